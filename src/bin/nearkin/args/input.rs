@@ -1,0 +1,39 @@
+use nearkin::formats::{Format, ReadOptions};
+
+use super::with;
+use crate::console::Console;
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Input")]
+pub struct InputArgs {
+    /// The field that holds the item [default: vector or embedding, or the only one that fits]
+    #[arg(long, value_name = "NAME")]
+    field: Option<String>,
+
+    /// The field that holds the id [default: id]
+    #[arg(long, value_name = "NAME")]
+    id_field: Option<String>,
+
+    /// The inputs' format, if their names do not tell it: npy, fvecs or jsonl
+    #[arg(long, value_name = "F")]
+    format: Option<Format>,
+
+    /// The encoding of text that is not UTF-8 or UTF-16, such as windows-1252
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+
+    /// Leave out bad records, and name them, instead of stopping at the first
+    #[arg(long)]
+    skip_bad: bool,
+}
+
+impl InputArgs {
+    pub fn options(self, console: &Console) -> ReadOptions {
+        let messages = console.messages.clone();
+        let options = ReadOptions::new().skip_bad(self.skip_bad).on_notice(move |notice| messages.say(notice));
+        let options = with(options, self.field, ReadOptions::field);
+        let options = with(options, self.id_field, ReadOptions::id_field);
+        let options = with(options, self.encoding, ReadOptions::encoding);
+        with(options, self.format, ReadOptions::format)
+    }
+}

@@ -1,0 +1,90 @@
+use std::path::PathBuf;
+use std::time::Instant;
+
+use nearkin::Writer;
+use nearkin::formats::{ReadOptions, Reader};
+use serde_json::json;
+
+use crate::args::{InputArgs, MemoryArgs};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::table::{count, counted};
+
+/// Add records from files, in one commit
+///
+/// A record replaces any that has its id. Records without ids are numbered above every id ever used.
+#[derive(clap::Args)]
+pub struct Add {
+    /// The index
+    index: PathBuf,
+
+    #[command(flatten)]
+    load: LoadArgs,
+}
+
+impl Add {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        let writer = self.load.memory.write_options(console)?.open(&self.index)?;
+        let index = writer.index();
+        self.load.run(writer, move |options| options.for_index(&index), console)
+    }
+}
+
+/// What `build` and `add` share.
+#[derive(clap::Args)]
+pub struct LoadArgs {
+    /// The files to read; - is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// The id of the first record that has none
+    #[arg(long, value_name = "ID")]
+    first_id: Option<u64>,
+
+    #[command(flatten)]
+    pub memory: MemoryArgs,
+
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl LoadArgs {
+    pub fn run(
+        self,
+        mut writer: Writer,
+        suit: impl FnOnce(ReadOptions) -> ReadOptions,
+        console: &mut Console,
+    ) -> Outcome {
+        let start = Instant::now();
+        let mut reader = suit(self.input.options(console)).read(&self.inputs);
+        let mut batch = writer.batch()?;
+        self.first_id.into_iter().for_each(|first| batch.first_id(first));
+        let pulse = |reader: &Reader| console.messages.progress("reading", reader.progress().0, reader.progress().1);
+        reader.add_to(&mut batch, pulse).map_err(Failure::of_input)?;
+        if reader.skipped() > reader.row() {
+            return Err(Failure::Failed(format!(
+                "all {} were bad, so nothing was changed",
+                counted(reader.skipped(), "record")
+            )));
+        }
+        let commit = batch.commit()?;
+        let index = writer.index();
+        super::close(writer, console);
+
+        let (added, replaced, skipped) = (commit.added, commit.replaced, reader.skipped());
+        let aside = |number, what| if number > 0 { format!(", {what} {}", count(number)) } else { String::new() };
+        let sentence = format!(
+            "added {}{}{} in {:.1} s; {} holds {}",
+            counted(added, "record"),
+            aside(replaced, "replaced"),
+            aside(skipped, "skipped"),
+            start.elapsed().as_secs_f64(),
+            index.path().display(),
+            count(index.len()),
+        );
+        console.summarise(
+            &sentence,
+            &json!({"added": added, "replaced": replaced, "skipped": skipped, "count": index.len()}),
+        )
+    }
+}

@@ -1,0 +1,42 @@
+use std::path::PathBuf;
+
+use nearkin::Error;
+use nearkin::formats::ReadOptions;
+
+use super::add::LoadArgs;
+use crate::args::{SettingsArgs, with};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+
+/// Create an index from files
+///
+/// The index appears only when it is whole. If the build fails or is interrupted, the path is left as it was.
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  nearkin build sift.nk base.npy --metric euclidean")]
+pub struct Build {
+    /// The folder to create
+    index: PathBuf,
+
+    /// Take the place of an index that is already there; its readers are not disturbed
+    #[arg(long)]
+    replace: bool,
+
+    #[command(flatten)]
+    load: LoadArgs,
+
+    #[command(flatten)]
+    settings: SettingsArgs,
+}
+
+impl Build {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        let options = self.load.memory.write_options(console)?.replace(self.replace);
+        let writer = options.build(&self.index, self.settings.settings()).map_err(|error| match error {
+            Error::Occupied { .. } if nearkin::Index::open(&self.index).is_ok() => {
+                Failure::Failed(format!("{error} (nearkin add, or --replace)"))
+            }
+            other => other.into(),
+        })?;
+        self.load.run(writer, |options| with(options, self.settings.metric, ReadOptions::metric), console)
+    }
+}

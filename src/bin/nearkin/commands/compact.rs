@@ -1,0 +1,33 @@
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use crate::args::MemoryArgs;
+use crate::console::Console;
+use crate::failure::Outcome;
+use crate::table::{bytes, counted};
+
+/// Rewrite an index as one segment: as small and as fast as a fresh build
+///
+/// It is never required, because segments merge by themselves. It needs room for a second copy while it runs.
+#[derive(clap::Args)]
+pub struct Compact {
+    /// The index
+    index: PathBuf,
+
+    #[command(flatten)]
+    memory: MemoryArgs,
+}
+
+impl Compact {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        let mut writer = self.memory.write_options(console)?.open(&self.index)?;
+        let before = writer.index().info()?.bytes;
+        writer.compact()?;
+        let after = writer.index().info()?;
+        super::close(writer, console);
+        let sentence =
+            format!("compacted {} from {} to {}", counted(after.count, "record"), bytes(before), bytes(after.bytes));
+        console.summarise(&sentence, &json!({"count": after.count, "bytes_before": before, "bytes": after.bytes}))
+    }
+}

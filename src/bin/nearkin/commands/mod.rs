@@ -1,0 +1,58 @@
+//! One file a command.
+
+mod add;
+mod build;
+mod compact;
+mod delete;
+mod eval;
+mod export;
+mod get;
+mod info;
+mod query;
+mod verify;
+
+use nearkin::Writer;
+
+use crate::console::Console;
+use crate::failure::Outcome;
+
+#[derive(clap::Subcommand)]
+pub enum Command {
+    Build(build::Build),
+    Add(add::Add),
+    Delete(delete::Delete),
+    Get(get::Get),
+    Query(query::Query),
+    Info(info::Info),
+    Verify(verify::Verify),
+    Compact(compact::Compact),
+    Export(export::Export),
+    Eval(eval::Eval),
+}
+
+impl Command {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        match self {
+            Self::Build(command) => command.run(console),
+            Self::Add(command) => command.run(console),
+            Self::Delete(command) => command.run(console),
+            Self::Get(command) => command.run(console),
+            Self::Query(command) => command.run(console),
+            Self::Info(command) => command.run(console),
+            Self::Verify(command) => command.run(console),
+            Self::Compact(command) => command.run(console),
+            Self::Export(command) => command.run(console),
+            Self::Eval(command) => command.run(console),
+        }
+    }
+}
+
+/// Closes a writer that has committed. The command has done its job by now, so a failure to tidy up is only told.
+fn close(writer: Writer, console: &Console) {
+    match writer.close() {
+        Ok(()) | Err(nearkin::Error::Cancelled) => {}
+        Err(error) => {
+            console.messages.say(&format!("warning: the change is committed, but tidying up failed: {error}"))
+        }
+    }
+}

@@ -1,0 +1,32 @@
+use std::path::PathBuf;
+
+use nearkin::Index;
+use serde_json::json;
+
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::table::{bytes, counted};
+
+/// Check every byte of an index against its checksum
+#[derive(clap::Args)]
+pub struct Verify {
+    /// The index
+    index: PathBuf,
+}
+
+impl Verify {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        let found = Index::verify(&self.index, &console.resources())?;
+        let problems: Vec<String> = found.problems.iter().map(ToString::to_string).collect();
+        let report =
+            json!({"ok": problems.is_empty(), "files": found.files, "bytes": found.bytes, "problems": problems});
+        if problems.is_empty() {
+            let (index, files) = (self.index.display(), counted(found.files, "file"));
+            return console.summarise(&format!("{index} is sound: {files}, {}", bytes(found.bytes)), &report);
+        }
+        if console.json {
+            console.print_json(&report)?;
+        }
+        Err(Failure::Failed(problems.join(". ")))
+    }
+}

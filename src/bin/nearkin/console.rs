@@ -1,0 +1,109 @@
+//! The terminal: results on standard output; messages and a progress bar on standard error; Ctrl-C.
+
+use std::io::{self, BufWriter, Stdout, Write};
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use nearkin::{Error, Resources};
+use serde::Serialize;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use crate::failure::{Failure, Outcome};
+use crate::table::printable;
+
+pub struct Console {
+    pub json: bool,
+    pub messages: Messages,
+    threads: Option<usize>,
+    out: BufWriter<Stdout>,
+}
+
+/// Standard error, which other threads and hooks may share.
+#[derive(Clone)]
+pub struct Messages {
+    /// It draws on a terminal only.
+    bar: ProgressBar,
+    interrupted: Arc<AtomicBool>,
+}
+
+impl Console {
+    pub fn new(json: bool, threads: Option<usize>) -> Self {
+        let style = ProgressStyle::with_template("{msg:>14} [{bar:40}] {percent:>3}%  {elapsed}");
+        let bar =
+            ProgressBar::no_length().with_style(style.unwrap_or(ProgressStyle::default_bar()).progress_chars("=> "));
+        let messages = Messages { bar, interrupted: Arc::default() };
+        Self { json, messages, threads, out: BufWriter::with_capacity(1 << 16, io::stdout()) }
+    }
+
+    /// Makes Ctrl-C stop the work at its next progress report, so that it can clear up. A second one ends it at once.
+    pub fn catch_interrupts(&self) -> Outcome {
+        for signal in [SIGINT, SIGTERM] {
+            let flag = || self.messages.interrupted.clone();
+            (signal_hook::flag::register_conditional_default(signal, flag()))
+                .and_then(|_| signal_hook::flag::register(signal, flag()))
+                .map_err(|cause| Failure::Failed(format!("cannot catch Ctrl-C: {cause}")))?;
+        }
+        Ok(())
+    }
+
+    /// The threads that were asked for, with no progress bar.
+    pub fn quiet_resources(&self) -> Resources {
+        self.threads.map_or_else(Resources::new, |threads| Resources::new().threads(threads))
+    }
+
+    pub fn resources(&self) -> Resources {
+        let messages = self.messages.clone();
+        self.quiet_resources().on_progress(move |progress| {
+            let going_on = messages.progress(progress.stage, progress.done, Some(progress.total));
+            going_on.map_or(ControlFlow::Break(()), ControlFlow::Continue)
+        })
+    }
+
+    pub fn print_json(&mut self, value: &impl Serialize) -> Outcome {
+        self.messages.hide_bar();
+        serde_json::to_writer(&mut self.out, value).map_err(io::Error::from)?;
+        Ok(self.out.write_all(b"\n")?)
+    }
+
+    pub fn print(&mut self, text: &str) -> Outcome {
+        self.messages.hide_bar();
+        Ok(writeln!(self.out, "{text}")?)
+    }
+
+    /// Ends a command that changes things: a sentence for people, or `value` for programs.
+    pub fn summarise(&mut self, sentence: &str, value: &impl Serialize) -> Outcome {
+        if self.json { self.print_json(value) } else { self.print(&printable(sentence)) }
+    }
+
+    pub fn finish(mut self) -> Outcome {
+        self.messages.hide_bar();
+        Ok(self.out.flush()?)
+    }
+}
+
+impl Messages {
+    pub fn say(&self, message: &str) {
+        // A message that cannot be shown is no reason to stop the work.
+        self.bar.suspend(|| _ = writeln!(io::stderr(), "{}", printable(message)));
+    }
+
+    pub fn progress(&self, stage: &'static str, done: u64, total: Option<u64>) -> nearkin::Result<()> {
+        if !self.bar.is_hidden() {
+            self.bar.update(|state| {
+                state.set_len(total.unwrap_or(u64::MAX));
+                state.set_pos(done);
+            });
+            self.bar.set_message(stage);
+        }
+        if self.interrupted.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    fn hide_bar(&self) {
+        if !self.bar.is_hidden() {
+            self.bar.finish_and_clear();
+            self.bar.set_draw_target(indicatif::ProgressDrawTarget::hidden());
+        }
+    }
+}

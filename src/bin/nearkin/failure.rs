@@ -1,0 +1,69 @@
+//! How a command fails: one message, and an exit status.
+
+use std::io::{self, Write};
+use std::process::ExitCode;
+
+use nearkin::Error;
+
+use crate::table::printable;
+
+pub type Outcome<T = ()> = Result<T, Failure>;
+
+pub enum Failure {
+    /// Exit status 1.
+    Failed(String),
+    /// Exit status 2.
+    Usage(String),
+    Interrupted,
+    /// Whoever was reading the output has had enough.
+    PipeClosed,
+}
+
+impl Failure {
+    /// Adds the option that would get past a bad record.
+    pub fn of_input(error: Error) -> Self {
+        match error {
+            Error::BadRecord(message) => Self::Failed(format!("{message} (--skip-bad leaves such records out)")),
+            other => other.into(),
+        }
+    }
+
+    pub fn report(self) -> ExitCode {
+        // With standard error closed too, the status is all that can be said.
+        let say = |message: &str| _ = writeln!(io::stderr(), "error: {}", printable(message));
+        match self {
+            Self::PipeClosed => return ExitCode::SUCCESS,
+            Self::Failed(message) => say(&message),
+            Self::Usage(message) => {
+                say(&message);
+                return ExitCode::from(2);
+            }
+            Self::Interrupted => {
+                say(&Error::Cancelled.to_string());
+                // Ending by the signal tells a calling script to stop as well.
+                _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGINT);
+            }
+        }
+        ExitCode::FAILURE
+    }
+}
+
+impl From<Error> for Failure {
+    fn from(error: Error) -> Self {
+        match error {
+            Error::Cancelled => Self::Interrupted,
+            Error::BadOption(message) => Self::Usage(message),
+            other => Self::Failed(other.to_string()),
+        }
+    }
+}
+
+/// An error in writing the results.
+impl From<io::Error> for Failure {
+    fn from(error: io::Error) -> Self {
+        match error.kind() {
+            io::ErrorKind::BrokenPipe => Self::PipeClosed,
+            _ => Self::Failed(format!("cannot write the output: {error}")),
+        }
+    }
+}

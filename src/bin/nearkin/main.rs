@@ -1,0 +1,43 @@
+//! The `nearkin` command: a thin layer over the library.
+
+mod args;
+mod commands;
+mod console;
+mod failure;
+mod plot;
+mod table;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+use crate::commands::Command;
+use crate::console::Console;
+
+/// A persistent similarity index: state the recall, get exact distances.
+#[derive(Parser)]
+#[command(version, max_term_width = 100, after_help = EXAMPLES)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+
+    /// Print one JSON object a line instead of a table
+    #[arg(long, global = true, display_order = 900)]
+    json: bool,
+
+    /// Threads to work on [default: every core]
+    #[arg(long, global = true, value_name = "N", display_order = 900)]
+    threads: Option<usize>,
+}
+
+const EXAMPLES: &str = "Examples:
+  nearkin build docs.nk vectors.npy --metric cosine
+  nearkin query docs.nk queries.npy -k 10 --recall 0.95";
+
+fn main() -> ExitCode {
+    let Cli { command, json, threads } = Cli::parse();
+    let mut console = Console::new(json, threads);
+    let outcome = command.run(&mut console);
+    let flushed = console.finish();
+    outcome.and(flushed).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+}

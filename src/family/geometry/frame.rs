@@ -1,0 +1,130 @@
+//! A segment's own coordinates: lifted, centred, scaled to about unit length, and rotated.
+//!
+//! In them `f32` is ample whatever the data's offset or scale, and all coordinates are about equally large, so that
+//! eight bits or a sign say the most about each.
+
+use fastrand::Rng;
+
+use super::{Gauge, Lift, Role, Rotation};
+use crate::error::Result;
+use crate::family::Training;
+use crate::kernel::distance::{squared_euclidean, sum};
+use crate::kernel::vectorised;
+use crate::maths::median;
+use crate::metric::{Point, Space};
+
+const SAMPLE: usize = 1024;
+/// A sampled row this many times further out than the median has no say in the origin.
+const OUTLIER: f64 = 10.0;
+/// Coordinates are clamped to this. That brings no two points further apart, so lower bounds still hold.
+const FARTHEST: f64 = 1e12;
+/// With fewer signs than this, the error bound of a sketch would not hold.
+const LEAST_WIDTH: usize = 64;
+
+#[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(crate) struct Frame {
+    lift: Lift,
+    origin: Vec<f64>,
+    scale: f64,
+    rotation: Rotation,
+}
+
+impl Frame {
+    pub fn fit(training: &Training, random: &mut Rng) -> Result<Self> {
+        let lift = Lift::fit(training)?;
+        let dimension = lift.dimension(training.space.dimension);
+        let lifted = |point: Point| lift.apply(&point, Role::Row).coordinates().take(dimension).collect();
+        let rows: Vec<Vec<f64>> = training.sample(SAMPLE, random)?.into_iter().map(lifted).collect();
+
+        let column = |axis: usize| rows.iter().map(|row| row[axis]).collect::<Vec<_>>();
+        let middle: Vec<f64> = (0..dimension).map(|axis| median(&mut column(axis))).collect();
+        let from_middle = |row: &[f64]| squared_euclidean(row, &middle).sqrt();
+        let spread = median(&mut rows.iter().map(|row| from_middle(row)).filter(|&far| far > 0.0).collect::<Vec<_>>());
+        let usual: Vec<_> = rows.iter().filter(|row| from_middle(row) <= OUTLIER * spread).collect();
+        let mean = |axis: usize| usual.iter().map(|row| row[axis]).sum::<f64>() / usual.len().max(1) as f64;
+
+        Ok(Self {
+            lift,
+            origin: (0..dimension).map(mean).collect(),
+            scale: if spread > 0.0 { 1.0 / spread } else { 1.0 },
+            rotation: Rotation::draw(Self::width_for(dimension), 2, random),
+        })
+    }
+
+    pub fn width_for(dimension: usize) -> usize {
+        dimension.next_multiple_of(Rotation::STEP).max(LEAST_WIDTH)
+    }
+
+    pub fn width(&self) -> usize {
+        self.rotation.width()
+    }
+
+    pub fn fits(&self, space: &Space) -> bool {
+        let dimension = self.lift.dimension(space.dimension);
+        self.origin.len() == dimension && self.width() == Self::width_for(dimension) && self.rotation.is_sound()
+    }
+
+    pub fn place(&self, point: &Point, role: Role) -> (Vec<f32>, Gauge) {
+        let lifted = self.lift.apply(point, role);
+        let mut placed = vec![0.0; self.width()];
+        let shift = |value: f64, origin: f64| ((value - origin) * self.scale).clamp(-FARTHEST, FARTHEST) as f32;
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((placed, value), &origin) in placed.iter_mut().zip(lifted.values).zip(&self.origin) {
+                    *placed = shift(value * lifted.factor, origin);
+                }
+            },
+        );
+        if let Some(&origin) = self.origin.get(lifted.values.len()) {
+            placed[lifted.values.len()] = shift(lifted.extra, origin);
+        }
+        (self.rotation.apply(placed), lifted.gauge.scaled(self.scale))
+    }
+}
+
+/// A placed point in eight bits a coordinate: about `codes × step`.
+#[derive(Clone, Debug)]
+pub(crate) struct Quantised {
+    pub codes: Vec<i8>,
+    pub step: f32,
+    pub squared_norm: f32,
+}
+
+impl Quantised {
+    pub fn new(values: &[f32]) -> Self {
+        let mut codes = vec![0; values.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                let largest =
+                    f32::from_bits(values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)));
+                let step = (largest / 127.0).max(1e-30);
+                let per_step = 1.0 / step;
+                for (code, value) in codes.iter_mut().zip(values) {
+                    *code = Self::round_to_byte(value * per_step) as i8;
+                }
+                let squares = codes.iter().map(|&code| i32::from(code).pow(2)).fold(0, i32::wrapping_add);
+                Self { codes, step, squared_norm: squares as f32 * step * step }
+            },
+        )
+    }
+
+    pub fn values(&self) -> impl Iterator<Item = f32> {
+        self.codes.iter().map(|&code| f32::from(code) * self.step)
+    }
+
+    /// The squared distance from the point that it stands for.
+    pub fn squared_error(&self, values: &[f32]) -> f32 {
+        vectorised(
+            #[inline(always)]
+            || sum(&self.codes, values, |code, value| (f32::from(code) * self.step - value).powi(2)),
+        )
+    }
+
+    /// The nearest whole number, modulo 256. Adding 1.5 × 2^23 leaves it in the low bits; a cast would not vectorise.
+    #[inline(always)]
+    pub fn round_to_byte(value: f32) -> u8 {
+        (value + 12_582_912.0).to_bits() as u8
+    }
+}

@@ -1,0 +1,80 @@
+//! A random rotation in O(d log d): rounds of random signs, each followed by Hadamard butterflies.
+
+use fastrand::Rng;
+
+use crate::kernel::{LANES, vectorised};
+
+#[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(crate) struct Rotation {
+    /// For each round and coordinate, a sign times the factor that undoes the butterflies' growth.
+    signs: Vec<f32>,
+    width: u32,
+}
+
+impl Rotation {
+    /// A width must be a multiple of this.
+    pub const STEP: usize = 2 * LANES;
+
+    pub fn draw(width: usize, rounds: usize, random: &mut Rng) -> Self {
+        let size = 0.5f64.powi(stages(width)).sqrt() as f32;
+        let signs = (0..rounds * width).map(|_| if random.bool() { size } else { -size }).collect();
+        Self { signs, width: width as u32 }
+    }
+
+    pub fn width(&self) -> usize {
+        self.width as usize
+    }
+
+    pub fn is_sound(&self) -> bool {
+        self.width > 0 && self.width().is_multiple_of(Self::STEP) && self.signs.len().is_multiple_of(self.width())
+    }
+
+    pub fn apply(&self, values: Vec<f32>) -> Vec<f32> {
+        vectorised(
+            #[inline(always)]
+            || {
+                let (mut from, mut to) = (values, vec![0.0; self.width()]);
+                for signs in self.signs.chunks_exact(self.width()) {
+                    from.iter_mut().zip(signs).for_each(|(value, sign)| *value *= sign);
+                    for _ in 0..stages(self.width()) {
+                        butterflies(&from, &mut to);
+                        std::mem::swap(&mut from, &mut to);
+                    }
+                }
+                from
+            },
+        )
+    }
+}
+
+/// After this many stages, every output depends on every input.
+fn stages(width: usize) -> i32 {
+    width.next_power_of_two().trailing_zeros() as i32
+}
+
+/// Interleaves the sums and differences of the two halves. Unlike the usual transform, it needs no power of two.
+#[inline(always)]
+fn butterflies(from: &[f32], to: &mut [f32]) {
+    let (first, last) = from.split_at(from.len() / 2);
+    for ((a, b), pair) in first.iter().zip(last).zip(to.as_chunks_mut().0) {
+        *pair = [a + b, a - b];
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn keeps_products_and_spreads_a_spike() {
+        let mut random = Rng::with_seed(3);
+        for width in [32, 64, 96, 800] {
+            let rotation = Rotation::draw(width, 2, &mut random);
+            let axis = |axis| rotation.apply((0..width).map(|at| f32::from(at == axis)).collect());
+            let product = |a: &[f32], b: &[f32]| a.iter().zip(b).map(|(a, b)| a * b).sum::<f32>();
+            let (a, b) = (axis(0), axis(width - 1));
+            assert!((product(&a, &a) - 1.0).abs() < 1e-5 && product(&a, &b).abs() < 1e-5);
+            assert!(a.iter().all(|value| value.abs() < 5.0 / (width as f32).sqrt()));
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! What a family owes the rest of the engine.
+
+use super::sketch::Scanner;
+use super::training::{Training, Tuning};
+use crate::error::Result;
+use crate::maths::standard_errors;
+use crate::metric::{Metric, Point, Space};
+use crate::storage::Entries;
+
+type Load = fn(&[u8], &Space) -> Option<Box<dyn Hashing>>;
+
+/// One family's entry in the list of them.
+pub(super) struct Definition {
+    pub name: &'static str,
+    pub suits: fn(Metric) -> bool,
+    pub check: fn(&Tuning) -> Result<()>,
+    pub fit: fn(&Training) -> Result<Box<dyn Hashing>>,
+    pub load: Load,
+}
+
+/// The hash functions of one segment. Table 0 holds every row exactly once, so scanning it misses nothing.
+pub(crate) trait Hashing: Send + Sync {
+    fn tables(&self) -> usize;
+
+    /// The hashes in a table's key.
+    fn hashes(&self) -> usize;
+
+    /// The 32-bit words of a sketch.
+    fn sketch_words(&self) -> usize;
+
+    /// Whether its recall has no formula, and must be measured.
+    fn needs_calibration(&self) -> bool {
+        false
+    }
+
+    /// Adds the entries of these rows.
+    fn post(&self, rows: &[(u32, Point)], entries: &mut Entries);
+
+    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>);
+
+    fn encode(&self) -> Result<Vec<u8>>;
+}
+
+/// What a query asks of one segment.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Demand {
+    /// The share of the true neighbours that may be missed.
+    pub miss: f64,
+    /// Probe this many buckets a table, whatever the recall.
+    pub probes: Option<usize>,
+    /// What calibration found to be enough, if it reaches that far.
+    pub effort: Option<Effort>,
+}
+
+impl Demand {
+    /// Sketches and buckets both lose rows. Tightening a sketch's bound costs less than probing further.
+    const SKETCH_SHARE: f64 = 0.25;
+
+    pub(super) fn bucket_miss(&self) -> f64 {
+        self.miss * (1.0 - Self::SKETCH_SHARE)
+    }
+
+    /// How many standard errors a sketch's lower bound lies below its estimate.
+    pub(super) fn errors(&self) -> f32 {
+        self.effort.map_or_else(|| standard_errors(self.miss * Self::SKETCH_SHARE) as f32, |effort| effort.errors)
+    }
+}
+
+/// The two dials of a calibrated family.
+#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(crate) struct Effort {
+    /// How far past the nearest bucket to probe, in units of the current bound.
+    pub reach: f32,
+    /// As [`Demand::errors`].
+    pub errors: f32,
+}
+
+/// How a search of one segment stands.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Status {
+    /// Only rows within this distance are still wanted. It never grows.
+    pub bound: f64,
+    /// Entries scanned so far.
+    pub scanned: usize,
+    /// Entries in table 0.
+    pub rows: usize,
+}
+
+/// The buckets that one query should look in, most promising first.
+pub(crate) trait Probe {
+    /// Adds the next few buckets to `round`; none, once the recall holds.
+    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>);
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Bucket {
+    pub table: usize,
+    /// `None` stands for the whole table.
+    pub key: Option<u32>,
+    /// The query's squared distance from the bucket's centre, where it has one.
+    pub centre: Option<f32>,
+}
+
+impl Bucket {
+    pub const EVERYTHING: Self = Self { table: 0, key: None, centre: None };
+
+    pub fn new(table: usize, key: u32) -> Self {
+        Self { table, key: Some(key), centre: None }
+    }
+}

@@ -1,0 +1,66 @@
+//! The side of a random hyperplane (Charikar 2002). Two vectors at angle θ share it with chance 1 - θ/π.
+
+use std::f64::consts::PI;
+
+use fastrand::Rng;
+
+use super::classic::{self, Draw, Functions, Location, Survey};
+use super::geometry::{Lift, Role};
+use super::hashing::Definition;
+use crate::kernel::distance::rough_dot;
+use crate::maths::{gaussian, normal_tail};
+use crate::metric::{Metric, Point, Space};
+
+pub(super) const DEFINITION: Definition = classic::definition::<Hyperplanes>("hyperplane");
+
+#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+struct Hyperplanes {
+    lift: Lift,
+    /// One Gaussian vector after another.
+    normals: Vec<f32>,
+}
+
+impl Draw for Hyperplanes {
+    fn suits(metric: Metric) -> bool {
+        matches!(metric, Metric::Cosine | Metric::Dot)
+    }
+
+    fn draw(count: usize, _width: f64, survey: &Survey, random: &mut Rng) -> Self {
+        let len = count * survey.lift.dimension(survey.space.dimension);
+        Self { lift: survey.lift, normals: (0..len).map(|_| gaussian(random) as f32).collect() }
+    }
+}
+
+impl Functions for Hyperplanes {
+    fn fits(&self, space: &Space, count: usize) -> bool {
+        self.normals.len() == count * self.lift.dimension(space.dimension)
+    }
+
+    fn collision(&self, distance: f64) -> f64 {
+        1.0 - self.lift.cosine(distance).acos() / PI
+    }
+
+    fn choices(&self) -> usize {
+        2
+    }
+
+    fn locate(&self, point: &Point, role: Role) -> Location {
+        let (unit, gauge) = self.lift.to_floats(point, role);
+        let heights: Vec<f32> = self.normals.chunks(unit.len()).map(|normal| rough_dot(normal, &unit)).collect();
+        Location {
+            values: heights.iter().flat_map(|&height| [height > 0.0, height <= 0.0]).map(u32::from).collect(),
+            margins: heights.iter().map(|height| f64::from(height.abs())).collect(),
+            gauge,
+        }
+    }
+
+    /// An item at angle θ stands `h cos θ` above the plane, give or take a Gaussian of size `sin θ`.
+    fn chances(&self, query: &Location, distance: f64, out: &mut [f64]) {
+        let cosine = query.gauge.cosine(distance);
+        let cotangent = cosine / (1.0 - cosine * cosine).sqrt().max(1e-6);
+        for (height, chances) in query.margins.iter().zip(out.as_chunks_mut().0) {
+            let other_side = normal_tail(height * cotangent);
+            *chances = [1.0 - other_side, other_side];
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! The sketch of a dense vector: the sign of each coordinate of its residual (RaBitQ, Gao and Long 2024).
+//!
+//! Let `r` be a row less its bucket's centre `c`, and `s` the signs of `r`. After a random rotation,
+//! `weight × s·(q - c)` with `weight = |r|² / |r|₁` is an unbiased estimate of `r·(q - c)`. So
+//!
+//! ```text
+//! |q - row|²  ≈  |q - c|²  +  (|r|² + 2 weight s·c)  -  2 weight s·q
+//! ```
+//!
+//! The middle term is stored as the entry's offset. The last comes from tables that are built once a query.
+
+use bytemuck::Zeroable;
+
+use super::Scanner;
+use crate::family::geometry::{Gauge, Quantised};
+use crate::kernel::distance::{rough_dot, sum};
+use crate::kernel::{self, Candidate, Estimator, Line, List, vectorised};
+
+/// The estimate's standard error is this (√(1 - 2/π)) × weight × the length of `q - c` across `r`.
+const ERROR: f32 = 0.603;
+/// Rounding is allowed for by this many of its standard errors whatever the recall, so that no exact copy is lost.
+const ROUNDING_ERRORS: f32 = 5.0;
+
+/// The sign words, the offset and the weight.
+pub fn words(width: usize) -> usize {
+    width / 32 + 2
+}
+
+/// Replaces the contents of `out` with the sketch of a residual.
+pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
+    out.clear();
+    let squared_norm = rough_dot(residual, residual);
+    vectorised(
+        #[inline(always)]
+        || {
+            for values in residual.as_chunks::<32>().0 {
+                out.push((0..32).fold(0, |word, bit| word | (!values[bit].to_bits() >> 31) << bit));
+            }
+            let sizes = sum(residual, residual, |value, _| value.abs());
+            let weight = if sizes > 0.0 { squared_norm / sizes } else { 0.0 };
+            let along_centre = match centre {
+                Some(centre) => sum(residual, centre, |value, centre| value.signum() * centre),
+                None => 0.0,
+            };
+            out.extend([(squared_norm + 2.0 * weight * along_centre).to_bits(), weight.to_bits()]);
+        },
+    );
+}
+
+/// Estimates distances from the quantised query, and widens the bound by what quantising changed.
+pub struct Signs {
+    tables: Vec<Line>,
+    /// The value of one unit in a table.
+    unit: f32,
+    squared_norm: f32,
+    squared_error: f32,
+    gauge: Gauge,
+    errors: f32,
+}
+
+impl Signs {
+    pub fn new(placed: &[f32], query: &Quantised, gauge: Gauge, errors: f32) -> Self {
+        let mut tables = vec![Line::zeroed(); placed.len() / 16];
+        let scale = vectorised(
+            #[inline(always)]
+            || fill_tables(&query.codes, &mut tables),
+        );
+        let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
+        Self { tables, unit: query.step / scale, squared_norm, squared_error, gauge, errors }
+    }
+
+    fn table_count(&self) -> f32 {
+        (4 * self.tables.len()) as f32
+    }
+}
+
+/// Gives each four codes a table of their sixteen signed sums, times the returned scale, plus 128.
+#[inline(always)]
+fn fill_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
+    const SIGNS: [[f32; 16]; 4] = {
+        let (mut signs, mut at) = ([[-1.0; 16]; 4], 0);
+        while at < 64 {
+            if (at % 16) >> (at / 16) & 1 == 1 {
+                signs[at / 16][at % 16] = 1.0;
+            }
+            at += 1;
+        }
+        signs
+    };
+    let size = |four: &[i8; 4]| four.iter().map(|&code| u32::from(code.unsigned_abs())).sum::<u32>();
+    let scale = 127.0 / codes.as_chunks().0.iter().map(size).fold(1, u32::max) as f32;
+    let scaled: Vec<f32> = codes.iter().map(|&code| f32::from(code) * scale).collect();
+    let tables: &mut [[u8; 16]] = bytemuck::cast_slice_mut(tables);
+    for (number, [a, b, c, d]) in scaled.as_chunks().0.iter().enumerate() {
+        let table = &mut tables[number / 8 * 8 + number % 2 * 4 + number % 8 / 2];
+        for entry in 0..16 {
+            let sum = (a * SIGNS[0][entry] + b * SIGNS[1][entry]) + (c * SIGNS[2][entry] + d * SIGNS[3][entry]);
+            table[entry] = Quantised::round_to_byte(sum) ^ 128;
+        }
+    }
+    scale
+}
+
+impl Scanner for Signs {
+    fn cutoff(&self, bound: f64) -> f32 {
+        let squared = self.gauge.squared(bound) as f32;
+        let along_one_axis = (self.squared_error / (4.0 * self.table_count())).sqrt().max(f32::MIN_POSITIVE);
+        let rounding = 1e-5 * (squared + self.squared_norm);
+        squared + self.squared_error + 2.0 * self.errors.max(1.0) * along_one_axis * squared.sqrt() + rounding
+    }
+
+    fn scan(&self, list: List, centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+        let (base, cutoff) = (centre.unwrap_or(self.squared_norm), self.cutoff(bound));
+        // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
+        let sketch_variance = (self.errors * ERROR).powi(2) * base.min(cutoff);
+        let table_variance = (ROUNDING_ERRORS * self.unit).powi(2) * self.table_count() / 12.0;
+        let margin = (sketch_variance + table_variance).sqrt();
+        let intercept = 2.0 * (margin - 128.0 * self.table_count() * self.unit);
+        kernel::active().scan_tables(
+            list,
+            &self.tables,
+            Estimator { base, slope: 2.0 * self.unit, intercept },
+            cutoff,
+            out,
+        );
+    }
+}

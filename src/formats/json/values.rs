@@ -1,0 +1,45 @@
+//! Valid JSON text as an id or an item.
+
+use crate::error::{Error, Result};
+use crate::formats::fields::Content;
+use crate::record::{Id, Item, ItemKind};
+
+pub(super) fn content(json: &str) -> Content {
+    match json.strip_prefix('[').map(|inside| inside.trim_start().as_bytes()) {
+        Some([b'0'..=b'9' | b'-' | b'n', ..]) => Content::Numbers,
+        _ => Content::Other,
+    }
+}
+
+pub(super) fn id(json: &str) -> Result<Id> {
+    json.parse().map(Id::Integer).or_else(|_| serde_json::from_str(json).map(Id::String)).map_err(|_| {
+        let id = brief(json);
+        Error::BadRecord(format!(
+            "the id {id} is neither a whole number from 0 to 2^64 - 1 nor a string; put it in quotes"
+        ))
+    })
+}
+
+pub(super) fn item(json: &str, kind: ItemKind) -> Result<Item> {
+    match kind {
+        ItemKind::Vector => numbers(json).map(Item::Vector),
+    }
+}
+
+/// Reads each number straight to `f32`, so that it is rounded once.
+fn numbers(json: &str) -> Result<Vec<f32>> {
+    let Some(inside) = json.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
+        return Err(Error::BadRecord(format!("{} is not a list of numbers", brief(json))));
+    };
+    let number = |(column, text): (usize, &str)| match text.trim() {
+        "null" => {
+            Err(Error::BadRecord(format!("column {column} is null, NaN or infinite; every number must be finite")))
+        }
+        text => text.parse().map_err(|_| Error::BadRecord(format!("column {column} is {}, not a number", brief(text)))),
+    };
+    inside.trim().split_terminator(',').enumerate().map(number).collect()
+}
+
+fn brief(json: &str) -> String {
+    json.char_indices().nth(40).map_or_else(|| json.to_owned(), |(end, _)| format!("{}...", &json[..end]))
+}

@@ -1,0 +1,32 @@
+//! Reading records from files.
+//!
+//! ```
+//! use nearkin::formats::ReadOptions;
+//! use nearkin::{Metric, Writer};
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let (input, path) = (folder.path().join("docs.jsonl"), folder.path().join("docs.nk"));
+//!
+//! std::fs::write(&input, r#"{"id": "a", "embedding": [0.6, 0.8], "title": "First"}"#).unwrap();
+//!
+//! let mut writer = Writer::create(&path, Metric::Cosine)?;
+//! let mut batch = writer.batch()?;
+//! ReadOptions::new().read([&input]).add_to(&mut batch, |_| Ok(()))?;
+//! assert_eq!(batch.commit()?.added, 1);
+//! # Ok::<(), nearkin::Error>(())
+//! ```
+
+mod fields;
+mod format;
+mod json;
+mod json_lines;
+mod lines;
+mod matrix;
+mod npy;
+mod parser;
+mod reader;
+mod scalar;
+mod source;
+mod vecs;
+
+pub use format::Format;
+pub use reader::{ReadOptions, Reader};

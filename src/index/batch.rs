@@ -1,0 +1,190 @@
+//! Changes that commit together. A small batch goes to the log; a large one streams to a segment of its own.
+
+use std::fmt;
+
+use super::Writer;
+use super::checkpoint::{self, Checkpoint};
+use super::schema::Schema;
+use super::snapshot::next_id_after;
+use super::staging::Staging;
+use crate::error::{Error, Result, ensure_option, ensure_record};
+use crate::job::Job;
+use crate::record::{Id, IdKind, Record};
+use crate::storage::Row;
+use crate::storage::log::{Change, Changes};
+
+/// What a commit did.
+#[derive(Clone, Debug, Default, PartialEq, Eq, serde::Serialize)]
+#[non_exhaustive]
+pub struct Commit {
+    /// Records added, those that replaced another included.
+    pub added: u64,
+    /// Records that gave way to one with the same id.
+    pub replaced: u64,
+    /// Records deleted.
+    pub deleted: u64,
+    /// Ids that were to be deleted, but that no record had.
+    pub absent: Vec<Id>,
+}
+
+/// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
+///
+/// ```
+/// use nearkin::{Metric, Writer};
+/// # let folder = tempfile::tempdir().unwrap();
+///
+/// let mut writer = Writer::create(folder.path().join("fruit.nk"), Metric::Cosine)?;
+/// writer.add([("apple", [1.0, 0.1]), ("pear", [0.9, 0.3])])?;
+///
+/// let mut batch = writer.batch()?;
+/// batch.delete("pear")?;
+/// batch.add(("apple", [1.0, 0.2]))?;
+/// let commit = batch.commit()?;
+/// assert_eq!((commit.deleted, commit.replaced), (1, 1));
+/// # Ok::<(), nearkin::Error>(())
+/// ```
+#[must_use = "a batch does nothing until it is committed"]
+pub struct Batch<'a> {
+    writer: &'a mut Writer,
+    job: Job,
+    schema: Schema,
+    next_id: u128,
+    /// The next number for a record without an id, if the user chose where to start.
+    numbering: Option<u128>,
+    /// Numbers to leave out before the next.
+    skipped: u128,
+    changes: Changes,
+    /// Once it is there, it holds all the changes so far.
+    staging: Option<Staging>,
+    /// Whether files were begun that the writer's manifest may not name.
+    has_written: bool,
+    has_failed: bool,
+    stored_item: Vec<u8>,
+}
+
+impl<'a> Batch<'a> {
+    pub(super) fn new(writer: &'a mut Writer, job: Job) -> Self {
+        Self {
+            schema: writer.snapshot.schema.clone(),
+            next_id: writer.snapshot.next_id,
+            writer,
+            job,
+            numbering: None,
+            skipped: 0,
+            changes: Changes::default(),
+            staging: None,
+            has_written: false,
+            has_failed: false,
+            stored_item: Vec::new(),
+        }
+    }
+
+    /// Numbers the coming records that have no id from here, instead of from above every id ever used.
+    pub fn first_id(&mut self, first: u64) {
+        self.numbering = Some(first.into());
+    }
+
+    /// Leaves the next number unused, so that ids go on matching the rows of an input that had one left out.
+    pub fn skip_id(&mut self) {
+        match &mut self.numbering {
+            Some(number) => *number += 1,
+            None => self.skipped += 1,
+        }
+    }
+
+    /// Adds a record in place of any with its id, and returns the id.
+    ///
+    /// After an [`Error::BadRecord`] the batch is as it was. After any other error it cannot be committed.
+    pub fn add(&mut self, record: impl Into<Record>) -> Result<Id> {
+        let Record { id, item, payload } = record.into();
+        let is_numbered = id.is_none();
+        let id = id.map_or_else(|| self.next_number(), Ok)?;
+        let mut stored = std::mem::take(&mut self.stored_item);
+        stored.clear();
+        self.schema.admit(&id, &item, &mut stored)?;
+        (self.next_id, self.skipped) = (next_id_after(self.next_id, &id), 0);
+        self.numbering = self.numbering.map(|number| number + u128::from(is_numbered));
+        let payload = payload.as_ref().map_or(&[][..], |payload| payload.as_str().as_bytes());
+        self.push(Change::Add { id: id.clone(), item: &stored, payload })?;
+        self.stored_item = stored;
+        Ok(id)
+    }
+
+    /// Deletes the record with this id. If there is none, the commit says so.
+    pub fn delete(&mut self, id: impl Into<Id>) -> Result<()> {
+        self.push(Change::Delete { id: id.into() })
+    }
+
+    /// Makes the changes durable, and visible to readers that open or refresh from now on.
+    ///
+    /// After an error the index is as it was, unless the error is [`Error::OutcomeUnknown`].
+    pub fn commit(self) -> Result<Commit> {
+        if self.staging.is_none()
+            && !self.has_failed
+            && self.schema == self.writer.snapshot.schema
+            && let Some(commit) = self.writer.commit_to_log(&self.changes)?
+        {
+            return Ok(commit);
+        }
+        self.checkpoint(Checkpoint::ByTiers)
+    }
+
+    /// Commits through the manifest, taking the tail along.
+    pub(super) fn checkpoint(mut self, kind: Checkpoint) -> Result<Commit> {
+        ensure_option!(!self.has_failed, "a write of this batch has failed, so it cannot be committed; start another");
+        let staging = self.staging.take().map_or_else(|| self.stage(), Ok)?;
+        let Writer { snapshot, next_file, .. } = &mut *self.writer;
+        let context = checkpoint::Context { snapshot, schema: &self.schema, job: &self.job, next_file };
+        let outcome = context.run(staging, kind, self.next_id);
+        self.writer.adopt(outcome)
+    }
+
+    fn next_number(&self) -> Result<Id> {
+        let has_string_ids = self.schema.shape.as_ref().is_some_and(|shape| shape.ids == IdKind::String);
+        ensure_record!(!has_string_ids, "the record has no id, and this index has string ids; give it one");
+        let used_up =
+            |_| Error::BadRecord("no id is left above 2^64 - 1, which has been used; give the record one".into());
+        u64::try_from(self.numbering.unwrap_or(self.next_id + self.skipped)).map(Id::Integer).map_err(used_up)
+    }
+
+    fn push(&mut self, change: Change) -> Result<()> {
+        let pushed = if let Some(staging) = &mut self.staging {
+            staging.push(change, &self.job)
+        } else {
+            match change {
+                Change::Add { id, item, payload } => self.changes.add(Row { id: &id, item, payload }),
+                Change::Delete { id } => self.changes.delete(&id),
+            }
+            if self.writer.log_has_room(&self.changes) {
+                Ok(())
+            } else {
+                self.stage().map(|staging| self.staging = Some(staging))
+            }
+        };
+        self.has_failed |= pushed.is_err();
+        pushed
+    }
+
+    fn stage(&mut self) -> Result<Staging> {
+        self.has_written = true;
+        self.writer.next_file += 1;
+        let mut staging = Staging::start(&self.writer.snapshot, self.writer.next_file - 1, &self.job)?;
+        std::mem::take(&mut self.changes).iter().try_for_each(|change| staging.push(change, &self.job))?;
+        Ok(staging)
+    }
+}
+
+impl Drop for Batch<'_> {
+    fn drop(&mut self) {
+        if self.has_written {
+            self.staging = None;
+            self.writer.sweep().ok();
+        }
+    }
+}
+
+impl fmt::Debug for Batch<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Batch").field("writer", &self.writer).finish_non_exhaustive()
+    }
+}

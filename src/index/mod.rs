@@ -1,0 +1,24 @@
+//! What users hold: readers, the writer and its batches, and the checkpoints behind them.
+
+mod batch;
+mod checkpoint;
+mod evaluate;
+mod hashing;
+mod info;
+mod reader;
+mod schema;
+mod snapshot;
+mod staging;
+mod tiers;
+mod verify;
+mod write_options;
+mod writer;
+
+pub use batch::{Batch, Commit};
+pub use evaluate::{Evaluation, Measurement};
+pub use info::{Info, SegmentInfo, TableInfo};
+pub use reader::Index;
+pub use schema::Settings;
+pub use verify::Verification;
+pub use write_options::WriteOptions;
+pub use writer::Writer;

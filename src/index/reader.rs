@@ -1,0 +1,152 @@
+//! Reading an index.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::snapshot::Snapshot;
+use crate::error::{Error, Result};
+use crate::metric::Metric;
+use crate::record::{Id, IdKind, Item, ItemKind, Record};
+use crate::search::{Hits, Search};
+use crate::storage::{Folder, Os};
+
+/// A read-only view of an index, as of one commit.
+///
+/// It takes no lock and writes nothing, so any number of processes may hold one while another writes. It is cheap to
+/// clone, and `Send + Sync`.
+///
+/// ```
+/// use nearkin::{Index, Metric, Search, Writer};
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("points.nk");
+///
+/// let mut writer = Writer::create(&path, Metric::Euclidean)?;
+/// let mut index = Index::open(&path)?;
+///
+/// writer.add([[0.0, 0.0], [3.0, 4.0]])?;
+/// assert!(index.is_empty());
+/// index.refresh()?;
+/// assert_eq!(index.search([0.0, 0.0], &Search::top(2))?[1].distance, 5.0);
+/// # Ok::<(), nearkin::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct Index {
+    pub(super) snapshot: Arc<Snapshot>,
+}
+
+impl Index {
+    /// Opens the latest commit. It takes about the same time whatever the size of the index.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        Self::open_in(&Folder::new(Arc::new(Os), path.as_ref()))
+    }
+
+    pub(crate) fn open_in(folder: &Folder) -> Result<Self> {
+        Ok(Self { snapshot: Arc::new(Snapshot::open(folder, None)?) })
+    }
+
+    /// Moves this view, but none of its clones, to the latest commit. Returns whether it moved.
+    /// After an error it stays where it was.
+    pub fn refresh(&mut self) -> Result<bool> {
+        if self.snapshot.is_latest()? {
+            return Ok(false);
+        }
+        let (earlier, latest) = (&self.snapshot, Snapshot::open(&self.snapshot.folder, Some(&self.snapshot))?);
+        let moved = (latest.manifest.log.salt, latest.log.commits) != (earlier.manifest.log.salt, earlier.log.commits);
+        self.snapshot = Arc::new(latest);
+        Ok(moved)
+    }
+
+    /// The index's folder.
+    pub fn path(&self) -> &Path {
+        self.snapshot.folder.path()
+    }
+
+    /// The metric, unless it was left for a first record to pick and none has come.
+    pub fn metric(&self) -> Option<Metric> {
+        self.snapshot.schema.metric()
+    }
+
+    /// The kind of its items; `None` before the first record.
+    pub fn item_kind(&self) -> Option<ItemKind> {
+        self.snapshot.schema.space().map(|space| space.kind)
+    }
+
+    /// The id that `text` stands for in this index, as on a command line or in a URL.
+    pub fn parse_id(&self, text: &str) -> Result<Id> {
+        let number = text.parse().ok().filter(|number: &u64| number.to_string() == text);
+        match (self.snapshot.schema.shape.as_ref().map(|shape| shape.ids), number) {
+            (Some(IdKind::String), _) | (None, None) => Ok(text.into()),
+            (_, Some(number)) => Ok(number.into()),
+            (_, None) => {
+                Err(Error::BadRecord(format!("{text:?} is not an id of this index, whose ids are integers such as 7")))
+            }
+        }
+    }
+
+    /// Checks that `item` could be a query here, or a record.
+    pub fn check_item(&self, item: &Item) -> Result<()> {
+        self.snapshot.schema.space().map_or(Ok(()), |space| space.admit(item))
+    }
+
+    /// The number of records.
+    pub fn len(&self) -> usize {
+        self.snapshot.corpus.len()
+    }
+
+    /// Whether there are no records.
+    pub fn is_empty(&self) -> bool {
+        self.len() == 0
+    }
+
+    /// The record with this id.
+    pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
+        let Snapshot { corpus, schema, .. } = &*self.snapshot;
+        let found = corpus.find(&id.into())?.zip(schema.space());
+        found.map(|(place, space)| corpus.record(space, place)).transpose()
+    }
+
+    /// Every record, in the order in which they were last added.
+    pub fn records(&self) -> impl Iterator<Item = Result<Record>> {
+        let Snapshot { corpus, schema, .. } = &*self.snapshot;
+        schema.space().into_iter().flat_map(|space| corpus.places().map(|place| corpus.record(space, place)))
+    }
+
+    /// The records nearest to `query`.
+    ///
+    /// Without a radius, it returns `k` hits whenever the index has that many records.
+    pub fn search(&self, query: impl Into<Item>, search: &Search) -> Result<Hits> {
+        self.search_item(&query.into(), search)
+    }
+
+    /// The records nearest to the one with this id, which is itself among them.
+    pub fn search_by_id(&self, id: impl Into<Id>, search: &Search) -> Result<Hits> {
+        let id = id.into();
+        let absent = || Error::BadRecord(format!("{} has no record with the id {id}", self.path().display()));
+        self.search_item(&self.get(&id)?.ok_or_else(absent)?.item, search)
+    }
+
+    /// [`Index::search`] for each query, in parallel. The error for a bad query gives its position.
+    pub fn search_batch(&self, queries: impl IntoIterator<Item: Into<Item>>, search: &Search) -> Result<Vec<Hits>> {
+        let queries: Vec<(usize, Item)> = queries.into_iter().map(Into::into).enumerate().collect();
+        search.resources.start()?.map_in_waves("searching", &queries, |(number, query)| {
+            self.search_item(query, search).map_err(|error| error.about(format_args!("query {number}")))
+        })
+    }
+
+    pub(super) fn search_item(&self, query: &Item, search: &Search) -> Result<Hits> {
+        let Snapshot { corpus, schema, .. } = &*self.snapshot;
+        match schema.space() {
+            Some(space) => corpus.search(space, query, search),
+            None => {
+                search.check(schema.metric().unwrap_or(Metric::default_for(query.kind()))).map(|()| Hits::default())
+            }
+        }
+    }
+}
+
+impl fmt::Debug for Index {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Index").field("path", &self.path()).field("len", &self.len()).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,68 @@
+//! Checking every byte of an index.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::Index;
+use super::snapshot::{read_schema, with_current_manifest};
+use crate::error::{Error, Result};
+use crate::job::{Job, Resources};
+use crate::storage::log::Log;
+use crate::storage::{Folder, Manifest, Os, SegmentEntry, verify_pages};
+
+/// What [`Index::verify`] found.
+#[derive(Debug, Default)]
+#[non_exhaustive]
+pub struct Verification {
+    /// Files checked.
+    pub files: usize,
+    /// Their size.
+    pub bytes: u64,
+    /// The first fault in each file that is damaged or unreadable. Empty if the index is sound.
+    pub problems: Vec<Error>,
+}
+
+impl Index {
+    /// Checks every committed byte of the index at `path` against its checksum, with plain reads.
+    /// It works beside a writer, and on an index that is too damaged to open.
+    pub fn verify(path: impl AsRef<Path>, resources: &Resources) -> Result<Verification> {
+        Self::verify_in(&Folder::new(Arc::new(Os), path.as_ref()), resources)
+    }
+
+    pub(crate) fn verify_in(folder: &Folder, resources: &Resources) -> Result<Verification> {
+        let job = resources.start()?;
+        let mut report = Verification::default();
+        let outcome = with_current_manifest(folder, |manifest| {
+            report = check_files(folder, manifest, &job)?;
+            if report.problems.is_empty() { Ok(()) } else { Err(report.problems.remove(0)) }
+        });
+        // With every checksum right, what remains is whether the files make sense together.
+        match outcome.and_then(|()| Self::open_in(folder)?.info()) {
+            Ok(_) => {}
+            Err(problem @ Error::Damaged { .. }) => report.problems.insert(0, problem),
+            Err(problem @ Error::Io { .. }) if report.files > 0 => report.problems.insert(0, problem),
+            Err(error) => return Err(error),
+        }
+        Ok(report)
+    }
+}
+
+fn check_files(folder: &Folder, manifest: &Manifest, job: &Job) -> Result<Verification> {
+    let files: Vec<_> = manifest.segments.iter().flat_map(SegmentEntry::files).collect();
+    let total = files.iter().fold(0, |total: u64, (_, file)| total.saturating_add(file.length));
+    let log = Log::read(folder, manifest.log);
+    let bytes = total.saturating_add(log.as_ref().map_or(0, |log| log.length));
+    let mut problems = Vec::from_iter(read_schema(folder, manifest).err().into_iter().chain(log.err()));
+    let mut done = 0;
+    for &file in &files {
+        let advance = |bytes| {
+            done += bytes;
+            job.report("verifying", done, total as usize)
+        };
+        match verify_pages(folder, file, advance) {
+            Err(Error::Cancelled) => return Err(Error::Cancelled),
+            outcome => problems.extend(outcome.err()),
+        }
+    }
+    Ok(Verification { files: files.len() + 2, bytes, problems })
+}

@@ -1,0 +1,113 @@
+//! Getting a writer: checking the path, taking the lock, and clearing up after the last one.
+
+use std::path::Path;
+use std::sync::Arc;
+
+use super::schema::Schema;
+use super::snapshot::{LogState, Snapshot};
+use super::writer::{LogLimits, State};
+use super::{Settings, Writer};
+use crate::error::{Error, Result};
+use crate::job::Resources;
+use crate::storage::log::LogWriter;
+use crate::storage::{Contents, Folder, Manifest, Os};
+
+/// How to open or create an index for writing.
+///
+/// ```
+/// use nearkin::{Index, Metric, Resources, WriteOptions};
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let path = folder.path().join("grid.nk");
+///
+/// let options = WriteOptions::new().replace(true).resources(Resources::new().memory(64 << 20));
+/// let mut writer = options.build(&path, Metric::Euclidean)?;
+/// writer.add((0..10_000).map(|n| [(n % 100) as f32, (n / 100) as f32]))?;
+/// writer.close()?;
+/// assert_eq!(Index::open(&path)?.len(), 10_000);
+/// # Ok::<(), nearkin::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct WriteOptions {
+    replace: bool,
+    pub(super) resources: Resources,
+    pub(crate) limits: LogLimits,
+}
+
+impl WriteOptions {
+    /// Default resources, and no replacing.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Lets a new index take the place of one at the same path. Its readers go on until they refresh.
+    pub fn replace(mut self, replace: bool) -> Self {
+        self.replace = replace;
+        self
+    }
+
+    /// What large batches, merges and compaction may use.
+    pub fn resources(mut self, resources: Resources) -> Self {
+        self.resources = resources;
+        self
+    }
+
+    /// Opens an existing index.
+    pub fn open(&self, path: impl AsRef<Path>) -> Result<Writer> {
+        self.open_in(&Folder::new(Arc::new(Os), path.as_ref()))
+    }
+
+    /// Creates an empty index.
+    pub fn create(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
+        let mut writer = self.build(path, settings)?;
+        writer.batch()?.commit()?;
+        Ok(writer)
+    }
+
+    /// Starts an index that appears, whole, with the writer's first commit. If none comes, the path is left as it was.
+    pub fn build(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
+        self.build_in(&Folder::new(Arc::new(Os), path.as_ref()), settings.into())
+    }
+
+    pub(crate) fn open_in(&self, folder: &Folder) -> Result<Writer> {
+        // Reading first keeps a lock file out of folders that are no index.
+        folder.read_manifest()?;
+        let lock = folder.lock()?;
+        let snapshot = Snapshot::open(folder, None)?;
+        // The last writer may have died before its manifest was durable, and what the one before it names is about to go.
+        folder.sync()?;
+        folder.sweep(&snapshot.manifest)?;
+        let (entry, LogState { commits, file_length, .. }) = (snapshot.manifest.log, snapshot.log);
+        let log =
+            (file_length == entry.closed_length).then(|| LogWriter::resume(folder, entry, commits)).transpose()?;
+        Ok(Writer::new(snapshot, log, State::Open, self, lock))
+    }
+
+    pub(crate) fn build_in(&self, folder: &Folder, settings: Settings) -> Result<Writer> {
+        crate::kernel::check()?;
+        self.resources.start()?;
+        let schema = Schema::new(settings)?;
+        let made_folder = self.admit(folder)? == Contents::Absent;
+        if made_folder {
+            folder.create_folder()?;
+        }
+        let lock = folder.lock()?;
+        // Look again, now that no other writer can change the answer.
+        let state = if self.admit(folder)? == Contents::Index { State::Replacing } else { State::New { made_folder } };
+        let manifest = Manifest { next_file: folder.unused_number()?, ..Manifest::default() };
+        let writer = Writer::new(Snapshot::new(folder, manifest, schema, Vec::new()), None, state, self, lock);
+        if state != State::Replacing {
+            folder.mark_unfinished()?;
+        }
+        Ok(writer)
+    }
+
+    fn admit(&self, folder: &Folder) -> Result<Contents> {
+        let reason = match folder.contents()? {
+            Contents::Index if !self.replace => "already holds an index; add to it, or ask to replace it",
+            Contents::Foreign => "holds something that is not an index; choose a new path or an empty folder",
+            contents => return Ok(contents),
+        };
+        Err(Error::Occupied { path: folder.path().to_owned(), reason })
+    }
+}

@@ -1,0 +1,224 @@
+//! The one writer of an index: committing, and letting go.
+
+use std::fmt;
+use std::path::Path;
+use std::sync::Arc;
+
+use super::checkpoint::{Checkpoint, Outcome};
+use super::snapshot::{LogState, Snapshot};
+use super::{Batch, Commit, Index, Settings, WriteOptions};
+use crate::error::{Error, Result};
+use crate::record::{Id, Record};
+use crate::search::Place;
+use crate::storage::Lock;
+use crate::storage::log::{self, Changes, LogWriter};
+
+/// When the log gives way to a checkpoint.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LogLimits {
+    /// Every query scans the tail's items.
+    pub tail_bytes: usize,
+    /// Every reader that opens or refreshes reads the log.
+    pub log_bytes: u64,
+    /// A writer that closes leaves no more than this for its readers.
+    pub closing_bytes: u64,
+    /// Dead rows force a checkpoint when they are a third of all rows, and at least this many.
+    pub dead_rows: usize,
+}
+
+impl Default for LogLimits {
+    fn default() -> Self {
+        Self { tail_bytes: 1 << 20, log_bytes: 4 << 20, closing_bytes: 64 << 10, dead_rows: 64 }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum State {
+    /// The folder has no manifest yet.
+    New {
+        made_folder: bool,
+    },
+    /// The folder's manifest is still that of the index being replaced.
+    Replacing,
+    Open,
+    /// After a failed sync nothing on disk can be trusted to be as this writer thinks.
+    Poisoned,
+    Closed,
+}
+
+/// The one handle that can change an index. Each commit is atomic, and durable when it returns.
+///
+/// Dropping it loses no commit. [`Writer::close`] also tidies up, and can report a failure to do so.
+pub struct Writer {
+    pub(super) snapshot: Arc<Snapshot>,
+    /// `None` if the log may have a torn end, so that the next commit must start a new one.
+    log: Option<LogWriter>,
+    pub(super) next_file: u64,
+    state: State,
+    options: WriteOptions,
+    process: u32,
+    _lock: Lock,
+}
+
+impl Writer {
+    pub(super) fn new(
+        snapshot: Snapshot,
+        log: Option<LogWriter>,
+        state: State,
+        options: &WriteOptions,
+        lock: Lock,
+    ) -> Self {
+        let (next_file, snapshot) = (snapshot.manifest.next_file, Arc::new(snapshot));
+        Self { snapshot, log, next_file, state, options: options.clone(), process: std::process::id(), _lock: lock }
+    }
+
+    /// Creates an empty index in a new or empty folder. [`WriteOptions`] has more ways.
+    pub fn create(path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Self> {
+        WriteOptions::new().create(path, settings)
+    }
+
+    /// Opens an existing index. It fails at once if another writer has it.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        WriteOptions::new().open(path)
+    }
+
+    /// A view of the latest commit.
+    pub fn index(&self) -> Index {
+        Index { snapshot: self.snapshot.clone() }
+    }
+
+    /// Starts a batch of adds and deletes that commit together.
+    pub fn batch(&mut self) -> Result<Batch<'_>> {
+        let refuse =
+            |reason: &str| Err(Error::BadOption(format!("{}: {reason}", self.snapshot.folder.path().display())));
+        if self.state == State::Poisoned {
+            return refuse(
+                "a sync has failed, so this writer can do no more; check the disk, then open the index again",
+            );
+        }
+        if self.process != std::process::id() {
+            return refuse("this writer belongs to the process that opened it, not to a fork of it");
+        }
+        let job = self.options.resources.start()?;
+        Ok(Batch::new(self, job))
+    }
+
+    /// Adds records in one commit, replacing any with the same ids. They stream to disk, so there may be any number.
+    pub fn add(&mut self, records: impl IntoIterator<Item: Into<Record>>) -> Result<Commit> {
+        let mut batch = self.batch()?;
+        for (number, record) in records.into_iter().enumerate() {
+            batch.add(record).map_err(|error| error.about(format_args!("row {number}")))?;
+        }
+        batch.commit()
+    }
+
+    /// Deletes records in one commit.
+    pub fn delete(&mut self, ids: impl IntoIterator<Item: Into<Id>>) -> Result<Commit> {
+        let mut batch = self.batch()?;
+        ids.into_iter().try_for_each(|id| batch.delete(id))?;
+        batch.commit()
+    }
+
+    /// Rewrites the index as one segment with no dead rows: as small and as fast as a fresh build.
+    pub fn compact(&mut self) -> Result<()> {
+        self.batch()?.checkpoint(Checkpoint::Everything).map(drop)
+    }
+
+    /// Moves a long log into a segment, records where the log ends, and releases the lock.
+    /// An error here takes back no commit.
+    pub fn close(mut self) -> Result<()> {
+        if self.state == State::Open
+            && (self.log.is_none() || self.snapshot.log.length > self.options.limits.closing_bytes)
+        {
+            self.batch()?.checkpoint(Checkpoint::ByTiers)?;
+        }
+        self.finish()
+    }
+
+    /// Whether a batch of this size could be committed through the log.
+    pub(super) fn log_has_room(&self, changes: &Changes) -> bool {
+        let LogLimits { tail_bytes, log_bytes, .. } = self.options.limits;
+        self.log.is_some()
+            && self.snapshot.corpus.tail.item_bytes() + changes.bytes() <= tail_bytes
+            && self.snapshot.log.length + log::padded(changes.bytes()) as u64 <= log_bytes
+    }
+
+    /// Commits through the log, unless a checkpoint is due.
+    pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<Option<Commit>> {
+        let displaced: Vec<Option<Place>> = self.snapshot.displaced_by(changes)?;
+        let dead = self.snapshot.dead_rows() + displaced.iter().flatten().count();
+        if !self.log_has_room(changes) || dead >= self.options.limits.dead_rows.max(self.snapshot.corpus.len() / 2) {
+            return Ok(None);
+        }
+        let in_tail = |id| self.snapshot.corpus.tail.find(&id).is_some();
+        let adds_or_finds = |change| matches!(change, log::Change::Add { .. }) || in_tail(change.into_id());
+        let mut written = 0;
+        if displaced.iter().any(Option::is_some) || changes.iter().any(adds_or_finds) {
+            let committed = self.log.take().map(|log| log.commit(changes)).transpose();
+            self.log = self.note_failure(committed)?;
+            written = log::padded(changes.bytes()) as u64;
+        }
+        let snapshot = Arc::make_mut(&mut self.snapshot);
+        let LogState { commits, length, .. } = snapshot.log;
+        snapshot.log = LogState {
+            commits: commits + usize::from(written > 0),
+            length: length + written,
+            file_length: length + written,
+        };
+        Ok(Some(snapshot.apply(changes, &displaced)))
+    }
+
+    /// Takes on the result of a checkpoint.
+    pub(super) fn adopt(&mut self, outcome: Result<Outcome>) -> Result<Commit> {
+        let Outcome { snapshot, log, commit } = self.note_failure(outcome)?;
+        (self.snapshot, self.log, self.state) = (Arc::new(snapshot), Some(log), State::Open);
+        Ok(commit)
+    }
+
+    /// Removes the files that the current manifest has no use for. A failure here must not pass for that of the commit
+    /// before it, so batches let it go; `close` tries again, and reports it.
+    pub(super) fn sweep(&self) -> Result<()> {
+        let Snapshot { folder, manifest, .. } = &*self.snapshot;
+        match self.state {
+            State::Open => folder.sweep(manifest),
+            State::New { .. } | State::Replacing => folder.sweep_from(manifest.next_file),
+            State::Poisoned | State::Closed => Ok(()),
+        }
+    }
+
+    fn note_failure<T>(&mut self, result: Result<T>) -> Result<T> {
+        if matches!(result, Err(Error::OutcomeUnknown { .. })) {
+            self.state = State::Poisoned;
+        }
+        result
+    }
+
+    fn finish(&mut self) -> Result<()> {
+        let swept = self.sweep();
+        let Snapshot { folder, manifest, log, .. } = &*self.snapshot;
+        match std::mem::replace(&mut self.state, State::Closed) {
+            State::New { made_folder } => folder.abandon(made_folder),
+            State::Open if self.log.is_some() && log.length > manifest.log.closed_length => {
+                let mut manifest = manifest.clone();
+                manifest.log.closed_length = log.length;
+                folder.publish(&manifest).and(swept)
+            }
+            _ => swept,
+        }
+    }
+}
+
+impl Drop for Writer {
+    fn drop(&mut self) {
+        // A failure leaves what a crash would: the next writer recovers from it.
+        if self.process == std::process::id() {
+            self.finish().ok();
+        }
+    }
+}
+
+impl fmt::Debug for Writer {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Writer").field("index", &self.index()).finish_non_exhaustive()
+    }
+}

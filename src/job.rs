@@ -1,0 +1,155 @@
+//! What a long operation may use, and how it reports back.
+
+use std::fmt;
+use std::ops::ControlFlow;
+use std::sync::{Arc, OnceLock};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use crate::error::{Error, Result, ensure_option};
+use crate::limits;
+
+const DEFAULT_MEMORY: usize = 1 << 30;
+const LEAST_MEMORY: usize = 16 << 20;
+
+/// How far a long operation has come.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Progress {
+    /// What is being done, in a word or two for people.
+    pub stage: &'static str,
+    /// Steps of this stage that are finished.
+    pub done: u64,
+    /// Steps in this stage.
+    pub total: u64,
+}
+
+type Hook = dyn Fn(Progress) -> ControlFlow<()> + Send + Sync;
+
+/// The memory and threads that a long operation may use, and a hook to watch or stop it.
+///
+/// ```
+/// use std::ops::ControlFlow;
+///
+/// let resources = nearkin::Resources::new().memory(256 << 20).threads(2).on_progress(|progress| {
+///     eprintln!("{}: {} of {}", progress.stage, progress.done, progress.total);
+///     ControlFlow::Continue(())
+/// });
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Resources {
+    memory: usize,
+    threads: Option<usize>,
+    hook: Option<Arc<Hook>>,
+}
+
+impl Resources {
+    /// One gigabyte, every core, and no hook.
+    pub fn new() -> Self {
+        Self { memory: DEFAULT_MEMORY, threads: None, hook: None }
+    }
+
+    /// Bytes of heap to stay under, 16 MiB or more. What does not fit is sorted on disk.
+    pub fn memory(mut self, bytes: usize) -> Self {
+        self.memory = bytes;
+        self
+    }
+
+    /// Threads to work on. Results do not depend on it.
+    pub fn threads(mut self, threads: usize) -> Self {
+        self.threads = Some(threads);
+        self
+    }
+
+    /// Calls `hook` many times a second, on the thread that started the operation.
+    /// If it breaks, the operation ends with [`Error::Cancelled`].
+    pub fn on_progress(mut self, hook: impl Fn(Progress) -> ControlFlow<()> + Send + Sync + 'static) -> Self {
+        self.hook = Some(Arc::new(hook));
+        self
+    }
+
+    pub(crate) fn start(&self) -> Result<Job> {
+        ensure_option!(self.memory >= LEAST_MEMORY, "memory is {} bytes; give at least 16M", self.memory);
+        if let Some(threads) = self.threads {
+            let most = limits::THREADS;
+            ensure_option!((1..=most).contains(&threads), "threads is {threads}; give a number from 1 to {most}");
+        }
+        Ok(Job { resources: self.clone(), pool: OnceLock::new() })
+    }
+}
+
+impl Default for Resources {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl fmt::Debug for Resources {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Resources").field("memory", &self.memory).field("threads", &self.threads).finish()
+    }
+}
+
+/// One running operation. Its threads end with it, because a pool would not survive a fork.
+pub(crate) struct Job {
+    resources: Resources,
+    pool: OnceLock<ThreadPool>,
+}
+
+impl Job {
+    pub fn memory(&self) -> usize {
+        self.resources.memory
+    }
+
+    pub fn report(&self, stage: &'static str, done: usize, total: usize) -> Result<()> {
+        let progress = Progress { stage, done: done as u64, total: total as u64 };
+        match &self.resources.hook {
+            Some(hook) if hook(progress).is_break() => Err(Error::Cancelled),
+            _ => Ok(()),
+        }
+    }
+
+    /// Runs `work` where rayon's parallel iterators use this job's threads.
+    pub fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
+        let pool = match self.pool.get() {
+            Some(pool) => pool,
+            None => {
+                let pool = ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0)).build();
+                let pool = pool.map_err(|e| Error::BadOption(format!("cannot start threads ({e}); ask for fewer")))?;
+                self.pool.get_or_init(|| pool)
+            }
+        };
+        Ok(pool.install(work))
+    }
+
+    /// Applies `work` to every input in parallel. The outputs, and so the first error, keep the inputs' order.
+    pub fn map<I: Sync, T: Send>(&self, inputs: &[I], work: impl Fn(&I) -> Result<T> + Sync) -> Result<Vec<T>> {
+        if inputs.len() <= 1 || self.resources.threads == Some(1) {
+            return inputs.iter().map(work).collect();
+        }
+        self.in_parallel(|| inputs.par_iter().map(&work).collect::<Vec<_>>())?.into_iter().collect()
+    }
+
+    /// Like [`Job::map`], a wave of inputs at a time, reporting progress between waves.
+    pub fn map_in_waves<I: Sync, T: Send>(
+        &self,
+        stage: &'static str,
+        inputs: &[I],
+        work: impl Fn(&I) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        let mut outputs = Vec::with_capacity(inputs.len());
+        for wave in inputs.chunks(self.wave()) {
+            self.report(stage, outputs.len(), inputs.len())?;
+            outputs.extend(self.map(wave, &work)?);
+        }
+        Ok(outputs)
+    }
+
+    /// Enough tasks to keep every thread busy.
+    pub fn wave(&self) -> usize {
+        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+        64 * self.resources.threads.unwrap_or_else(cores)
+    }
+}

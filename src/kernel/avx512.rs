@@ -1,0 +1,104 @@
+//! The kernels for AVX-512 with VBMI and VNNI: Ice Lake, Zen 4 and later.
+
+use std::arch::x86_64::*;
+use std::mem::transmute;
+
+use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
+
+pub fn is_supported() -> bool {
+    super::avx2::is_supported()
+        && is_x86_feature_detected!("avx512f")
+        && is_x86_feature_detected!("avx512bw")
+        && is_x86_feature_detected!("avx512dq")
+        && is_x86_feature_detected!("avx512vl")
+        && is_x86_feature_detected!("avx512vbmi")
+        && is_x86_feature_detected!("avx512vnni")
+        && is_x86_feature_detected!("avx512vpopcntdq")
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512dq,avx512vl,avx512vbmi,avx512vnni,avx512vpopcntdq,bmi1,bmi2,popcnt")]
+pub fn run<T>(work: impl FnOnce() -> T) -> T {
+    work()
+}
+
+#[inline(always)]
+fn load(line: &Line) -> __m512i {
+    // SAFETY: both types are 64 bytes, and any bits are valid in either.
+    unsafe { transmute(*line) }
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni,bmi2,popcnt")]
+pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+    /// `(a & b) | c`, for `vpternlog`.
+    const MASK_THEN_SET: i32 = 0xEA;
+    let (nibble, table_of_byte, ones) = (_mm512_set1_epi8(15), _mm512_set1_epi32(0x3020_1000), _mm512_set1_epi8(1));
+    let look_up = |codes, table| {
+        _mm512_permutexvar_epi8(_mm512_ternarylogic_epi32::<MASK_THEN_SET>(codes, nibble, table_of_byte), load(table))
+    };
+    let [base, slope, intercept, cutoff] =
+        [estimator.base, estimator.slope, estimator.intercept, cutoff].map(|value| _mm512_set1_ps(value));
+
+    for (block, lanes) in list.blocks() {
+        let [codes @ .., offsets, weights, rows] = block else { return };
+        let (mut low_sums, mut high_sums) = (_mm512_setzero_si512(), _mm512_setzero_si512());
+        for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
+            let codes = load(codes);
+            low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);
+            high_sums = _mm512_dpbusd_epi32(high_sums, look_up(_mm512_srli_epi32::<4>(codes), high), ones);
+        }
+        let sums = _mm512_cvtepi32_ps(_mm512_add_epi32(low_sums, high_sums));
+        let product = _mm512_add_ps(_mm512_mul_ps(slope, sums), intercept);
+        let offsets = _mm512_add_ps(base, _mm512_castsi512_ps(load(offsets)));
+        let lower_bounds = _mm512_sub_ps(offsets, _mm512_mul_ps(_mm512_castsi512_ps(load(weights)), product));
+        let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, cutoff);
+        if close != 0 {
+            push_lanes(close, lower_bounds, rows, out);
+        }
+    }
+}
+
+/// [`Candidate::new`] for all the lanes whose bits are set, without a branch for each.
+#[inline]
+#[target_feature(enable = "avx512f,popcnt")]
+fn push_lanes(lanes: u16, lower_bounds: __m512, rows: &Line, out: &mut Vec<Candidate>) {
+    let bits = _mm512_castps_si512(lower_bounds);
+    let ordered = _mm512_xor_si512(bits, _mm512_or_si512(_mm512_srai_epi32::<31>(bits), _mm512_set1_epi32(i32::MIN)));
+    let (rows, ordered) = (_mm512_maskz_compress_epi32(lanes, load(rows)), _mm512_maskz_compress_epi32(lanes, ordered));
+    let first_pairs = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
+    let last_pairs = _mm512_add_epi32(first_pairs, _mm512_set1_epi32(8));
+    out.reserve(LANES);
+    // SAFETY: there is room for the sixteen candidates written, and the length grows by no more than that.
+    // A candidate is a plain `u64`.
+    unsafe {
+        let end = out.as_mut_ptr().add(out.len()).cast::<__m512i>();
+        _mm512_storeu_si512(end, _mm512_permutex2var_epi32(rows, first_pairs, ordered));
+        _mm512_storeu_si512(end.add(1), _mm512_permutex2var_epi32(rows, last_pairs, ordered));
+        out.set_len(out.len() + lanes.count_ones() as usize);
+    }
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
+pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], out: [&mut [i32]; N]) {
+    // Starting here takes away the 128 that was added to each of a centre's codes.
+    let starts = points.map(|codes| -128 * codes.iter().map(|&code| i32::from(code)).sum::<i32>());
+    let words = points.map(|codes| bytemuck::cast_slice::<i8, u8>(codes).as_chunks::<4>().0);
+    for (number, group) in centres.chunks_exact(points[0].len()).enumerate() {
+        let mut sums = [[_mm512_setzero_si512(); 4]; N];
+        for point in 0..N {
+            sums[point] = [_mm512_set1_epi32(starts[point]); 4];
+        }
+        for (word, lines) in group.as_chunks::<4>().0.iter().enumerate() {
+            for point in 0..N {
+                let codes = _mm512_set1_epi32(i32::from_le_bytes(words[point][word]));
+                for (sum, line) in sums[point].iter_mut().zip(lines) {
+                    *sum = _mm512_dpbusd_epi32(*sum, load(line), codes);
+                }
+            }
+        }
+        for point in 0..N {
+            // SAFETY: both types are 256 bytes, and any bits are valid in either.
+            let products = unsafe { transmute::<[__m512i; 4], [i32; CENTRE_GROUP]>(sums[point]) };
+            out[point].as_chunks_mut().0[number] = products;
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! The inner loops, in AVX-512, AVX2 and portable form. All three give the same bits.
+//!
+//! Scans and centre ranking are written by hand for each instruction set. The other loops are written once, with
+//! their order of summation spelt out, and compiled for each by [`Kernel::run`].
+#![allow(unsafe_code)]
+
+#[cfg(target_arch = "x86_64")]
+mod avx2;
+#[cfg(target_arch = "x86_64")]
+mod avx512;
+pub(crate) mod distance;
+mod list;
+mod portable;
+#[cfg(test)]
+mod tests;
+
+use std::sync::LazyLock;
+
+pub(crate) use list::{Candidate, LANES, Line, List};
+
+use crate::error::{Error, Result};
+
+/// Centres are ranked in groups of this many: four lines for each word of their codes.
+pub(crate) const CENTRE_GROUP: usize = 4 * LANES;
+
+/// An instruction set that this CPU has. Holding one is the proof that the `unsafe` calls below rely on.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Kernel(Instructions);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Instructions {
+    Portable,
+    #[cfg(target_arch = "x86_64")]
+    Avx2,
+    #[cfg(target_arch = "x86_64")]
+    Avx512,
+}
+
+/// How a sum of table entries and an entry's two factors become a lower bound:
+/// `base + offset - weight * (slope * sum + intercept)`.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Estimator {
+    pub base: f32,
+    pub slope: f32,
+    pub intercept: f32,
+}
+
+static CHOSEN: LazyLock<Result<Kernel, String>> = LazyLock::new(|| {
+    let available = Kernel::available();
+    let Some(wanted) = std::env::var_os("NEARKIN_KERNEL").filter(|name| !name.is_empty()) else {
+        return Ok(available[0]);
+    };
+    available.iter().copied().find(|kernel| wanted == kernel.name()).ok_or_else(|| {
+        let names: Vec<_> = available.iter().map(|kernel| kernel.name()).collect();
+        format!("NEARKIN_KERNEL is {wanted:?}, but this CPU offers {}; choose one, or unset it", names.join(", "))
+    })
+});
+
+/// The kernel in use. A bad `NEARKIN_KERNEL` is reported by [`check`], when an index is opened.
+#[inline]
+pub(crate) fn active() -> Kernel {
+    CHOSEN.as_ref().copied().unwrap_or(Kernel(Instructions::Portable))
+}
+
+pub(crate) fn check() -> Result<()> {
+    CHOSEN.as_ref().map(drop).map_err(|reason| Error::BadOption(reason.clone()))
+}
+
+/// Runs `work`, which must be `#[inline(always)]`, compiled for the active kernel.
+#[inline(always)]
+pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
+    active().run(work)
+}
+
+/// Calls the function of this name in the kernel's own module.
+macro_rules! dispatch {
+    ($kernel:expr, $name:ident($($argument:expr),*)) => {
+        match $kernel.0 {
+            Instructions::Portable => portable::$name($($argument),*),
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: `Kernel::available` alone makes this value, after detecting the module's features.
+            Instructions::Avx2 => unsafe { avx2::$name($($argument),*) },
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: as above.
+            Instructions::Avx512 => unsafe { avx512::$name($($argument),*) },
+        }
+    };
+}
+
+impl Kernel {
+    /// The kernels that this CPU can run, fastest first.
+    fn available() -> Vec<Self> {
+        let candidates = [
+            #[cfg(target_arch = "x86_64")]
+            (Instructions::Avx512, avx512::is_supported()),
+            #[cfg(target_arch = "x86_64")]
+            (Instructions::Avx2, avx2::is_supported()),
+            (Instructions::Portable, true),
+        ];
+        candidates.into_iter().filter_map(|(instructions, supported)| supported.then_some(Self(instructions))).collect()
+    }
+
+    pub fn name(self) -> &'static str {
+        match self.0 {
+            Instructions::Portable => "portable",
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx2 => "avx2",
+            #[cfg(target_arch = "x86_64")]
+            Instructions::Avx512 => "avx512",
+        }
+    }
+
+    #[inline(always)]
+    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+        dispatch!(self, run(work))
+    }
+
+    /// Appends the entries whose lower bound is at most `cutoff`.
+    ///
+    /// An entry is its code words, an offset, a weight and its row. Each four bits of code pick a byte from a table
+    /// of their own. A word's eight tables fill two lines: those for the low halves of its bytes, then the high.
+    pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+        assert_eq!(tables.len() + 6, 2 * list.words(), "a family's tables must fit its entries");
+        dispatch!(self, scan_tables(list, tables, estimator, cutoff, out));
+    }
+
+    /// For each of `N` points, the products of its codes with those of every centre.
+    ///
+    /// Codes lie in -127..=127. Those of centres are stored plus 128, word by word within each [`CENTRE_GROUP`].
+    pub fn centre_products<const N: usize>(self, centres: &[Line], points: [&[i8]; N], out: [&mut [i32]; N]) {
+        for (codes, products) in points.iter().zip(&out) {
+            assert!(!codes.is_empty() && codes.len() % 4 == 0 && codes.len() == points[0].len());
+            assert!(products.len() % CENTRE_GROUP == 0 && products.len() * codes.len() == size_of_val(centres));
+        }
+        dispatch!(self, centre_products(centres, points, out));
+    }
+}
+
+/// Asks for `bytes` to be brought into the cache.
+#[inline]
+pub(crate) fn prefetch(bytes: &[u8]) {
+    #[cfg(target_arch = "x86_64")]
+    for line in bytes.chunks(size_of::<Line>()) {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        // SAFETY: every x86-64 CPU has SSE, and a prefetch cannot fault.
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+    }
+    #[cfg(not(target_arch = "x86_64"))]
+    let _ = bytes;
+}
+
+/// A bit for each of 64 lanes in which `holds`. In this form it compiles to a few vector comparisons.
+#[inline(always)]
+pub(crate) fn mask(holds: impl Fn(usize) -> bool) -> u64 {
+    let bytes: [u8; 64] = std::array::from_fn(|lane| u8::from(holds(lane)));
+    // The product gathers the low bit of each of eight bytes into the top byte.
+    let gather = |eight: u64| eight.wrapping_mul(0x0102_0408_1020_4080) >> 56;
+    bytemuck::cast::<_, [u64; 8]>(bytes).into_iter().rev().fold(0, |mask, eight| mask << 8 | gather(eight))
+}

@@ -1,0 +1,69 @@
+//! Nearkin is a persistent locality-sensitive hashing database. Open a path, add items, and ask what is near.
+//!
+//! You state the recall and Nearkin picks everything else. Every distance that it reports is exact, and every commit
+//! is atomic and durable.
+//!
+//! ```
+//! use nearkin::{Index, Metric, Search, Writer};
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let path = folder.path().join("colours.nk");
+//!
+//! let mut writer = Writer::create(&path, Metric::Euclidean)?;
+//! writer.add([("red", [1.0, 0.0, 0.0]), ("teal", [0.0, 0.5, 0.5]), ("navy", [0.0, 0.0, 0.5])])?;
+//! writer.close()?;
+//!
+//! let index = Index::open(&path)?;
+//! let hits = index.search([0.0, 0.1, 0.6], &Search::top(2).recall(0.99))?;
+//! assert_eq!(hits[0].id, "navy".into());
+//! # Ok::<(), nearkin::Error>(())
+//! ```
+//!
+//! # Writing
+//!
+//! An index is a folder, with one [`Writer`] at a time. [`Writer::add`] and [`Writer::delete`] are one commit each; a
+//! [`Batch`] mixes the two. A batch may be of any size: a large one streams to disk within the memory that
+//! [`Resources`] allows, so a bulk load is just a large `add`. [`WriteOptions::build`] starts an index that appears only
+//! when its first commit is whole.
+//!
+//! A [`Record`] is an [`Item`] with an optional [`Id`] and [`Payload`]. Adding an id that exists replaces its record.
+//!
+//! # Reading
+//!
+//! An [`Index`] is a snapshot. Any number of threads and processes may read while one writes, and each moves to the
+//! latest commit when it calls [`Index::refresh`]. Queries run straight from mapped files, whose pages are checked
+//! against their checksums at first touch: damage gives an [`Error`], never a wrong answer.
+//!
+//! A [`Search`] says what to find: the k nearest or all within a radius, at a recall or exactly.
+//! [`Index::evaluate`] measures the recall on your own queries.
+//!
+//! # Features
+//!
+//! | feature | adds |
+//! |---|---|
+//! | `formats` | the `formats` module, which reads records from files |
+//! | `cli` (default) | the `nearkin` command, and `formats` |
+
+mod error;
+mod family;
+#[cfg(feature = "formats")]
+pub mod formats;
+mod index;
+mod job;
+mod kernel;
+pub mod limits;
+mod maths;
+mod metric;
+mod record;
+mod search;
+mod storage;
+
+pub use error::{Error, Result};
+pub use family::Family;
+pub use index::{
+    Batch, Commit, Evaluation, Index, Info, Measurement, SegmentInfo, Settings, TableInfo, Verification, WriteOptions,
+    Writer,
+};
+pub use job::{Progress, Resources};
+pub use metric::Metric;
+pub use record::{Id, Item, ItemKind, Payload, Record};
+pub use search::{Hit, Hits, Search, Work};

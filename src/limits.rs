@@ -1,0 +1,20 @@
+//! The largest things that Nearkin accepts. Past a limit, the error names it.
+
+/// Coordinates in a vector.
+pub const DIMENSION: usize = 65_536;
+/// Bytes in a string id.
+pub const ID_BYTES: usize = 4_096;
+/// Bytes in a payload's JSON text.
+pub const PAYLOAD_BYTES: usize = 16 << 20;
+/// Levels of arrays and objects in JSON.
+pub const NESTING: usize = 100;
+/// Bytes in one line of an input file.
+pub const LINE_BYTES: usize = 128 << 20;
+/// Records in one batch, and so in one segment. An index may hold many segments.
+pub const BATCH_RECORDS: usize = 4_000_000_000;
+/// Hash tables.
+pub const TABLES: usize = 1_024;
+/// Hashes in one table's key.
+pub const HASHES: usize = 256;
+/// Threads.
+pub const THREADS: usize = 1_024;

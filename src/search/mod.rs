@@ -1,0 +1,53 @@
+//! Answering a query: probe the buckets, scan their sketches, and measure the few survivors exactly.
+
+mod buckets;
+mod calibrate;
+mod calibration;
+mod corpus;
+mod exact;
+mod hits;
+mod nearest;
+mod options;
+mod walk;
+
+pub(crate) use buckets::Buckets;
+pub(crate) use calibrate::{calibrate, hold_out};
+pub(crate) use corpus::{Corpus, Part, Place};
+pub use hits::{Hit, Hits, Work};
+pub use options::Search;
+
+use self::nearest::Nearest;
+use self::options::Request;
+use self::walk::Walk;
+use crate::error::Result;
+use crate::family::Demand;
+use crate::metric::{Point, Space};
+use crate::record::Item;
+
+impl Corpus {
+    pub fn search(&self, space: &Space, query: &Item, search: &Search) -> Result<Hits> {
+        let request = search.resolve(space.metric)?;
+        let query = space.point(query)?;
+        let mut nearest = Nearest::new(&request, space.metric);
+        self.gather(space, &query, &request, &mut nearest)?;
+        nearest.into_hits(self)
+    }
+
+    /// Segments share one bound. The oldest is the largest, so it goes first and tightens the bound for the rest.
+    fn gather(&self, space: &Space, query: &Point, request: &Request, nearest: &mut Nearest) -> Result<()> {
+        for (number, part) in (0..).zip(&self.parts) {
+            if nearest.is_final() {
+                return Ok(());
+            }
+            if request.exact {
+                exact::scan_segment(part, number, query, nearest)?;
+                continue;
+            }
+            let effort = part.buckets.calibration.effort(request, part.live() as f64 / self.len() as f64);
+            let demand = Demand { miss: request.miss, probes: request.probes, effort };
+            let (mut probe, scanner) = part.buckets.hashing(space)?.probe(query, demand);
+            Walk::new(part, number, query, scanner, nearest).run(&mut *probe)?;
+        }
+        exact::scan_tail(self, query, nearest)
+    }
+}

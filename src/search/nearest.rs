@@ -1,0 +1,118 @@
+//! The best rows found so far, and the bound that they set.
+
+use std::cmp::Ordering;
+use std::collections::BinaryHeap;
+
+use super::options::Request;
+use super::{Corpus, Hit, Hits, Place, Work};
+use crate::error::Result;
+use crate::metric::Metric;
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Found {
+    pub distance: f64,
+    pub place: Place,
+}
+
+impl Ord for Found {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.distance.total_cmp(&other.distance)
+    }
+}
+
+impl PartialOrd for Found {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Found {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Found {}
+
+pub(super) struct Nearest {
+    k: usize,
+    /// The farthest on top.
+    best: BinaryHeap<Found>,
+    /// In an exact search, the rows that tie with the farthest but did not fit: their ids decide at the end.
+    ties: Option<Vec<Found>>,
+    bound: f64,
+    least_distance: f64,
+    pub work: Work,
+}
+
+impl Nearest {
+    pub fn new(request: &Request, metric: Metric) -> Self {
+        Self {
+            k: request.k,
+            best: BinaryHeap::with_capacity(request.k.min(128)),
+            ties: request.exact.then(Vec::new),
+            bound: request.radius.unwrap_or(f64::INFINITY),
+            least_distance: metric.least_distance(),
+            work: Work::default(),
+        }
+    }
+
+    pub fn k(&self) -> usize {
+        self.k
+    }
+
+    /// The greatest distance that is still wanted.
+    #[inline]
+    pub fn bound(&self) -> f64 {
+        self.bound
+    }
+
+    /// Whether nothing could improve on what has been found.
+    pub fn is_final(&self) -> bool {
+        self.k == 0 || self.bound < self.least_distance
+    }
+
+    #[inline]
+    pub fn offer(&mut self, distance: f64, place: Place) {
+        if distance <= self.bound {
+            self.admit(Found { distance, place });
+        }
+    }
+
+    fn admit(&mut self, found: Found) {
+        let mut left_out = None;
+        if self.best.len() < self.k {
+            self.best.push(found);
+        } else if let Some(mut farthest) = self.best.peek_mut() {
+            left_out = Some(std::mem::replace(&mut *farthest, found));
+        }
+        let Some(farthest) = self.best.peek().filter(|_| self.best.len() == self.k) else { return };
+        let Some(ties) = &mut self.ties else {
+            self.bound = farthest.distance.next_down();
+            return;
+        };
+        self.bound = farthest.distance;
+        match left_out {
+            Some(tie) if tie == *farthest => ties.push(tie),
+            _ => ties.clear(),
+        }
+    }
+
+    /// In no order.
+    pub fn found(&self) -> impl Iterator<Item = Found> {
+        self.best.iter().chain(self.ties.iter().flatten()).copied()
+    }
+
+    pub fn into_hits(self, corpus: &Corpus) -> Result<Hits> {
+        let mut named = Vec::with_capacity(self.best.len());
+        for found in self.found() {
+            named.push((found, corpus.rows(found.place.part).id(found.place.row)?));
+        }
+        named.sort_unstable();
+        let mut hits = Vec::with_capacity(self.best.len());
+        for (Found { distance, place }, id) in named.into_iter().take(self.k) {
+            hits.push(Hit { id, distance, payload: corpus.rows(place.part).payload(place.row)? });
+        }
+        Ok(Hits { hits, work: self.work })
+    }
+}

@@ -1,0 +1,157 @@
+//! The query loop, for one segment and any family.
+//!
+//! Each round scans a few lists and then measures the most promising survivors, which tightens the bound for the next.
+//! The doubtful ones wait until the end, by when the bound has ruled most of them out unread.
+
+use rustc_hash::FxHashSet;
+
+use super::nearest::Nearest;
+use super::{Part, Place};
+use crate::error::Result;
+use crate::family::{Bucket, Probe, Scanner, Status};
+use crate::kernel::{Candidate, List, prefetch};
+use crate::metric::Point;
+use crate::storage::Rows;
+
+/// A long list is scanned in stretches of this many entries, so that the bound can tighten on the way.
+const STRETCH: usize = 2048;
+/// The bytes of the next list to fetch while this one is scanned. The hardware takes over from there.
+const LIST_PREFETCH: usize = 512;
+/// Items are fetched this many at a time, so that their cache misses overlap.
+const READ_AHEAD: usize = 8;
+const ITEM_PREFETCH: usize = 2048;
+
+pub(super) struct Walk<'a> {
+    part: &'a Part,
+    number: u32,
+    query: &'a Point,
+    scanner: Box<dyn Scanner + 'a>,
+    nearest: &'a mut Nearest,
+    candidates: Vec<Candidate>,
+    /// With this many candidates waiting, some are measured even in the middle of a round.
+    crowd: usize,
+    /// A row may be in several of the buckets probed.
+    seen: FxHashSet<u32>,
+}
+
+impl<'a> Walk<'a> {
+    pub fn new(
+        part: &'a Part,
+        number: u32,
+        query: &'a Point,
+        scanner: Box<dyn Scanner + 'a>,
+        nearest: &'a mut Nearest,
+    ) -> Self {
+        let seen = FxHashSet::with_capacity_and_hasher(100, Default::default());
+        Self { part, number, query, scanner, nearest, candidates: Vec::with_capacity(1024), crowd: STRETCH, seen }
+    }
+
+    /// Searches as if this row were not there.
+    pub fn without(mut self, row: u32) -> Self {
+        self.seen.insert(row);
+        self
+    }
+
+    pub fn run(mut self, probe: &mut dyn Probe) -> Result<()> {
+        let postings = &self.part.buckets.postings;
+        let (mut round, mut lists, mut scanned) = (Vec::with_capacity(16), Vec::with_capacity(16), 0);
+        while !self.nearest.is_final() {
+            probe.next_round(Status { bound: self.nearest.bound(), scanned, rows: postings.entries(0) }, &mut round);
+            if round.is_empty() {
+                return self.measure_best(usize::MAX);
+            }
+            self.nearest.work.buckets += round.len() as u64;
+            for Bucket { table, key, centre } in round.drain(..) {
+                let entries = key.map_or(Ok(0..postings.entries(table)), |key| postings.bucket(table, key))?;
+                let list = postings.list(table, entries)?;
+                prefetch(&list.bytes()[..list.bytes().len().min(LIST_PREFETCH)]);
+                lists.push((list, centre));
+            }
+            for (list, centre) in lists.drain(..) {
+                scanned += list.len();
+                self.scan(list, centre)?;
+            }
+            self.measure_best(self.nearest.k())?;
+        }
+        Ok(())
+    }
+
+    fn scan(&mut self, list: List, centre: Option<f32>) -> Result<()> {
+        for start in (0..list.len()).step_by(STRETCH) {
+            let stretch = list.slice(start, STRETCH);
+            self.scanner.scan(stretch, centre, self.nearest.bound(), &mut self.candidates);
+            self.nearest.work.sketches += stretch.len() as u64;
+            if self.candidates.len() >= self.crowd {
+                self.measure_best(self.nearest.k().max(self.crowd / 64))?;
+                self.drop_ruled_out();
+                self.crowd = STRETCH.max(2 * self.candidates.len());
+            }
+        }
+        Ok(())
+    }
+
+    fn last_wanted(&self) -> Candidate {
+        Candidate::last_within(self.scanner.cutoff(self.nearest.bound()))
+    }
+
+    fn drop_ruled_out(&mut self) {
+        // Whether a candidate stays is unpredictable, so this is `retain` without its branch.
+        let (last, mut kept) = (self.last_wanted(), 0);
+        for at in 0..self.candidates.len() {
+            let candidate = self.candidates[at];
+            self.candidates[kept] = candidate;
+            kept += usize::from(candidate <= last);
+        }
+        self.candidates.truncate(kept);
+    }
+
+    /// Measures up to `count` candidates, those with the least lower bounds first.
+    fn measure_best(&mut self, count: usize) -> Result<()> {
+        if self.nearest.bound().is_finite() {
+            self.drop_ruled_out();
+        }
+        let mut candidates = std::mem::take(&mut self.candidates);
+        let count = count.min(candidates.len());
+        if count < candidates.len() {
+            candidates.select_nth_unstable(count);
+        }
+        candidates[..count].sort_unstable();
+        for group in candidates[..count].chunks(READ_AHEAD) {
+            let last = self.last_wanted();
+            if group[0] > last || self.nearest.is_final() {
+                break;
+            }
+            self.measure(group.iter().take_while(|&&candidate| candidate <= last).map(|candidate| candidate.row()))?;
+        }
+        candidates.drain(..count);
+        self.candidates = candidates;
+        Ok(())
+    }
+
+    /// Measures at most [`READ_AHEAD`] rows, and offers each with its copies.
+    fn measure(&mut self, rows: impl Iterator<Item = u32>) -> Result<()> {
+        let Part { segment, buckets, dead } = self.part;
+        let (mut fetched, mut len) = ([(0, [].as_slice()); READ_AHEAD], 0);
+        for row in rows {
+            if row >= segment.len() {
+                return Err(buckets.postings.malformed_list());
+            }
+            if self.seen.insert(row) && (!dead.contains(row) || buckets.postings.copies_of(row)?.len() > 0) {
+                let item = segment.item(row)?;
+                prefetch(&item[..item.len().min(ITEM_PREFETCH)]);
+                (fetched[len], len) = ((row, item), len + 1);
+            }
+        }
+        self.nearest.work.items += len as u64;
+        for &(row, item) in &fetched[..len] {
+            let distance = self.query.distance(item).ok_or_else(|| segment.malformed(row))?;
+            if distance <= self.nearest.bound() {
+                let copies = buckets.postings.copies_of(row)?.filter(|&copy| copy < segment.len());
+                for row in [row].into_iter().chain(copies).filter(|&row| !dead.contains(row)).take(self.nearest.k()) {
+                    self.nearest.offer(distance, Place { part: self.number, row });
+                }
+            }
+        }
+        Ok(())
+    }
+}

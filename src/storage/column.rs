@@ -1,0 +1,93 @@
+//! A byte string for each row. Where all are equally long, no offsets are stored.
+
+use super::Folder;
+use super::paged::{PagedFile, Section};
+use super::paged_writer::PagedWriter;
+use super::spool::Spool;
+use crate::error::Result;
+
+#[derive(Clone, Copy, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(super) struct Column {
+    values: Section,
+    /// Where each value starts, then where the last ends, as `u64`. Empty if every value has `width` bytes.
+    offsets: Section,
+    width: u64,
+}
+
+impl Column {
+    #[inline]
+    pub fn get<'a>(&self, file: &'a PagedFile, row: u32) -> Result<&'a [u8]> {
+        let (row, width) = (row as usize, self.width as usize);
+        if self.offsets.len == 0 {
+            return file.read(self.values, row.saturating_mul(width)..(row + 1).saturating_mul(width));
+        }
+        let offsets = file.array::<u64>(self.offsets, row..row + 2)?;
+        file.read(self.values, offsets[0] as usize..offsets[1] as usize)
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.values.len == 0
+    }
+
+    pub fn section(&self) -> Section {
+        self.values
+    }
+}
+
+/// Notes the lengths of a column's values while they are written elsewhere.
+pub(super) struct Lengths {
+    offsets: Spool,
+    rows: u64,
+    total: u64,
+    width: u64,
+}
+
+impl Lengths {
+    pub fn new(folder: &Folder) -> Self {
+        Self { offsets: Spool::new(folder), rows: 0, total: 0, width: 0 }
+    }
+
+    #[inline]
+    pub fn push(&mut self, len: usize) -> Result<()> {
+        let len = len as u64;
+        if self.rows == 0 {
+            self.width = len;
+        } else if self.offsets.len() == 0 && len != self.width {
+            (0..=self.rows).try_for_each(|row| self.offsets.write(&(row * self.width).to_le_bytes()))?;
+        }
+        self.rows += 1;
+        self.total += len;
+        if self.offsets.len() > 0 {
+            self.offsets.write(&self.total.to_le_bytes())?;
+        }
+        Ok(())
+    }
+
+    pub fn finish(mut self, values: Section, file: &mut PagedWriter) -> Result<Column> {
+        let width = if self.offsets.len() == 0 { self.width } else { 0 };
+        Ok(Column { values, offsets: file.copy_section(&mut self.offsets)?, width })
+    }
+}
+
+/// A column that waits in a spool for its turn in the file.
+pub(super) struct SpooledColumn {
+    values: Spool,
+    lengths: Lengths,
+}
+
+impl SpooledColumn {
+    pub fn new(folder: &Folder) -> Self {
+        Self { values: Spool::new(folder), lengths: Lengths::new(folder) }
+    }
+
+    #[inline]
+    pub fn push(&mut self, value: &[u8]) -> Result<()> {
+        self.values.write(value)?;
+        self.lengths.push(value.len())
+    }
+
+    pub fn finish(mut self, file: &mut PagedWriter) -> Result<Column> {
+        let values = file.copy_section(&mut self.values)?;
+        self.lengths.finish(values, file)
+    }
+}

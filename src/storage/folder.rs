@@ -1,0 +1,241 @@
+//! An index's folder: the names of its files, and the order of operations that makes a change durable.
+
+use std::ffi::OsStr;
+use std::io::ErrorKind;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::fs::{FileSystem, Handle, Lock};
+use super::manifest::Manifest;
+use crate::error::{Error, Result};
+
+const MANIFEST: &str = "manifest";
+const NEXT_MANIFEST: &str = "manifest.new";
+const LOCK: &str = "lock";
+/// Tells what a killed build left, which may be cleared, from an index that has lost its manifest, which may not.
+const UNFINISHED: &str = "unfinished";
+const MOST_MANIFEST_BYTES: u64 = 64 << 20;
+
+/// The numbered files. The value is the last byte of the file's magic number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub(crate) enum FileKind {
+    Log = b'L',
+    Segment = b'S',
+    Postings = b'P',
+    Deletions = b'D',
+}
+
+impl FileKind {
+    fn extension(self) -> &'static str {
+        match self {
+            Self::Log => "log",
+            Self::Segment => "segment",
+            Self::Postings => "postings",
+            Self::Deletions => "deletions",
+        }
+    }
+
+    fn name(self, number: u64) -> String {
+        format!("{number:08}.{}", self.extension())
+    }
+
+    fn parse(name: &OsStr) -> Option<(Self, u64)> {
+        let number = name.to_str()?.split_once('.')?.0.parse().ok()?;
+        let kinds = [Self::Log, Self::Segment, Self::Postings, Self::Deletions];
+        kinds.into_iter().find(|kind| *name == *kind.name(number)).map(|kind| (kind, number))
+    }
+}
+
+/// What a path holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Contents {
+    Absent,
+    /// An empty folder, or what a killed build left.
+    Vacant,
+    /// An index, whole or damaged.
+    Index,
+    Foreign,
+}
+
+#[derive(Clone)]
+pub(crate) struct Folder {
+    fs: Arc<dyn FileSystem>,
+    path: PathBuf,
+}
+
+impl Folder {
+    pub fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
+        Self { fs, path: path.to_owned() }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+
+    pub fn path_of(&self, kind: FileKind, number: u64) -> PathBuf {
+        self.path.join(kind.name(number))
+    }
+
+    pub fn manifest_path(&self) -> PathBuf {
+        self.path.join(MANIFEST)
+    }
+
+    pub fn contents(&self) -> Result<Contents> {
+        let names = match self.fs.list(&self.path) {
+            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Contents::Absent),
+            Err(error) if error.kind() == ErrorKind::NotADirectory => return Ok(Contents::Foreign),
+            names => names.map_err(Error::io("list", &self.path))?,
+        };
+        let has = |wanted: &str| names.iter().any(|name| name == wanted);
+        let has_numbered = names.iter().any(|name| FileKind::parse(name).is_some());
+        Ok(if has_numbered && (has(MANIFEST) || !has(UNFINISHED)) {
+            Contents::Index
+        } else if names.iter().all(|name| name == LOCK || is_disposable(name)) {
+            Contents::Vacant
+        } else {
+            Contents::Foreign
+        })
+    }
+
+    /// Takes the one writer's lock.
+    pub fn lock(&self) -> Result<Lock> {
+        let path = self.path.join(LOCK);
+        self.fs.lock(&path).map_err(|cause| match cause.kind() {
+            ErrorKind::WouldBlock => Error::InUse { path: self.path.clone() },
+            _ => Error::io("lock", &path)(cause),
+        })
+    }
+
+    pub fn create_folder(&self) -> Result<()> {
+        self.fs.create_folder(&self.path).map_err(Error::io("create", &self.path))
+    }
+
+    /// Readies a locked, vacant folder for its first manifest.
+    pub fn mark_unfinished(&self) -> Result<()> {
+        if !self.list()?.iter().any(|name| name == UNFINISHED) {
+            self.create_named(self.path.join(UNFINISHED))?;
+        }
+        self.sync()?;
+        self.sync_folder(&self.path.join(".."))?;
+        self.remove_where(|name| name != UNFINISHED && is_disposable(name))
+    }
+
+    /// Takes back a first build that did not finish.
+    pub fn abandon(&self, remove_folder: bool) -> Result<()> {
+        self.remove_where(|name| name != UNFINISHED && is_disposable(name))?;
+        self.sync()?;
+        self.remove_where(|name| name == UNFINISHED || name == LOCK)?;
+        if remove_folder {
+            self.fs.remove_folder(&self.path).map_err(Error::io("remove", &self.path))?;
+        }
+        Ok(())
+    }
+
+    /// A number above that of every file here.
+    pub fn unused_number(&self) -> Result<u64> {
+        let names = self.list()?;
+        Ok(names.iter().filter_map(|name| FileKind::parse(name)?.1.checked_add(1)).max().unwrap_or(1))
+    }
+
+    pub fn create(&self, kind: FileKind, number: u64) -> Result<Handle> {
+        self.create_named(self.path_of(kind, number))
+    }
+
+    pub fn create_scratch(&self) -> Result<Handle> {
+        let file = self.fs.create_scratch(&self.path).map_err(Error::io("create a scratch file in", &self.path))?;
+        Ok(Handle { file, path: self.path.clone() })
+    }
+
+    /// Opens a file that a manifest names, so that its absence is damage.
+    pub fn open(&self, kind: FileKind, number: u64) -> Result<Handle> {
+        let path = self.path_of(kind, number);
+        match self.fs.open_to_read(&path) {
+            Ok(file) => Ok(Handle { file, path }),
+            Err(cause) if cause.kind() == ErrorKind::NotFound => Err(Error::damaged(&path, 0, "the file is missing")),
+            Err(cause) => Err(Error::io("open", &path)(cause)),
+        }
+    }
+
+    pub fn open_to_append(&self, kind: FileKind, number: u64) -> Result<Handle> {
+        let path = self.path_of(kind, number);
+        Ok(Handle { file: self.fs.open_to_append(&path).map_err(Error::io("open", &path))?, path })
+    }
+
+    pub fn read_manifest(&self) -> Result<Manifest> {
+        let path = self.manifest_path();
+        let read = || {
+            let file = self.fs.open_to_read(&path).map_err(|cause| match cause.kind() {
+                ErrorKind::NotFound | ErrorKind::NotADirectory => Error::damaged(&path, 0, "the file is missing"),
+                _ => Error::io("open", &path)(cause),
+            })?;
+            Manifest::decode(&Handle { file, path: path.clone() }.read_all(MOST_MANIFEST_BYTES)?, &path)
+        };
+        let first_try = read();
+        if !matches!(first_try, Err(Error::Damaged { .. })) {
+            return first_try;
+        }
+        let reason = match self.contents()? {
+            // A first build may have finished since the first try.
+            Contents::Index => return read(),
+            Contents::Absent => "nothing is at that path; check it, or build the index first",
+            Contents::Vacant => "the folder is empty, or its build has not finished",
+            Contents::Foreign => "an index is a folder with a manifest, made by a build",
+        };
+        Err(Error::NotAnIndex { path: self.path.clone(), reason })
+    }
+
+    /// Makes `manifest` the current one, atomically and durably. The files that it names must be synced.
+    pub fn publish(&self, manifest: &Manifest) -> Result<()> {
+        let (next, current) = (self.path.join(NEXT_MANIFEST), self.manifest_path());
+        self.remove_where(|name| name == NEXT_MANIFEST)?;
+        let mut file = self.create_named(next.clone())?;
+        file.append(&manifest.encode()?)?;
+        file.sync()?;
+        // The new files' names must be on disk before a manifest that needs them can be.
+        self.sync()?;
+        self.fs.rename(&next, &current).map_err(|cause| Error::OutcomeUnknown { path: current, cause })?;
+        self.sync()
+    }
+
+    /// Removes our files that `manifest`, which must be durable, does not name.
+    pub fn sweep(&self, manifest: &Manifest) -> Result<()> {
+        let is_live =
+            |name: &OsStr| FileKind::parse(name).is_some_and(|file| manifest.files().any(|live| live == file));
+        self.remove_where(|name| is_disposable(name) && !is_live(name))
+    }
+
+    /// Removes the files numbered `first` or above, which no manifest may name.
+    pub fn sweep_from(&self, first: u64) -> Result<()> {
+        self.remove_where(|name| name == NEXT_MANIFEST || FileKind::parse(name).is_some_and(|(_, n)| n >= first))
+    }
+
+    pub fn sync(&self) -> Result<()> {
+        self.sync_folder(&self.path)
+    }
+
+    fn sync_folder(&self, path: &Path) -> Result<()> {
+        self.fs.sync_folder(path).map_err(|cause| Error::OutcomeUnknown { path: path.to_owned(), cause })
+    }
+
+    fn create_named(&self, path: PathBuf) -> Result<Handle> {
+        Ok(Handle { file: self.fs.create(&path).map_err(Error::io("create", &path))?, path })
+    }
+
+    fn list(&self) -> Result<Vec<std::ffi::OsString>> {
+        self.fs.list(&self.path).map_err(Error::io("list", &self.path))
+    }
+
+    fn remove_where(&self, condition: impl Fn(&OsStr) -> bool) -> Result<()> {
+        for name in self.list()?.iter().filter(|name| condition(name)) {
+            let path = self.path.join(name);
+            self.fs.remove(&path).map_err(Error::io("remove", &path))?;
+        }
+        Ok(())
+    }
+}
+
+/// Whether Nearkin made this file and may remove it, unless a manifest names it.
+fn is_disposable(name: &OsStr) -> bool {
+    name == NEXT_MANIFEST || name == UNFINISHED || FileKind::parse(name).is_some()
+}

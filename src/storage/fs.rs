@@ -1,0 +1,78 @@
+//! The one door to the file system, so that tests can lose power and fill the disk.
+
+use std::ffi::OsString;
+use std::io;
+use std::path::{Path, PathBuf};
+
+use memmap2::Mmap;
+
+use crate::error::{Error, Result};
+
+/// Held for as long as the lock is.
+pub(crate) type Lock = Box<dyn Send + Sync>;
+
+/// A change to a file is durable after [`File::sync`]; a change to a folder, after [`FileSystem::sync_folder`].
+pub(crate) trait FileSystem: Send + Sync {
+    fn create_folder(&self, path: &Path) -> io::Result<()>;
+    fn remove_folder(&self, path: &Path) -> io::Result<()>;
+    fn sync_folder(&self, path: &Path) -> io::Result<()>;
+    fn list(&self, folder: &Path) -> io::Result<Vec<OsString>>;
+
+    /// Creates a file that must not exist.
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// Creates a file with no name, which vanishes with its handle or its process.
+    fn create_scratch(&self, folder: &Path) -> io::Result<Box<dyn File>>;
+    fn open_to_read(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    fn open_to_append(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()>;
+    fn remove(&self, path: &Path) -> io::Result<()>;
+
+    /// Locks the file, creating it if need be. Fails with `WouldBlock` if it is locked already.
+    fn lock(&self, path: &Path) -> io::Result<Lock>;
+}
+
+/// A file can only grow: no written byte ever changes.
+pub(crate) trait File: Send + Sync {
+    fn len(&self) -> io::Result<u64>;
+    /// Reads until `buffer` is full.
+    fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()>;
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()>;
+    fn sync(&mut self) -> io::Result<()>;
+    /// Maps the first `len` bytes, read-only. The map outlives the handle and the file's name.
+    fn map(&self, len: usize) -> io::Result<Mmap>;
+}
+
+/// An open file whose errors name it.
+pub(crate) struct Handle {
+    pub file: Box<dyn File>,
+    pub path: PathBuf,
+}
+
+impl Handle {
+    pub fn len(&self) -> Result<u64> {
+        self.file.len().map_err(Error::io("measure", &self.path))
+    }
+
+    pub fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.file.read_at(offset, buffer).map_err(Error::io("read", &self.path))
+    }
+
+    /// Reads the whole file, which is damaged if it is longer than `limit`.
+    pub fn read_all(&mut self, limit: u64) -> Result<Vec<u8>> {
+        let len = self.len()?;
+        if len > limit {
+            return Err(Error::damaged(&self.path, limit, format!("it has {len} bytes, more than any such file")));
+        }
+        let mut bytes = vec![0; len as usize];
+        self.read_at(0, &mut bytes)?;
+        Ok(bytes)
+    }
+
+    pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
+        self.file.append(bytes).map_err(Error::io("write", &self.path))
+    }
+
+    pub fn sync(&mut self) -> Result<()> {
+        self.file.sync().map_err(|cause| Error::OutcomeUnknown { path: self.path.clone(), cause })
+    }
+}

@@ -1,0 +1,199 @@
+//! Reading a paged file: a body of sections, a checksum for each of its pages, and a footer.
+//!
+//! Segments, postings and deletions are all paged files. No byte of the body is handed out before its page has been
+//! checked, once for the life of the map.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use byteorder::{ByteOrder, LittleEndian};
+use memmap2::Mmap;
+
+use super::fs::Handle;
+use super::{FileKind, Folder, Stored};
+use crate::error::{Error, Result};
+
+pub(super) const PAGE: usize = 4096;
+/// The footer ends with the body's length and the checksum of the page checksums.
+pub(super) const TRAILER: usize = 12;
+
+/// How a manifest names a paged file.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(crate) struct FileEntry {
+    pub number: u64,
+    pub length: u64,
+    pub footer_length: u32,
+    /// Covers the footer, which covers the page checksums, which cover the body.
+    pub footer_checksum: u32,
+}
+
+/// A range of the body. It starts at a multiple of 64.
+#[derive(Clone, Copy, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(super) struct Section {
+    pub offset: u64,
+    pub len: u64,
+}
+
+/// Starting from the page's number catches a good page in the wrong place.
+pub(super) fn page_checksum(number: usize, page: &[u8]) -> u32 {
+    let mut hasher = crc32fast::Hasher::new_with_initial(number as u32);
+    hasher.update(page);
+    hasher.finalize()
+}
+
+struct Footer {
+    layout: Vec<u8>,
+    body_len: usize,
+    checksums_checksum: u32,
+}
+
+impl Footer {
+    fn read(file: &mut Handle, entry: FileEntry) -> Result<Self> {
+        let (found, expected) = (file.len()?, entry.length);
+        if found != expected {
+            let reason = format!("it has {found} bytes instead of {expected}");
+            return Err(Error::damaged(&file.path, found.min(expected), reason));
+        }
+        let start = found.saturating_sub(entry.footer_length.into());
+        let mut bytes = vec![0; (found - start) as usize];
+        file.read_at(start, &mut bytes)?;
+        if bytes.len() < TRAILER || crc32fast::hash(&bytes) != entry.footer_checksum {
+            return Err(Error::damaged(&file.path, start, "its footer's checksum does not match"));
+        }
+        let trailer = bytes.split_off(bytes.len() - TRAILER);
+        let body_len = LittleEndian::read_u64(&trailer);
+        if body_len.checked_add(4 * body_len.div_ceil(PAGE as u64)) != Some(start) {
+            return Err(Error::damaged(&file.path, start, "its footer is malformed"));
+        }
+        let checksums_checksum = LittleEndian::read_u32(&trailer[8..]);
+        Ok(Self { layout: bytes, body_len: body_len as usize, checksums_checksum })
+    }
+}
+
+pub(super) struct PagedFile {
+    map: Mmap,
+    body_len: usize,
+    /// A bit for each page that has passed its check.
+    checked: Box<[AtomicU64]>,
+    path: PathBuf,
+    entry: FileEntry,
+}
+
+impl PagedFile {
+    /// Maps the file and returns the layout in its footer, touching nothing else.
+    pub fn open<Layout: Stored>(folder: &Folder, kind: FileKind, entry: FileEntry) -> Result<(Self, Layout)> {
+        let mut file = folder.open(kind, entry.number)?;
+        let Footer { layout, body_len, .. } = Footer::read(&mut file, entry)?;
+        let map = file.file.map(entry.length as usize).map_err(Error::io("map", &file.path))?;
+        let checked = bytemuck::zeroed_slice_box(body_len.div_ceil(64 * PAGE));
+        let file = Self { map, body_len, checked, path: file.path, entry };
+        let layout = Layout::from_bytes(&layout).ok_or_else(|| file.malformed_footer())?;
+        Ok((file, layout))
+    }
+
+    pub fn entry(&self) -> FileEntry {
+        self.entry
+    }
+
+    pub fn section(&self, section: Section) -> Result<&[u8]> {
+        self.read(section, 0..section.len as usize)
+    }
+
+    /// The bytes at `range` within `section`.
+    #[inline]
+    pub fn read(&self, section: Section, range: Range<usize>) -> Result<&[u8]> {
+        let end = (section.offset as usize).saturating_add(range.end);
+        if range.start > range.end || range.end > section.len as usize || end > self.body_len {
+            return Err(self.malformed(section));
+        }
+        let start = end - range.len();
+        for page in start / PAGE..end.div_ceil(PAGE) {
+            if self.checked[page / 64].load(Relaxed) >> (page % 64) & 1 == 0 {
+                self.check(page)?;
+            }
+        }
+        Ok(&self.map[start..end])
+    }
+
+    /// The values at `range` in a section that is an array of them.
+    #[inline]
+    pub fn array<T: bytemuck::Pod>(&self, section: Section, range: Range<usize>) -> Result<&[T]> {
+        let size = size_of::<T>();
+        let bytes = self.read(section, range.start.saturating_mul(size)..range.end.saturating_mul(size))?;
+        bytemuck::try_cast_slice(bytes).map_err(|_| self.malformed(section))
+    }
+
+    #[inline]
+    pub fn value<T: bytemuck::Pod>(&self, section: Section, index: usize) -> Result<T> {
+        Ok(self.array(section, index..index.saturating_add(1))?[0])
+    }
+
+    /// The first index in `range` whose value is not `before` the one sought. Only the pages visited are checked.
+    pub fn partition_point<T: bytemuck::Pod>(
+        &self,
+        section: Section,
+        mut range: Range<usize>,
+        before: impl Fn(T) -> bool,
+    ) -> Result<usize> {
+        while !range.is_empty() {
+            let middle = range.start + range.len() / 2;
+            range = if before(self.value(section, middle)?) { middle + 1..range.end } else { range.start..middle };
+        }
+        Ok(range.start)
+    }
+
+    #[cold]
+    fn check(&self, page: usize) -> Result<()> {
+        let bytes = &self.map[page * PAGE..self.body_len.min((page + 1) * PAGE)];
+        if page_checksum(page, bytes) != LittleEndian::read_u32(&self.map[self.body_len + 4 * page..]) {
+            return Err(bad_page(&self.path, page));
+        }
+        // The bit guards no other memory: a thread that misses it only checks the page again.
+        self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
+        Ok(())
+    }
+
+    #[cold]
+    pub fn malformed(&self, section: Section) -> Error {
+        Error::damaged(&self.path, section.offset, "the section that starts there is malformed")
+    }
+
+    pub fn malformed_footer(&self) -> Error {
+        Error::damaged(&self.path, self.entry.length - u64::from(self.entry.footer_length), "its footer is malformed")
+    }
+}
+
+fn bad_page(path: &std::path::Path, page: usize) -> Error {
+    Error::damaged(path, (page * PAGE) as u64, "the page there does not match its checksum")
+}
+
+/// Checks every byte of a paged file with plain reads, so that a failing disk gives an error and not a signal.
+/// `advance` is told of each run of bytes that has passed.
+pub(crate) fn verify_pages(
+    folder: &Folder,
+    (kind, entry): (FileKind, FileEntry),
+    mut advance: impl FnMut(usize) -> Result<()>,
+) -> Result<()> {
+    const RUN: usize = 256 * PAGE;
+    let mut file = folder.open(kind, entry.number)?;
+    let Footer { body_len, checksums_checksum, .. } = Footer::read(&mut file, entry)?;
+    let (mut pages, mut checksums, mut hasher) = (Vec::new(), Vec::new(), crc32fast::Hasher::new());
+    for start in (0..body_len).step_by(RUN) {
+        pages.resize(RUN.min(body_len - start), 0);
+        checksums.resize(4 * pages.len().div_ceil(PAGE), 0);
+        file.read_at(start as u64, &mut pages)?;
+        file.read_at((body_len + start / PAGE * 4) as u64, &mut checksums)?;
+        hasher.update(&checksums);
+        for ((number, page), stored) in (start / PAGE..).zip(pages.chunks(PAGE)).zip(checksums.chunks(4)) {
+            if page_checksum(number, page) != LittleEndian::read_u32(stored) {
+                return Err(bad_page(&file.path, number));
+            }
+        }
+        advance(pages.len())?;
+    }
+    if hasher.finalize() != checksums_checksum {
+        return Err(Error::damaged(&file.path, body_len as u64, "its page checksums are those of another file"));
+    }
+    Ok(())
+}

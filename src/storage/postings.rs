@@ -1,0 +1,122 @@
+//! Reading a postings file: tables that map a 32-bit key to a list of entries.
+
+use std::ops::Range;
+
+use super::paged::{FileEntry, PagedFile, Section};
+use super::{FileKind, Folder};
+use crate::error::{Error, Result};
+use crate::kernel::{LANES, List};
+
+#[derive(Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(super) struct Layout {
+    /// The family's hash functions, which it alone can read.
+    pub functions: Section,
+    /// `[first, copy]` for each row that repeats an earlier row's item, sorted. Only the first is in the tables.
+    pub copies: Section,
+    /// The 32-bit words of an entry.
+    pub words: u32,
+    pub tables: Vec<Table>,
+}
+
+#[derive(Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(super) struct Table {
+    /// The entries, by key and then by row.
+    pub blocks: Section,
+    /// `[key, first entry]` for each bucket that has entries, then `[0, entries]`.
+    pub buckets: Section,
+    /// For each value of `key >> shift`, its first bucket; then the number of buckets.
+    pub slots: Section,
+    pub shift: u32,
+    pub entries: u32,
+}
+
+pub(crate) struct Postings {
+    file: PagedFile,
+    layout: Layout,
+}
+
+impl Postings {
+    pub fn open(folder: &Folder, entry: FileEntry) -> Result<Self> {
+        let (file, layout): (_, Layout) = PagedFile::open(folder, FileKind::Postings, entry)?;
+        if layout.words == 0 || layout.tables.iter().any(|table| table.shift > 32) {
+            return Err(file.malformed_footer());
+        }
+        Ok(Self { file, layout })
+    }
+
+    pub fn entry(&self) -> FileEntry {
+        self.file.entry()
+    }
+
+    pub fn functions(&self) -> Result<&[u8]> {
+        self.file.section(self.layout.functions)
+    }
+
+    pub fn malformed_functions(&self) -> Error {
+        self.file.malformed(self.layout.functions)
+    }
+
+    pub fn malformed_list(&self) -> Error {
+        self.file.malformed(self.layout.tables.first().map_or(self.layout.copies, |table| table.blocks))
+    }
+
+    pub fn tables(&self) -> usize {
+        self.layout.tables.len()
+    }
+
+    pub fn words(&self) -> usize {
+        self.layout.words as usize
+    }
+
+    pub fn entries(&self, table: usize) -> usize {
+        self.layout.tables[table].entries as usize
+    }
+
+    /// The entries of one bucket, as a range of its table's.
+    #[inline]
+    pub fn bucket(&self, table: usize, key: u32) -> Result<Range<usize>> {
+        let table = &self.layout.tables[table];
+        let slot = (u64::from(key) >> table.shift) as usize;
+        if slot + 2 > table.slots.len as usize / size_of::<u32>() {
+            return Ok(0..0);
+        }
+        let slots = self.file.array::<u32>(table.slots, slot..slot + 2)?;
+        let buckets = self.file.array::<[u32; 2]>(table.buckets, slots[0] as usize..slots[1] as usize + 1)?;
+        let keyed = &buckets[..buckets.len().saturating_sub(1)];
+        let found = keyed.binary_search_by_key(&key, |&[key, _]| key);
+        Ok(found.map_or(0..0, |at| buckets[at][1] as usize..buckets[at + 1][1] as usize))
+    }
+
+    /// Every bucket of a table that has entries, with its key.
+    pub fn buckets(&self, table: usize) -> Result<impl Iterator<Item = (u32, Range<usize>)>> {
+        let section = self.layout.tables[table].buckets;
+        let buckets = self.file.array::<[u32; 2]>(section, 0..section.len as usize / size_of::<[u32; 2]>())?;
+        Ok(buckets.windows(2).map(|pair| (pair[0][0], pair[0][1] as usize..pair[1][1] as usize)))
+    }
+
+    #[inline]
+    pub fn list(&self, table: usize, entries: Range<usize>) -> Result<List<'_>> {
+        let words = self.words();
+        if entries.is_empty() {
+            return Ok(List::new(&[], words, 0, 0));
+        }
+        let lines = entries.start / LANES * words..entries.end.div_ceil(LANES) * words;
+        let lines = self.file.array(self.layout.tables[table].blocks, lines)?;
+        Ok(List::new(lines, words, entries.start % LANES, entries.len()))
+    }
+
+    /// The later rows whose item is the same as that of `row`.
+    #[inline]
+    pub fn copies_of(&self, row: u32) -> Result<impl ExactSizeIterator<Item = u32>> {
+        let (section, mut pairs) = (self.layout.copies, [].as_slice());
+        if section.len > 0 {
+            let len = section.len as usize / size_of::<[u32; 2]>();
+            let start = self.file.partition_point(section, 0..len, |[first, _]: [u32; 2]| first < row)?;
+            if start < len && self.file.value::<[u32; 2]>(section, start)?[0] == row {
+                let end = self.file.partition_point(section, start..len, |[first, _]: [u32; 2]| first == row)?;
+                pairs = self.file.array::<[u32; 2]>(section, start..end)?;
+            }
+        }
+        Ok(pairs.iter().map(|&[_, copy]| copy))
+    }
+}
