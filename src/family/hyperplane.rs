@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::classic::{self, Draw, Functions, Location, Survey};
 use super::geometry::{Lift, Role};
 use super::hashing::Definition;
-use crate::kernel::distance::rough_dot;
+use crate::kernel::floats;
 use crate::maths::{gaussian, normal_tail};
 use crate::metric::{Metric, Point, Space};
 
@@ -46,7 +46,7 @@ impl Functions for Hyperplanes {
 
     fn locate(&self, point: &Point, role: Role) -> Location {
         let (unit, gauge) = self.lift.to_floats(point, role);
-        let heights: Vec<f32> = self.normals.chunks(unit.len()).map(|normal| rough_dot(normal, &unit)).collect();
+        let heights: Vec<f32> = self.normals.chunks(unit.len()).map(|normal| floats::dot(normal, &unit)).collect();
         Location {
             values: heights.iter().flat_map(|&height| [height > 0.0, height <= 0.0]).map(u32::from).collect(),
             margins: heights.iter().map(|height| f64::from(height.abs())).collect(),

@@ -4,8 +4,8 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::portable::keep_close;
-use super::{CENTRE_GROUP, Candidate, Estimator, Line, List};
+use super::list::push_lanes;
+use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
 
 /// A word adds up to 4 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 64;
@@ -29,30 +29,52 @@ fn load(line: &Line) -> [__m256i; 2] {
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+    let tables = tables.as_chunks().0;
     for (block, lanes) in list.blocks() {
-        let mut sums = [_mm256_setzero_si256(); 2];
-        for (codes, tables) in block.chunks(WORDS_PER_NARROW_SUM).zip(tables.chunks(2 * WORDS_PER_NARROW_SUM)) {
-            let [first, last] = table_sums(codes, tables);
-            sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
+        let [codes @ .., offsets, weights, rows] = block else { return };
+        let (mut sums, mut start) = ([_mm256_setzero_si256(); 2], 0);
+        while start < codes.len() {
+            let end = codes.len().min(start + WORDS_PER_NARROW_SUM);
+            let [first, last] = table_sums(&codes[start..end], &tables[start..end]);
+            (sums, start) = ([_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)], end);
         }
-        keep_close(block, lanes, cast(sums), estimator, cutoff, out);
+        let lower_bounds = estimator.lower_bounds(cast(sums), offsets, weights);
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
+    }
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
+    let [first, last]: [__m256; 2] = cast(*values);
+    let bits = |values| _mm256_movemask_ps(_mm256_cmp_ps::<_CMP_LE_OQ>(values, _mm256_set1_ps(limit))) as u16;
+    bits(first) | bits(last) << 8
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
+    for run in 0..runs.len() {
+        push_lanes(at_most(&runs[run], limit), &runs[run], |lane| (run * LANES + lane) as u32, out);
     }
 }
 
 /// The sums of the first eight entries and of the last eight.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn table_sums(codes: &[Line], tables: &[Line]) -> [__m256i; 2] {
+fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
     let nibble = _mm256_set1_epi8(15);
     // `both` adds each pair of entries as one 16-bit number. Taking the odd entries out of it leaves the even.
     let (mut both, mut odd) = (_mm256_setzero_si256(), _mm256_setzero_si256());
-    for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
-        for ((bytes, low), high) in group_by_byte(codes).into_iter().zip(load(low)).zip(load(high)) {
-            for (nibbles, table) in [(bytes, low), (_mm256_srli_epi16::<4>(bytes), high)] {
-                let found = _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, nibble));
-                both = _mm256_add_epi16(both, found);
-                odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(found));
-            }
+    let mut add = |table, nibbles| {
+        let found = _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, nibble));
+        both = _mm256_add_epi16(both, found);
+        odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(found));
+    };
+    for word in 0..codes.len() {
+        let (bytes, low, high) = (group_by_byte(&codes[word]), load(&tables[word][0]), load(&tables[word][1]));
+        for half in 0..2 {
+            add(low[half], bytes[half]);
+            add(high[half], _mm256_srli_epi16::<4>(bytes[half]));
         }
     }
     let even = _mm256_sub_epi16(both, _mm256_slli_epi16::<8>(odd));
@@ -78,22 +100,23 @@ fn group_by_byte(codes: &Line) -> [__m256i; 2] {
 }
 
 #[target_feature(enable = "avx2")]
-pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], mut out: [&mut [i32]; N]) {
-    let (bias, ones) = (_mm256_set1_epi8(i8::MIN), _mm256_set1_epi16(1));
-    for (number, group) in centres.chunks_exact(points[0].len()).enumerate() {
-        for (codes, products) in points.iter().zip(&mut out) {
+pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], out: [&mut [i32]; N]) {
+    let (bias, ones, words) = (_mm256_set1_epi8(i8::MIN), _mm256_set1_epi16(1), points[0].len() / 4);
+    let centres: &[[__m256i; 8]] = bytemuck::cast_slice(centres);
+    for group in 0..centres.len() / words {
+        for point in 0..N {
+            let (centres, codes) = (&centres[group * words..][..words], &points[point].as_chunks::<4>().0[..words]);
             let mut sums = [_mm256_setzero_si256(); 8];
-            let words = bytemuck::cast_slice::<i8, u8>(codes).as_chunks::<4>().0;
-            for (centres, word) in bytemuck::cast_slice::<Line, [__m256i; 8]>(group).iter().zip(words) {
-                let codes = _mm256_set1_epi32(i32::from_le_bytes(*word));
+            for word in 0..words {
+                let codes = _mm256_set1_epi32(cast(codes[word]));
                 let sizes = _mm256_abs_epi8(codes);
-                for (sum, &centres) in sums.iter_mut().zip(centres) {
+                for eight in 0..8 {
                     // Moving the point's signs onto the centres keeps each pair of products within 16 bits.
-                    let signed = _mm256_sign_epi8(_mm256_xor_si256(centres, bias), codes);
-                    *sum = _mm256_add_epi32(*sum, _mm256_madd_epi16(_mm256_maddubs_epi16(sizes, signed), ones));
+                    let signed = _mm256_sign_epi8(_mm256_xor_si256(centres[word][eight], bias), codes);
+                    sums[eight] = _mm256_add_epi32(sums[eight], _mm256_madd_epi16(_mm256_maddubs_epi16(sizes, signed), ones));
                 }
             }
-            products.as_chunks_mut::<CENTRE_GROUP>().0[number] = cast(sums);
+            out[point].as_chunks_mut::<CENTRE_GROUP>().0[group] = cast(sums);
         }
     }
 }

@@ -1,7 +1,8 @@
 //! The kernels for AVX-512 with VBMI and VNNI: Ice Lake, Zen 4 and later.
 
 use std::arch::x86_64::*;
-use std::mem::transmute;
+
+use bytemuck::cast;
 
 use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
 
@@ -23,8 +24,7 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
 
 #[inline(always)]
 fn load(line: &Line) -> __m512i {
-    // SAFETY: both types are 64 bytes, and any bits are valid in either.
-    unsafe { transmute(*line) }
+    cast(*line)
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni,bmi2,popcnt")]
@@ -35,14 +35,15 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
     let look_up = |codes, table| {
         _mm512_permutexvar_epi8(_mm512_ternarylogic_epi32::<MASK_THEN_SET>(codes, nibble, table_of_byte), load(table))
     };
-    let [base, slope, intercept, cutoff] =
-        [estimator.base, estimator.slope, estimator.intercept, cutoff].map(|value| _mm512_set1_ps(value));
+    let (base, cutoff) = (_mm512_set1_ps(estimator.base), _mm512_set1_ps(cutoff));
+    let (slope, intercept) = (_mm512_set1_ps(estimator.slope), _mm512_set1_ps(estimator.intercept));
+    let tables: &[[Line; 2]] = tables.as_chunks().0;
 
     for (block, lanes) in list.blocks() {
         let [codes @ .., offsets, weights, rows] = block else { return };
         let (mut low_sums, mut high_sums) = (_mm512_setzero_si512(), _mm512_setzero_si512());
-        for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
-            let codes = load(codes);
+        for word in 0..codes.len().min(tables.len()) {
+            let (codes, [low, high]) = (load(&codes[word]), &tables[word]);
             low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);
             high_sums = _mm512_dpbusd_epi32(high_sums, look_up(_mm512_srli_epi32::<4>(codes), high), ones);
         }
@@ -52,18 +53,30 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         let lower_bounds = _mm512_sub_ps(offsets, _mm512_mul_ps(_mm512_castsi512_ps(load(weights)), product));
         let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, cutoff);
         if close != 0 {
-            push_lanes(close, lower_bounds, rows, out);
+            push_lanes(close, lower_bounds, load(rows), out);
         }
+    }
+}
+
+#[target_feature(enable = "avx512f,popcnt")]
+pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
+    let mut places = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    for &run in runs {
+        let lanes = _mm512_cmp_ps_mask::<_CMP_LE_OQ>(cast(run), _mm512_set1_ps(limit));
+        if lanes != 0 {
+            push_lanes(lanes, cast(run), places, out);
+        }
+        places = _mm512_add_epi32(places, _mm512_set1_epi32(LANES as i32));
     }
 }
 
 /// [`Candidate::new`] for all the lanes whose bits are set, without a branch for each.
 #[inline]
 #[target_feature(enable = "avx512f,popcnt")]
-fn push_lanes(lanes: u16, lower_bounds: __m512, rows: &Line, out: &mut Vec<Candidate>) {
+fn push_lanes(lanes: u16, lower_bounds: __m512, rows: __m512i, out: &mut Vec<Candidate>) {
     let bits = _mm512_castps_si512(lower_bounds);
     let ordered = _mm512_xor_si512(bits, _mm512_or_si512(_mm512_srai_epi32::<31>(bits), _mm512_set1_epi32(i32::MIN)));
-    let (rows, ordered) = (_mm512_maskz_compress_epi32(lanes, load(rows)), _mm512_maskz_compress_epi32(lanes, ordered));
+    let (rows, ordered) = (_mm512_maskz_compress_epi32(lanes, rows), _mm512_maskz_compress_epi32(lanes, ordered));
     let first_pairs = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
     let last_pairs = _mm512_add_epi32(first_pairs, _mm512_set1_epi32(8));
     out.reserve(LANES);
@@ -79,26 +92,31 @@ fn push_lanes(lanes: u16, lower_bounds: __m512, rows: &Line, out: &mut Vec<Candi
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vnni")]
 pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], out: [&mut [i32]; N]) {
-    // Starting here takes away the 128 that was added to each of a centre's codes.
-    let starts = points.map(|codes| -128 * codes.iter().map(|&code| i32::from(code)).sum::<i32>());
-    let words = points.map(|codes| bytemuck::cast_slice::<i8, u8>(codes).as_chunks::<4>().0);
-    for (number, group) in centres.chunks_exact(points[0].len()).enumerate() {
+    let (centres, words): (&[[__m512i; 4]], _) = (bytemuck::cast_slice(centres), points[0].len() / 4);
+    let (mut codes, mut starts) = ([[].as_slice(); N], [0; N]);
+    for point in 0..N {
+        codes[point] = &points[point].as_chunks::<4>().0[..words];
+        // Starting here takes away the 128 that was added to each of a centre's codes.
+        for &code in points[point] {
+            starts[point] -= 128 * i32::from(code);
+        }
+    }
+    for group in 0..centres.len() / words {
+        let centres = &centres[group * words..][..words];
         let mut sums = [[_mm512_setzero_si512(); 4]; N];
         for point in 0..N {
             sums[point] = [_mm512_set1_epi32(starts[point]); 4];
         }
-        for (word, lines) in group.as_chunks::<4>().0.iter().enumerate() {
+        for word in 0..words {
             for point in 0..N {
-                let codes = _mm512_set1_epi32(i32::from_le_bytes(words[point][word]));
-                for (sum, line) in sums[point].iter_mut().zip(lines) {
-                    *sum = _mm512_dpbusd_epi32(*sum, load(line), codes);
+                let codes = _mm512_set1_epi32(cast(codes[point][word]));
+                for line in 0..4 {
+                    sums[point][line] = _mm512_dpbusd_epi32(sums[point][line], centres[word][line], codes);
                 }
             }
         }
         for point in 0..N {
-            // SAFETY: both types are 256 bytes, and any bits are valid in either.
-            let products = unsafe { transmute::<[__m512i; 4], [i32; CENTRE_GROUP]>(sums[point]) };
-            out[point].as_chunks_mut().0[number] = products;
+            out[point].as_chunks_mut::<CENTRE_GROUP>().0[group] = cast(sums[point]);
         }
     }
 }

@@ -64,16 +64,28 @@ impl<'a> List<'a> {
 
     /// Each block, with a bit set for every lane that belongs to this list.
     #[inline(always)]
-    pub fn blocks(&self) -> impl Iterator<Item = (&'a [Line], u16)> + use<'a> {
-        let (mut rest, words) = (self.lines, self.words);
-        let (mut from_first, mut left) = (u16::MAX << self.skip, self.skip + self.len);
-        std::iter::from_fn(move || {
-            let block;
-            (block, rest) = rest.split_at_checked(words)?;
-            let lanes = from_first & ((1u32 << left.min(LANES)) - 1) as u16;
-            (from_first, left) = (u16::MAX, left.saturating_sub(LANES));
-            Some((block, lanes))
-        })
+    pub fn blocks(&self) -> Blocks<'a> {
+        Blocks { rest: self.lines, words: self.words, from_first: u16::MAX << self.skip, left: self.skip + self.len }
+    }
+}
+
+pub(crate) struct Blocks<'a> {
+    rest: &'a [Line],
+    words: usize,
+    from_first: u16,
+    left: usize,
+}
+
+impl<'a> Iterator for Blocks<'a> {
+    type Item = (&'a [Line], u16);
+
+    #[inline(always)]
+    fn next(&mut self) -> Option<Self::Item> {
+        let block;
+        (block, self.rest) = self.rest.split_at_checked(self.words)?;
+        let lanes = self.from_first & ((1u32 << self.left.min(LANES)) - 1) as u16;
+        (self.from_first, self.left) = (u16::MAX, self.left.saturating_sub(LANES));
+        Some((block, lanes))
     }
 }
 
@@ -97,6 +109,12 @@ impl Candidate {
     }
 
     #[inline(always)]
+    pub fn lower_bound(self) -> f32 {
+        let ordered = (self.0 >> 32) as u32;
+        f32::from_bits(ordered ^ ((!ordered as i32 >> 31) as u32 | 1 << 31))
+    }
+
+    #[inline(always)]
     pub fn row(self) -> u32 {
         self.0 as u32
     }
@@ -104,10 +122,10 @@ impl Candidate {
 
 /// Appends the entries of the lanes whose bits are set.
 #[inline(always)]
-pub(super) fn push_lanes(mut lanes: u16, lower_bounds: &[f32; LANES], rows: &Line, out: &mut Vec<Candidate>) {
+pub(super) fn push_lanes(mut lanes: u16, lower_bounds: &[f32; LANES], row: impl Fn(usize) -> u32, out: &mut Vec<Candidate>) {
     while lanes != 0 {
         let lane = lanes.trailing_zeros() as usize;
-        out.push(Candidate::new(lower_bounds[lane], rows.words()[lane]));
+        out.push(Candidate::new(lower_bounds[lane], row(lane)));
         lanes &= lanes - 1;
     }
 }

@@ -2,13 +2,17 @@
 //!
 //! Scans and centre ranking are written by hand for each instruction set. The other loops are written once, with
 //! their order of summation spelt out, and compiled for each by [`Kernel::run`].
-#![allow(unsafe_code)]
+//!
+//! Hot loops index their slices. An iterator adapter may be left as a call, outside the function whose instruction set
+//! it was meant to use, and then runs many times slower.
+#![allow(unsafe_code, clippy::needless_range_loop)]
 
 #[cfg(target_arch = "x86_64")]
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
 pub(crate) mod distance;
+pub(crate) mod floats;
 mod list;
 mod portable;
 #[cfg(test)]
@@ -66,11 +70,16 @@ pub(crate) fn check() -> Result<()> {
     CHOSEN.as_ref().map(drop).map_err(|reason| Error::BadOption(reason.clone()))
 }
 
-/// Runs `work`, which must be `#[inline(always)]`, compiled for the active kernel.
-#[inline(always)]
-pub(crate) fn vectorised<T>(work: impl FnOnce() -> T) -> T {
-    active().run(work)
+/// Evaluates an expression compiled for the active kernel.
+macro_rules! vectorised {
+    ($work:expr) => {
+        $crate::kernel::active().run(
+            #[inline(always)]
+            || $work,
+        )
+    };
 }
+use vectorised;
 
 /// Calls the function of this name in the kernel's own module.
 macro_rules! dispatch {
@@ -111,7 +120,7 @@ impl Kernel {
     }
 
     #[inline(always)]
-    pub fn run<T>(self, work: impl FnOnce() -> T) -> T {
+    fn run<T>(self, work: impl FnOnce() -> T) -> T {
         dispatch!(self, run(work))
     }
 
@@ -122,6 +131,11 @@ impl Kernel {
     pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
         assert_eq!(tables.len() + 6, 2 * list.words(), "a family's tables must fit its entries");
         dispatch!(self, scan_tables(list, tables, estimator, cutoff, out));
+    }
+
+    /// Appends the values that are at most `limit`, each with its place as its row. They come in whole lines.
+    pub fn select(self, values: &[f32], limit: f32, out: &mut Vec<Candidate>) {
+        dispatch!(self, select(values.as_chunks().0, limit, out));
     }
 
     /// For each of `N` points, the products of its codes with those of every centre.
@@ -140,20 +154,12 @@ impl Kernel {
 #[inline]
 pub(crate) fn prefetch(bytes: &[u8]) {
     #[cfg(target_arch = "x86_64")]
-    for line in bytes.chunks(size_of::<Line>()) {
+    for at in 0..bytes.len().div_ceil(size_of::<Line>()) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         // SAFETY: every x86-64 CPU has SSE, and a prefetch cannot fault.
-        unsafe { _mm_prefetch::<_MM_HINT_T0>(line.as_ptr().cast()) };
+        unsafe { _mm_prefetch::<_MM_HINT_T0>(bytes.as_ptr().wrapping_add(at * size_of::<Line>()).cast()) };
     }
     #[cfg(not(target_arch = "x86_64"))]
     let _ = bytes;
 }
 
-/// A bit for each of 64 lanes in which `holds`. In this form it compiles to a few vector comparisons.
-#[inline(always)]
-pub(crate) fn mask(holds: impl Fn(usize) -> bool) -> u64 {
-    let bytes: [u8; 64] = std::array::from_fn(|lane| u8::from(holds(lane)));
-    // The product gathers the low bit of each of eight bytes into the top byte.
-    let gather = |eight: u64| eight.wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    bytemuck::cast::<_, [u64; 8]>(bytes).into_iter().rev().fold(0, |mask, eight| mask << 8 | gather(eight))
-}

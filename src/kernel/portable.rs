@@ -9,38 +9,46 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
 
 pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
     for (block, lanes) in list.blocks() {
+        let [codes @ .., offsets, weights, rows] = block else { return };
         let mut sums = [0; LANES];
-        for (codes, [low, high]) in block.iter().zip(tables.as_chunks().0) {
-            for (sum, word) in sums.iter_mut().zip(codes.0.as_chunks::<4>().0) {
-                for (table, &byte) in word.iter().enumerate() {
-                    *sum += i32::from(low.0[16 * table + usize::from(byte & 15)]);
-                    *sum += i32::from(high.0[16 * table + usize::from(byte >> 4)]);
+        for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
+            for lane in 0..LANES {
+                for table in 0..4 {
+                    let byte = usize::from(codes.0[4 * lane + table]);
+                    sums[lane] += i32::from(low.0[16 * table + byte % 16]) + i32::from(high.0[16 * table + byte / 16]);
                 }
             }
         }
-        keep_close(block, lanes, sums, estimator, cutoff, out);
+        let lower_bounds = estimator.lower_bounds(sums, offsets, weights);
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
     }
 }
 
-/// Turns a block's sums into lower bounds, and keeps the entries within the cutoff.
-#[inline(always)]
-pub(super) fn keep_close(
-    block: &[Line],
-    lanes: u16,
-    sums: [i32; LANES],
-    Estimator { base, slope, intercept }: Estimator,
-    cutoff: f32,
-    out: &mut Vec<Candidate>,
-) {
-    let [.., offsets, weights, rows] = block else { return };
-    let mut lower_bounds = [0.0; LANES];
-    let mut close = 0;
-    for lane in 0..LANES {
-        let product = slope * sums[lane] as f32 + intercept;
-        lower_bounds[lane] = base + offsets.floats()[lane] - weights.floats()[lane] * product;
-        close |= u16::from(lower_bounds[lane] <= cutoff) << lane;
+impl Estimator {
+    #[inline(always)]
+    pub(super) fn lower_bounds(self, sums: [i32; LANES], offsets: &Line, weights: &Line) -> [f32; LANES] {
+        let mut lower_bounds = [0.0; LANES];
+        for lane in 0..LANES {
+            let product = self.slope * sums[lane] as f32 + self.intercept;
+            lower_bounds[lane] = self.base + offsets.floats()[lane] - weights.floats()[lane] * product;
+        }
+        lower_bounds
     }
-    push_lanes(close & lanes, &lower_bounds, rows, out);
+}
+
+#[inline(always)]
+fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
+    let mut lanes = 0;
+    for lane in 0..LANES {
+        lanes |= u16::from(values[lane] <= limit) << lane;
+    }
+    lanes
+}
+
+pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
+    for run in 0..runs.len() {
+        push_lanes(at_most(&runs[run], limit), &runs[run], |lane| (run * LANES + lane) as u32, out);
+    }
 }
 
 pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], out: [&mut [i32]; N]) {

@@ -6,51 +6,29 @@
 use super::Metric;
 use crate::error::{Error, Result, ensure_record};
 use crate::kernel::distance::{self, Coordinate};
-use crate::kernel::vectorised;
+use crate::kernel::floats;
 
 pub(super) fn check(metric: Metric, values: &[f32]) -> Result<()> {
-    let largest = vectorised(
-        #[inline(always)]
-        || values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)),
-    );
-    if largest >= f32::INFINITY.to_bits()
-        && let Some((column, value)) = values.iter().enumerate().find(|(_, value)| !value.is_finite())
+    let largest = floats::largest_size(values);
+    if !largest.is_finite()
+&& let Some((column, value)) = values.iter().enumerate().find(|(_, value)| !value.is_finite())
     {
         return Err(Error::BadRecord(format!("column {column} is {value}; every number must be a finite float32")));
     }
     ensure_record!(
-        largest > 0 || metric != Metric::Cosine,
+        largest > 0.0 || metric != Metric::Cosine,
         "the vector is all zeros, so it has no direction for cosine; leave it out, or use euclidean"
     );
     Ok(())
 }
 
 pub(super) fn encode(values: &[f32], out: &mut Vec<u8>) {
-    if !push_as_bytes(values, out) {
-        out.extend_from_slice(bytemuck::cast_slice(values));
-    }
-}
-
-/// Appends a byte for each value if that loses nothing, and says whether it did.
-fn push_as_bytes(values: &[f32], out: &mut Vec<u8>) -> bool {
-    // Adding 2^23 leaves a whole number in the low bits. Unlike a cast, it vectorises.
-    let byte = |value: &f32| (value + 8_388_608.0).to_bits() as u8;
-    let survives = |value: &f32| f32::from(byte(value)).to_bits() == value.to_bits();
-    vectorised(
-        #[inline(always)]
-        || {
-            let fits = values.chunks(64).all(|run| run.iter().fold(true, |fits, value| fits & survives(value)));
-            if fits {
-                out.extend(values.iter().map(byte));
-            }
-            fits
-        },
-    )
+    out.extend_from_slice(floats::narrow(values).as_deref().unwrap_or(bytemuck::cast_slice(values)));
 }
 
 pub(super) fn decode(stored: &[u8], dimension: usize) -> Option<Vec<f32>> {
     if stored.len() == dimension {
-        return Some(stored.iter().map(|&byte| f32::from(byte)).collect());
+        return Some(floats::map(stored, f32::from));
     }
     (stored.len() == 4 * dimension).then(|| bytemuck::pod_collect_to_vec(stored))
 }
@@ -66,14 +44,8 @@ pub(crate) struct Vector {
 }
 
 impl Vector {
-    pub(super) fn new(metric: Metric, floats: &[f32]) -> Self {
-        let mut values = Vec::with_capacity(floats.len());
-        vectorised(
-            #[inline(always)]
-            || values.extend(floats.iter().map(|&value| f64::from(value))),
-        );
-        let mut bytes = Vec::new();
-        push_as_bytes(floats, &mut bytes);
+    pub(super) fn new(metric: Metric, given: &[f32]) -> Self {
+        let (values, bytes) = (floats::widen(given), floats::narrow(given).unwrap_or_default());
         let squared_norm = if metric == Metric::Cosine { distance::dot(&values, &values) } else { 0.0 };
         Self { metric, values, bytes, squared_norm }
     }

@@ -32,6 +32,7 @@ pub(super) struct Walk<'a> {
     crowd: usize,
     /// A row may be in several of the buckets probed.
     seen: FxHashSet<u32>,
+    hidden: Option<u32>,
 }
 
 impl<'a> Walk<'a> {
@@ -43,12 +44,12 @@ impl<'a> Walk<'a> {
         nearest: &'a mut Nearest,
     ) -> Self {
         let seen = FxHashSet::with_capacity_and_hasher(100, Default::default());
-        Self { part, number, query, scanner, nearest, candidates: Vec::with_capacity(1024), crowd: STRETCH, seen }
+        Self { part, number, query, scanner, nearest, candidates: Vec::with_capacity(1024), crowd: STRETCH, seen, hidden: None }
     }
 
     /// Searches as if this row were not there.
     pub fn without(mut self, row: u32) -> Self {
-        self.seen.insert(row);
+        self.hidden = Some(row);
         self
     }
 
@@ -111,6 +112,9 @@ impl<'a> Walk<'a> {
             self.drop_ruled_out();
         }
         let mut candidates = std::mem::take(&mut self.candidates);
+        if let Some(hidden) = self.hidden {
+            candidates.retain(|candidate| candidate.row() != hidden);
+        }
         let count = count.min(candidates.len());
         if count < candidates.len() {
             candidates.select_nth_unstable(count);

@@ -8,8 +8,8 @@ use fastrand::Rng;
 use super::{Gauge, Lift, Role, Rotation};
 use crate::error::Result;
 use crate::family::Training;
-use crate::kernel::distance::{squared_euclidean, sum};
-use crate::kernel::vectorised;
+use crate::kernel::distance::squared_euclidean;
+use crate::kernel::floats;
 use crate::maths::median;
 use crate::metric::{Point, Space};
 
@@ -67,15 +67,9 @@ impl Frame {
     pub fn place(&self, point: &Point, role: Role) -> (Vec<f32>, Gauge) {
         let lifted = self.lift.apply(point, role);
         let mut placed = vec![0.0; self.width()];
-        let shift = |value: f64, origin: f64| ((value - origin) * self.scale).clamp(-FARTHEST, FARTHEST) as f32;
-        vectorised(
-            #[inline(always)]
-            || {
-                for ((placed, value), &origin) in placed.iter_mut().zip(lifted.values).zip(&self.origin) {
-                    *placed = shift(value * lifted.factor, origin);
-                }
-            },
-        );
+        let (scale, factor) = (self.scale, lifted.factor);
+        let shift = move |value: f64, origin: f64| ((value - origin) * scale).clamp(-FARTHEST, FARTHEST) as f32;
+        floats::update_with_two(&mut placed, lifted.values, &self.origin, move |_, value, origin| shift(value * factor, origin));
         if let Some(&origin) = self.origin.get(lifted.values.len()) {
             placed[lifted.values.len()] = shift(lifted.extra, origin);
         }
@@ -93,38 +87,15 @@ pub(crate) struct Quantised {
 
 impl Quantised {
     pub fn new(values: &[f32]) -> Self {
-        let mut codes = vec![0; values.len()];
-        vectorised(
-            #[inline(always)]
-            || {
-                let largest =
-                    f32::from_bits(values.iter().fold(0, |largest, value| value.abs().to_bits().max(largest)));
-                let step = (largest / 127.0).max(1e-30);
-                let per_step = 1.0 / step;
-                for (code, value) in codes.iter_mut().zip(values) {
-                    *code = Self::round_to_byte(value * per_step) as i8;
-                }
-                let squares = codes.iter().map(|&code| i32::from(code).pow(2)).fold(0, i32::wrapping_add);
-                Self { codes, step, squared_norm: squares as f32 * step * step }
-            },
-        )
-    }
-
-    pub fn values(&self) -> impl Iterator<Item = f32> {
-        self.codes.iter().map(|&code| f32::from(code) * self.step)
+        let step = (floats::largest_size(values) / 127.0).max(1e-30);
+        let codes = floats::quantise(values, 1.0 / step);
+        let squares = floats::total(&codes, &codes, |code, _| f32::from(code) * f32::from(code));
+        Self { codes, step, squared_norm: squares * step * step }
     }
 
     /// The squared distance from the point that it stands for.
     pub fn squared_error(&self, values: &[f32]) -> f32 {
-        vectorised(
-            #[inline(always)]
-            || sum(&self.codes, values, |code, value| (f32::from(code) * self.step - value).powi(2)),
-        )
-    }
-
-    /// The nearest whole number, modulo 256. Adding 1.5 × 2^23 leaves it in the low bits; a cast would not vectorise.
-    #[inline(always)]
-    pub fn round_to_byte(value: f32) -> u8 {
-        (value + 12_582_912.0).to_bits() as u8
+        let step = self.step;
+        floats::total(&self.codes, values, move |code, value| (f32::from(code) * step - value).powi(2))
     }
 }

@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::kernel::{LANES, vectorised};
+use crate::kernel::{LANES, floats};
 
 #[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(crate) struct Rotation {
@@ -16,7 +16,7 @@ impl Rotation {
     pub const STEP: usize = 2 * LANES;
 
     pub fn draw(width: usize, rounds: usize, random: &mut Rng) -> Self {
-        let size = 0.5f64.powi(stages(width)).sqrt() as f32;
+        let size = 0.5f64.powi(stages(width) as i32).sqrt() as f32;
         let signs = (0..rounds * width).map(|_| if random.bool() { size } else { -size }).collect();
         Self { signs, width: width as u32 }
     }
@@ -29,36 +29,19 @@ impl Rotation {
         self.width > 0 && self.width().is_multiple_of(Self::STEP) && self.signs.len().is_multiple_of(self.width())
     }
 
-    pub fn apply(&self, values: Vec<f32>) -> Vec<f32> {
-        vectorised(
-            #[inline(always)]
-            || {
-                let (mut from, mut to) = (values, vec![0.0; self.width()]);
-                for signs in self.signs.chunks_exact(self.width()) {
-                    from.iter_mut().zip(signs).for_each(|(value, sign)| *value *= sign);
-                    for _ in 0..stages(self.width()) {
-                        butterflies(&from, &mut to);
-                        std::mem::swap(&mut from, &mut to);
-                    }
-                }
-                from
-            },
-        )
+    pub fn apply(&self, mut values: Vec<f32>) -> Vec<f32> {
+        let mut spare = vec![0.0; self.width()];
+        for signs in self.signs.chunks_exact(self.width()) {
+            floats::update(&mut values, signs, |value, sign| value * sign);
+            floats::butterflies(&mut values, &mut spare, stages(self.width()));
+        }
+        values
     }
 }
 
-/// After this many stages, every output depends on every input.
-fn stages(width: usize) -> i32 {
-    width.next_power_of_two().trailing_zeros() as i32
-}
-
-/// Interleaves the sums and differences of the two halves. Unlike the usual transform, it needs no power of two.
-#[inline(always)]
-fn butterflies(from: &[f32], to: &mut [f32]) {
-    let (first, last) = from.split_at(from.len() / 2);
-    for ((a, b), pair) in first.iter().zip(last).zip(to.as_chunks_mut().0) {
-        *pair = [a + b, a - b];
-    }
+/// After this many stages every output depends on every input, whether or not the width is a power of two.
+fn stages(width: usize) -> u32 {
+    width.next_power_of_two().ilog2()
 }
 
 #[cfg(test)]

@@ -6,7 +6,7 @@
 use bytemuck::Zeroable;
 
 use crate::family::geometry::Quantised;
-use crate::kernel::{self, CENTRE_GROUP, LANES, Line, vectorised};
+use crate::kernel::{self, CENTRE_GROUP, Candidate, LANES, Line, floats};
 
 /// Points that share one pass over the centres.
 const TOGETHER: usize = 4;
@@ -79,22 +79,11 @@ impl Centres {
 
     fn products_to_distances(&self, point: &Quantised, Distances { bits, lane_minima, .. }: &mut Distances) {
         let (twice_step, squared_norm) = (2.0 * point.step, point.squared_norm);
-        *lane_minima = vectorised(
-            #[inline(always)]
-            || {
-                for ((bits, step), centre_norm) in bits.iter_mut().zip(&self.steps).zip(&self.squared_norms) {
-                    let squared = (squared_norm + centre_norm) - twice_step * step * *bits as f32;
-                    *bits = (squared.to_bits() as i32).max(0);
-                }
-                let mut minima = [i32::MAX; LANES];
-                for run in bits.as_chunks::<LANES>().0 {
-                    for lane in 0..LANES {
-                        minima[lane] = minima[lane].min(run[lane]);
-                    }
-                }
-                minima
-            },
-        );
+        let distance = move |product: i32, step: f32, centre_norm: f32| {
+            (((squared_norm + centre_norm) - twice_step * step * product as f32).to_bits() as i32).max(0)
+        };
+        floats::update_with_two(bits, &self.steps, &self.squared_norms, distance);
+        *lane_minima = floats::lane_minima(bits);
     }
 }
 
@@ -109,51 +98,22 @@ pub(super) struct Distances {
     len: u32,
 }
 
-/// A centre with its distance. They sort nearest first.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) struct Ranked(u64);
-
-impl Ranked {
-    pub fn centre(self) -> u32 {
-        self.0 as u32
-    }
-
-    pub fn squared_distance(self) -> f32 {
-        f32::from_bits((self.0 >> 32) as u32)
-    }
-}
-
+/// A centre comes as a [`Candidate`]: its number is the row, and its squared distance the lower bound.
 impl Distances {
     /// At least the `count` nearest centres, or all that there are, in order. `count` is from 1 to [`LANES`].
-    pub fn nearest(&self, count: usize) -> Vec<Ranked> {
+    pub fn nearest(&self, count: usize) -> Vec<Candidate> {
         // Each lane's minimum is a different centre, so `count` centres lie within the `count`th least of them.
         let mut minima = self.lane_minima;
-        let mut nearest = self.within_bits(*minima.select_nth_unstable(count - 1).1);
+        let mut nearest = self.within(f32::from_bits(*minima.select_nth_unstable(count - 1).1 as u32));
         nearest.sort_unstable();
         nearest
     }
 
     /// The centres within a squared distance, in no order.
-    pub fn within(&self, squared_distance: f32) -> Vec<Ranked> {
-        self.within_bits(if squared_distance.is_finite() { squared_distance.to_bits() as i32 } else { i32::MAX })
-    }
-
-    fn within_bits(&self, limit: i32) -> Vec<Ranked> {
+    pub fn within(&self, squared_distance: f32) -> Vec<Candidate> {
         let mut found = Vec::with_capacity(CENTRE_GROUP);
-        vectorised(
-            #[inline(always)]
-            || {
-                for (first, group) in (0u32..).step_by(CENTRE_GROUP).zip(self.bits.as_chunks::<CENTRE_GROUP>().0) {
-                    let mut close = kernel::mask(|lane| group[lane] <= limit);
-                    while close != 0 {
-                        let lane = close.trailing_zeros();
-                        found.push(Ranked((group[lane as usize] as u64) << 32 | u64::from(first + lane)));
-                        close &= close - 1;
-                    }
-                }
-            },
-        );
-        found.retain(|ranked| ranked.centre() < self.len);
+        kernel::active().select(bytemuck::cast_slice(&self.bits), squared_distance, &mut found);
+        found.truncate(found.partition_point(|centre| centre.row() < self.len));
         found
     }
 }

@@ -6,7 +6,7 @@ use super::centres::Centres;
 use crate::error::Result;
 use crate::family::Training;
 use crate::family::geometry::{Frame, Quantised, Role};
-use crate::kernel::vectorised;
+use crate::kernel::floats;
 use crate::maths;
 
 const ROUNDS: usize = 8;
@@ -48,19 +48,15 @@ pub(super) fn fit(training: &Training, frame: &Frame, count: usize, random: &mut
 
 fn nearest_centres(centres: &Centres, points: &[Quantised]) -> Vec<u32> {
     let mut nearest = Vec::with_capacity(points.len());
-    centres.for_each(points, |_, distances| nearest.push(distances.nearest(1)[0].centre()));
+    centres.for_each(points, |_, distances| nearest.push(distances.nearest(1)[0].row()));
     nearest
 }
 
 fn mean(members: &[&Quantised], width: usize) -> Quantised {
     let (mut mean, share) = (vec![0.0; width], 1.0 / members.len() as f32);
-    vectorised(
-        #[inline(always)]
-        || {
-            for member in members {
-                mean.iter_mut().zip(member.values()).for_each(|(mean, value)| *mean += share * value);
-            }
-        },
-    );
+    for member in members {
+        let step = share * member.step;
+        floats::update(&mut mean, &member.codes, move |mean, code| mean + step * f32::from(code));
+    }
     Quantised::new(&mean)
 }

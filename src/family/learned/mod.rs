@@ -18,7 +18,7 @@ use super::hashing::{Definition, Demand, Hashing, Probe};
 use super::sketch::{Scanner, signs};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
-use crate::kernel::distance::rough_dot;
+use crate::kernel::{Candidate, floats};
 use crate::metric::{Metric, Point, Space};
 use crate::storage::{Entries, Stored};
 
@@ -82,18 +82,20 @@ impl Learned {
     }
 
     fn residual(&self, placed: &[f32], centre: u32) -> Vec<f32> {
-        placed.iter().zip(&self.unpacked()[centre as usize]).map(|(value, centre)| value - centre).collect()
+        let mut residual = placed.to_vec();
+        floats::update(&mut residual, &self.unpacked()[centre as usize], |value, centre| value - centre);
+        residual
     }
 
     /// The other centre with the least `|r₂|² + penalty × (r₂·r₁ / |r₁|)²`.
-    fn second_centre(&self, placed: &[f32], first_residual: &[f32], others: &[centres::Ranked]) -> Option<u32> {
-        let penalty = PARALLEL_PENALTY / rough_dot(first_residual, first_residual).max(1e-20);
-        let row_along = rough_dot(placed, first_residual);
-        let cost = |other: &centres::Ranked| {
-            let along = row_along - rough_dot(&self.unpacked()[other.centre() as usize], first_residual);
-            other.squared_distance() + penalty * along * along
+    fn second_centre(&self, placed: &[f32], first_residual: &[f32], others: &[Candidate]) -> Option<u32> {
+        let penalty = PARALLEL_PENALTY / floats::dot(first_residual, first_residual).max(1e-20);
+        let row_along = floats::dot(placed, first_residual);
+        let cost = |other: &Candidate| {
+            let along = row_along - floats::dot(&self.unpacked()[other.row() as usize], first_residual);
+            other.lower_bound() + penalty * along * along
         };
-        others.iter().map(|other| (cost(other), other.centre())).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
+        others.iter().map(|other| (cost(other), other.row())).min_by(|a, b| a.0.total_cmp(&b.0)).map(|best| best.1)
     }
 }
 
@@ -126,9 +128,9 @@ impl Hashing for Learned {
                 residual
             };
             let near = distances.nearest(SECOND_CHOICES);
-            let first_residual = post(0, near[0].centre());
+            let first_residual = post(0, near[0].row());
             if self.tables == 2 {
-                post(1, self.second_centre(&placed[at], &first_residual, &near[1..]).unwrap_or(near[0].centre()));
+                post(1, self.second_centre(&placed[at], &first_residual, &near[1..]).unwrap_or(near[0].row()));
             }
         });
     }

@@ -4,9 +4,10 @@
 //! centre and the nearest. The plane is `(dⱼ² - d₁²) / 2|cⱼ - c₁|` away, and `dⱼ` stands in for the divisor. So a
 //! bucket is probed while `dⱼ² - d₁² ≤ reach × r × dⱼ`: easy queries stop early, and hard ones go on.
 
-use super::centres::{Distances, Ranked};
+use super::centres::Distances;
 use crate::family::geometry::Gauge;
 use crate::family::{Bucket, Demand, Probe, Status};
+use crate::kernel::Candidate;
 
 /// The bound is looked at again after at most this many centres.
 const LONGEST_ROUND: usize = 8;
@@ -19,9 +20,9 @@ pub(super) struct NearestCentres {
     /// The centres that the query may still probe, whatever the bound.
     allowance: usize,
     probed: usize,
-    nearest: Option<Ranked>,
+    nearest: Option<Candidate>,
     /// The centres in reach after the first round and not yet probed. The last `sorted` are in order, nearest last.
-    waiting: Option<Vec<Ranked>>,
+    waiting: Option<Vec<Candidate>>,
     sorted: usize,
 }
 
@@ -35,31 +36,31 @@ impl NearestCentres {
     }
 
     /// The squared distance of the farthest centre worth probing.
-    fn limit(&self, nearest: Ranked, bound: f64) -> f32 {
+    fn limit(&self, nearest: Candidate, bound: f64) -> f32 {
         if self.reach.is_infinite() {
             return f32::INFINITY;
         }
         let slack = self.reach * self.gauge.squared(bound).sqrt() as f32;
-        ((slack + (slack * slack + 4.0 * nearest.squared_distance()).sqrt()) / 2.0).powi(2)
+        ((slack + (slack * slack + 4.0 * nearest.lower_bound()).sqrt()) / 2.0).powi(2)
     }
 
-    fn next_within(&mut self, nearest: Ranked, limit: f32) -> Option<Ranked> {
+    fn next_within(&mut self, nearest: Candidate, limit: f32) -> Option<Candidate> {
         let waiting = self.waiting.get_or_insert_with(|| self.distances.within(limit));
         if self.sorted == 0 {
             // Most of the waiting centres drop out of reach as the bound shrinks, so they are sorted only as needed.
-            waiting.retain(|&centre| centre != nearest && centre.squared_distance() <= limit);
+            waiting.retain(|&centre| centre != nearest && centre.lower_bound() <= limit);
             self.sorted = waiting.len().min(32.max(self.probed));
             let first = waiting.len().checked_sub(self.sorted.max(1))?;
             waiting.select_nth_unstable_by(first, |a, b| b.cmp(a));
             waiting[first..].sort_unstable_by(|a, b| b.cmp(a));
         }
-        let next = waiting.pop_if(|next| next.squared_distance() <= limit)?;
+        let next = waiting.pop_if(|next| next.lower_bound() <= limit)?;
         self.sorted -= 1;
         Some(next)
     }
 
-    fn push(&mut self, centre: Ranked, round: &mut Vec<Bucket>) {
-        let bucket = |table| Bucket { table, key: Some(centre.centre()), centre: Some(centre.squared_distance()) };
+    fn push(&mut self, centre: Candidate, round: &mut Vec<Bucket>) {
+        let bucket = |table| Bucket { table, key: Some(centre.row()), centre: Some(centre.lower_bound()) };
         round.extend((0..self.tables).map(bucket));
         self.probed += 1;
     }

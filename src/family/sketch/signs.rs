@@ -13,8 +13,7 @@ use bytemuck::Zeroable;
 
 use super::Scanner;
 use crate::family::geometry::{Gauge, Quantised};
-use crate::kernel::distance::{rough_dot, sum};
-use crate::kernel::{self, Candidate, Estimator, Line, List, vectorised};
+use crate::kernel::{self, Candidate, Estimator, Line, List, floats};
 
 /// The estimate's standard error is this (√(1 - 2/π)) × weight × the length of `q - c` across `r`.
 const ERROR: f32 = 0.603;
@@ -29,22 +28,12 @@ pub fn words(width: usize) -> usize {
 /// Replaces the contents of `out` with the sketch of a residual.
 pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
     out.clear();
-    let squared_norm = rough_dot(residual, residual);
-    vectorised(
-        #[inline(always)]
-        || {
-            for values in residual.as_chunks::<32>().0 {
-                out.push((0..32).fold(0, |word, bit| word | (!values[bit].to_bits() >> 31) << bit));
-            }
-            let sizes = sum(residual, residual, |value, _| value.abs());
-            let weight = if sizes > 0.0 { squared_norm / sizes } else { 0.0 };
-            let along_centre = match centre {
-                Some(centre) => sum(residual, centre, |value, centre| value.signum() * centre),
-                None => 0.0,
-            };
-            out.extend([(squared_norm + 2.0 * weight * along_centre).to_bits(), weight.to_bits()]);
-        },
-    );
+    floats::pack_signs(residual, out);
+    let (squared_norm, sizes) = (floats::dot(residual, residual), floats::total(residual, residual, |value, _| value.abs()));
+    let weight = if sizes > 0.0 { squared_norm / sizes } else { 0.0 };
+    let signed = |value: f32, centre: f32| 1f32.copysign(value) * centre;
+    let along_centre = centre.map_or(0.0, |centre| floats::total(residual, centre, signed));
+    out.extend([(squared_norm + 2.0 * weight * along_centre).to_bits(), weight.to_bits()]);
 }
 
 /// Estimates distances from the quantised query, and widens the bound by what quantising changed.
@@ -61,44 +50,14 @@ pub struct Signs {
 impl Signs {
     pub fn new(placed: &[f32], query: &Quantised, gauge: Gauge, errors: f32) -> Self {
         let mut tables = vec![Line::zeroed(); placed.len() / 16];
-        let scale = vectorised(
-            #[inline(always)]
-            || fill_tables(&query.codes, &mut tables),
-        );
-        let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
+        let scale = floats::fill_sign_tables(&query.codes, &mut tables);
+let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
         Self { tables, unit: query.step / scale, squared_norm, squared_error, gauge, errors }
     }
 
     fn table_count(&self) -> f32 {
         (4 * self.tables.len()) as f32
     }
-}
-
-/// Gives each four codes a table of their sixteen signed sums, times the returned scale, plus 128.
-#[inline(always)]
-fn fill_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
-    const SIGNS: [[f32; 16]; 4] = {
-        let (mut signs, mut at) = ([[-1.0; 16]; 4], 0);
-        while at < 64 {
-            if (at % 16) >> (at / 16) & 1 == 1 {
-                signs[at / 16][at % 16] = 1.0;
-            }
-            at += 1;
-        }
-        signs
-    };
-    let size = |four: &[i8; 4]| four.iter().map(|&code| u32::from(code.unsigned_abs())).sum::<u32>();
-    let scale = 127.0 / codes.as_chunks().0.iter().map(size).fold(1, u32::max) as f32;
-    let scaled: Vec<f32> = codes.iter().map(|&code| f32::from(code) * scale).collect();
-    let tables: &mut [[u8; 16]] = bytemuck::cast_slice_mut(tables);
-    for (number, [a, b, c, d]) in scaled.as_chunks().0.iter().enumerate() {
-        let table = &mut tables[number / 8 * 8 + number % 2 * 4 + number % 8 / 2];
-        for entry in 0..16 {
-            let sum = (a * SIGNS[0][entry] + b * SIGNS[1][entry]) + (c * SIGNS[2][entry] + d * SIGNS[3][entry]);
-            table[entry] = Quantised::round_to_byte(sum) ^ 128;
-        }
-    }
-    scale
 }
 
 impl Scanner for Signs {
