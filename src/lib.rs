@@ -56,6 +56,8 @@ mod metric;
 mod record;
 mod search;
 mod storage;
+#[cfg(test)]
+mod testing;
 
 pub use error::{Error, Result};
 pub use family::Family;

@@ -75,11 +75,18 @@ pub(crate) struct Effort {
     pub errors: f32,
 }
 
+impl Effort {
+    /// The largest k that is calibrated.
+    pub const MOST_HITS: usize = 100;
+}
+
 /// How a search of one segment stands.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Status {
     /// Only rows within this distance are still wanted. It never grows.
     pub bound: f64,
+    /// Hits held so far.
+    pub found: usize,
     /// Entries scanned so far.
     pub scanned: usize,
     /// Entries in table 0.

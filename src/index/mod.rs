@@ -21,4 +21,6 @@ pub use reader::Index;
 pub use schema::Settings;
 pub use verify::Verification;
 pub use write_options::WriteOptions;
+#[cfg(test)]
+pub(crate) use writer::LogLimits;
 pub use writer::Writer;

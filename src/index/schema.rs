@@ -104,15 +104,15 @@ impl Schema {
         Ok(Self { settings: settings.settle()?, shape: None })
     }
 
-    /// `None` if the text is no sound schema.
-    pub fn decode(json: &str) -> Option<Self> {
-        let schema: Self = serde_json::from_str(json).ok()?;
+    /// `None` if the bytes are no sound schema.
+    pub fn decode(json: &[u8]) -> Option<Self> {
+        let schema: Self = serde_json::from_slice(json).ok()?;
         let is_sound = |shape: &Shape| shape.space.check().is_ok() && shape.family.suits(shape.space.metric);
         (schema.settings.clone().settle().is_ok() && schema.shape.as_ref().is_none_or(is_sound)).then_some(schema)
     }
 
-    pub fn encode(&self) -> Result<String> {
-        serde_json::to_string(self).map_err(|cause| Error::BadOption(format!("the settings cannot be stored: {cause}")))
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        serde_json::to_vec(self).map_err(|cause| Error::BadOption(format!("the settings cannot be stored: {cause}")))
     }
 
     pub fn metric(&self) -> Option<Metric> {

@@ -113,7 +113,8 @@ pub fn centre_products<const N: usize>(centres: &[Line], points: [&[i8]; N], out
                 for eight in 0..8 {
                     // Moving the point's signs onto the centres keeps each pair of products within 16 bits.
                     let signed = _mm256_sign_epi8(_mm256_xor_si256(centres[word][eight], bias), codes);
-                    sums[eight] = _mm256_add_epi32(sums[eight], _mm256_madd_epi16(_mm256_maddubs_epi16(sizes, signed), ones));
+                    sums[eight] =
+                        _mm256_add_epi32(sums[eight], _mm256_madd_epi16(_mm256_maddubs_epi16(sizes, signed), ones));
                 }
             }
             out[point].as_chunks_mut::<CENTRE_GROUP>().0[group] = cast(sums);

@@ -4,6 +4,8 @@ use bytemuck::{Pod, Zeroable};
 
 /// Entries in a block.
 pub(crate) const LANES: usize = 16;
+/// A scan fetches this far ahead of itself.
+const LINES_AHEAD: usize = 32;
 
 /// A cache line. In a block, it holds the same 32-bit word of each of sixteen entries.
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -53,8 +55,9 @@ impl<'a> List<'a> {
         self.words
     }
 
-    pub fn bytes(&self) -> &'a [u8] {
-        bytemuck::cast_slice(self.lines)
+    /// Fetches the lines that a scan would otherwise wait for at its start.
+    pub fn prefetch(&self) {
+        super::prefetch(bytemuck::cast_slice(&self.lines[..self.lines.len().min(LINES_AHEAD)]));
     }
 
     /// At most `len` entries, from the one at `start`.
@@ -83,6 +86,10 @@ impl<'a> Iterator for Blocks<'a> {
     fn next(&mut self) -> Option<Self::Item> {
         let block;
         (block, self.rest) = self.rest.split_at_checked(self.words)?;
+        // The hardware's own prefetching starts too slowly for lists of a few thousand bytes.
+        if let Some(ahead) = self.rest.get(LINES_AHEAD.saturating_sub(self.words)..) {
+            super::prefetch(bytemuck::cast_slice(&ahead[..ahead.len().min(self.words)]));
+        }
         let lanes = self.from_first & ((1u32 << self.left.min(LANES)) - 1) as u16;
         (self.from_first, self.left) = (u16::MAX, self.left.saturating_sub(LANES));
         Some((block, lanes))
@@ -122,7 +129,12 @@ impl Candidate {
 
 /// Appends the entries of the lanes whose bits are set.
 #[inline(always)]
-pub(super) fn push_lanes(mut lanes: u16, lower_bounds: &[f32; LANES], row: impl Fn(usize) -> u32, out: &mut Vec<Candidate>) {
+pub(super) fn push_lanes(
+    mut lanes: u16,
+    lower_bounds: &[f32; LANES],
+    row: impl Fn(usize) -> u32,
+    out: &mut Vec<Candidate>,
+) {
     while lanes != 0 {
         let lane = lanes.trailing_zeros() as usize;
         out.push(Candidate::new(lower_bounds[lane], row(lane)));

@@ -75,7 +75,7 @@ macro_rules! vectorised {
     ($work:expr) => {
         $crate::kernel::active().run(
             #[inline(always)]
-            || $work,
+            move || $work,
         )
     };
 }
@@ -151,7 +151,7 @@ impl Kernel {
 }
 
 /// Asks for `bytes` to be brought into the cache.
-#[inline]
+#[inline(always)]
 pub(crate) fn prefetch(bytes: &[u8]) {
     #[cfg(target_arch = "x86_64")]
     for at in 0..bytes.len().div_ceil(size_of::<Line>()) {
@@ -162,4 +162,3 @@ pub(crate) fn prefetch(bytes: &[u8]) {
     #[cfg(not(target_arch = "x86_64"))]
     let _ = bytes;
 }
-

@@ -11,7 +11,7 @@ use crate::kernel::floats;
 pub(super) fn check(metric: Metric, values: &[f32]) -> Result<()> {
     let largest = floats::largest_size(values);
     if !largest.is_finite()
-&& let Some((column, value)) = values.iter().enumerate().find(|(_, value)| !value.is_finite())
+        && let Some((column, value)) = values.iter().enumerate().find(|(_, value)| !value.is_finite())
     {
         return Err(Error::BadRecord(format!("column {column} is {value}; every number must be a finite float32")));
     }

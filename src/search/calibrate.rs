@@ -21,8 +21,8 @@ use crate::metric::Space;
 use crate::storage::{Rows, Segment};
 
 /// Each k that is measured, with the share of the held-out rows that it uses: a larger k averages more in each query.
-const LEVELS: [(usize, f64); 3] = [(1, 1.0), (10, 1.0), (100, 0.25)];
-const FIRST_EFFORT: Effort = Effort { reach: 0.04, errors: 0.2 };
+const LEVELS: [(usize, f64); 3] = [(1, 1.0), (10, 1.0), (Effort::MOST_HITS, 0.25)];
+const FIRST_EFFORT: Effort = Effort { reach: 0.1, errors: 0.2 };
 const MOST_STEPS: usize = 64;
 /// The true neighbours come from scanning every sketch with a bound so wide that it loses this share of them.
 const TRUTH_MISS: f64 = 1e-5;
@@ -105,11 +105,12 @@ impl Bench<'_> {
             self.job.report("calibrating", total - left.len(), total)?;
             left.retain(|query| query.miss > 0.0);
             rungs.push(Rung { miss: miss_with_margin(&left, total, k) as f32, effort });
-            if left.is_empty() {
+            // The last few neighbours cost the most to find, and the margin would hide the gain.
+            if left.iter().map(|query| query.miss).sum::<f64>() <= 0.5 {
                 break;
             }
             let (further, wider) =
-                (Effort { reach: effort.reach * 1.25, ..effort }, Effort { errors: effort.errors + 0.25, ..effort });
+                (Effort { reach: effort.reach * 1.35, ..effort }, Effort { errors: effort.errors + 0.25, ..effort });
             let (if_further, if_wider) = (self.retry(k, further, &left)?, self.retry(k, wider, &left)?);
             let (further_worth, wider_worth) = (worth(&left, &if_further), worth(&left, &if_wider));
             (effort, left) = if further_worth.max(wider_worth) <= 0.0 {

@@ -61,6 +61,10 @@ impl Nearest {
         self.k
     }
 
+    pub fn len(&self) -> usize {
+        self.best.len()
+    }
+
     /// The greatest distance that is still wanted.
     #[inline]
     pub fn bound(&self) -> f64 {

@@ -15,8 +15,6 @@ use crate::storage::Rows;
 
 /// A long list is scanned in stretches of this many entries, so that the bound can tighten on the way.
 const STRETCH: usize = 2048;
-/// The bytes of the next list to fetch while this one is scanned. The hardware takes over from there.
-const LIST_PREFETCH: usize = 512;
 /// Items are fetched this many at a time, so that their cache misses overlap.
 const READ_AHEAD: usize = 8;
 const ITEM_PREFETCH: usize = 2048;
@@ -44,7 +42,17 @@ impl<'a> Walk<'a> {
         nearest: &'a mut Nearest,
     ) -> Self {
         let seen = FxHashSet::with_capacity_and_hasher(100, Default::default());
-        Self { part, number, query, scanner, nearest, candidates: Vec::with_capacity(1024), crowd: STRETCH, seen, hidden: None }
+        Self {
+            part,
+            number,
+            query,
+            scanner,
+            nearest,
+            candidates: Vec::with_capacity(1024),
+            crowd: STRETCH,
+            seen,
+            hidden: None,
+        }
     }
 
     /// Searches as if this row were not there.
@@ -57,21 +65,23 @@ impl<'a> Walk<'a> {
         let postings = &self.part.buckets.postings;
         let (mut round, mut lists, mut scanned) = (Vec::with_capacity(16), Vec::with_capacity(16), 0);
         while !self.nearest.is_final() {
-            probe.next_round(Status { bound: self.nearest.bound(), scanned, rows: postings.entries(0) }, &mut round);
+            let (bound, found) = (self.nearest.bound(), self.nearest.len());
+            probe.next_round(Status { bound, found, scanned, rows: postings.entries(0) }, &mut round);
             if round.is_empty() {
                 return self.measure_best(usize::MAX);
             }
             self.nearest.work.buckets += round.len() as u64;
             for Bucket { table, key, centre } in round.drain(..) {
                 let entries = key.map_or(Ok(0..postings.entries(table)), |key| postings.bucket(table, key))?;
-                let list = postings.list(table, entries)?;
-                prefetch(&list.bytes()[..list.bytes().len().min(LIST_PREFETCH)]);
-                lists.push((list, centre));
+                lists.push((postings.list(table, entries)?, centre));
             }
-            for (list, centre) in lists.drain(..) {
+            lists[0].0.prefetch();
+            for (at, &(list, centre)) in lists.iter().enumerate() {
+                lists.get(at + 1).inspect(|(next, _)| next.prefetch());
                 scanned += list.len();
                 self.scan(list, centre)?;
             }
+            lists.clear();
             self.measure_best(self.nearest.k())?;
         }
         Ok(())

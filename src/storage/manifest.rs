@@ -20,7 +20,7 @@ pub(crate) struct Manifest {
     pub next_file: u64,
     pub log: LogEntry,
     /// The index's settings, as JSON.
-    pub schema: String,
+    pub schema: Vec<u8>,
     /// Oldest first.
     pub segments: Vec<SegmentEntry>,
 }

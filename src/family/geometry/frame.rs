@@ -69,7 +69,9 @@ impl Frame {
         let mut placed = vec![0.0; self.width()];
         let (scale, factor) = (self.scale, lifted.factor);
         let shift = move |value: f64, origin: f64| ((value - origin) * scale).clamp(-FARTHEST, FARTHEST) as f32;
-        floats::update_with_two(&mut placed, lifted.values, &self.origin, move |_, value, origin| shift(value * factor, origin));
+        floats::update_with_two(&mut placed, lifted.values, &self.origin, move |_, value, origin| {
+            shift(value * factor, origin)
+        });
         if let Some(&origin) = self.origin.get(lifted.values.len()) {
             placed[lifted.values.len()] = shift(lifted.extra, origin);
         }

@@ -29,7 +29,8 @@ pub fn words(width: usize) -> usize {
 pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
     out.clear();
     floats::pack_signs(residual, out);
-    let (squared_norm, sizes) = (floats::dot(residual, residual), floats::total(residual, residual, |value, _| value.abs()));
+    let (squared_norm, sizes) =
+        (floats::dot(residual, residual), floats::total(residual, residual, |value, _| value.abs()));
     let weight = if sizes > 0.0 { squared_norm / sizes } else { 0.0 };
     let signed = |value: f32, centre: f32| 1f32.copysign(value) * centre;
     let along_centre = centre.map_or(0.0, |centre| floats::total(residual, centre, signed));
@@ -51,7 +52,7 @@ impl Signs {
     pub fn new(placed: &[f32], query: &Quantised, gauge: Gauge, errors: f32) -> Self {
         let mut tables = vec![Line::zeroed(); placed.len() / 16];
         let scale = floats::fill_sign_tables(&query.codes, &mut tables);
-let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
+        let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
         Self { tables, unit: query.step / scale, squared_norm, squared_error, gauge, errors }
     }
 
@@ -72,8 +73,8 @@ impl Scanner for Signs {
         let (base, cutoff) = (centre.unwrap_or(self.squared_norm), self.cutoff(bound));
         // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
         let sketch_variance = (self.errors * ERROR).powi(2) * base.min(cutoff);
-        let table_variance = (ROUNDING_ERRORS * self.unit).powi(2) * self.table_count() / 12.0;
-        let margin = (sketch_variance + table_variance).sqrt();
+        let rounding_variance = self.unit.powi(2) * self.table_count() / 12.0 + ERROR.powi(2) * self.squared_error;
+        let margin = (sketch_variance + ROUNDING_ERRORS.powi(2) * rounding_variance).sqrt();
         let intercept = 2.0 * (margin - 128.0 * self.table_count() * self.unit);
         kernel::active().scan_tables(
             list,

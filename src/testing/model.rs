@@ -1,0 +1,131 @@
+//! A plain map that an index must agree with, and random steps to put both through.
+
+use std::collections::BTreeMap;
+
+use fastrand::Rng;
+
+use crate::index::LogLimits;
+use crate::{
+    Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings, WriteOptions, Writer,
+};
+
+/// Small enough that a few commits fill the log.
+pub fn options() -> WriteOptions {
+    let mut options = WriteOptions::new().resources(Resources::new().threads(1));
+    options.limits = LogLimits { tail_bytes: 600, log_bytes: 5 * 4096, closing_bytes: 3 * 4096, dead_rows: 8 };
+    options
+}
+
+/// A kind of index, and the records that go in it.
+#[derive(Clone, Copy, Debug)]
+pub struct Subject {
+    pub metric: Metric,
+    pub family: Family,
+    pub item: fn(&mut Rng) -> Item,
+    pub string_ids: bool,
+}
+
+/// Few values, so that copies and ties are common, and both stored forms occur.
+fn vector(random: &mut Rng) -> Item {
+    let halves = random.bool();
+    Item::Vector((0..3).map(|_| f32::from(random.u8(1..5)) - if halves { 2.5 } else { 0.0 }).collect())
+}
+
+pub const SUBJECTS: &[Subject] = &[
+    Subject { metric: Metric::Euclidean, family: Family::Learned, item: vector, string_ids: false },
+    Subject { metric: Metric::Cosine, family: Family::Hyperplane, item: vector, string_ids: true },
+    Subject { metric: Metric::Dot, family: Family::Learned, item: vector, string_ids: true },
+    Subject { metric: Metric::Euclidean, family: Family::PStable, item: vector, string_ids: false },
+];
+
+#[derive(Clone, Debug)]
+pub enum Change {
+    Add(Record),
+    Delete(Id),
+}
+
+impl Subject {
+    pub fn settings(&self) -> Settings {
+        Settings::new(self.metric).family(self.family)
+    }
+
+    fn id(&self, random: &mut Rng) -> Id {
+        let number = random.u64(..60);
+        if self.string_ids { format!("é{number}").into() } else { number.into() }
+    }
+
+    pub fn record(&self, random: &mut Rng) -> Record {
+        let id = (self.string_ids || random.u8(..4) > 0).then(|| self.id(random));
+        let payload = random.bool().then(|| Payload::parse(&format!("{{\"n\":{}}}", random.u32(..))).unwrap());
+        Record { id, item: (self.item)(random), payload }
+    }
+
+    /// Mostly a few changes, and now and then too many for the log.
+    pub fn changes(&self, random: &mut Rng) -> Vec<Change> {
+        let count = if random.u8(..6) == 0 { random.usize(15..40) } else { random.usize(..4) };
+        let change =
+            |_| if random.u8(..3) == 0 { Change::Delete(self.id(random)) } else { Change::Add(self.record(random)) };
+        (0..count).map(change).collect()
+    }
+}
+
+pub fn commit(writer: &mut Writer, changes: &[Change]) -> Result<Commit> {
+    let mut batch = writer.batch()?;
+    for change in changes {
+        match change {
+            Change::Add(record) => drop(batch.add(record.clone())?),
+            Change::Delete(id) => batch.delete(id)?,
+        }
+    }
+    batch.commit()
+}
+
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Model {
+    pub records: BTreeMap<Id, Record>,
+    next_id: u64,
+}
+
+impl Model {
+    pub fn commit(&mut self, changes: &[Change]) -> Commit {
+        let mut commit = Commit::default();
+        for change in changes {
+            match change {
+                Change::Add(record) => {
+                    let id = record.id.clone().unwrap_or(self.next_id.into());
+                    self.next_id = self.next_id.max(id.as_integer().map_or(0, |id| id + 1));
+                    commit.added += 1;
+                    commit.replaced += u64::from(self.records.insert(id.clone(), record.clone().with_id(id)).is_some());
+                }
+                Change::Delete(id) if self.records.remove(id).is_some() => commit.deleted += 1,
+                Change::Delete(id) => commit.absent.push(id.clone()),
+            }
+        }
+        commit
+    }
+
+    /// Whether the index holds just these records.
+    pub fn describes(&self, index: &Index) -> Result<bool> {
+        let mut records = index.records().collect::<Result<Vec<_>>>()?;
+        records.sort_by(|a, b| a.id.cmp(&b.id));
+        Ok(records.iter().eq(self.records.values()))
+    }
+
+    /// Panics on a wrong answer, and passes an error on.
+    pub fn check(&self, index: &Index, subject: &Subject, random: &mut Rng) -> Result<()> {
+        assert!(self.describes(index)?, "{subject:?}: the records differ");
+        assert_eq!(index.len(), self.records.len());
+        for id in (0..8).map(|_| subject.id(random)) {
+            assert_eq!(index.get(&id)?.as_ref(), self.records.get(&id));
+        }
+        // Asking for more than there is must give every live record through the buckets, as through a scan.
+        let query = (subject.item)(random);
+        let all = index.search(&query, &Search::top(self.records.len() + 1))?;
+        assert_eq!(all[..], index.search(&query, &Search::top(usize::MAX).exact(true))?[..], "{subject:?}");
+        assert_eq!(all.len(), self.records.len());
+        assert!(all.iter().all(|hit| self.records[&hit.id].payload == hit.payload));
+        assert_eq!(index.search(&query, &Search::top(3).exact(true))?[..], all[..all.len().min(3)]);
+        assert_eq!(index.search(&query, &Search::top(3))?.len(), all.len().min(3));
+        Ok(())
+    }
+}

@@ -1,0 +1,99 @@
+//! Paths, locks and snapshots.
+
+use std::fs;
+use std::ops::ControlFlow;
+
+use nearkin::{Error, Index, Metric, Resources, Search, WriteOptions, Writer};
+
+use crate::support::*;
+
+#[test]
+fn a_second_writer_fails_at_once() {
+    let index = Scratch::new(Metric::Cosine, [[1.0]]);
+    assert!(matches!(Writer::open(&index.path), Err(Error::InUse { .. })));
+    assert!(matches!(WriteOptions::new().replace(true).build(&index.path, Metric::Dot), Err(Error::InUse { .. })));
+}
+
+#[test]
+fn readers_keep_their_snapshot_through_compaction_and_replacement() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut writer = Writer::create(folder.path(), Metric::Euclidean).unwrap();
+    writer.add([[1.0], [2.0]]).unwrap();
+    let mut index = Index::open(folder.path()).unwrap();
+    writer.delete([0]).unwrap();
+    writer.compact().unwrap();
+    drop(writer);
+    WriteOptions::new().replace(true).build(folder.path(), Metric::Dot).unwrap().add([("a", [1.0, 2.0])]).unwrap();
+
+    assert_eq!(index.search([0.0], &Search::new()).unwrap().len(), 2);
+    assert!(index.refresh().unwrap() && !index.refresh().unwrap());
+    assert_eq!(index.search([1.0, 1.0], &Search::new()).unwrap()[0].distance, -3.0);
+}
+
+#[test]
+fn a_build_takes_no_path_that_holds_anything() {
+    let folder = tempfile::tempdir().unwrap();
+    let (notes, index) = (folder.path().join("notes.txt"), folder.path().join("index"));
+    fs::write(&notes, "mine").unwrap();
+    Writer::create(&index, Metric::Cosine).unwrap().add([[1.0]]).unwrap();
+    for path in [folder.path(), &notes] {
+        assert!(matches!(WriteOptions::new().replace(true).build(path, Metric::Cosine), Err(Error::Occupied { .. })));
+        assert!(matches!(Index::open(path), Err(Error::NotAnIndex { .. })));
+        assert!(matches!(Writer::open(path), Err(Error::NotAnIndex { .. })));
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 2);
+
+    fs::remove_file(index.join("manifest")).unwrap();
+    assert!(message(Index::open(&index)).contains("manifest is damaged"));
+    assert!(
+        matches!(Writer::create(&index, Metric::Cosine), Err(Error::Occupied { .. })),
+        "its segments are not leftovers"
+    );
+}
+
+#[test]
+fn a_cancelled_build_leaves_the_path_as_it_was() {
+    let folder = tempfile::tempdir().unwrap();
+    let (new, old) = (folder.path().join("new"), folder.path().join("old"));
+    Writer::create(&old, Metric::Cosine).unwrap().add([[1.0]]).unwrap();
+    let files = || fs::read_dir(&old).unwrap().count();
+    let before = files();
+    for stage in ["hashing", "publishing"] {
+        let stop = move |progress: nearkin::Progress| {
+            if progress.stage == stage { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+        };
+        let options = WriteOptions::new().replace(true).resources(Resources::new().on_progress(stop));
+        for path in [&new, &old] {
+            assert!(matches!(options.build(path, Metric::Dot).unwrap().add(vectors(100, 4, 1)), Err(Error::Cancelled)));
+        }
+        assert!(!new.exists());
+        assert_eq!((files(), Index::open(&old).unwrap().metric()), (before, Some(Metric::Cosine)));
+    }
+}
+
+#[test]
+fn a_newer_format_is_told_from_damage() {
+    let index = Scratch::new(Metric::Cosine, [[1.0]]);
+    let mut bytes = fs::read(index.path.join("manifest")).unwrap();
+    bytes[8] = 9;
+    fs::write(index.path.join("manifest"), &bytes).unwrap();
+    assert!(matches!(Index::open(&index.path), Err(Error::Damaged { .. })));
+    let checksum = crc32fast::hash(&[&bytes[..12], &bytes[16..]].concat());
+    bytes[12..16].copy_from_slice(&checksum.to_le_bytes());
+    fs::write(index.path.join("manifest"), &bytes).unwrap();
+    assert!(matches!(Index::open(&index.path), Err(Error::NewerFormat { found: 9, .. })));
+}
+
+#[test]
+fn a_load_that_sorts_on_disk_gives_the_same_index() {
+    let (all, folder) = (vectors(150_020, 8, 1), tempfile::tempdir().unwrap());
+    let settings = nearkin::Settings::new(Metric::Cosine).family(nearkin::Family::Hyperplane).tables(4).hashes(12);
+    let answers = [16 << 20, 1 << 30].map(|memory| {
+        let path = folder.path().join(memory.to_string());
+        let records = (0..).zip(&all[20..]).map(|(row, vector): (u32, _)| (format!("{}", row % 140_000), vector));
+        let options = WriteOptions::new().resources(Resources::new().memory(memory));
+        assert_eq!(options.build(&path, settings.clone()).unwrap().add(records).unwrap().replaced, 10_000);
+        Index::open(path).unwrap().search_batch(&all[..20], &Search::new()).unwrap()
+    });
+    assert_eq!(answers[0], answers[1]);
+}

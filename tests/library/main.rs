@@ -1,0 +1,9 @@
+//! The public API, against brute force and the hard cases. One binary, because linking many is slow.
+#![allow(clippy::unwrap_used)]
+
+mod files;
+mod numbers;
+mod queries;
+mod recall;
+mod records;
+mod support;

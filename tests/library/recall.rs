@@ -1,0 +1,59 @@
+//! The recall that is asked for, against brute force.
+
+use nearkin::{Metric, Search};
+
+use crate::support::*;
+
+/// What 300 queries can fall short by chance.
+const TOLERANCE: f64 = 0.015;
+
+#[test]
+fn every_family_keeps_the_recall_while_reading_few_items() {
+    let all = items(vectors(14_300, 96, 1));
+    let (stored, queries) = all.split_at(14_000);
+    for (metric, settings) in combinations(VECTOR_METRICS) {
+        let (index, truth) = (Scratch::new(settings.clone(), stored), Truth::new(metric, stored, queries));
+        for (k, asked) in [(1, 0.95), (10, 0.8), (10, 0.95), (10, 0.99), (100, 0.9)] {
+            let (recall, read) = truth.recall(&index, k, Search::new().recall(asked));
+            assert!(recall >= asked - TOLERANCE, "{settings:?}, k = {k}: {recall} for {asked}");
+            assert!(read < 0.25 * stored.len() as f64, "{settings:?}, k = {k}: read {read}");
+        }
+        assert_eq!(truth.recall(&index, 10, Search::new().exact(true)).0, 1.0);
+        let radius = truth.sorted[0][20];
+        assert!(truth.recall_within(&index, radius, Search::new().recall(0.95)) >= 0.95 - TOLERANCE, "{settings:?}");
+        assert_eq!(truth.recall_within(&index, radius, Search::new().exact(true)), 1.0);
+    }
+}
+
+#[test]
+fn the_recall_holds_after_half_the_rows_arrive_in_small_commits() {
+    let all = items(vectors(30_300, 96, 2));
+    let (stored, queries) = all.split_at(30_000);
+    let mut index = Scratch::new(Metric::Euclidean, &stored[..18_000]);
+    stored[18_000..].chunks(100).for_each(|rows| drop(index.writer.add(rows).unwrap()));
+    index.refresh();
+    assert!(index.info().unwrap().segments.len() > 1);
+    let truth = Truth::new(Metric::Euclidean, stored, queries);
+    for (k, asked) in [(1, 0.9), (10, 0.95), (100, 0.99)] {
+        assert!(truth.recall(&index, k, Search::new().recall(asked)).0 >= asked - TOLERANCE);
+    }
+}
+
+#[test]
+fn more_probes_find_more() {
+    let all = items(vectors(14_100, 96, 3));
+    let (stored, queries) = all.split_at(14_000);
+    let truth = Truth::new(Metric::Cosine, stored, queries);
+    for (_, settings) in combinations(&[Metric::Cosine]) {
+        let index = Scratch::new(settings, stored);
+        let tables = index.info().unwrap().segments[0].tables.len() as u64;
+        let recall = |probes: usize| {
+            assert_eq!(
+                index.search(&queries[0], &Search::new().probes(probes)).unwrap().work().buckets,
+                tables * probes as u64
+            );
+            truth.recall_within(&index, truth.sorted[0][30], Search::new().probes(probes))
+        };
+        assert!(recall(1) < recall(8));
+    }
+}
