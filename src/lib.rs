@@ -36,6 +36,10 @@
 //! A [`Search`] says what to find: the k nearest or all within a radius, at a recall or exactly.
 //! [`Index::evaluate`] measures the recall on your own queries.
 //!
+//! # Without an index
+//!
+//! The [`lsh`] module offers the hash families themselves, their amplification, and the planner.
+//!
 //! # Features
 //!
 //! | feature | adds |
@@ -51,10 +55,12 @@ mod index;
 mod job;
 mod kernel;
 pub mod limits;
+pub mod lsh;
 mod maths;
 mod metric;
 mod record;
 mod search;
+mod settings;
 mod storage;
 #[cfg(test)]
 mod testing;
@@ -62,10 +68,10 @@ mod testing;
 pub use error::{Error, Result};
 pub use family::Family;
 pub use index::{
-    Batch, Commit, Evaluation, Index, Info, Measurement, SegmentInfo, Settings, TableInfo, Verification, WriteOptions,
-    Writer,
+    Batch, Commit, Evaluation, Index, Info, Measurement, SegmentInfo, TableInfo, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;
-pub use record::{Id, Item, ItemKind, Payload, Record};
+pub use record::{Bits, Element, Id, Item, ItemKind, Payload, Record, Set};
 pub use search::{Hit, Hits, Search, Work};
+pub use settings::Settings;

@@ -1,7 +1,9 @@
 //! The largest things that Nearkin accepts. Past a limit, the error names it.
 
-/// Coordinates in a vector.
+/// Coordinates in a vector, or bits in a bit string.
 pub const DIMENSION: usize = 65_536;
+/// Bytes in a text, or in a set as it is stored.
+pub const ITEM_BYTES: usize = 64 << 20;
 /// Bytes in a string id.
 pub const ID_BYTES: usize = 4_096;
 /// Bytes in a payload's JSON text.

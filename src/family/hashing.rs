@@ -1,11 +1,15 @@
 //! What a family owes the rest of the engine.
 
+use super::classic::Oblivious;
 use super::sketch::Scanner;
 use super::training::{Training, Tuning};
 use crate::error::Result;
 use crate::maths::standard_errors;
 use crate::metric::{Metric, Point, Space};
 use crate::storage::Entries;
+
+/// Finding a bucket takes about as long as scanning this many entries.
+pub(super) const PROBE_COST: f64 = 150.0;
 
 type Load = fn(&[u8], &Space) -> Option<Box<dyn Hashing>>;
 
@@ -16,6 +20,8 @@ pub(super) struct Definition {
     pub check: fn(&Tuning) -> Result<()>,
     pub fit: fn(&Training) -> Result<Box<dyn Hashing>>,
     pub load: Load,
+    /// What a family with a collision formula offers besides.
+    pub oblivious: Option<Oblivious>,
 }
 
 /// The hash functions of one segment. Table 0 holds every row exactly once, so scanning it misses nothing.
@@ -54,7 +60,7 @@ pub(crate) struct Demand {
 
 impl Demand {
     /// Sketches and buckets both lose rows. Tightening a sketch's bound costs less than probing further.
-    const SKETCH_SHARE: f64 = 0.25;
+    pub(super) const SKETCH_SHARE: f64 = 0.25;
 
     pub(super) fn bucket_miss(&self) -> f64 {
         self.miss * (1.0 - Self::SKETCH_SHARE)

@@ -5,7 +5,7 @@ use std::f64::consts::PI;
 use fastrand::Rng;
 
 use super::classic::{self, Draw, Functions, Location, Survey};
-use super::geometry::{Lift, Role};
+use super::geometry::{Gauge, Lift, Role};
 use super::hashing::Definition;
 use crate::kernel::floats;
 use crate::maths::{gaussian, normal_tail};
@@ -37,30 +37,35 @@ impl Functions for Hyperplanes {
     }
 
     fn collision(&self, distance: f64) -> f64 {
-        1.0 - self.lift.cosine(distance).acos() / PI
-    }
-
-    fn choices(&self) -> usize {
-        2
+        collision(self.lift.cosine(distance))
     }
 
     fn locate(&self, point: &Point, role: Role) -> Location {
         let (unit, gauge) = self.lift.to_floats(point, role);
-        let heights: Vec<f32> = self.normals.chunks(unit.len()).map(|normal| floats::dot(normal, &unit)).collect();
-        Location {
-            values: heights.iter().flat_map(|&height| [height > 0.0, height <= 0.0]).map(u32::from).collect(),
-            margins: heights.iter().map(|height| f64::from(height.abs())).collect(),
-            gauge,
-        }
+        location(self.normals.chunks(unit.len()).map(|normal| floats::dot(normal, &unit)).collect(), gauge)
     }
 
-    /// An item at angle θ stands `h cos θ` above the plane, give or take a Gaussian of size `sin θ`.
     fn chances(&self, query: &Location, distance: f64, out: &mut [f64]) {
-        let cosine = query.gauge.cosine(distance);
-        let cotangent = cosine / (1.0 - cosine * cosine).sqrt().max(1e-6);
-        for (height, chances) in query.margins.iter().zip(out.as_chunks_mut().0) {
-            let other_side = normal_tail(height * cotangent);
-            *chances = [1.0 - other_side, other_side];
-        }
+        chances(query, distance, out);
+    }
+}
+
+pub(super) fn collision(cosine: f64) -> f64 {
+    1.0 - cosine.acos() / PI
+}
+
+/// For a unit vector that stands these heights above the planes.
+pub(super) fn location(heights: Vec<f32>, gauge: Gauge) -> Location {
+    let margins = heights.iter().map(|height| f64::from(height.abs())).collect();
+    Location { margins, gauge, ..Location::of_bits(heights.into_iter().map(|height| height > 0.0)) }
+}
+
+/// An item at angle θ from a query of height `h` stands `h cos θ` above the plane, give or take a Gaussian of size `sin θ`.
+pub(super) fn chances(query: &Location, distance: f64, out: &mut [f64]) {
+    let cosine = query.gauge.cosine(distance);
+    let cotangent = cosine / (1.0 - cosine * cosine).sqrt().max(1e-6);
+    for (height, chances) in query.margins.iter().zip(out.as_chunks_mut().0) {
+        let other_side = normal_tail(height * cotangent);
+        *chances = [1.0 - other_side, other_side];
     }
 }

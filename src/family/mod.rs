@@ -3,22 +3,30 @@
 //! A family fits a [`Hashing`] to each segment. That gives every row its keys and its sketch, and every query the
 //! buckets to probe and a way to scan them.
 
+mod bit_sampling;
 mod classic;
+mod cross_polytope;
 mod geometry;
+mod grid;
 mod hashing;
 mod hyperplane;
 mod learned;
+mod minhash;
+mod multi_index;
+mod one_bit_minhash;
 mod p_stable;
+mod sign;
 mod sketch;
 mod training;
 
 use std::fmt;
 use std::str::FromStr;
 
+pub(crate) use classic::{Choice, Functions, Oblivious, Survey};
 pub(crate) use hashing::{Bucket, Demand, Effort, Hashing, Probe, Status};
 use serde::{Deserialize, Serialize};
-pub(crate) use sketch::Scanner;
-pub(crate) use training::{Training, Tuning};
+pub(crate) use sketch::{Scanner, sketch_words};
+pub(crate) use training::{Training, Tuning, entry_bytes};
 
 use self::hashing::Definition;
 use crate::error::{Error, Result, ensure_option};
@@ -54,8 +62,22 @@ families! {
     Learned = learned::DEFINITION,
     /// The side of a random hyperplane.
     Hyperplane = hyperplane::DEFINITION,
+    /// The side of a random hyperplane whose entries are ±1.
+    Sign = sign::DEFINITION,
+    /// The largest coordinate after a random rotation.
+    CrossPolytope = cross_polytope::DEFINITION,
     /// The slot on a random line.
     PStable = p_stable::DEFINITION,
+    /// A random coordinate against a random cut.
+    Grid = grid::DEFINITION,
+    /// One random bit.
+    BitSampling = bit_sampling::DEFINITION,
+    /// Disjoint parts of a bit string. Its searches miss nothing, whatever recall they ask.
+    MultiIndex = multi_index::DEFINITION,
+    /// The least element under a random order.
+    MinHash = minhash::DEFINITION,
+    /// The lowest bit of a MinHash.
+    OneBitMinHash = one_bit_minhash::DEFINITION,
 }
 
 impl Family {
@@ -81,6 +103,10 @@ impl Family {
     /// Refuses a number of tables or hashes that this family cannot have.
     pub(crate) fn check(self, tuning: &Tuning) -> Result<()> {
         (self.definition().check)(tuning)
+    }
+
+    pub(crate) fn oblivious(self) -> Option<Oblivious> {
+        self.definition().oblivious
     }
 
     pub(crate) fn fit(self, training: &Training) -> Result<Box<dyn Hashing>> {

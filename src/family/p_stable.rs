@@ -73,7 +73,7 @@ impl Functions for Lines {
     }
 
     fn chances(&self, query: &Location, distance: f64, out: &mut [f64]) {
-        let slot = self.width / distance.max(1e-9 * self.width);
+        let slot = self.width / (distance * self.distribution.caution()).max(1e-9 * self.width);
         for (margin, chances) in query.margins.iter().zip(out.as_chunks_mut().0) {
             let beyond = |edge: f64| [0.0, 1.0, 2.0].map(|further| self.distribution.tail((edge + further) * slot));
             let (near, far) = (beyond(*margin), beyond(1.0 - margin));

@@ -7,23 +7,49 @@ use serde::{Deserialize, Serialize};
 use crate::error::Result;
 use crate::job::Job;
 use crate::maths;
-use crate::metric::{Point, Space};
-use crate::storage::{Rows, Segment};
+use crate::metric::{Metric, Point, Space};
+use crate::storage::Rows;
 
 /// The choices that a user may take from the planner.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Tuning {
     pub tables: Option<usize>,
     pub hashes: Option<usize>,
-    /// The similarity that most queries will ask for.
+    pub width: Option<f64>,
+    /// The similarity or distance, and the recall, that most queries will ask for.
     pub threshold: Option<f64>,
+    pub radius: Option<f64>,
+    pub recall: Option<f64>,
+    /// The bytes that the tables may take for each item.
+    pub space: Option<usize>,
     pub seed: u64,
+}
+
+/// The most that an entry takes, with its share of the bucket directory.
+pub(crate) fn entry_bytes(sketch_words: usize) -> usize {
+    4 * (sketch_words + 1) + 10
+}
+
+impl Tuning {
+    pub fn near(&self, metric: Metric) -> Result<Option<f64>> {
+        metric.boundary(self.radius, self.threshold)
+    }
+
+    /// By default, as many as keep an index within three times its items or 1 KB an item, whichever is more.
+    pub(super) fn most_tables(&self, space: &Space, sketch_words: usize) -> usize {
+        // Where items vary in size, the budget must hold for the size at which it is tightest.
+        let item = if space.kind.has_dimension() { space.item_bytes() } else { 1000 / 3 };
+        let budget = self.space.unwrap_or((3 * item).max(1000) - item);
+        (budget / entry_bytes(sketch_words)).clamp(1, crate::limits::TABLES)
+    }
 }
 
 pub(crate) struct Training<'a> {
     pub space: &'a Space,
     pub tuning: &'a Tuning,
-    pub segment: &'a Segment,
+    pub segment: &'a dyn Rows,
+    /// The number of rows to plan for.
+    pub count: usize,
     /// The rows that will be hashed.
     pub rows: &'a RoaringBitmap,
     /// Those that may be fitted to. The others are kept unseen, for calibration.

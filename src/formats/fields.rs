@@ -4,18 +4,28 @@ use super::parser::Context;
 use crate::record::ItemKind;
 
 /// Names that say what their field holds, in order of preference.
-const ITEM_NAMES: [(&str, ItemKind); 2] = [("vector", ItemKind::Vector), ("embedding", ItemKind::Vector)];
+const ITEM_NAMES: &[(&str, ItemKind)] =
+    &[("vector", ItemKind::Vector), ("embedding", ItemKind::Vector), ("bits", ItemKind::Bits), ("set", ItemKind::Set)];
 
 /// What a field was seen to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Content {
+    /// A list that starts with a number, or an empty one.
     Numbers,
+    /// A list that starts with a string.
+    Strings,
+    String,
     Other,
 }
 
 impl Content {
     pub fn can_be(self, kind: ItemKind) -> bool {
-        matches!((self, kind), (Self::Numbers, ItemKind::Vector))
+        matches!(
+            (self, kind),
+            (Self::Numbers, ItemKind::Vector | ItemKind::Bits | ItemKind::Set)
+                | (Self::Strings, ItemKind::Set)
+                | (Self::String, ItemKind::Bits)
+        )
     }
 
     /// The likeliest kind of item that it could be.
@@ -56,14 +66,17 @@ pub(super) fn item_field(fields: &[(&str, Content)], context: &Context) -> Resul
     let id = id_field(fields, context)?;
     let fitting =
         (0..fields.len()).filter(|&at| Some(at) != id).filter_map(|at| Some((at, fields[at].1.kind(context)?)));
-    let (at, kind) = match (named.next(), &fitting.collect::<Vec<_>>()[..]) {
+    // A list of numbers beside a title or some tags is plainly the item.
+    let fitting: Vec<_> = fitting.collect();
+    let vectors: Vec<_> = fitting.iter().copied().filter(|&(_, kind)| kind == ItemKind::Vector).collect();
+    let (at, kind) = match (named.next(), if vectors.is_empty() { &fitting[..] } else { &vectors[..] }) {
         (Some(choice), _) | (None, &[choice]) => choice,
-        (None, []) => return Err(format!("none of its fields ({}) holds a {}", list(fields), context.kinds()[0])),
+        (None, []) => return Err(format!("none of its fields ({}) holds {}", list(fields), context.kinds()[0].noun())),
         (None, _) => {
             return Err(format!("several of its fields ({}) could be the item; name the field to use", list(fields)));
         }
     };
-    context.tell_once(&format!("taking each {kind} from the field {:?}", fields[at].0));
+    context.tell_once(&format!("taking {} from the field {:?} of each record", kind.noun(), fields[at].0));
     Ok((at, kind))
 }
 

@@ -124,10 +124,10 @@ impl Parser for Matrix {
         Ok(true)
     }
 
-    fn record(&mut self, _context: &Context) -> Result<Record> {
+    fn record(&mut self, context: &Context) -> Result<Record> {
         self.shape
             .scalar
-            .item(&self.band[self.offset_of(self.next_row - 1)..][..self.shape.row_bytes()])
+            .item(&self.band[self.offset_of(self.next_row - 1)..][..self.shape.row_bytes()], context)
             .map(Record::new)
     }
 

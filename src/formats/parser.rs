@@ -56,7 +56,7 @@ impl Context {
         match (&self.kind, self.metric) {
             (Some(kind), _) => std::slice::from_ref(kind),
             (None, Some(metric)) => metric.item_kinds(),
-            (None, None) => &[ItemKind::Vector],
+            (None, None) => &[ItemKind::Vector, ItemKind::Set, ItemKind::Bits],
         }
     }
 

@@ -2,8 +2,9 @@
 
 use half::f16;
 
-use crate::error::Result;
-use crate::record::Item;
+use super::parser::Context;
+use crate::error::{Error, Result};
+use crate::record::{Bits, Item, ItemKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Class {
@@ -35,9 +36,16 @@ impl Scalar {
         self.size
     }
 
-    /// The item that a row of these numbers stands for.
-    pub fn item(self, row: &[u8]) -> Result<Item> {
-        Ok(Item::Vector(self.floats(row)))
+    /// The item that a row of these numbers stands for. Where bits are wanted, bytes are taken to be packed.
+    pub fn item(self, row: &[u8], context: &Context) -> Result<Item> {
+        let kinds = context.kinds();
+        if !kinds.contains(&ItemKind::Bits) || (kinds.contains(&ItemKind::Vector) && self.class != Class::Bool) {
+            Ok(Item::Vector(self.floats(row)))
+        } else if (self.class, self.size) == (Class::Unsigned, 1) {
+            Ok(Bits::from_bytes(row).into())
+        } else {
+            zeros_and_ones(&self.floats(row))
+        }
     }
 
     fn floats(self, row: &[u8]) -> Vec<f32> {
@@ -65,4 +73,14 @@ impl Scalar {
             numbers.map(|&bytes| convert(bytes)).collect()
         }
     }
+}
+
+pub(super) fn zeros_and_ones(values: &[f32]) -> Result<Item> {
+    let bit = |(column, &value): (usize, &f32)| match value {
+        0.0 | 1.0 => Ok(value == 1.0),
+        _ => Err(Error::BadRecord(format!(
+            "column {column} is {value}; give bits as 0 and 1, in hex, or packed as uint8"
+        ))),
+    };
+    values.iter().enumerate().map(bit).collect::<Result<Bits>>().map(Item::Bits)
 }

@@ -37,8 +37,8 @@ impl Parser for Vecs {
         if self.row.len() < len * self.scalar.size() { Err(cut_short(self)) } else { Ok(true) }
     }
 
-    fn record(&mut self, _context: &Context) -> Result<Record> {
-        self.scalar.item(&self.row).map(Record::new)
+    fn record(&mut self, context: &Context) -> Result<Record> {
+        self.scalar.item(&self.row, context).map(Record::new)
     }
 
     fn position(&self) -> Position {

@@ -31,7 +31,8 @@ impl Hasher<'_> {
         let copies = self.set_copies_aside(segment, &mut rows)?;
         let held = search::hold_out(&rows, tuning.seed);
         let seen = &rows - RoaringBitmap::from_iter(&held);
-        let training = Training { space, tuning, segment, rows: &rows, seen: &seen, job };
+        let training =
+            Training { space, tuning, segment: &**segment, count: rows.len() as usize, rows: &rows, seen: &seen, job };
         let hashing = family.fit(&training)?;
 
         let words = hashing.sketch_words() + 1;

@@ -18,7 +18,6 @@ pub use batch::{Batch, Commit};
 pub use evaluate::{Evaluation, Measurement};
 pub use info::{Info, SegmentInfo, TableInfo};
 pub use reader::Index;
-pub use schema::Settings;
 pub use verify::Verification;
 pub use write_options::WriteOptions;
 #[cfg(test)]

@@ -3,12 +3,13 @@
 use std::path::Path;
 use std::sync::Arc;
 
+use super::Writer;
 use super::schema::Schema;
 use super::snapshot::{LogState, Snapshot};
 use super::writer::{LogLimits, State};
-use super::{Settings, Writer};
 use crate::error::{Error, Result};
 use crate::job::Resources;
+use crate::settings::Settings;
 use crate::storage::log::LogWriter;
 use crate::storage::{Contents, Folder, Manifest, Os};
 

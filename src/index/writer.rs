@@ -6,10 +6,11 @@ use std::sync::Arc;
 
 use super::checkpoint::{Checkpoint, Outcome};
 use super::snapshot::{LogState, Snapshot};
-use super::{Batch, Commit, Index, Settings, WriteOptions};
+use super::{Batch, Commit, Index, WriteOptions};
 use crate::error::{Error, Result};
 use crate::record::{Id, Record};
 use crate::search::Place;
+use crate::settings::Settings;
 use crate::storage::Lock;
 use crate::storage::log::{self, Changes, LogWriter};
 

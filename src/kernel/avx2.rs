@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bytemuck::cast;
 
 use super::list::push_lanes;
-use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
+use super::{BitRule, CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
 
 /// A word adds up to 4 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 64;
@@ -40,6 +40,14 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         }
         let lower_bounds = estimator.lower_bounds(cast(sums), offsets, weights);
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
+    }
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
+    for (block, lanes) in list.blocks() {
+        let (lower_bounds, rows) = (rule.lower_bounds(block), block[block.len() - 1].words());
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
     }
 }
 

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
+use super::{BitRule, CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
 
 pub fn is_supported() -> bool {
     super::avx2::is_supported()
@@ -54,6 +54,17 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, cutoff);
         if close != 0 {
             push_lanes(close, lower_bounds, load(rows), out);
+        }
+    }
+}
+
+#[target_feature(enable = "avx512f,avx512vpopcntdq,bmi2,popcnt")]
+pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
+    for (block, lanes) in list.blocks() {
+        let lower_bounds = cast(rule.lower_bounds(block));
+        let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, _mm512_set1_ps(cutoff));
+        if close != 0 {
+            push_lanes(close, lower_bounds, load(&block[block.len() - 1]), out);
         }
     }
 }

@@ -81,3 +81,23 @@ pub(crate) fn squared_euclidean_of_bytes(a: &[u8], b: &[u8]) -> u32 {
         total as u32
     })
 }
+
+/// The sum of `power` of each absolute difference.
+pub(crate) fn sum_of_gaps(a: &[f64], b: &[impl Coordinate], power: impl Fn(f64) -> f64) -> f64 {
+    vectorised!(sum(a, b, |a, b| power((a - b.value()).abs())))
+}
+
+/// The ones in `combine` of two equally long bit strings.
+pub(crate) fn count_bits(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u32 {
+    vectorised!({
+        let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks(), b[..a.len()].as_chunks());
+        let mut ones = 0;
+        for at in 0..a_words.len() {
+            ones += combine(u64::from_le_bytes(a_words[at]), u64::from_le_bytes(b_words[at])).count_ones();
+        }
+        for at in 0..a_rest.len() {
+            ones += combine(a_rest[at].into(), b_rest[at].into()).count_ones();
+        }
+        ones
+    })
+}

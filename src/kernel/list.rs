@@ -65,6 +65,11 @@ impl<'a> List<'a> {
         Self::new(self.lines, self.words, self.skip + start, len.min(self.len - start))
     }
 
+    pub fn rows(&self) -> impl Iterator<Item = u32> + use<'a> {
+        let Self { lines, words, skip, len } = *self;
+        (skip..skip + len).map(move |entry| lines[(entry / LANES + 1) * words - 1].words()[entry % LANES])
+    }
+
     /// Each block, with a bit set for every lane that belongs to this list.
     #[inline(always)]
     pub fn blocks(&self) -> Blocks<'a> {

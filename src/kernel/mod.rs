@@ -49,6 +49,25 @@ pub(crate) struct Estimator {
     pub intercept: f32,
 }
 
+/// How an entry's bits become a lower bound.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct BitRule<'a> {
+    pub query: &'a [u32],
+    pub measure: BitMeasure,
+    /// If given, the word after the bits is a size, and must lie from the first of these to the second.
+    pub sizes: Option<[u32; 2]>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum BitMeasure {
+    /// The bits that differ.
+    Differing,
+    /// The bits that differ, over those that either has.
+    Tanimoto,
+    /// The bits that only one has, for whichever has more of those.
+    OneSided,
+}
+
 static CHOSEN: LazyLock<Result<Kernel, String>> = LazyLock::new(|| {
     let available = Kernel::available();
     let Some(wanted) = std::env::var_os("NEARKIN_KERNEL").filter(|name| !name.is_empty()) else {
@@ -131,6 +150,16 @@ impl Kernel {
     pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
         assert_eq!(tables.len() + 6, 2 * list.words(), "a family's tables must fit its entries");
         dispatch!(self, scan_tables(list, tables, estimator, cutoff, out));
+    }
+
+    /// Appends the entries whose lower bound under `rule` is at most `cutoff`.
+    pub fn scan_bits(self, list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
+        assert_eq!(
+            rule.query.len() + usize::from(rule.sizes.is_some()) + 1,
+            list.words(),
+            "a query must fit its entries"
+        );
+        dispatch!(self, scan_bits(list, rule, cutoff, out));
     }
 
     /// Appends the values that are at most `limit`, each with its place as its row. They come in whole lines.

@@ -1,7 +1,7 @@
 //! The kernels in plain Rust: the reference for the others.
 
 use super::list::push_lanes;
-use super::{CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
+use super::{BitMeasure, BitRule, CENTRE_GROUP, Candidate, Estimator, LANES, Line, List};
 
 pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -33,6 +33,55 @@ impl Estimator {
             lower_bounds[lane] = self.base + offsets.floats()[lane] - weights.floats()[lane] * product;
         }
         lower_bounds
+    }
+}
+
+pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
+    for (block, lanes) in list.blocks() {
+        let (lower_bounds, rows) = (rule.lower_bounds(block), block[block.len() - 1].words());
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
+    }
+}
+
+impl BitRule<'_> {
+    /// An entry of the wrong size gets NaN, which no cutoff lets through.
+    #[inline(always)]
+    pub(super) fn lower_bounds(self, block: &[Line]) -> [f32; LANES] {
+        let mut bounds = self.count(block, |entry, query| entry ^ query);
+        if self.measure == BitMeasure::Tanimoto {
+            let either = self.count(block, |entry, query| entry | query);
+            for lane in 0..LANES {
+                bounds[lane] /= either[lane].max(1.0);
+            }
+        } else if self.measure == BitMeasure::OneSided {
+            let extra = self.count(block, |entry, query| entry & !query);
+            for lane in 0..LANES {
+                bounds[lane] = extra[lane].max(bounds[lane] - extra[lane]);
+            }
+        }
+        if let Some([least, most]) = self.sizes {
+            let sizes = block[self.query.len()].words();
+            for lane in 0..LANES {
+                bounds[lane] = if (least <= sizes[lane]) & (sizes[lane] <= most) { bounds[lane] } else { f32::NAN };
+            }
+        }
+        bounds
+    }
+
+    #[inline(always)]
+    fn count(self, block: &[Line], combine: impl Fn(u32, u32) -> u32) -> [f32; LANES] {
+        let (mut ones, mut counts) = ([0; LANES], [0.0; LANES]);
+        for word in 0..self.query.len() {
+            // Hiding the line keeps the compiler from vectorising across words, with gathers, instead of across lanes.
+            let (entries, query) = (std::hint::black_box(&block[word]).words(), self.query[word]);
+            for lane in 0..LANES {
+                ones[lane] += combine(entries[lane], query).count_ones();
+            }
+        }
+        for lane in 0..LANES {
+            counts[lane] = ones[lane] as i32 as f32;
+        }
+        counts
     }
 }
 

@@ -59,6 +59,37 @@ fn table_scans_follow_the_formula() {
 }
 
 #[test]
+fn bit_scans_follow_the_formula() {
+    let mut random = Rng::with_seed(5);
+    for (words, measure) in [(1, BitMeasure::Differing), (8, BitMeasure::Tanimoto), (28, BitMeasure::OneSided)] {
+        let mut sizes = random.fork();
+        let entries = random_entries(words, 1, || sizes.u32(..10), &mut random);
+        let (query, lines) = (&entries[3][..words], blocks_of(&entries));
+        let lower_bound = |entry: &[u32]| {
+            let count = |of: fn(u32, u32) -> u32| {
+                query.iter().zip(entry).map(|(&a, &b)| of(a, b).count_ones()).sum::<u32>() as f32
+            };
+            match measure {
+                BitMeasure::Differing => count(|a, b| a ^ b),
+                BitMeasure::Tanimoto => count(|a, b| a ^ b) / count(|a, b| a | b),
+                BitMeasure::OneSided => count(|a, b| a & !b).max(count(|a, b| b & !a)),
+            }
+        };
+        let (rule, cutoff) = (BitRule { query, measure, sizes: Some([2, 7]) }, lower_bound(&entries[20]));
+        for (kernel, (skip, len)) in
+            Kernel::available().into_iter().flat_map(|kernel| RANGES.map(|range| (kernel, range)))
+        {
+            let close = (skip..skip + len)
+                .filter(|&at| lower_bound(&entries[at]) <= cutoff && (2..=7).contains(&entries[at][words]));
+            let expected: Vec<_> = close.map(|at| Candidate::new(lower_bound(&entries[at]), at as u32)).collect();
+            let mut found = Vec::new();
+            kernel.scan_bits(List::new(&lines, words + 2, skip, len), rule, cutoff, &mut found);
+            assert_eq!(found, expected, "{kernel:?}, {measure:?}");
+        }
+    }
+}
+
+#[test]
 fn centre_products_are_exact() {
     let mut random = Rng::with_seed(2);
     for width in [4, 64, 800] {

@@ -71,9 +71,12 @@ impl Vector {
     #[inline]
     fn distance_to(&self, other: &[impl Coordinate]) -> f64 {
         match self.metric {
+            Metric::Manhattan | Metric::Lp(1.0) => distance::sum_of_gaps(&self.values, other, |gap| gap),
+            Metric::Lp(0.5) => distance::sum_of_gaps(&self.values, other, f64::sqrt).powi(2),
+            Metric::Lp(p) => distance::sum_of_gaps(&self.values, other, move |gap| gap.powf(p)).powf(1.0 / p),
             Metric::Euclidean => distance::squared_euclidean(&self.values, other).sqrt(),
             Metric::Dot => 0.0 - distance::dot(&self.values, other),
-            Metric::Cosine => {
+            _ => {
                 // For a copy all three sums are the same bits, and the root of a square is exact: the result is 0.
                 let norms = (self.squared_norm * distance::dot(other, other)).sqrt();
                 (1.0 - distance::dot(&self.values, other) / norms).clamp(0.0, 2.0)

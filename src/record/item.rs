@@ -2,6 +2,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use super::{Bits, Element, Set};
+
 /// What distances are measured on. All the items of an index are of one kind.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[serde(rename_all = "lowercase")]
@@ -9,6 +11,10 @@ use serde::{Deserialize, Serialize};
 pub enum Item {
     /// Finite numbers, kept as given.
     Vector(Vec<f32>),
+    /// Bits, as of a perceptual hash or a chemical fingerprint.
+    Bits(Bits),
+    /// Integers and strings.
+    Set(Set),
 }
 
 /// The variants of [`Item`], without their contents.
@@ -18,21 +24,49 @@ pub enum Item {
 pub enum ItemKind {
     /// [`Item::Vector`].
     Vector,
+    /// [`Item::Bits`].
+    Bits,
+    /// [`Item::Set`].
+    Set,
 }
 
 impl Item {
+    /// The set of these elements.
+    pub fn set(elements: impl IntoIterator<Item: Into<Element>>) -> Self {
+        Self::Set(elements.into_iter().collect())
+    }
+
     /// Which variant this is.
     pub fn kind(&self) -> ItemKind {
         match self {
             Self::Vector(_) => ItemKind::Vector,
+            Self::Bits(_) => ItemKind::Bits,
+            Self::Set(_) => ItemKind::Set,
         }
     }
 
-    /// The number of coordinates.
+    /// The number of coordinates or bits.
     pub fn dimension(&self) -> Option<usize> {
         match self {
             Self::Vector(values) => Some(values.len()),
+            Self::Bits(bits) => Some(bits.len()),
+            _ => None,
         }
+    }
+}
+
+impl ItemKind {
+    /// For messages.
+    pub(crate) fn noun(self) -> &'static str {
+        match self {
+            Self::Vector => "a vector",
+            Self::Bits => "a bit string",
+            Self::Set => "a set",
+        }
+    }
+
+    pub(crate) fn has_dimension(self) -> bool {
+        matches!(self, Self::Vector | Self::Bits)
     }
 }
 
@@ -40,6 +74,8 @@ impl fmt::Display for ItemKind {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(match self {
             Self::Vector => "vector",
+            Self::Bits => "bits",
+            Self::Set => "set",
         })
     }
 }
@@ -71,5 +107,17 @@ impl From<&[f32]> for Item {
 impl<const N: usize> From<[f32; N]> for Item {
     fn from(values: [f32; N]) -> Self {
         Self::Vector(values.to_vec())
+    }
+}
+
+impl From<Bits> for Item {
+    fn from(bits: Bits) -> Self {
+        Self::Bits(bits)
+    }
+}
+
+impl From<Set> for Item {
+    fn from(set: Set) -> Self {
+        Self::Set(set)
     }
 }

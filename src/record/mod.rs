@@ -1,13 +1,17 @@
 //! What users store: an id, an item and a payload.
 
+mod bits;
 mod id;
 mod item;
 mod payload;
+mod set;
 
+pub use bits::Bits;
 pub use id::Id;
 pub(crate) use id::IdKind;
 pub use item::{Item, ItemKind};
 pub use payload::Payload;
+pub use set::{Element, Set};
 
 /// An item with its id and payload.
 ///

@@ -141,10 +141,10 @@ impl Bench<'_> {
     fn search(&self, row: u32, k: usize, effort: Option<Effort>) -> Result<Nearest> {
         let query =
             self.space.stored_point(self.part.segment.item(row)?).ok_or_else(|| self.part.segment.malformed(row))?;
-        let request = Request { k, radius: None, miss: TRUTH_MISS, exact: false, probes: None };
+        let request = Request { k, ..Request::default() };
         let mut nearest = Nearest::new(&request, self.space.metric);
         let (mut probe, scanner) = self.hashing.probe(&query, Demand { miss: TRUTH_MISS, probes: None, effort });
-        Walk::new(self.part, 0, &query, scanner, &mut nearest).without(row).run(&mut *probe)?;
+        Walk::new(self.part, 0, &query, scanner, &mut nearest).without(row).run(&mut *probe, &request)?;
         Ok(nearest)
     }
 }

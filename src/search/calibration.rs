@@ -30,8 +30,8 @@ impl Calibration {
         if request.probes.is_some() {
             return None;
         }
-        if request.radius.is_some() {
-            // Any number of rows may lie within a radius.
+        if request.radius.or(request.approx).is_some() {
+            // Any number of rows may lie within a bound that is not the kth distance.
             return self.levels.iter().map(|level| level.effort(miss)).reduce(|a, b| Some(greater(a?, b?)))?;
         }
         // Under a bound shared with other segments, this one owes only its share of the hits.

@@ -46,7 +46,7 @@ impl Corpus {
             let effort = part.buckets.calibration.effort(request, part.live() as f64 / self.len() as f64);
             let demand = Demand { miss: request.miss, probes: request.probes, effort };
             let (mut probe, scanner) = part.buckets.hashing(space)?.probe(query, demand);
-            Walk::new(part, number, query, scanner, nearest).run(&mut *probe)?;
+            Walk::new(part, number, query, scanner, nearest).run(&mut *probe, request)?;
         }
         exact::scan_tail(self, query, nearest)
     }

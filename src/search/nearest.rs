@@ -41,6 +41,10 @@ pub(super) struct Nearest {
     /// In an exact search, the rows that tie with the farthest but did not fit: their ids decide at the end.
     ties: Option<Vec<Found>>,
     bound: f64,
+    /// Rows are sought only within the bound over this, though any within the bound is taken.
+    approx: f64,
+    /// Whether the first hit ends the search.
+    any_will_do: bool,
     least_distance: f64,
     pub work: Work,
 }
@@ -48,10 +52,12 @@ pub(super) struct Nearest {
 impl Nearest {
     pub fn new(request: &Request, metric: Metric) -> Self {
         Self {
-            k: request.k,
+            k: if request.is_near() { request.k.min(1) } else { request.k },
             best: BinaryHeap::with_capacity(request.k.min(128)),
             ties: request.exact.then(Vec::new),
-            bound: request.radius.unwrap_or(f64::INFINITY),
+            bound: request.radius.map_or(f64::INFINITY, |radius| radius * request.approx.unwrap_or(1.0)),
+            approx: request.approx.unwrap_or(1.0),
+            any_will_do: request.is_near(),
             least_distance: metric.least_distance(),
             work: Work::default(),
         }
@@ -65,20 +71,25 @@ impl Nearest {
         self.best.len()
     }
 
-    /// The greatest distance that is still wanted.
+    /// The greatest distance at which a row must still be found.
     #[inline]
     pub fn bound(&self) -> f64 {
-        self.bound
+        self.bound / self.approx
+    }
+
+    #[inline]
+    pub fn would_take(&self, distance: f64) -> bool {
+        distance <= self.bound
     }
 
     /// Whether nothing could improve on what has been found.
     pub fn is_final(&self) -> bool {
-        self.k == 0 || self.bound < self.least_distance
+        self.k == 0 || self.bound < self.least_distance || (self.any_will_do && !self.best.is_empty())
     }
 
     #[inline]
     pub fn offer(&mut self, distance: f64, place: Place) {
-        if distance <= self.bound {
+        if self.would_take(distance) {
             self.admit(Found { distance, place });
         }
     }

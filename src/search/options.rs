@@ -30,6 +30,8 @@ pub struct Search {
     radius: Option<f64>,
     threshold: Option<f64>,
     probes: Option<usize>,
+    candidates: Option<usize>,
+    approx: Option<f64>,
     pub(crate) resources: Resources,
 }
 
@@ -80,6 +82,22 @@ impl Search {
         self
     }
 
+    /// The opportunistic way: takes the query's buckets from smallest to largest until they hold more than this many
+    /// distinct rows, and returns the nearest of those.
+    pub fn candidates(mut self, candidates: usize) -> Self {
+        self.candidates = Some(candidates);
+        self
+    }
+
+    /// Settles for hits within `factor` times the true nearest distances, for less work.
+    ///
+    /// With a radius r this is the (r, c) near-neighbour query: it returns at most one hit, within `factor` × r, and
+    /// finds one with the chance of the recall whenever some record lies within r.
+    pub fn approx(mut self, factor: f64) -> Self {
+        self.approx = Some(factor);
+        self
+    }
+
     /// The threads and progress hook of a batch. A single query runs on the caller's thread.
     pub fn resources(mut self, resources: Resources) -> Self {
         self.resources = resources;
@@ -92,43 +110,46 @@ impl Search {
     }
 
     pub(super) fn resolve(&self, metric: Metric) -> Result<Request> {
-        let recall = self.recall.unwrap_or(if self.probes.is_some() { DICTATED_RECALL } else { DEFAULT_RECALL });
+        let probes = self.probes.or(self.candidates.map(|_| 1));
+        let recall = self.recall.unwrap_or(if probes.is_some() { DICTATED_RECALL } else { DEFAULT_RECALL });
         ensure_option!(
             recall > 0.0 && recall <= 1.0,
             "the recall is {recall}; give a share above 0 and up to 1, as in 0.95"
         );
         ensure_option!(!self.exact || self.recall.is_none(), "an exact search takes no recall; leave one of them out");
         let exact = self.exact || recall == 1.0;
-        if let Some(probes) = self.probes {
-            ensure_option!(!exact, "an exact search takes no probes; leave one of them out");
+        if let Some(probes) = probes {
+            ensure_option!(!exact, "an exact search takes no probes or candidates; leave one of them out");
             ensure_option!((1..=1 << 16).contains(&probes), "probes is {probes}; give a number from 1 to 65536");
         }
-        let radius = self.resolve_radius(metric)?;
+        if let Some(factor) = self.approx {
+            ensure_option!((1.0..f64::INFINITY).contains(&factor), "approx is {factor}; give a factor of 1 or more");
+            ensure_option!(!exact, "an exact search cannot be approximate; leave one of them out");
+            ensure_option!(metric != Metric::Dot, "a dot product may be negative, so approx has no meaning for it");
+        }
+        let slack =
+            |radius: f64| BOUNDARY_SLACK * if metric.has_similarity() { 1.0 } else { radius.abs().min(f64::MAX) };
+        let radius = metric.boundary(self.radius, self.threshold)?.map(|radius| radius + slack(radius));
         let k = self.k.unwrap_or(if radius.is_some() { usize::MAX } else { DEFAULT_K });
-        Ok(Request { k, radius, miss: 1.0 - recall, exact, probes: self.probes })
-    }
-
-    fn resolve_radius(&self, metric: Metric) -> Result<Option<f64>> {
-        ensure_option!(self.radius.is_none() || self.threshold.is_none(), "give a radius or a threshold, not both");
-        let Some(radius) = self.threshold.map(|threshold| metric.radius_of(threshold)).transpose()?.or(self.radius)
-        else {
-            return Ok(None);
-        };
-        ensure_option!(
-            radius >= metric.least_distance(),
-            "the radius is {radius}, but no {metric} distance is below 0"
-        );
-        let scale = if metric.has_similarity() { 1.0 } else { radius.abs().min(f64::MAX) };
-        Ok(Some(radius + BOUNDARY_SLACK * scale))
+        Ok(Request { k, radius, miss: 1.0 - recall, exact, probes, candidates: self.candidates, approx: self.approx })
     }
 }
 
 /// A [`Search`] that has been checked, with its defaults filled in.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Request {
     pub k: usize,
     pub radius: Option<f64>,
     pub miss: f64,
     pub exact: bool,
     pub probes: Option<usize>,
+    pub candidates: Option<usize>,
+    pub approx: Option<f64>,
+}
+
+impl Request {
+    /// Whether this is the (r, c) near-neighbour query, which any one hit answers.
+    pub fn is_near(&self) -> bool {
+        self.radius.is_some() && self.approx.is_some()
+    }
 }

@@ -6,6 +6,7 @@
 use rustc_hash::FxHashSet;
 
 use super::nearest::Nearest;
+use super::options::Request;
 use super::{Part, Place};
 use crate::error::Result;
 use crate::family::{Bucket, Probe, Scanner, Status};
@@ -61,20 +62,23 @@ impl<'a> Walk<'a> {
         self
     }
 
-    pub fn run(mut self, probe: &mut dyn Probe) -> Result<()> {
+    pub fn run(mut self, probe: &mut dyn Probe, request: &Request) -> Result<()> {
         let postings = &self.part.buckets.postings;
         let (mut round, mut lists, mut scanned) = (Vec::with_capacity(16), Vec::with_capacity(16), 0);
+        // A near query gives up on a round after three far items for each table, and goes on to the next.
+        let per_round = if request.is_near() { 3 * postings.tables() } else { request.k };
         while !self.nearest.is_final() {
             let (bound, found) = (self.nearest.bound(), self.nearest.len());
             probe.next_round(Status { bound, found, scanned, rows: postings.entries(0) }, &mut round);
             if round.is_empty() {
                 return self.measure_best(usize::MAX);
             }
-            self.nearest.work.buckets += round.len() as u64;
             for Bucket { table, key, centre } in round.drain(..) {
                 let entries = key.map_or(Ok(0..postings.entries(table)), |key| postings.bucket(table, key))?;
                 lists.push((postings.list(table, entries)?, centre));
             }
+            request.candidates.inspect(|&most| keep_smallest(&mut lists, most));
+            self.nearest.work.buckets += lists.len() as u64;
             lists[0].0.prefetch();
             for (at, &(list, centre)) in lists.iter().enumerate() {
                 lists.get(at + 1).inspect(|(next, _)| next.prefetch());
@@ -82,7 +86,7 @@ impl<'a> Walk<'a> {
                 self.scan(list, centre)?;
             }
             lists.clear();
-            self.measure_best(self.nearest.k())?;
+            self.measure_best(per_round)?;
         }
         Ok(())
     }
@@ -159,7 +163,7 @@ impl<'a> Walk<'a> {
         self.nearest.work.items += len as u64;
         for &(row, item) in &fetched[..len] {
             let distance = self.query.distance(item).ok_or_else(|| segment.malformed(row))?;
-            if distance <= self.nearest.bound() {
+            if self.nearest.would_take(distance) {
                 let copies = buckets.postings.copies_of(row)?.filter(|&copy| copy < segment.len());
                 for row in [row].into_iter().chain(copies).filter(|&row| !dead.contains(row)).take(self.nearest.k()) {
                     self.nearest.offer(distance, Place { part: self.number, row });
@@ -168,4 +172,15 @@ impl<'a> Walk<'a> {
         }
         Ok(())
     }
+}
+
+/// Keeps lists from the smallest up, until they hold more than `most` distinct rows.
+fn keep_smallest(lists: &mut Vec<(List, Option<f32>)>, most: usize) {
+    lists.sort_by_key(|(list, _)| list.len());
+    let mut held = FxHashSet::default();
+    lists.retain(|(list, _)| {
+        let is_needed = held.len() <= most;
+        held.extend(list.rows().take_while(|_| is_needed));
+        is_needed
+    });
 }

@@ -51,7 +51,7 @@ pub(crate) struct Row<'a> {
 }
 
 /// Numbered rows, dead ones included: a segment, or the tail.
-pub(crate) trait Rows {
+pub(crate) trait Rows: Sync {
     fn len(&self) -> u32;
     fn id(&self, row: u32) -> Result<Id>;
     fn item(&self, row: u32) -> Result<&[u8]>;

@@ -6,7 +6,8 @@ use fastrand::Rng;
 
 use crate::index::LogLimits;
 use crate::{
-    Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings, WriteOptions, Writer,
+    Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings, WriteOptions,
+    Writer,
 };
 
 /// Small enough that a few commits fill the log.
@@ -31,11 +32,23 @@ fn vector(random: &mut Rng) -> Item {
     Item::Vector((0..3).map(|_| f32::from(random.u8(1..5)) - if halves { 2.5 } else { 0.0 }).collect())
 }
 
+fn bits(random: &mut Rng) -> Item {
+    Bits::from_iter((0..11).map(|_| random.u8(..4) == 0)).into()
+}
+
+fn set(random: &mut Rng) -> Item {
+    Item::set((0..random.u8(..5)).map(|_| random.i32(-3..4)))
+}
+
 pub const SUBJECTS: &[Subject] = &[
     Subject { metric: Metric::Euclidean, family: Family::Learned, item: vector, string_ids: false },
     Subject { metric: Metric::Cosine, family: Family::Hyperplane, item: vector, string_ids: true },
     Subject { metric: Metric::Dot, family: Family::Learned, item: vector, string_ids: true },
     Subject { metric: Metric::Euclidean, family: Family::PStable, item: vector, string_ids: false },
+    Subject { metric: Metric::Manhattan, family: Family::Grid, item: vector, string_ids: false },
+    Subject { metric: Metric::Hamming, family: Family::MultiIndex, item: bits, string_ids: false },
+    Subject { metric: Metric::Jaccard, family: Family::OneBitMinHash, item: bits, string_ids: true },
+    Subject { metric: Metric::Jaccard, family: Family::MinHash, item: set, string_ids: false },
 ];
 
 #[derive(Clone, Debug)]

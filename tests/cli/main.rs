@@ -2,5 +2,6 @@
 #![allow(clippy::unwrap_used)]
 
 mod bad_input;
+mod bits_and_sets;
 mod support;
 mod vectors;

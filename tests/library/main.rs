@@ -1,9 +1,12 @@
 //! The public API, against brute force and the hard cases. One binary, because linking many is slow.
 #![allow(clippy::unwrap_used)]
 
+mod bits_and_sets;
+mod families;
 mod files;
 mod numbers;
 mod queries;
 mod recall;
 mod records;
 mod support;
+mod ways;

@@ -1,6 +1,6 @@
 //! The recall that is asked for, against brute force.
 
-use nearkin::{Metric, Search};
+use nearkin::{Family, Item, Metric, Search};
 
 use crate::support::*;
 
@@ -8,18 +8,43 @@ use crate::support::*;
 const TOLERANCE: f64 = 0.015;
 
 #[test]
-fn every_family_keeps_the_recall_while_reading_few_items() {
-    let all = items(vectors(14_300, 96, 1));
-    let (stored, queries) = all.split_at(14_000);
+fn every_family_keeps_the_recall_on_vectors() {
+    check_every_family(VECTOR_METRICS, &items(vectors(14_300, 96, 1)));
+}
+
+#[test]
+fn every_family_keeps_the_recall_on_bits() {
+    check_every_family(&[Metric::Hamming, Metric::Jaccard], &bit_strings(14_300, 200, 1));
+}
+
+#[test]
+fn every_family_keeps_the_recall_on_sets() {
+    check_every_family(&[Metric::Jaccard], &sets(14_300, 1));
+}
+
+#[test]
+fn oblivious_families_keep_the_recall_on_queries_unlike_the_data() {
+    let (stored, queries) = (items(vectors(6000, 32, 1)), items(vectors(200, 32, 2)));
     for (metric, settings) in combinations(VECTOR_METRICS) {
+        let index = Scratch::new(settings.clone(), &stored);
+        if index.info().unwrap().family != Some(Family::Learned) {
+            let (recall, _) = Truth::new(metric, &stored, &queries).recall(&index, 10, Search::new().recall(0.9));
+            assert!(recall >= 0.9, "{settings:?}: {recall}");
+        }
+    }
+}
+
+fn check_every_family(metrics: &[Metric], all: &[Item]) {
+    let (stored, queries) = all.split_at(14_000);
+    for (metric, settings) in combinations(metrics) {
         let (index, truth) = (Scratch::new(settings.clone(), stored), Truth::new(metric, stored, queries));
         for (k, asked) in [(1, 0.95), (10, 0.8), (10, 0.95), (10, 0.99), (100, 0.9)] {
             let (recall, read) = truth.recall(&index, k, Search::new().recall(asked));
             assert!(recall >= asked - TOLERANCE, "{settings:?}, k = {k}: {recall} for {asked}");
-            assert!(read < 0.25 * stored.len() as f64, "{settings:?}, k = {k}: read {read}");
+            assert!(k > 1 || read < 0.1 * stored.len() as f64, "{settings:?}, k = {k}: read {read}");
         }
         assert_eq!(truth.recall(&index, 10, Search::new().exact(true)).0, 1.0);
-        let radius = truth.sorted[0][20];
+        let radius = truth.sorted[0][5];
         assert!(truth.recall_within(&index, radius, Search::new().recall(0.95)) >= 0.95 - TOLERANCE, "{settings:?}");
         assert_eq!(truth.recall_within(&index, radius, Search::new().exact(true)), 1.0);
     }

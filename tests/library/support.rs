@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::path::PathBuf;
 
 use fastrand::Rng;
-use nearkin::{Family, Index, Item, Metric, Record, Search, Settings, Writer};
+use nearkin::{Bits, Family, Index, Item, Metric, Record, Search, Settings, Writer};
 use tempfile::TempDir;
 
 /// An index that is removed with its value.
@@ -41,7 +41,8 @@ impl Deref for Scratch {
     }
 }
 
-pub const VECTOR_METRICS: &[Metric] = &[Metric::Cosine, Metric::Euclidean, Metric::Dot];
+pub const VECTOR_METRICS: &[Metric] =
+    &[Metric::Cosine, Metric::Euclidean, Metric::Dot, Metric::Manhattan, Metric::Lp(0.5)];
 
 /// Each metric with each family that suits it.
 pub fn combinations(metrics: &[Metric]) -> Vec<(Metric, Settings)> {
@@ -64,6 +65,23 @@ pub fn vectors(count: usize, dimension: usize, seed: u64) -> Vec<Vec<f32>> {
     (0..count).map(vector).collect()
 }
 
+/// The signs of such vectors.
+pub fn bit_strings(count: usize, len: usize, seed: u64) -> Vec<Item> {
+    items(vectors(count, len, seed).iter().map(|vector| Bits::from_iter(vector.iter().map(|&value| value > 0.0))))
+}
+
+/// Sets of 5 to 80 elements in groups of about thirty, at all similarities within a group.
+pub fn sets(count: usize, seed: u64) -> Vec<Item> {
+    let mut random = Rng::with_seed(seed);
+    let set = |_| {
+        let (group, change) = (random.u64(..count as u64 / 30), random.f64().powi(2) / 2.0);
+        Item::set(
+            (0..5 + group * 7 % 76).map(|at| if random.f64() < change { random.u64(..) } else { 100 * group + at }),
+        )
+    };
+    (0..count).map(set).collect()
+}
+
 pub fn items(values: impl IntoIterator<Item: Into<Item>>) -> Vec<Item> {
     values.into_iter().map(Into::into).collect()
 }
@@ -77,8 +95,20 @@ pub fn distance(metric: Metric, a: &Item, b: &Item) -> f64 {
                 Metric::Cosine => 1.0 - sum(&|a, b| a * b) / (sum(&|a, _| a * a) * sum(&|_, b| b * b)).sqrt(),
                 Metric::Euclidean => sum(&|a, b| (a - b) * (a - b)).sqrt(),
                 Metric::Dot => -sum(&|a, b| a * b),
+                Metric::Manhattan => sum(&|a, b| (a - b).abs()),
+                Metric::Lp(0.5) => sum(&|a, b| (a - b).abs().sqrt()).powi(2),
+                Metric::Lp(p) => sum(&|a, b| (a - b).abs().powf(p)).powf(1.0 / p),
                 _ => unreachable!(),
             }
+        }
+        (Item::Bits(a), Item::Bits(b)) => {
+            let count = |of: fn(bool, bool) -> bool| a.iter().zip(b.iter()).filter(|&(a, b)| of(a, b)).count() as f64;
+            count(|a, b| a != b) / if metric == Metric::Hamming { 1.0 } else { count(|a, b| a || b).max(1.0) }
+        }
+        (Item::Set(a), Item::Set(b)) => {
+            let shared =
+                a.elements().iter().filter(|element| b.elements().binary_search(element).is_ok()).count() as f64;
+            1.0 - shared / ((a.elements().len() + b.elements().len()) as f64 - shared)
         }
         _ => unreachable!(),
     }

@@ -40,12 +40,14 @@ impl Plot<'_> {
             let line = LineSeries::new(points.iter().copied(), style).point_size(if points.len() < 20 { 3 } else { 0 });
             chart.draw_series(line)?.label(*name).legend(move |(x, y)| PathElement::new([(x, y), (x + 20, y)], style));
         }
-        let mut legend = chart.configure_series_labels();
-        legend
-            .position(SeriesLabelPosition::MiddleLeft)
-            .background_style(WHITE)
-            .label_font(("sans-serif", 14))
-            .draw()?;
+        if self.lines.len() > 1 {
+            let mut legend = chart.configure_series_labels();
+            legend
+                .position(SeriesLabelPosition::MiddleLeft)
+                .background_style(WHITE)
+                .label_font(("sans-serif", 14))
+                .draw()?;
+        }
         area.present()?;
         drop((chart, area));
         Ok(svg)

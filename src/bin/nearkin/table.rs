@@ -58,6 +58,16 @@ pub fn bytes(bytes: u64) -> String {
     indicatif::DecimalBytes(bytes).to_string()
 }
 
+/// Names beside their values, leaving out those that have none, and then a blank line.
+pub fn print_facts<'a>(facts: impl IntoIterator<Item = (&'a str, Option<String>)>, console: &mut Console) -> Outcome {
+    let mut table = Table::new([""; 2]);
+    for (name, value) in facts {
+        value.map_or(Ok(()), |value| table.row([name.to_owned(), value], console))?;
+    }
+    table.flush(console)?;
+    console.print("")
+}
+
 /// Columns that line up. One that is empty throughout the first page has no heading.
 pub struct Table<const N: usize> {
     headings: Option<[&'static str; N]>,

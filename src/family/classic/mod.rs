@@ -9,21 +9,22 @@ mod sequence;
 mod survey;
 
 use fastrand::Rng;
-pub(super) use survey::Survey;
+pub(crate) use planner::Choice;
+pub(crate) use survey::Survey;
 
 use self::multi_probe::MultiProbe;
 use self::sequence::Shape;
-use super::Training;
 use super::geometry::{Gauge, Role};
 use super::hashing::{Definition, Demand, Hashing, Probe};
 use super::sketch::{Scanner, Sketch};
+use super::{Training, Tuning};
 use crate::error::Result;
 use crate::limits;
 use crate::metric::{Metric, Point, Space};
 use crate::storage::{Entries, Stored};
 
 /// Independent hash functions of one family.
-pub(super) trait Functions: Send + Sync {
+pub(crate) trait Functions: Send + Sync {
     /// Whether these are `count` well-formed functions for this space.
     fn fits(&self, space: &Space, count: usize) -> bool;
 
@@ -31,7 +32,9 @@ pub(super) trait Functions: Send + Sync {
     fn collision(&self, distance: f64) -> f64;
 
     /// How many values of each function a query considers.
-    fn choices(&self) -> usize;
+    fn choices(&self) -> usize {
+        2
+    }
 
     fn locate(&self, point: &Point, role: Role) -> Location;
 
@@ -41,7 +44,11 @@ pub(super) trait Functions: Send + Sync {
     }
 
     /// For each of the query's [`Location::values`], the chance that an item at `distance` has it.
-    fn chances(&self, query: &Location, distance: f64, out: &mut [f64]);
+    /// The default suits functions with two values, where nothing tells which are likelier to change.
+    fn chances(&self, _query: &Location, distance: f64, out: &mut [f64]) {
+        let same = self.collision(distance);
+        out.as_chunks_mut().0.fill([same, 1.0 - same]);
+    }
 }
 
 /// How a family's functions are made.
@@ -56,12 +63,26 @@ pub(super) trait Draw: Functions + Stored + 'static {
 
 /// Where a point falls under some functions.
 #[derive(Debug, Default)]
-pub(super) struct Location {
+pub(crate) struct Location {
     /// For each function, the point's own value and then the likeliest others of a neighbour.
     pub values: Vec<u32>,
     /// What else [`Functions::chances`] needs: for each function, how near the point is to another value.
     pub margins: Vec<f64>,
     pub gauge: Gauge,
+}
+
+impl Location {
+    /// For functions with two values.
+    pub fn of_bits(bits: impl Iterator<Item = bool>) -> Self {
+        Self { values: bits.flat_map(|bit| [bit, !bit]).map(u32::from).collect(), ..Self::default() }
+    }
+}
+
+/// A family's planner and its functions, for use without an index.
+#[derive(Clone, Copy)]
+pub(crate) struct Oblivious {
+    pub choose: fn(&Survey, &Tuning) -> Choice,
+    pub draw: fn(usize, f64, &Survey, &mut Rng) -> Box<dyn Functions>,
 }
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -80,15 +101,19 @@ struct Classic<F> {
 }
 
 pub(super) const fn definition<F: Draw>(name: &'static str) -> Definition {
-    Definition { name, suits: F::suits, check: |_| Ok(()), fit: fit::<F>, load: load::<F> }
+    let oblivious = Oblivious {
+        choose: planner::choose::<F>,
+        draw: |count, width, survey, random| Box::new(F::draw(count, width, survey, random)),
+    };
+    Definition { name, suits: F::suits, check: |_| Ok(()), fit: fit::<F>, load: load::<F>, oblivious: Some(oblivious) }
 }
 
 fn fit<F: Draw>(training: &Training) -> Result<Box<dyn Hashing>> {
     let mut random = Rng::with_seed(training.tuning.seed);
     let sketch = Sketch::fit(training, &mut random.fork())?;
     let survey = Survey::of(training, &mut random.fork())?;
-    let plan = planner::choose::<F>(&survey, training.tuning, sketch.words());
-    let functions = F::draw(plan.tables * plan.hashes, plan.width, &survey, &mut random);
+    let plan = planner::choose::<F>(&survey, training.tuning);
+    let functions = F::draw(plan.tables * plan.hashes, plan.width.unwrap_or(0.0), &survey, &mut random);
     let (tables, hashes) = (plan.tables as u32, plan.hashes as u32);
     let layout = Layout { tables, hashes, near: survey.near, sketch, functions: functions.to_bytes()? };
     Ok(Box::new(Classic { layout, functions }))

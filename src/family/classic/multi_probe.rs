@@ -5,10 +5,8 @@
 
 use super::sequence::{Sequence, Shape};
 use super::{Functions, Layout, Location};
+use crate::family::hashing::PROBE_COST;
 use crate::family::{Bucket, Demand, Probe, Status};
-
-/// Finding a bucket takes about as long as scanning this many entries.
-pub(super) const PROBE_COST: f64 = 150.0;
 
 pub(super) struct MultiProbe<'a> {
     functions: &'a dyn Functions,

@@ -5,13 +5,13 @@
 
 use fastrand::Rng;
 
-use super::multi_probe::PROBE_COST;
 use super::sequence::{Sequence, Shape};
 use super::{Draw, Location, Survey};
-use crate::family::Tuning;
 use crate::family::geometry::Role;
+use crate::family::hashing::PROBE_COST;
+use crate::family::{Demand, Tuning, sketch_words};
+use crate::metric::Metric;
 
-const PLANNED_MISS: f64 = 0.04;
 const QUERIES: usize = 4;
 const TABLE_COUNTS: [usize; 6] = [1, 2, 4, 8, 16, 32];
 const MOST_HASHES: usize = 64;
@@ -20,41 +20,41 @@ const MOST_PROBES: usize = 4096;
 const HASH_COST: f64 = 20.0;
 /// Tables cost space and build time too: twice as many must save an eighth of a query's work.
 const TABLE_EXPONENT: f64 = 0.2;
-/// The most that a bucket directory adds to an entry.
-const DIRECTORY_BYTES: usize = 10;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Choice {
+pub(crate) struct Choice {
     pub tables: usize,
     pub hashes: usize,
-    pub width: f64,
+    pub width: Option<f64>,
+    /// The buckets that a query is expected to probe in all tables; `None` if no number of them reaches the recall.
+    pub probes: Option<f64>,
 }
 
-pub(super) fn choose<F: Draw>(survey: &Survey, tuning: &Tuning, sketch_words: usize) -> Choice {
-    let item_bytes = 4 * survey.space.dimension;
-    let budget = (3 * item_bytes).max(1024) - item_bytes;
-    let most_tables = (budget / (4 * (sketch_words + 1) + DIRECTORY_BYTES)).max(1);
-    let mut table_counts = TABLE_COUNTS.map(|tables| tuning.tables.unwrap_or(tables.min(most_tables))).to_vec();
-    table_counts.dedup();
+pub(super) fn choose<F: Draw>(survey: &Survey, tuning: &Tuning) -> Choice {
+    let widths: Vec<Option<f64>> = match (F::WIDTHS, tuning.width) {
+        ([], _) => vec![None],
+        (_, Some(width)) => vec![Some(width)],
+        (multiples, None) => multiples.iter().map(|multiple| Some(multiple * survey.unit())).collect(),
+    };
     let hash_counts = tuning.hashes.map_or(1..=MOST_HASHES, |hashes| hashes..=hashes);
+    let most_tables = tuning.most_tables(&survey.space, sketch_words(&survey.space));
+    let last_resort =
+        Choice { tables: tuning.tables.unwrap_or(1), hashes: *hash_counts.start(), width: widths[0], probes: None };
 
-    let unit = if survey.near > 0.0 { survey.near } else { 1.0 };
-    let widths: Vec<f64> = if F::WIDTHS.is_empty() { vec![0.0] } else { F::WIDTHS.iter().map(|w| w * unit).collect() };
-
-    let mut best = (f64::INFINITY, Choice { tables: table_counts[0], hashes: *hash_counts.start(), width: widths[0] });
+    let mut best = (f64::INFINITY, last_resort);
     for width in widths {
-        let trial = Trial::new::<F>(survey, width, tuning.seed);
-        for &tables in &table_counts {
+        let trial = Trial::new::<F>(survey, width.unwrap_or(0.0), tuning);
+        for tables in trial.table_counts(tuning, most_tables) {
             let mut least = f64::INFINITY;
             for hashes in hash_counts.clone() {
-                let cost = trial.cost(tables, hashes) * (tables as f64).powf(TABLE_EXPONENT);
-                if cost < best.0 {
-                    best = (cost, Choice { tables, hashes, width });
-                }
                 // The cost falls as buckets shrink, then rises with the probes needed.
-                least = least.min(cost);
-                if cost.is_infinite() || cost > 1.3 * least {
+                let Some((work, probes)) = trial.run(tables, hashes).filter(|&(work, _)| work < 1.3 * least) else {
                     break;
+                };
+                least = least.min(work);
+                let cost = work * (tables as f64).powf(TABLE_EXPONENT);
+                if cost < best.0 {
+                    best = (cost, Choice { tables, hashes, width, probes: Some(probes) });
                 }
             }
         }
@@ -65,6 +65,7 @@ pub(super) fn choose<F: Draw>(survey: &Survey, tuning: &Tuning, sketch_words: us
 /// The chances of a pool of functions for a few queries. A plan takes as many as it needs, going round the pool.
 struct Trial {
     rows: f64,
+    miss: f64,
     choices: usize,
     queries: Vec<TrialQuery>,
 }
@@ -79,8 +80,8 @@ impl Trial {
     /// A prime, so that no two tables of a plan get the same functions.
     const POOL: usize = 67;
 
-    fn new<F: Draw>(survey: &Survey, width: f64, seed: u64) -> Self {
-        let functions = F::draw(Self::POOL, width, survey, &mut Rng::with_seed(!seed));
+    fn new<F: Draw>(survey: &Survey, width: f64, tuning: &Tuning) -> Self {
+        let functions = F::draw(Self::POOL, width, survey, &mut Rng::with_seed(!tuning.seed));
         let chances = |location: &Location, distance| {
             let mut chances = vec![0.0; location.values.len()];
             functions.chances(location, distance, &mut chances);
@@ -92,27 +93,49 @@ impl Trial {
             TrialQuery { near: chances(&location, survey.near), others: others.collect() }
         };
         let queries = survey.points.iter().take(QUERIES).map(query).collect();
-        Self { rows: survey.rows as f64, choices: functions.choices(), queries }
+        let has_boundary = tuning.threshold.or(tuning.radius).is_some() || survey.space.metric == Metric::Jaccard;
+        let recall = tuning.recall.unwrap_or(if has_boundary { 0.99 } else { 0.95 });
+        let miss = (1.0 - recall).max(1e-6) * (1.0 - Demand::SKETCH_SHARE);
+        Self { rows: survey.rows as f64, miss, choices: functions.choices(), queries }
     }
 
-    /// The work of the queries, in entries scanned.
-    fn cost(&self, tables: usize, hashes: usize) -> f64 {
+    fn table_counts(&self, tuning: &Tuning, most: usize) -> Vec<usize> {
+        match (tuning.tables, tuning.hashes) {
+            (Some(tables), _) => vec![tables],
+            // Without multi-probe, only more tables can make up for a long key, whatever they cost.
+            (None, Some(hashes)) if self.choices == 1 => {
+                Vec::from_iter((1..=crate::limits::TABLES).find(|&tables| self.run(tables, hashes).is_some()))
+            }
+            (None, None) if self.choices == 1 => (1..=most).collect(),
+            (None, _) => {
+                TABLE_COUNTS.into_iter().filter(|&tables| tables < most).chain((most <= 64).then_some(most)).collect()
+            }
+        }
+    }
+
+    /// A query's work in entries scanned, and its probes; `None` if the recall is out of reach.
+    fn run(&self, tables: usize, hashes: usize) -> Option<(f64, f64)> {
         let shape = Shape { tables, hashes, choices: self.choices };
         let len = tables * hashes * self.choices;
         let take = |pool: &[f64]| pool.iter().copied().cycle().take(len).collect::<Vec<_>>();
         let cost = |query: &TrialQuery| {
             let near = take(&query.near);
             let mut sequence = Sequence::new(shape, &vec![0; len], &near);
-            while sequence.miss(&near) > PLANNED_MISS {
+            while sequence.miss(&near) > self.miss {
                 let count = sequence.taken().div_ceil(8);
                 if sequence.taken() > MOST_PROBES || (0..count).map_while(|_| sequence.next(|_| true)).count() == 0 {
-                    return f64::INFINITY;
+                    return None;
                 }
             }
             let entries = |(pool, share): &(Vec<f64>, f64)| share * sequence.coverage(&take(pool)).iter().sum::<f64>();
             let scanned = self.rows * query.others.iter().map(entries).sum::<f64>();
-            scanned + PROBE_COST * sequence.taken() as f64 + HASH_COST * (tables * hashes) as f64
+            let probes = sequence.taken() as f64;
+            Some((scanned + PROBE_COST * probes + HASH_COST * (tables * hashes) as f64, probes))
         };
-        self.queries.iter().map(cost).sum()
+        let share = 1.0 / self.queries.len() as f64;
+        self.queries
+            .iter()
+            .map(cost)
+            .try_fold((0.0, 0.0), |mean, each| each.map(|each| (mean.0 + share * each.0, mean.1 + share * each.1)))
     }
 }

@@ -18,8 +18,6 @@ const SAMPLE: usize = 1024;
 const OUTLIER: f64 = 10.0;
 /// Coordinates are clamped to this. That brings no two points further apart, so lower bounds still hold.
 const FARTHEST: f64 = 1e12;
-/// With fewer signs than this, the error bound of a sketch would not hold.
-const LEAST_WIDTH: usize = 64;
 
 #[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(crate) struct Frame {
@@ -47,12 +45,8 @@ impl Frame {
             lift,
             origin: (0..dimension).map(mean).collect(),
             scale: if spread > 0.0 { 1.0 / spread } else { 1.0 },
-            rotation: Rotation::draw(Self::width_for(dimension), 2, random),
+            rotation: Rotation::draw(Rotation::width_for(dimension), 2, random),
         })
-    }
-
-    pub fn width_for(dimension: usize) -> usize {
-        dimension.next_multiple_of(Rotation::STEP).max(LEAST_WIDTH)
     }
 
     pub fn width(&self) -> usize {
@@ -61,7 +55,7 @@ impl Frame {
 
     pub fn fits(&self, space: &Space) -> bool {
         let dimension = self.lift.dimension(space.dimension);
-        self.origin.len() == dimension && self.width() == Self::width_for(dimension) && self.rotation.is_sound()
+        self.origin.len() == dimension && self.rotation.fits(dimension)
     }
 
     pub fn place(&self, point: &Point, role: Role) -> (Vec<f32>, Gauge) {

@@ -15,6 +15,12 @@ pub(crate) enum Role {
 #[derive(Clone, Copy, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(crate) enum Lift {
     Euclidean,
+    /// Bits as 0 and 1.
+    Hamming,
+    /// No reduction is exact. The points stay as they are, and distances are scaled by this on the whole.
+    Lp {
+        ratio: f64,
+    },
     /// Onto the unit sphere.
     Cosine,
     /// Rows are divided by the largest norm, and reach the unit sphere through one more coordinate.
@@ -60,7 +66,11 @@ impl Lift {
     pub fn fit(training: &Training) -> Result<Self> {
         Ok(match training.space.metric {
             Metric::Euclidean => Self::Euclidean,
-            Metric::Cosine => Self::Cosine,
+            Metric::Hamming => Self::Hamming,
+            Metric::Manhattan | Metric::Lp(_) => {
+                let p = training.space.metric.exponent().unwrap_or(1.0);
+                Self::Lp { ratio: (training.space.dimension as f64).powf(0.5 - 1.0 / p) }
+            }
             Metric::Dot => {
                 let mut largest_norm = f64::from(f32::from_bits(1));
                 for row in training.rows {
@@ -68,6 +78,7 @@ impl Lift {
                 }
                 Self::Dot { largest_norm }
             }
+            _ => Self::Cosine,
         })
     }
 
@@ -94,6 +105,8 @@ impl Lift {
         let values = point.coordinates();
         let (factor, extra, gauge) = match self {
             Self::Euclidean => (1.0, 0.0, [0.0, 0.0, 1.0]),
+            Self::Hamming => (1.0, 0.0, [0.0, 1.0, 0.0]),
+            Self::Lp { ratio } => (1.0, 0.0, [0.0, 0.0, ratio * ratio]),
             Self::Cosine => (1.0 / norm(values), 0.0, [0.0, 2.0, 0.0]),
             Self::Dot { largest_norm } => match (role, norm(values)) {
                 (Role::Row, norm) => {

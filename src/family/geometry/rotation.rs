@@ -2,7 +2,7 @@
 
 use fastrand::Rng;
 
-use crate::kernel::{LANES, floats};
+use crate::kernel::floats;
 
 #[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(crate) struct Rotation {
@@ -12,8 +12,10 @@ pub(crate) struct Rotation {
 }
 
 impl Rotation {
-    /// A width must be a multiple of this.
-    pub const STEP: usize = 2 * LANES;
+    /// Whole words of sign bits, and enough of them for a sum over the coordinates to be about Gaussian.
+    pub fn width_for(dimension: usize) -> usize {
+        dimension.next_multiple_of(32).max(64)
+    }
 
     pub fn draw(width: usize, rounds: usize, random: &mut Rng) -> Self {
         let size = 0.5f64.powi(stages(width) as i32).sqrt() as f32;
@@ -25,11 +27,13 @@ impl Rotation {
         self.width as usize
     }
 
-    pub fn is_sound(&self) -> bool {
-        self.width > 0 && self.width().is_multiple_of(Self::STEP) && self.signs.len().is_multiple_of(self.width())
+    pub fn fits(&self, dimension: usize) -> bool {
+        self.width() == Self::width_for(dimension) && self.signs.len().is_multiple_of(self.width())
     }
 
+    /// Pads `values` with zeros, and rotates them.
     pub fn apply(&self, mut values: Vec<f32>) -> Vec<f32> {
+        values.resize(self.width(), 0.0);
         let mut spare = vec![0.0; self.width()];
         for signs in self.signs.chunks_exact(self.width()) {
             floats::update(&mut values, signs, |value, sign| value * sign);

@@ -15,14 +15,15 @@ use self::centres::Centres;
 use self::probe::NearestCentres;
 use super::geometry::{Frame, Quantised, Role};
 use super::hashing::{Definition, Demand, Hashing, Probe};
-use super::sketch::{Scanner, signs};
+use super::sketch::{self, Scanner, Sketch, signs, sketch_words};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
 use crate::kernel::{Candidate, floats};
 use crate::metric::{Metric, Point, Space};
+use crate::record::ItemKind;
 use crate::storage::{Entries, Stored};
 
-pub(super) const DEFINITION: Definition = Definition { name: "learned", suits, check, fit, load };
+pub(super) const DEFINITION: Definition = Definition { name: "learned", suits, check, fit, load, oblivious: None };
 
 /// Buckets, in multiples of the square root of the rows.
 const BUCKETS_PER_ROOT: f64 = 3.0;
@@ -39,6 +40,8 @@ const PARALLEL_PENALTY: f32 = 1.5;
 struct Learned {
     frame: Frame,
     centres: Centres,
+    /// `None` stands for the signs of each row's residual from its bucket's centre.
+    sketch: Option<Sketch>,
     tables: u32,
     /// The centres one after another, which only hashing rows needs.
     #[rkyv(with = rkyv::with::Skip)]
@@ -46,7 +49,7 @@ struct Learned {
 }
 
 fn suits(metric: Metric) -> bool {
-    matches!(metric, Metric::Cosine | Metric::Euclidean | Metric::Dot)
+    metric == Metric::Hamming || metric.item_kinds() == [ItemKind::Vector]
 }
 
 fn check(tuning: &Tuning) -> Result<()> {
@@ -60,19 +63,23 @@ fn check(tuning: &Tuning) -> Result<()> {
 fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let mut random = Rng::with_seed(training.tuning.seed);
     let frame = Frame::fit(training, &mut random)?;
-    let rows = training.rows.len() as usize;
-    let (centres, tables) = if rows < ONE_BUCKET_ROWS || rows * 4 * signs::words(frame.width()) < ONE_BUCKET_BYTES {
+    let Training { space, tuning, count: rows, .. } = *training;
+    let sketch = (!sketch::has_signs(space)).then(|| Sketch::fit(training, &mut random)).transpose()?;
+    let (centres, tables) = if rows < ONE_BUCKET_ROWS || rows * 4 * sketch_words(space) < ONE_BUCKET_BYTES {
         (Centres::new(&[Quantised::new(&vec![0.0; frame.width()])]), 1)
     } else {
         let count = (BUCKETS_PER_ROOT * (rows as f64).sqrt()) as usize;
-        (kmeans::fit(training, &frame, count, &mut random)?, training.tuning.tables.unwrap_or(2) as u32)
+        let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(2));
+        (kmeans::fit(training, &frame, count, &mut random)?, tables as u32)
     };
-    Ok(Box::new(Learned { frame, centres, tables, unpacked: OnceLock::new() }))
+    Ok(Box::new(Learned { frame, centres, sketch, tables, unpacked: OnceLock::new() }))
 }
 
 fn load(bytes: &[u8], space: &Space) -> Option<Box<dyn Hashing>> {
     let learned = Learned::from_bytes(bytes)?;
-    let is_sound = learned.frame.fits(space) && learned.centres.fits(learned.frame.width());
+    let is_sound = learned.frame.fits(space)
+        && learned.centres.fits(learned.frame.width())
+        && learned.sketch.as_ref().map_or(sketch::has_signs(space), |sketch| sketch.fits(space));
     (is_sound && (1..=2).contains(&learned.tables)).then(|| Box::new(learned) as _)
 }
 
@@ -109,7 +116,7 @@ impl Hashing for Learned {
     }
 
     fn sketch_words(&self) -> usize {
-        signs::words(self.frame.width())
+        self.sketch.as_ref().map_or(signs::words(self.frame.width()), Sketch::words)
     }
 
     fn needs_calibration(&self) -> bool {
@@ -123,7 +130,11 @@ impl Hashing for Learned {
         self.centres.for_each(&quantised, |at, distances| {
             let mut post = |table, centre: u32| {
                 let residual = self.residual(&placed[at], centre);
-                signs::write(&residual, Some(&self.unpacked()[centre as usize]), &mut sketch);
+                match &self.sketch {
+                    None => signs::write(&residual, Some(&self.unpacked()[centre as usize]), &mut sketch),
+                    Some(own) if table == 0 => own.write(&rows[at].1, &mut sketch),
+                    Some(_) => {}
+                }
                 entries.push(table, centre, &sketch, rows[at].0);
                 residual
             };
@@ -139,7 +150,11 @@ impl Hashing for Learned {
         let (placed, gauge) = self.frame.place(query, Role::Query);
         let quantised = Quantised::new(&placed);
         let probe = NearestCentres::new(self.centres.distances(&quantised), self.tables(), gauge, demand);
-        (Box::new(probe), Box::new(signs::Signs::new(&placed, &quantised, gauge, demand.errors())))
+        let scanner = match &self.sketch {
+            Some(sketch) => sketch.scanner(query, demand.errors()),
+            None => Box::new(signs::Signs::new(&placed, &quantised, gauge, demand.errors())),
+        };
+        (Box::new(probe), scanner)
     }
 
     fn encode(&self) -> Result<Vec<u8>> {

@@ -1,14 +1,19 @@
 //! Sketches: the few bytes, kept inside a posting list, that rule most rows out without reading them.
 
+mod bits;
+mod cells;
+mod minima;
 pub(super) mod signs;
 
 use fastrand::Rng;
 
+use self::cells::Cells;
 use super::Training;
-use super::geometry::{Frame, Quantised, Role};
+use super::geometry::{Frame, Quantised, Role, Rotation};
 use crate::error::Result;
-use crate::kernel::{Candidate, List};
-use crate::metric::{Point, Space};
+use crate::kernel::{BitMeasure, Candidate, List};
+use crate::metric::{Metric, Point, Space};
+use crate::record::ItemKind;
 
 /// One query's way of scanning lists.
 pub(crate) trait Scanner {
@@ -23,22 +28,75 @@ pub(crate) trait Scanner {
 #[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(super) enum Sketch {
     Signs(Frame),
+    Cells(Cells),
+    Bits { words: u32, is_tanimoto: bool },
+    Minima { seed: u64 },
+}
+
+/// Which sketch a space has.
+#[derive(PartialEq)]
+enum Kind {
+    Signs,
+    Cells(f64),
+    Bits,
+    Minima,
+}
+
+fn kind_of(space: &Space) -> Kind {
+    match space.metric {
+        Metric::Manhattan => Kind::Cells(1.0),
+        Metric::Lp(p) => Kind::Cells(p),
+        Metric::Hamming => Kind::Bits,
+        // Longer strings would leave room for too few tables.
+        Metric::Jaccard if space.kind == ItemKind::Bits && bits::words(space.dimension) <= minima::WORDS => Kind::Bits,
+        Metric::Jaccard => Kind::Minima,
+        _ => Kind::Signs,
+    }
+}
+
+pub(crate) fn sketch_words(space: &Space) -> usize {
+    match kind_of(space) {
+        Kind::Signs => signs::words(Rotation::width_for(space.dimension + usize::from(space.metric == Metric::Dot))),
+        Kind::Cells(_) => cells::words(space.dimension),
+        Kind::Bits => bits::words(space.dimension),
+        Kind::Minima => minima::WORDS,
+    }
+}
+
+pub(super) fn has_signs(space: &Space) -> bool {
+    kind_of(space) == Kind::Signs
 }
 
 impl Sketch {
     pub fn fit(training: &Training, random: &mut Rng) -> Result<Self> {
-        Ok(Self::Signs(Frame::fit(training, random)?))
+        let space = training.space;
+        Ok(match kind_of(space) {
+            Kind::Signs => Self::Signs(Frame::fit(training, random)?),
+            Kind::Cells(p) => Self::Cells(Cells::fit(training, p, random)?),
+            Kind::Bits => {
+                Self::Bits { words: sketch_words(space) as u32, is_tanimoto: space.metric == Metric::Jaccard }
+            }
+            Kind::Minima => Self::Minima { seed: random.u64(..) },
+        })
     }
 
     pub fn fits(&self, space: &Space) -> bool {
-        match self {
-            Self::Signs(frame) => frame.fits(space),
+        match (self, kind_of(space)) {
+            (Self::Signs(frame), Kind::Signs) => frame.fits(space),
+            (Self::Cells(cells), Kind::Cells(_)) => cells.dimension() == space.dimension,
+            (Self::Bits { .. }, Kind::Bits) | (Self::Minima { .. }, Kind::Minima) => {
+                self.words() == sketch_words(space)
+            }
+            _ => false,
         }
     }
 
     pub fn words(&self) -> usize {
         match self {
             Self::Signs(frame) => signs::words(frame.width()),
+            Self::Cells(cells) => cells::words(cells.dimension()),
+            Self::Bits { words, .. } => *words as usize,
+            Self::Minima { .. } => minima::WORDS,
         }
     }
 
@@ -46,15 +104,22 @@ impl Sketch {
     pub fn write(&self, point: &Point, out: &mut Vec<u32>) {
         match self {
             Self::Signs(frame) => signs::write(&frame.place(point, Role::Row).0, None, out),
+            Self::Cells(cells) => cells.write(point.coordinates(), out),
+            Self::Bits { .. } => bits::write(point.bits(), out),
+            Self::Minima { seed } => minima::write(point.elements(), *seed, out),
         }
     }
 
-    pub fn scanner<'a>(&'a self, query: &'a Point, errors: f32) -> Box<dyn Scanner + 'a> {
+    pub fn scanner(&self, query: &Point, errors: f32) -> Box<dyn Scanner> {
         match self {
             Self::Signs(frame) => {
                 let (placed, gauge) = frame.place(query, Role::Query);
                 Box::new(signs::Signs::new(&placed, &Quantised::new(&placed), gauge, errors))
             }
+            Self::Cells(cells) => Box::new(cells.scanner(query.coordinates())),
+            Self::Bits { is_tanimoto: true, .. } => Box::new(bits::Exact::new(query.bits(), BitMeasure::Tanimoto)),
+            Self::Bits { .. } => Box::new(bits::Exact::new(query.bits(), BitMeasure::Differing)),
+            Self::Minima { seed } => Box::new(minima::Minima::new(query.elements(), *seed, errors)),
         }
     }
 }

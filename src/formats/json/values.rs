@@ -2,11 +2,16 @@
 
 use crate::error::{Error, Result};
 use crate::formats::fields::Content;
-use crate::record::{Id, Item, ItemKind};
+use serde_json::value::RawValue;
+
+use crate::formats::scalar::zeros_and_ones;
+use crate::record::{Bits, Element, Id, Item, ItemKind};
 
 pub(super) fn content(json: &str) -> Content {
     match json.strip_prefix('[').map(|inside| inside.trim_start().as_bytes()) {
-        Some([b'0'..=b'9' | b'-' | b'n', ..]) => Content::Numbers,
+        Some([b'0'..=b'9' | b'-' | b'n' | b']', ..]) => Content::Numbers,
+        Some([b'"', ..]) => Content::Strings,
+        None if json.starts_with('"') => Content::String,
         _ => Content::Other,
     }
 }
@@ -23,7 +28,24 @@ pub(super) fn id(json: &str) -> Result<Id> {
 pub(super) fn item(json: &str, kind: ItemKind) -> Result<Item> {
     match kind {
         ItemKind::Vector => numbers(json).map(Item::Vector),
+        ItemKind::Bits if json.starts_with('"') => Bits::from_hex(&string(json)?).map(Item::Bits),
+        ItemKind::Bits => zeros_and_ones(&numbers(&json.replace("true", "1").replace("false", "0"))?),
+        ItemKind::Set => set(json),
     }
+}
+
+fn string(json: &str) -> Result<String> {
+    serde_json::from_str(json).map_err(|_| Error::BadRecord(format!("{} is not a string", brief(json))))
+}
+
+fn set(json: &str) -> Result<Item> {
+    let not_a_list = |_| Error::BadRecord(format!("{} is not a list of integers and strings", brief(json)));
+    let element = |json: &str| {
+        let unfit = |_| Error::BadRecord(format!("the element {} is neither an integer nor a string", brief(json)));
+        json.parse().map(Element::Integer).or_else(|_| string(json).map(Element::String)).map_err(unfit)
+    };
+    let elements: Vec<&RawValue> = serde_json::from_str(json).map_err(not_a_list)?;
+    elements.into_iter().map(|json| element(json.get())).collect::<Result<_>>().map(Item::Set)
 }
 
 /// Reads each number straight to `f32`, so that it is rounded once.

@@ -6,7 +6,7 @@ use crate::console::Console;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
 pub struct InputArgs {
-    /// The field that holds the item [default: vector or embedding, or the only one that fits]
+    /// The field that holds the item [default: vector, embedding, bits, set or text, or the only one that fits]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
 

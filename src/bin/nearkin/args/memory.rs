@@ -22,7 +22,7 @@ impl MemoryArgs {
     }
 }
 
-fn parse_size(text: &str) -> Result<usize, &'static str> {
+pub fn parse_size(text: &str) -> Result<usize, &'static str> {
     let text = text.to_ascii_uppercase();
     let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
     let power = ["", "K", "M", "G", "T"].iter().position(|&prefix| unit.trim_end_matches(['I', 'B']) == prefix);

@@ -1,15 +1,19 @@
 use nearkin::{Family, Metric, Settings};
 
+use super::memory::parse_size;
 use super::with;
+use crate::failure::Outcome;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings")]
 pub struct SettingsArgs {
-    /// How distance is measured: cosine, euclidean or dot [default: cosine]
+    /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming or jaccard [default: cosine for
+    /// vectors, hamming for bits, jaccard for sets]
     #[arg(long, value_name = "M")]
     pub metric: Option<Metric>,
 
-    /// The hash family: learned, hyperplane or p-stable [default: the fastest for the metric]
+    /// The hash family: learned, hyperplane, sign, cross-polytope, p-stable, grid, bit-sampling, multi-index,
+    /// minhash or one-bit-minhash [default: the fastest for the metric]
     #[arg(long, value_name = "F")]
     family: Option<Family>,
 
@@ -21,9 +25,26 @@ pub struct SettingsArgs {
     #[arg(long, value_name = "K")]
     hashes: Option<usize>,
 
-    /// The similarity to plan the tables for
+    /// The length of a p-stable slot [default: planned]
+    #[arg(long, value_name = "W")]
+    width: Option<f64>,
+
+    /// The similarity that counts as near [default: 0.8 for jaccard]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
     threshold: Option<f64>,
+
+    /// The distance that counts as near, in place of a threshold
+    #[arg(long, value_name = "R", allow_negative_numbers = true, conflicts_with = "threshold")]
+    radius: Option<f64>,
+
+    /// The share of the near items to find [default: 0.99 at a threshold or radius, else 0.95]
+    #[arg(long, value_name = "SHARE")]
+    recall: Option<f64>,
+
+    /// The bytes that the tables may take for each item [default: what keeps the index within 3 times the items, or
+    /// 1 KB an item]
+    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    space: Option<usize>,
 
     /// The seed of all randomness
     #[arg(long, value_name = "S", default_value_t = 0)]
@@ -31,11 +52,15 @@ pub struct SettingsArgs {
 }
 
 impl SettingsArgs {
-    pub fn settings(&self) -> Settings {
+    pub fn settings(&self) -> Outcome<Settings> {
         let settings = self.metric.map_or_else(Settings::default, Settings::new).seed(self.seed);
         let settings = with(settings, self.family, Settings::family);
         let settings = with(settings, self.tables, Settings::tables);
         let settings = with(settings, self.hashes, Settings::hashes);
-        with(settings, self.threshold, Settings::threshold)
+        let settings = with(settings, self.width, Settings::width);
+        let settings = with(settings, self.radius, Settings::radius);
+        let settings = with(settings, self.recall, Settings::recall);
+        let settings = with(settings, self.space, Settings::space);
+        Ok(with(settings, self.threshold, Settings::threshold))
     }
 }

@@ -31,7 +31,7 @@ pub struct Build {
 impl Build {
     pub fn run(self, console: &mut Console) -> Outcome {
         let options = self.load.memory.write_options(console)?.replace(self.replace);
-        let writer = options.build(&self.index, self.settings.settings()).map_err(|error| match error {
+        let writer = options.build(&self.index, self.settings.settings()?).map_err(|error| match error {
             Error::Occupied { .. } if nearkin::Index::open(&self.index).is_ok() => {
                 Failure::Failed(format!("{error} (nearkin add, or --replace)"))
             }

@@ -4,7 +4,7 @@ use nearkin::Index;
 
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::table::{Table, bytes, count};
+use crate::table::{Table, bytes, count, print_facts};
 
 /// Describe an index: its settings, its size, and each table's buckets
 #[derive(clap::Args)]
@@ -30,12 +30,7 @@ impl Info {
             ("format version", Some(count(info.format_version))),
             ("kernel", Some(info.kernel.to_owned())),
         ];
-        let mut table = Table::new([""; 2]);
-        for (name, value) in facts {
-            value.map_or(Ok(()), |value| table.row([name.to_owned(), value], console))?;
-        }
-        table.flush(console)?;
-        console.print("")?;
+        print_facts(facts, console)?;
 
         let mut table =
             Table::new(["segment", "records", "dead", "hashes", "table", "buckets", "mean size", "largest"]);

@@ -8,6 +8,7 @@ mod eval;
 mod export;
 mod get;
 mod info;
+mod plan;
 mod query;
 mod verify;
 
@@ -28,6 +29,7 @@ pub enum Command {
     Compact(compact::Compact),
     Export(export::Export),
     Eval(eval::Eval),
+    Plan(plan::Plan),
 }
 
 impl Command {
@@ -43,6 +45,7 @@ impl Command {
             Self::Compact(command) => command.run(console),
             Self::Export(command) => command.run(console),
             Self::Eval(command) => command.run(console),
+            Self::Plan(command) => command.run(console),
         }
     }
 }

@@ -54,6 +54,14 @@ pub struct Query {
     #[arg(long, value_name = "P")]
     probes: Option<usize>,
 
+    /// Take the query's buckets from smallest to largest until they hold more than K rows
+    #[arg(long, value_name = "K")]
+    candidates: Option<usize>,
+
+    /// Settle for hits within C times the true distances; with a radius, for any one hit within C times that
+    #[arg(long, value_name = "C")]
+    approx: Option<f64>,
+
     /// Also report the buckets probed, sketches scanned and items read
     #[arg(long)]
     work: bool,
@@ -87,6 +95,8 @@ impl Query {
         let search = with(search, self.recall, Search::recall);
         let search = with(search, self.radius, Search::radius);
         let search = with(search, self.threshold, Search::threshold);
+        let search = with(search, self.candidates, Search::candidates);
+        let search = with(search, self.approx, Search::approx);
         with(search, self.probes, Search::probes)
     }
 }

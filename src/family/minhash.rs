@@ -1,0 +1,77 @@
+//! The least element of a set under a random order (Broder 1997). Two sets share it with chance J.
+//!
+//! The functions depend on nothing but their number and the seed, so the keys of one index join across segments and
+//! machines.
+
+use fastrand::Rng;
+
+use super::classic::{self, Draw, Functions, Location, Survey};
+use super::geometry::Role;
+use super::hashing::Definition;
+use crate::maths::mix;
+use crate::metric::{Metric, Point, Space};
+
+pub(super) const DEFINITION: Definition = classic::definition::<MinHashes>("minhash");
+
+/// `len` MinHashes of the set with these element hashes, in O(n + len log len) time and not O(n × len): fast similarity
+/// sketching (Dahlgaard, Knudsen and Thorup 2017).
+///
+/// Each round throws every element into one bin, and a bin keeps its least value from the earliest round that reached
+/// it. Rounds stop when no bin is empty. The last `len` rounds aim at one bin each, which bounds the worst case.
+pub(super) fn signature(elements: &[u64], len: usize, seed: u64) -> Vec<u32> {
+    let mut bins = vec![u64::MAX; len];
+    let mut empty = if elements.is_empty() { 0 } else { len };
+    for round in 0..2 * len as u64 {
+        if empty == 0 {
+            break;
+        }
+        let (salt, aimed_at) = (mix(seed ^ mix(round + 1)), round.checked_sub(len as u64));
+        for element in elements {
+            let hash = mix(element ^ salt);
+            let bin = &mut bins[aimed_at.unwrap_or(((hash >> 32) * len as u64) >> 32) as usize];
+            empty -= usize::from(*bin == u64::MAX);
+            *bin = (round << 32 | hash & u64::from(u32::MAX)).min(*bin);
+        }
+    }
+    // Minima are small numbers, so they are scattered before their low bits are used.
+    bins.into_iter().map(|bin| mix(bin) as u32).collect()
+}
+
+#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+pub(super) struct MinHashes {
+    count: u32,
+    seed: u64,
+}
+
+impl Draw for MinHashes {
+    fn suits(metric: Metric) -> bool {
+        metric == Metric::Jaccard
+    }
+
+    fn draw(count: usize, _width: f64, _survey: &Survey, random: &mut Rng) -> Self {
+        Self { count: count as u32, seed: random.u64(..) }
+    }
+}
+
+impl Functions for MinHashes {
+    fn fits(&self, _space: &Space, count: usize) -> bool {
+        self.count as usize == count
+    }
+
+    fn collision(&self, distance: f64) -> f64 {
+        (1.0 - distance).clamp(0.0, 1.0)
+    }
+
+    /// Nothing tells which other value a neighbour might have.
+    fn choices(&self) -> usize {
+        1
+    }
+
+    fn locate(&self, point: &Point, _role: Role) -> Location {
+        Location { values: signature(point.elements(), self.count as usize, self.seed), ..Location::default() }
+    }
+
+    fn chances(&self, _query: &Location, distance: f64, out: &mut [f64]) {
+        out.fill(self.collision(distance));
+    }
+}

@@ -1,0 +1,104 @@
+use std::fmt::Write;
+
+use serde::{Serialize, Serializer};
+
+use crate::error::{Error, Result};
+
+/// A string of bits, of any length. They are packed with the first in the highest place of its byte, as by NumPy's
+/// `packbits` and in hexadecimal.
+///
+/// ```
+/// use nearkin::Bits;
+///
+/// let bits = Bits::from_hex("a0f")?;
+/// assert_eq!((bits.len(), bits.as_bytes()), (12, &[0xA0, 0xF0][..]));
+/// assert_eq!(Bits::from_iter([true, false, true, false]), Bits::from_hex("A")?);
+/// # Ok::<(), nearkin::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub struct Bits {
+    /// The bits past `len` are zero.
+    bytes: Vec<u8>,
+    len: usize,
+}
+
+impl Bits {
+    pub(crate) const EMPTY: Self = Self { bytes: Vec::new(), len: 0 };
+
+    /// Eight bits for each byte.
+    pub fn from_bytes(bytes: impl Into<Vec<u8>>) -> Self {
+        let bytes = bytes.into();
+        Self { len: 8 * bytes.len(), bytes }
+    }
+
+    /// Four bits for each digit. It may start with `0x`.
+    pub fn from_hex(hex: &str) -> Result<Self> {
+        let digits = hex.strip_prefix("0x").or(hex.strip_prefix("0X")).unwrap_or(hex);
+        let mut bytes = vec![0; digits.len().div_ceil(2)];
+        for (at, digit) in digits.char_indices() {
+            let not_hex = || Error::BadRecord(format!("character {at} is {digit:?}, not a hexadecimal digit"));
+            bytes[at / 2] |= (digit.to_digit(16).ok_or_else(not_hex)? as u8) << (4 - at % 2 * 4);
+        }
+        Ok(Self { bytes, len: 4 * digits.len() })
+    }
+
+    /// Only the first `len` bits.
+    #[must_use]
+    pub fn truncated(mut self, len: usize) -> Self {
+        self.len = self.len.min(len);
+        self.bytes.truncate(self.len.div_ceil(8));
+        if let Some(last) = self.bytes.last_mut() {
+            *last &= u8::MAX << (self.len.next_multiple_of(8) - self.len);
+        }
+        self
+    }
+
+    /// The number of bits.
+    pub fn len(&self) -> usize {
+        self.len
+    }
+
+    /// Whether there are no bits at all.
+    pub fn is_empty(&self) -> bool {
+        self.len == 0
+    }
+
+    /// The packed bits, padded with zeros.
+    pub fn as_bytes(&self) -> &[u8] {
+        &self.bytes
+    }
+
+    /// Each bit in turn.
+    pub fn iter(&self) -> impl ExactSizeIterator<Item = bool> {
+        (0..self.len).map(|at| self.get(at))
+    }
+
+    #[inline]
+    pub(crate) fn get(&self, at: usize) -> bool {
+        self.bytes[at / 8] << (at % 8) >= 128
+    }
+}
+
+impl FromIterator<bool> for Bits {
+    fn from_iter<I: IntoIterator<Item = bool>>(bits: I) -> Self {
+        let (mut bytes, mut len) = (Vec::new(), 0);
+        for bit in bits {
+            bytes.resize(len / 8 + 1, 0);
+            bytes[len / 8] |= u8::from(bit) << (7 - len % 8);
+            len += 1;
+        }
+        Self { bytes, len }
+    }
+}
+
+/// As hexadecimal if that keeps the length, else as a list of 0 and 1.
+impl Serialize for Bits {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        if !self.len.is_multiple_of(4) {
+            return serializer.collect_seq(self.iter().map(u8::from));
+        }
+        let mut hex = String::new();
+        self.bytes.iter().try_for_each(|byte| write!(hex, "{byte:02x}")).map_err(serde::ser::Error::custom)?;
+        serializer.serialize_str(&hex[..self.len / 4])
+    }
+}

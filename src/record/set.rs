@@ -1,0 +1,61 @@
+use serde::Serialize;
+
+/// A member of a [`Set`]. `1` and `"1"` are different elements.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(untagged)]
+pub enum Element {
+    /// Wide enough for both `i64` and `u64`.
+    Integer(i128),
+    /// Taken as it is, with no normalising.
+    String(String),
+}
+
+/// A set of integers and strings. A repeated element counts once.
+///
+/// ```
+/// use nearkin::Set;
+///
+/// assert_eq!(Set::from_iter([3, 10, 3]), Set::from_iter([10, 3]));
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash, Serialize)]
+pub struct Set(Vec<Element>);
+
+impl Set {
+    /// The distinct elements: integers first, and each kind in order.
+    pub fn elements(&self) -> &[Element] {
+        &self.0
+    }
+}
+
+impl<E: Into<Element>> FromIterator<E> for Set {
+    fn from_iter<I: IntoIterator<Item = E>>(elements: I) -> Self {
+        let mut elements: Vec<Element> = elements.into_iter().map(Into::into).collect();
+        elements.sort_unstable();
+        elements.dedup();
+        Self(elements)
+    }
+}
+
+macro_rules! elements_from_integers {
+    ($($integer:ty),+) => {$(
+        impl From<$integer> for Element {
+            fn from(number: $integer) -> Self {
+                Self::Integer(number as i128)
+            }
+        }
+    )+};
+}
+
+elements_from_integers!(i32, i64, i128, u32, u64, usize);
+
+impl From<String> for Element {
+    fn from(text: String) -> Self {
+        Self::String(text)
+    }
+}
+
+impl From<&str> for Element {
+    fn from(text: &str) -> Self {
+        Self::String(text.to_owned())
+    }
+}

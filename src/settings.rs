@@ -1,0 +1,136 @@
+//! The choices that are made when an index is created.
+
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Result, ensure_option};
+use crate::family::{Family, Tuning};
+use crate::limits;
+use crate::metric::{Metric, Space};
+use crate::record::Item;
+
+/// The choices that are made when an index is created, and stored in it. Only the metric matters to most users.
+///
+/// ```
+/// use nearkin::{Family, Metric, Settings};
+///
+/// let usual = Settings::new(Metric::Cosine);
+/// let classic = Settings::new(Metric::Cosine).family(Family::Hyperplane).tables(8).hashes(12);
+/// ```
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[must_use]
+pub struct Settings {
+    pub(crate) metric: Option<Metric>,
+    pub(crate) family: Option<Family>,
+    #[serde(flatten)]
+    pub(crate) tuning: Tuning,
+}
+
+impl Settings {
+    /// With [`Settings::default`] instead, the first item picks the metric: cosine for a vector, Hamming for bits,
+    /// and Jaccard for a set or a text.
+    pub fn new(metric: Metric) -> Self {
+        Self { metric: Some(metric), ..Self::default() }
+    }
+
+    /// A family other than the metric's default.
+    pub fn family(mut self, family: Family) -> Self {
+        self.family = Some(family);
+        self
+    }
+
+    /// The number of tables, L, in place of the planner's choice.
+    pub fn tables(mut self, tables: usize) -> Self {
+        self.tuning.tables = Some(tables);
+        self
+    }
+
+    /// The number of hashes in a table's key, K, in place of the planner's choice.
+    pub fn hashes(mut self, hashes: usize) -> Self {
+        self.tuning.hashes = Some(hashes);
+        self
+    }
+
+    /// The length of a p-stable family's slots, in place of the planner's choice.
+    pub fn width(mut self, width: f64) -> Self {
+        self.tuning.width = Some(width);
+        self
+    }
+
+    /// The similarity to plan the tables for: 0.8 under Jaccard, and elsewhere that of a typical tenth neighbour.
+    /// Queries may still ask for any other.
+    pub fn threshold(mut self, threshold: f64) -> Self {
+        self.tuning.threshold = Some(threshold);
+        self
+    }
+
+    /// The distance to plan the tables for, in place of a threshold.
+    pub fn radius(mut self, radius: f64) -> Self {
+        self.tuning.radius = Some(radius);
+        self
+    }
+
+    /// The recall to plan the tables for: 0.99 at a threshold or radius, else 0.95. Queries may still ask for any other.
+    pub fn recall(mut self, recall: f64) -> Self {
+        self.tuning.recall = Some(recall);
+        self
+    }
+
+    /// The bytes that the tables may take for each item. By default they keep the index within three times the size of
+    /// the items or 1 KB an item, whichever is more.
+    pub fn space(mut self, bytes: usize) -> Self {
+        self.tuning.space = Some(bytes);
+        self
+    }
+
+    /// The seed of all randomness. The same records, settings and seed give the same answers.
+    pub fn seed(mut self, seed: u64) -> Self {
+        self.tuning.seed = seed;
+        self
+    }
+
+    /// Checks what can be checked so far, and settles the family once the metric is known.
+    pub(crate) fn settle(mut self) -> Result<Self> {
+        let Tuning { tables, hashes, width, recall, .. } = self.tuning;
+        for (name, count, most) in [("tables", tables, limits::TABLES), ("hashes", hashes, limits::HASHES)] {
+            let count = count.unwrap_or(1);
+            ensure_option!(
+                (1..=most).contains(&count),
+                "{name} is {count}; give a number from 1 to the limit of {most}"
+            );
+        }
+        ensure_option!(
+            width.is_none_or(|width| width.is_normal() && width > 0.0),
+            "the width must be a number above 0"
+        );
+        ensure_option!(
+            recall.is_none_or(|recall| recall > 0.0 && recall <= 1.0),
+            "the recall must be above 0 and up to 1"
+        );
+        if let Some(metric) = self.metric {
+            metric.check()?;
+            ensure_option!(
+                self.tuning.near(metric)?.is_none_or(f64::is_finite),
+                "the radius to plan for must be finite"
+            );
+            let family = *self.family.insert(Family::choose(self.family, metric)?);
+            ensure_option!(width.is_none() || family == Family::PStable, "{family} has no width; only p-stable does");
+            family.check(&self.tuning)?;
+        }
+        Ok(self)
+    }
+
+    /// These settings with nothing left open, given the first item.
+    pub(crate) fn settle_for(&self, item: &Item) -> Result<(Self, Space, Family)> {
+        let metric = self.metric.unwrap_or(Metric::default_for(item.kind()));
+        let space = Space::of(item, metric)?;
+        let settings = Self { metric: Some(metric), ..self.clone() }.settle()?;
+        let family = Family::choose(settings.family, metric)?;
+        Ok((settings, space, family))
+    }
+}
+
+impl From<Metric> for Settings {
+    fn from(metric: Metric) -> Self {
+        Self::new(metric)
+    }
+}
