@@ -36,6 +36,10 @@
 //! A [`Search`] says what to find: the k nearest or all within a radius, at a recall or exactly.
 //! [`Index::evaluate`] measures the recall on your own queries.
 //!
+//! # Near-duplicates
+//!
+//! [`Index::pairs`] lists every pair within a threshold, and [`Dedup`] drops duplicates from a stream of records.
+//!
 //! # Without an index
 //!
 //! The [`lsh`] module offers the hash families themselves, their amplification, and the planner.
@@ -64,14 +68,17 @@ mod settings;
 mod storage;
 #[cfg(test)]
 mod testing;
+mod text;
 
 pub use error::{Error, Result};
 pub use family::Family;
 pub use index::{
-    Batch, Commit, Evaluation, Index, Info, Measurement, SegmentInfo, TableInfo, Verification, WriteOptions, Writer,
+    Batch, Commit, Dedup, Duplicate, Evaluation, Index, Info, Measurement, Pair, Pairs, SegmentInfo, Sink, TableInfo,
+    Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;
 pub use record::{Bits, Element, Id, Item, ItemKind, Payload, Record, Set};
 pub use search::{Hit, Hits, Search, Work};
 pub use settings::Settings;
+pub use text::{ENGLISH_STOP_WORDS, Shingle};

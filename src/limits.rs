@@ -4,6 +4,10 @@
 pub const DIMENSION: usize = 65_536;
 /// Bytes in a text, or in a set as it is stored.
 pub const ITEM_BYTES: usize = 64 << 20;
+/// Bytes in a text under the edit distance.
+pub const EDIT_BYTES: usize = 16_384;
+/// Words or characters in a shingle.
+pub const SHINGLE: usize = 64;
 /// Bytes in a string id.
 pub const ID_BYTES: usize = 4_096;
 /// Bytes in a payload's JSON text.

@@ -1,5 +1,7 @@
 //! The choices that are made when an index is created.
 
+use std::path::Path;
+
 use serde::{Deserialize, Serialize};
 
 use crate::error::{Result, ensure_option};
@@ -7,6 +9,7 @@ use crate::family::{Family, Tuning};
 use crate::limits;
 use crate::metric::{Metric, Space};
 use crate::record::Item;
+use crate::text::{self, Shingle};
 
 /// The choices that are made when an index is created, and stored in it. Only the metric matters to most users.
 ///
@@ -23,6 +26,8 @@ pub struct Settings {
     pub(crate) family: Option<Family>,
     #[serde(flatten)]
     pub(crate) tuning: Tuning,
+    #[serde(flatten)]
+    pub(crate) text: text::Choices,
 }
 
 impl Settings {
@@ -88,6 +93,42 @@ impl Settings {
         self
     }
 
+    /// The runs that texts are compared by: five words under Jaccard and one under TF-IDF, unless set.
+    pub fn shingle(mut self, shingle: Shingle) -> Self {
+        self.text.shingle = Some(shingle);
+        self
+    }
+
+    /// Tells upper case from lower in texts.
+    pub fn keep_case(mut self, keep_case: bool) -> Self {
+        self.text.keep_case = keep_case;
+        self
+    }
+
+    /// Drops punctuation from texts before they are compared.
+    pub fn strip_punctuation(mut self, strip_punctuation: bool) -> Self {
+        self.text.strip_punctuation = strip_punctuation;
+        self
+    }
+
+    /// Words to drop from texts before they are compared, such as [`ENGLISH_STOP_WORDS`](crate::ENGLISH_STOP_WORDS).
+    pub fn stop_words(mut self, words: impl IntoIterator<Item: ToString>) -> Self {
+        self.text.stop_words = words.into_iter().map(|word| word.to_string()).collect();
+        self
+    }
+
+    /// These settings with the metric and the text rules of the index at `path`, unless they ask for others.
+    pub(crate) fn matching(mut self, other: &Self, path: &Path) -> Result<Self> {
+        let path = path.display();
+        if let Some((own, theirs)) = self.metric.zip(other.metric) {
+            ensure_option!(own == theirs, "the metric is {own}, but that of {path} is {theirs}; leave it out");
+        }
+        let is_own = ![&text::Choices::default(), &other.text].contains(&&self.text);
+        ensure_option!(!is_own, "{path} was built with other settings for text; leave them out");
+        (self.metric, self.text) = (other.metric.or(self.metric), other.text.clone());
+        Ok(self)
+    }
+
     /// Checks what can be checked so far, and settles the family once the metric is known.
     pub(crate) fn settle(mut self) -> Result<Self> {
         let Tuning { tables, hashes, width, recall, .. } = self.tuning;
@@ -106,6 +147,7 @@ impl Settings {
             recall.is_none_or(|recall| recall > 0.0 && recall <= 1.0),
             "the recall must be above 0 and up to 1"
         );
+        self.text.shingle.map(Shingle::check).transpose()?;
         if let Some(metric) = self.metric {
             metric.check()?;
             ensure_option!(
@@ -122,7 +164,7 @@ impl Settings {
     /// These settings with nothing left open, given the first item.
     pub(crate) fn settle_for(&self, item: &Item) -> Result<(Self, Space, Family)> {
         let metric = self.metric.unwrap_or(Metric::default_for(item.kind()));
-        let space = Space::of(item, metric)?;
+        let space = Space::new(metric, item.kind(), item.dimension().unwrap_or(0), &self.text)?;
         let settings = Self { metric: Some(metric), ..self.clone() }.settle()?;
         let family = Family::choose(settings.family, metric)?;
         Ok((settings, space, family))

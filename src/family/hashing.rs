@@ -110,14 +110,14 @@ pub(crate) struct Bucket {
     pub table: usize,
     /// `None` stands for the whole table.
     pub key: Option<u32>,
-    /// The query's squared distance from the bucket's centre, where it has one.
-    pub centre: Option<f32>,
+    /// For the scanner: the query's squared distance from the bucket's centre, or its weight for the bucket's term.
+    pub value: Option<f32>,
 }
 
 impl Bucket {
-    pub const EVERYTHING: Self = Self { table: 0, key: None, centre: None };
+    pub const EVERYTHING: Self = Self { table: 0, key: None, value: None };
 
     pub fn new(table: usize, key: u32) -> Self {
-        Self { table, key: Some(key), centre: None }
+        Self { table, key: Some(key), value: None }
     }
 }

@@ -22,18 +22,18 @@ struct Hyperplanes {
 
 impl Draw for Hyperplanes {
     fn suits(metric: Metric) -> bool {
-        matches!(metric, Metric::Cosine | Metric::Dot)
+        matches!(metric, Metric::Cosine | Metric::Dot | Metric::Tfidf)
     }
 
     fn draw(count: usize, _width: f64, survey: &Survey, random: &mut Rng) -> Self {
-        let len = count * survey.lift.dimension(survey.space.dimension);
+        let len = count * survey.lift.dimension(survey.space.coordinates());
         Self { lift: survey.lift, normals: (0..len).map(|_| gaussian(random) as f32).collect() }
     }
 }
 
 impl Functions for Hyperplanes {
     fn fits(&self, space: &Space, count: usize) -> bool {
-        self.normals.len() == count * self.lift.dimension(space.dimension)
+        self.normals.len() == count * self.lift.dimension(space.coordinates())
     }
 
     fn collision(&self, distance: f64) -> f64 {

@@ -41,15 +41,35 @@ pub(super) fn signature(elements: &[u64], len: usize, seed: u64) -> Vec<u32> {
 pub(super) struct MinHashes {
     count: u32,
     seed: u64,
+    /// Under the edit distance, the most n-grams that one edit takes from a string or adds to it; else zero.
+    grams_per_edit: u32,
+}
+
+/// The n-grams of a typical word, for a collision chance that is asked without one.
+const USUAL_GRAMS: f64 = 10.0;
+
+impl MinHashes {
+    /// The least Jaccard similarity with a set of `size` elements at this distance.
+    fn similarity(&self, size: f64, distance: f64) -> f64 {
+        let changed = f64::from(self.grams_per_edit) * distance.floor();
+        let similarity =
+            if self.grams_per_edit == 0 { 1.0 - distance } else { (size - changed) / (size + changed).max(1.0) };
+        similarity.clamp(0.0, 1.0)
+    }
 }
 
 impl Draw for MinHashes {
     fn suits(metric: Metric) -> bool {
-        metric == Metric::Jaccard
+        matches!(metric, Metric::Jaccard | Metric::Edit)
     }
 
-    fn draw(count: usize, _width: f64, _survey: &Survey, random: &mut Rng) -> Self {
-        Self { count: count as u32, seed: random.u64(..) }
+    fn draw(count: usize, _width: f64, survey: &Survey, random: &mut Rng) -> Self {
+        let rules = survey.space.text.as_ref().filter(|_| survey.space.metric == Metric::Edit);
+        Self {
+            count: count as u32,
+            seed: random.u64(..),
+            grams_per_edit: rules.map_or(0, |rules| rules.shingle.len() as u32 + 1),
+        }
     }
 }
 
@@ -59,7 +79,7 @@ impl Functions for MinHashes {
     }
 
     fn collision(&self, distance: f64) -> f64 {
-        (1.0 - distance).clamp(0.0, 1.0)
+        self.similarity(USUAL_GRAMS, distance)
     }
 
     /// Nothing tells which other value a neighbour might have.
@@ -68,10 +88,11 @@ impl Functions for MinHashes {
     }
 
     fn locate(&self, point: &Point, _role: Role) -> Location {
-        Location { values: signature(point.elements(), self.count as usize, self.seed), ..Location::default() }
+        let values = signature(point.elements(), self.count as usize, self.seed);
+        Location { values, margins: vec![point.elements().len() as f64], ..Location::default() }
     }
 
-    fn chances(&self, _query: &Location, distance: f64, out: &mut [f64]) {
-        out.fill(self.collision(distance));
+    fn chances(&self, query: &Location, distance: f64, out: &mut [f64]) {
+        out.fill(self.similarity(query.margins[0], distance));
     }
 }

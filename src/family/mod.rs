@@ -6,10 +6,12 @@
 mod bit_sampling;
 mod classic;
 mod cross_polytope;
+mod deletion;
 mod geometry;
 mod grid;
 mod hashing;
 mod hyperplane;
+mod inverted;
 mod learned;
 mod minhash;
 mod multi_index;
@@ -60,6 +62,10 @@ macro_rules! families {
 families! {
     /// The nearest of centres fitted to the data: data-dependent LSH, the same idea as an inverted file.
     Learned = learned::DEFINITION,
+    /// A bucket for each term of a text: an inverted index.
+    Inverted = inverted::DEFINITION,
+    /// A string's length, and the string with one character left out. Its searches miss nothing.
+    Deletion = deletion::DEFINITION,
     /// The side of a random hyperplane.
     Hyperplane = hyperplane::DEFINITION,
     /// The side of a random hyperplane whose entries are ±1.

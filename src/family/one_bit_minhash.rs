@@ -15,7 +15,7 @@ struct LowestBits(MinHashes);
 
 impl Draw for LowestBits {
     fn suits(metric: Metric) -> bool {
-        MinHashes::suits(metric)
+        metric == Metric::Jaccard
     }
 
     fn draw(count: usize, width: f64, survey: &Survey, random: &mut Rng) -> Self {

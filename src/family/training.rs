@@ -4,7 +4,7 @@ use fastrand::Rng;
 use roaring::RoaringBitmap;
 use serde::{Deserialize, Serialize};
 
-use crate::error::Result;
+use crate::error::{Result, ensure_option};
 use crate::job::Job;
 use crate::maths;
 use crate::metric::{Metric, Point, Space};
@@ -31,6 +31,15 @@ pub(crate) fn entry_bytes(sketch_words: usize) -> usize {
 }
 
 impl Tuning {
+    /// For a family whose tables are not the user's to shape.
+    pub(super) fn forbid_shape(&self) -> Result<()> {
+        ensure_option!(
+            self.tables.or(self.hashes).is_none(),
+            "this family takes no tables or hashes; leave them out, or choose another"
+        );
+        Ok(())
+    }
+
     pub fn near(&self, metric: Metric) -> Result<Option<f64>> {
         metric.boundary(self.radius, self.threshold)
     }
@@ -59,12 +68,12 @@ pub(crate) struct Training<'a> {
 
 impl Training<'_> {
     pub fn point(&self, row: u32) -> Result<Point> {
-        self.space.stored_point(self.segment.item(row)?).ok_or_else(|| self.segment.malformed(row))
+        self.space.point_at(self.segment, row)
     }
 
     /// Up to `count` points, fewer if they would strain the memory.
     pub(super) fn sample(&self, count: usize, random: &mut Rng) -> Result<Vec<Point>> {
-        let affordable = self.job.memory() / 8 / (16 * self.space.dimension).max(1);
+        let affordable = self.job.memory() / 8 / (16 * self.space.coordinates() + 8 * self.segment.item_bytes()).max(1);
         maths::sample(self.seen, count.min(affordable.max(2)), random).into_iter().map(|row| self.point(row)).collect()
     }
 }

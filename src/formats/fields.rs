@@ -4,8 +4,13 @@ use super::parser::Context;
 use crate::record::ItemKind;
 
 /// Names that say what their field holds, in order of preference.
-const ITEM_NAMES: &[(&str, ItemKind)] =
-    &[("vector", ItemKind::Vector), ("embedding", ItemKind::Vector), ("bits", ItemKind::Bits), ("set", ItemKind::Set)];
+const ITEM_NAMES: &[(&str, ItemKind)] = &[
+    ("vector", ItemKind::Vector),
+    ("embedding", ItemKind::Vector),
+    ("bits", ItemKind::Bits),
+    ("set", ItemKind::Set),
+    ("text", ItemKind::Text),
+];
 
 /// What a field was seen to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +29,7 @@ impl Content {
             (self, kind),
             (Self::Numbers, ItemKind::Vector | ItemKind::Bits | ItemKind::Set)
                 | (Self::Strings, ItemKind::Set)
-                | (Self::String, ItemKind::Bits)
+                | (Self::String, ItemKind::Text | ItemKind::Bits)
         )
     }
 

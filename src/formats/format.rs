@@ -6,7 +6,7 @@ use std::str::FromStr;
 use super::parser::{Context, Parser};
 use super::scalar::Scalar;
 use super::source::Source;
-use super::{json_lines, npy, vecs};
+use super::{json_lines, npy, txt, vecs};
 use crate::error::{Error, Result};
 
 /// A format of input file.
@@ -19,11 +19,20 @@ pub enum Format {
     Fvecs,
     /// A JSON object on each line.
     JsonLines,
+    /// A text on each line; or rows of numbers, each perhaps after its word, as GloVe and word2vec write them.
+    Txt,
+    /// A hexadecimal string of bits on each line, perhaps followed by its id.
+    Hex,
 }
 
 /// Each format's name, which is also its extension, and its other extensions.
-const NAMES: &[(Format, &[&str])] =
-    &[(Format::Npy, &["npy"]), (Format::Fvecs, &["fvecs"]), (Format::JsonLines, &["jsonl", "ndjson"])];
+const NAMES: &[(Format, &[&str])] = &[
+    (Format::Npy, &["npy"]),
+    (Format::Fvecs, &["fvecs"]),
+    (Format::JsonLines, &["jsonl", "ndjson"]),
+    (Format::Txt, &["txt", "text", "vec"]),
+    (Format::Hex, &["hex"]),
+];
 
 impl Format {
     /// Its name on the command line.
@@ -48,6 +57,8 @@ impl Format {
             Self::Npy => npy::open(source, context),
             Self::Fvecs => vecs::open(source, Scalar::F32),
             Self::JsonLines => json_lines::open(source, context),
+            Self::Txt => txt::open(source, context),
+            Self::Hex => txt::open_hexadecimal(source, context),
         }
     }
 }

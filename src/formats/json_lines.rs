@@ -2,7 +2,7 @@
 
 use super::json::Records;
 use super::lines::Lines;
-use super::parser::{Context, Parser, Position};
+use super::parser::{Context, Framing, Parser, Position};
 use super::source::Source;
 use crate::error::Result;
 use crate::record::Record;
@@ -27,5 +27,13 @@ impl Parser for JsonLines {
 
     fn position(&self) -> Position {
         self.lines.position()
+    }
+
+    fn raw(&self) -> &[u8] {
+        self.lines.raw()
+    }
+
+    fn framing(&self, _rows: u64) -> Framing {
+        Framing::lines(Vec::new())
     }
 }

@@ -1,5 +1,7 @@
 //! Splitting text into lines of bounded length.
 
+use std::collections::VecDeque;
+
 use super::parser::{Context, Position};
 use super::source::Source;
 use crate::error::{Error, Result};
@@ -10,6 +12,9 @@ pub(super) struct Lines {
     /// The current line, with its ending.
     line: Vec<u8>,
     number: u64,
+    /// Lines that were looked ahead at, with their numbers.
+    ahead: VecDeque<(Vec<u8>, u64)>,
+    lines_read: u64,
     /// LF, or CR in a file that has only those.
     ending: u8,
 }
@@ -19,17 +24,44 @@ impl Lines {
         let mut source = source.into_text(context)?;
         let start = source.peek()?;
         let has_only_cr = !start.contains(&b'\n') && start.trim_ascii_end().contains(&b'\r');
-        Ok(Self { source, line: Vec::new(), number: 0, ending: if has_only_cr { b'\r' } else { b'\n' } })
+        Ok(Self {
+            source,
+            line: Vec::new(),
+            number: 0,
+            ahead: VecDeque::new(),
+            lines_read: 0,
+            ending: if has_only_cr { b'\r' } else { b'\n' },
+        })
     }
 
     /// Moves to the next line that is not blank.
     pub fn advance(&mut self) -> Result<bool> {
+        if let Some(next) = self.ahead.pop_front() {
+            (self.line, self.number) = next;
+            return Ok(true);
+        }
         while self.read_line()? {
             if !self.bytes().trim_ascii().is_empty() {
                 return Ok(true);
             }
         }
         Ok(false)
+    }
+
+    /// Up to `count` of the first lines that are not blank, or about 4 MB of them, which `advance` will still come to.
+    pub fn look_ahead(&mut self, count: usize) -> Result<Vec<String>> {
+        let (mut ahead, mut texts, mut bytes) = (VecDeque::new(), Vec::new(), 0);
+        while texts.len() < count && (texts.len() < 2 || bytes < 4 << 20) && self.advance()? {
+            texts.push(String::from_utf8_lossy(self.bytes()).into_owned());
+            bytes += self.line.len();
+            ahead.push_back((std::mem::take(&mut self.line), self.number));
+        }
+        self.ahead = ahead;
+        Ok(texts)
+    }
+
+    pub fn raw(&self) -> &[u8] {
+        &self.line
     }
 
     /// The current line, without its ending.
@@ -50,7 +82,8 @@ impl Lines {
 
     fn read_line(&mut self) -> Result<bool> {
         self.line.clear();
-        self.number += 1;
+        self.lines_read += 1;
+        self.number = self.lines_read;
         loop {
             let available = self.source.peek()?;
             let end = memchr::memchr(self.ending, available);

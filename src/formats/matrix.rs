@@ -4,7 +4,7 @@ use std::fs::File;
 use std::io::Seek;
 use std::os::unix::fs::FileExt;
 
-use super::parser::{Context, Parser, Position};
+use super::parser::{Context, Framing, Parser, Position};
 use super::scalar::Scalar;
 use super::source::{Source, unreadable};
 use crate::error::Result;
@@ -43,8 +43,11 @@ impl Shape {
     }
 }
 
+/// Makes the header of a matrix of this shape, stored by rows.
+pub(super) type Header = fn(Shape) -> Vec<u8>;
+
 /// Reads the matrix that follows a header of `header_len` bytes.
-pub(super) fn open(source: Source, header_len: u64, shape: Shape) -> Result<Box<dyn Parser>> {
+pub(super) fn open(source: Source, header_len: u64, shape: Shape, header: Header) -> Result<Box<dyn Parser>> {
     shape.check(&source, source.len().map(|len| len.saturating_sub(header_len)))?;
     let numbers = if shape.by_columns && shape.rows > 1 {
         let name = source.name().to_owned();
@@ -54,7 +57,7 @@ pub(super) fn open(source: Source, header_len: u64, shape: Shape) -> Result<Box<
     } else {
         Numbers::ByRows(source)
     };
-    Ok(Box::new(Matrix { shape, numbers, band: Vec::new(), band_start: 0, next_row: 0 }))
+    Ok(Box::new(Matrix { shape, header, numbers, band: Vec::new(), band_start: 0, next_row: 0 }))
 }
 
 enum Numbers {
@@ -64,6 +67,7 @@ enum Numbers {
 
 struct Matrix {
     shape: Shape,
+    header: Header,
     numbers: Numbers,
     /// Whole rows, from row `band_start` on.
     band: Vec<u8>,
@@ -77,6 +81,7 @@ impl Matrix {
         self.band_start = self.next_row;
         match &mut self.numbers {
             Numbers::ByRows(source) => {
+                self.band.clear();
                 source.read_up_to(row_bytes, &mut self.band)?;
                 if self.band.len() < row_bytes {
                     let reason = format!("the file ends here, but its header claims {rows} rows; was it cut short?");
@@ -125,13 +130,18 @@ impl Parser for Matrix {
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        self.shape
-            .scalar
-            .item(&self.band[self.offset_of(self.next_row - 1)..][..self.shape.row_bytes()], context)
-            .map(Record::new)
+        self.shape.scalar.item(self.raw(), context).map(Record::new)
     }
 
     fn position(&self) -> Position {
         Position::Row(self.next_row.saturating_sub(1))
+    }
+
+    fn raw(&self) -> &[u8] {
+        &self.band[self.offset_of(self.next_row - 1)..][..self.shape.row_bytes()]
+    }
+
+    fn framing(&self, rows: u64) -> Framing {
+        Framing { header: (self.header)(Shape { rows, ..self.shape }), ..Framing::default() }
     }
 }

@@ -15,7 +15,9 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
+mod copy;
 mod fields;
+mod folder;
 mod format;
 mod json;
 mod json_lines;
@@ -26,6 +28,7 @@ mod parser;
 mod reader;
 mod scalar;
 mod source;
+mod txt;
 mod vecs;
 
 pub use format::Format;

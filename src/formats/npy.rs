@@ -29,7 +29,12 @@ pub(super) fn open(mut source: Source, context: &Context) -> Result<Box<dyn Pars
             (rows, others.iter().fold(1, |product: u64, &len| product.saturating_mul(len)))
         }
     };
-    matrix::open(source, header_len, Shape { rows, columns, scalar, by_columns })
+    matrix::open(source, header_len, Shape { rows, columns, scalar, by_columns }, write_header)
+}
+
+fn write_header(Shape { rows, columns, scalar, .. }: Shape) -> Vec<u8> {
+    let text = format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({rows}, {columns}), }}", scalar.descr());
+    [MAGIC, &[1, 0, 118, 0], format!("{text:117}\n").as_bytes()].concat()
 }
 
 /// The header, and its length in the file.

@@ -2,6 +2,7 @@
 
 use std::collections::HashSet;
 use std::fmt;
+use std::io::{self, Write};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use crate::error::Result;
@@ -17,13 +18,41 @@ pub(super) trait Parser: Send {
     fn record(&mut self, context: &Context) -> Result<Record>;
 
     fn position(&self) -> Position;
+
+    /// The current record as it stands in the input.
+    fn raw(&self) -> &[u8];
+
+    /// What makes a file of this format out of so many raw records.
+    fn framing(&self, rows: u64) -> Framing;
+}
+
+#[derive(Debug, Default, PartialEq)]
+pub(super) struct Framing {
+    pub header: Vec<u8>,
+    pub separator: &'static [u8],
+    /// Whether a record that lacks a line ending, as the last of a file may, is to be given one.
+    pub ends_lines: bool,
+    pub footer: &'static [u8],
+}
+
+impl Framing {
+    pub fn lines(header: Vec<u8>) -> Self {
+        Self { header, ends_lines: true, ..Self::default() }
+    }
+
+    pub fn write(&self, raw: &[u8], is_first: bool, out: &mut impl Write) -> io::Result<()> {
+        out.write_all(if is_first { b"" } else { self.separator })?;
+        out.write_all(raw)?;
+        out.write_all(if self.ends_lines && !matches!(raw, [.., b'\n' | b'\r']) { b"\n" } else { b"" })
+    }
 }
 
 /// Where the current record is, as its format's users count: rows from 0, lines from 1.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(super) enum Position {
     Row(u64),
     Line(u64),
+    File(String),
 }
 
 impl fmt::Display for Position {
@@ -31,6 +60,7 @@ impl fmt::Display for Position {
         match self {
             Self::Row(row) => write!(f, "row {row}"),
             Self::Line(line) => write!(f, "line {line}"),
+            Self::File(name) => f.write_str(name),
         }
     }
 }
@@ -56,7 +86,7 @@ impl Context {
         match (&self.kind, self.metric) {
             (Some(kind), _) => std::slice::from_ref(kind),
             (None, Some(metric)) => metric.item_kinds(),
-            (None, None) => &[ItemKind::Vector, ItemKind::Set, ItemKind::Bits],
+            (None, None) => &[ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
         }
     }
 

@@ -5,11 +5,11 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::Format;
 use super::parser::{Context, Parser};
 use super::source::Source;
+use super::{Format, folder};
 use crate::error::{Error, Result};
-use crate::index::{Batch, Index};
+use crate::index::{Index, Sink};
 use crate::metric::Metric;
 use crate::record::Record;
 
@@ -95,6 +95,20 @@ impl ReadOptions {
             skipped: 0,
         }
     }
+
+    /// The format of an input unless it is a folder, its name, and its records.
+    pub(super) fn open(
+        &self,
+        path: &Path,
+        bytes_read: &Arc<AtomicU64>,
+    ) -> Result<(Option<Format>, String, Box<dyn Parser>)> {
+        if path.is_dir() {
+            return Ok((None, path.display().to_string(), folder::open(path, bytes_read)));
+        }
+        let mut source = Source::open(path, bytes_read)?;
+        let format = self.format.map_or_else(|| Format::of(&mut source), Ok)?;
+        Ok((Some(format), source.name().to_owned(), format.open(source, &self.context)?))
+    }
 }
 
 impl fmt::Debug for ReadOptions {
@@ -152,13 +166,13 @@ impl Reader {
         Ok(())
     }
 
-    /// Adds every record to `batch`, calling `pulse` now and then. A skipped record uses up its number, so the ids of
+    /// Adds every record to `sink`, calling `pulse` now and then. A skipped record uses up its number, so the ids of
     /// the others still match their rows.
-    pub fn add_to(&mut self, batch: &mut Batch, mut pulse: impl FnMut(&Self) -> Result<()>) -> Result<()> {
+    pub fn add_to(&mut self, sink: &mut dyn Sink, mut pulse: impl FnMut(&Self) -> Result<()>) -> Result<()> {
         while self.advance()? {
-            if let Err(error) = self.record().and_then(|record| batch.add(record)) {
+            if let Err(error) = self.record().and_then(|record| sink.add(record)) {
                 self.blame(error)?;
-                batch.skip_id();
+                sink.skip();
             }
             if self.rows.is_multiple_of(64) {
                 pulse(self)?;
@@ -167,7 +181,7 @@ impl Reader {
         pulse(self)
     }
 
-    fn advance(&mut self) -> Result<bool> {
+    pub(super) fn advance(&mut self) -> Result<bool> {
         let advanced = self.try_advance();
         if advanced.is_err() {
             (self.current, self.paths) = (None, Vec::new());
@@ -178,12 +192,15 @@ impl Reader {
     fn try_advance(&mut self) -> Result<bool> {
         while !self.current.as_mut().map_or(Ok(false), |(_, parser)| parser.advance())? {
             let Some(path) = self.paths.pop() else { return Ok(false) };
-            let mut source = Source::open(&path, &self.bytes_read)?;
-            let format = self.options.format.map_or_else(|| Format::of(&mut source), Ok)?;
-            self.current = Some((source.name().to_owned(), format.open(source, &self.options.context)?));
+            let (_, name, parser) = self.options.open(&path, &self.bytes_read)?;
+            self.current = Some((name, parser));
         }
         self.rows += 1;
         Ok(true)
+    }
+
+    pub(super) fn raw(&self) -> Option<&[u8]> {
+        self.current.as_ref().map(|(_, parser)| parser.raw())
     }
 
     fn record(&mut self) -> Result<Record> {

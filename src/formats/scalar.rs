@@ -36,6 +36,17 @@ impl Scalar {
         self.size
     }
 
+    /// As NumPy names it.
+    pub fn descr(self) -> String {
+        let class = match self.class {
+            Class::Bool => 'b',
+            Class::Signed => 'i',
+            Class::Unsigned => 'u',
+            Class::Float => 'f',
+        };
+        format!("{}{class}{}", if self.big_endian { '>' } else { '<' }, self.size)
+    }
+
     /// The item that a row of these numbers stands for. Where bits are wanted, bytes are taken to be packed.
     pub fn item(self, row: &[u8], context: &Context) -> Result<Item> {
         let kinds = context.kinds();

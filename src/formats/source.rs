@@ -70,9 +70,9 @@ impl Source {
         self.bytes.consume(len);
     }
 
-    /// Replaces the contents of `buffer` with the next `len` bytes, or with all that are left if there are fewer.
+    /// Appends the next `len` bytes to `buffer`, or all that are left if there are fewer.
     pub fn read_up_to(&mut self, len: usize, buffer: &mut Vec<u8>) -> Result<()> {
-        buffer.clear();
+        let len = buffer.len() + len;
         while buffer.len() < len && !self.peek()?.is_empty() {
             let taken = self.bytes.buffer().len().min(len - buffer.len());
             buffer.extend_from_slice(&self.bytes.buffer()[..taken]);

@@ -1,11 +1,13 @@
 //! The `.fvecs` family: each row is its length as an `i32`, then its numbers.
 
-use super::parser::{Context, Parser, Position};
+use super::parser::{Context, Framing, Parser, Position};
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::Result;
 use crate::limits;
 use crate::record::Record;
+
+const LENGTH: usize = size_of::<i32>();
 
 pub(super) fn open(source: Source, scalar: Scalar) -> Result<Box<dyn Parser>> {
     Ok(Box::new(Vecs { source, scalar, row: Vec::new(), rows: 0 }))
@@ -20,7 +22,8 @@ struct Vecs {
 
 impl Parser for Vecs {
     fn advance(&mut self) -> Result<bool> {
-        self.source.read_up_to(size_of::<i32>(), &mut self.row)?;
+        self.row.clear();
+        self.source.read_up_to(LENGTH, &mut self.row)?;
         if self.row.is_empty() {
             return Ok(false);
         }
@@ -34,14 +37,22 @@ impl Parser for Vecs {
             return Err(self.source.error_at(self.position(), reason));
         };
         self.source.read_up_to(len * self.scalar.size(), &mut self.row)?;
-        if self.row.len() < len * self.scalar.size() { Err(cut_short(self)) } else { Ok(true) }
+        if self.row.len() < LENGTH + len * self.scalar.size() { Err(cut_short(self)) } else { Ok(true) }
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        self.scalar.item(&self.row, context).map(Record::new)
+        self.scalar.item(&self.row[LENGTH..], context).map(Record::new)
     }
 
     fn position(&self) -> Position {
         Position::Row(self.rows.saturating_sub(1))
+    }
+
+    fn raw(&self) -> &[u8] {
+        &self.row
+    }
+
+    fn framing(&self, _rows: u64) -> Framing {
+        Framing::default()
     }
 }

@@ -9,6 +9,7 @@ use super::snapshot::next_id_after;
 use super::staging::Staging;
 use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::job::Job;
+use crate::metric::Metric;
 use crate::record::{Id, IdKind, Record};
 use crate::storage::Row;
 use crate::storage::log::{Change, Changes};
@@ -25,6 +26,22 @@ pub struct Commit {
     pub deleted: u64,
     /// Ids that were to be deleted, but that no record had.
     pub absent: Vec<Id>,
+}
+
+/// Something that takes a stream of records: a [`Batch`], or the input of a [`Dedup`](crate::Dedup).
+pub trait Sink {
+    /// Takes a record. After an [`Error::BadRecord`] it is as it was.
+    fn add(&mut self, record: Record) -> Result<()>;
+
+    /// Leaves the next number unused, so that ids go on matching the rows of an input that had one left out.
+    fn skip(&mut self);
+
+    /// Takes each record in turn. The error for a bad one gives its row.
+    fn add_all(&mut self, records: &mut dyn Iterator<Item = Record>) -> Result<()> {
+        records
+            .enumerate()
+            .try_for_each(|(row, record)| self.add(record).map_err(|error| error.about(format_args!("row {row}"))))
+    }
 }
 
 /// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
@@ -84,14 +101,6 @@ impl<'a> Batch<'a> {
         self.numbering = Some(first.into());
     }
 
-    /// Leaves the next number unused, so that ids go on matching the rows of an input that had one left out.
-    pub fn skip_id(&mut self) {
-        match &mut self.numbering {
-            Some(number) => *number += 1,
-            None => self.skipped += 1,
-        }
-    }
-
     /// Adds a record in place of any with its id, and returns the id.
     ///
     /// After an [`Error::BadRecord`] the batch is as it was. After any other error it cannot be committed.
@@ -139,6 +148,10 @@ impl<'a> Batch<'a> {
         self.writer.adopt(outcome)
     }
 
+    pub(super) fn metric(&self) -> Option<Metric> {
+        self.schema.metric()
+    }
+
     fn next_number(&self) -> Result<Id> {
         let has_string_ids = self.schema.shape.as_ref().is_some_and(|shape| shape.ids == IdKind::String);
         ensure_record!(!has_string_ids, "the record has no id, and this index has string ids; give it one");
@@ -171,6 +184,19 @@ impl<'a> Batch<'a> {
         let mut staging = Staging::start(&self.writer.snapshot, self.writer.next_file - 1, &self.job)?;
         std::mem::take(&mut self.changes).iter().try_for_each(|change| staging.push(change, &self.job))?;
         Ok(staging)
+    }
+}
+
+impl Sink for Batch<'_> {
+    fn add(&mut self, record: Record) -> Result<()> {
+        Batch::add(self, record).map(drop)
+    }
+
+    fn skip(&mut self) {
+        match &mut self.numbering {
+            Some(number) => *number += 1,
+            None => self.skipped += 1,
+        }
     }
 }
 

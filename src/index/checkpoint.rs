@@ -9,10 +9,11 @@ use roaring::RoaringBitmap;
 use super::schema::{Schema, Shape};
 use super::snapshot::Snapshot;
 use super::staging::{Staged, Staging};
-use super::tiers::{self, Size};
+use super::tiers::{self, Group, Size};
 use super::{Commit, hashing};
 use crate::error::Result;
 use crate::job::Job;
+use crate::metric::Metric;
 use crate::search::{Buckets, Part};
 use crate::storage::log::LogWriter;
 use crate::storage::{FileEntry, Manifest, Row, Rows, Segment, SegmentEntry, SegmentWriter, deletions};
@@ -39,6 +40,7 @@ pub(super) struct Context<'a> {
 }
 
 /// A part that may still lack its postings. They are built last, so that no row is hashed only to be merged.
+#[derive(Clone)]
 struct Draft {
     segment: Arc<Segment>,
     buckets: Option<Arc<Buckets>>,
@@ -59,37 +61,56 @@ impl Context<'_> {
         drafts.push(Draft { segment: Arc::new(segment), buckets: None, dead: Arc::new(dead) });
         drafts.retain(|draft| draft.size().live > 0);
 
-        let parts = match &self.schema.shape {
-            Some(shape) => self.merge_and_hash(&drafts, kind, shape)?,
-            None => Vec::new(),
-        };
+        let mut schema = self.schema.clone();
+        let is_outgrown = schema.is_outgrown_by(drafts.iter().map(|draft| draft.size().live).sum());
+        let mut parts = Vec::new();
+        if let Some(shape) = &mut schema.shape {
+            let renews_weights = shape.space.metric == Metric::Tfidf && (is_outgrown || kind == Checkpoint::Everything);
+            drafts = self.merge_by_tiers(drafts, renews_weights || kind == Checkpoint::Everything)?;
+            if renews_weights {
+                let (number, segments) = (self.file_number(), drafts.iter().map(|draft| &*draft.segment));
+                shape.space.frequencies = self.hasher(shape).count_terms(segments, number)?.map(Arc::new);
+                drafts.iter_mut().for_each(|draft| draft.buckets = None);
+            }
+            parts = drafts.into_iter().map(|draft| self.complete(draft, shape)).collect::<Result<_>>()?;
+        }
         let segments = parts.iter().map(|part| self.entry(part)).collect::<Result<_>>()?;
         let folder = &self.snapshot.folder;
         let (log, log_entry) = LogWriter::create(folder, self.file_number())?;
-        let manifest =
-            Manifest { next_id, next_file: *self.next_file, log: log_entry, schema: self.schema.encode()?, segments };
+        let manifest = Manifest {
+            next_id,
+            next_file: *self.next_file,
+            log: log_entry,
+            schema: schema.encode()?,
+            segments,
+            frequencies: schema.space().and_then(|space| Some(space.frequencies.as_ref()?.entry())),
+        };
         self.job.report("publishing", 0, 1)?;
         folder.publish(&manifest)?;
-        Ok(Outcome { snapshot: Snapshot::new(folder, manifest, self.schema.clone(), parts), log, commit })
+        Ok(Outcome { snapshot: Snapshot::new(folder, manifest, schema, parts), log, commit })
     }
 
-    fn merge_and_hash(&mut self, drafts: &[Draft], kind: Checkpoint, shape: &Shape) -> Result<Vec<Part>> {
-        let sizes: Vec<Size> = drafts.iter().map(Draft::size).collect();
-        let mut parts = Vec::new();
-        for group in tiers::plan(&sizes, kind == Checkpoint::Everything) {
-            let members = &drafts[group.segments];
-            let merged = group.rewrite.then(|| self.merge(members)).transpose()?;
-            let Draft { segment, buckets, dead } = merged.as_ref().unwrap_or(&members[0]);
-            let buckets = match buckets {
-                Some(buckets) => buckets.clone(),
-                None => {
-                    let (folder, tuning) = (&self.snapshot.folder, &self.schema.settings.tuning);
-                    hashing::Hasher { folder, shape, tuning, job: self.job }.hash(segment, dead, self.file_number())?
-                }
-            };
-            parts.push(Part { segment: segment.clone(), buckets, dead: dead.clone() });
-        }
-        Ok(parts)
+    fn merge_by_tiers(&mut self, drafts: Vec<Draft>, everything: bool) -> Result<Vec<Draft>> {
+        let groups = tiers::plan(&drafts.iter().map(Draft::size).collect::<Vec<_>>(), everything);
+        let merge = |Group { segments, rewrite }| {
+            if rewrite { self.merge(&drafts[segments]) } else { Ok(drafts[segments.start].clone()) }
+        };
+        groups.into_iter().map(merge).collect()
+    }
+
+    fn complete(&mut self, Draft { segment, buckets, dead }: Draft, shape: &Shape) -> Result<Part> {
+        let buckets = match buckets {
+            Some(buckets) => buckets,
+            None => {
+                let number = self.file_number();
+                self.hasher(shape).hash(&segment, &dead, number)?
+            }
+        };
+        Ok(Part { segment, buckets, dead })
+    }
+
+    fn hasher<'a>(&'a self, shape: &'a Shape) -> hashing::Hasher<'a> {
+        hashing::Hasher { folder: &self.snapshot.folder, shape, tuning: &self.schema.settings.tuning, job: self.job }
     }
 
     /// Copies the live rows into one new segment.

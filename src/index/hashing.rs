@@ -9,8 +9,9 @@ use super::schema::Shape;
 use crate::error::Result;
 use crate::family::{Training, Tuning};
 use crate::job::Job;
+use crate::metric::Space;
 use crate::search::{self, Buckets};
-use crate::storage::{Entries, Folder, PostingsWriter, Rows, Segment, Sorter};
+use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, Rows, Segment, Sorter};
 
 const MOST_ROWS_PER_TASK: usize = 256;
 
@@ -43,12 +44,36 @@ impl Hasher<'_> {
             hashing.post(&points, &mut entries);
             Ok(entries)
         };
-        let row_bytes = segment.item_bytes() + hashing.tables() * (4 * words + 8);
+        let row_bytes = 2 * segment.item_bytes() + hashing.tables() * (4 * words + 8);
         self.for_each_task("hashing", &rows, row_bytes, post, |entries| postings.add(&entries, job))?;
 
         let buckets = Buckets::uncalibrated(postings.finish(hashing.tables(), job)?, *family);
         drop(hashing);
         search::calibrate(segment, buckets, &held, space, job)
+    }
+
+    /// Writes the document frequencies of segments that have no dead rows to file `number`, unless they are empty.
+    pub fn count_terms<'a>(
+        &self,
+        segments: impl Iterator<Item = &'a Segment>,
+        number: u64,
+    ) -> Result<Option<Frequencies>> {
+        let Self { folder, job, .. } = *self;
+        let space = Space { frequencies: None, ..self.shape.space.clone() };
+        let (mut terms, mut documents) = (Sorter::new(folder, 0, job.memory() / 2), 0);
+        for segment in segments {
+            let terms_of = |&row: &u32| Ok(space.point_at(segment, row)?.elements().to_vec());
+            let gather = |rows: &[u32]| rows.iter().map(terms_of).collect::<Result<Vec<_>>>();
+            self.for_each_task(
+                "counting words",
+                &(0..segment.len()).collect(),
+                2 * segment.item_bytes(),
+                gather,
+                |texts| texts.into_iter().flatten().try_for_each(|term| terms.push(term, &[], job)),
+            )?;
+            documents += u64::from(segment.len());
+        }
+        (documents > 0).then(|| Frequencies::write(folder, number, terms, documents, job)).transpose()
     }
 
     /// Takes from `rows` those whose item an earlier one has, and returns them keyed by that earlier row.

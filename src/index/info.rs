@@ -9,7 +9,8 @@ use crate::family::Family;
 use crate::metric::{Metric, Space};
 use crate::record::ItemKind;
 use crate::search::Part;
-use crate::storage::{FORMAT_VERSION, Postings, SegmentEntry};
+use crate::storage::{FORMAT_VERSION, Postings};
+use crate::text::Shingle;
 
 /// What an index holds, and how. Whatever its first record is to fix is `None` until that comes.
 #[derive(Clone, Debug, Serialize)]
@@ -25,6 +26,9 @@ pub struct Info {
     pub item: Option<ItemKind>,
     /// The size of its items, if they have a fixed one.
     pub dimension: Option<usize>,
+    /// The runs that its texts are compared by.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shingle: Option<Shingle>,
     /// The size of its files.
     pub bytes: u64,
     /// The version of its file format.
@@ -67,7 +71,7 @@ impl Index {
     /// Describes the index. It reads every table's bucket directory.
     pub fn info(&self) -> Result<Info> {
         let Snapshot { manifest, schema, corpus, log, .. } = &*self.snapshot;
-        let files = manifest.segments.iter().flat_map(SegmentEntry::files);
+        let files = manifest.paged_files();
         let space = schema.space();
         let segments = space.into_iter().flat_map(|space| corpus.parts.iter().map(|part| describe(part, space)));
         Ok(Info {
@@ -76,6 +80,7 @@ impl Index {
             family: schema.family(),
             item: space.map(|space| space.kind),
             dimension: space.map(|space| space.dimension).filter(|&dimension| dimension > 0),
+            shingle: space.and_then(|space| Some(space.text.as_ref()?.shingle)),
             bytes: files.map(|(_, file)| file.length).sum::<u64>() + log.file_length + manifest.encode()?.len() as u64,
             format_version: FORMAT_VERSION,
             kernel: crate::kernel::active().name(),

@@ -2,9 +2,11 @@
 
 mod batch;
 mod checkpoint;
+mod dedup;
 mod evaluate;
 mod hashing;
 mod info;
+mod pairs;
 mod reader;
 mod schema;
 mod snapshot;
@@ -14,9 +16,11 @@ mod verify;
 mod write_options;
 mod writer;
 
-pub use batch::{Batch, Commit};
+pub use batch::{Batch, Commit, Sink};
+pub use dedup::{Dedup, Duplicate, Verdict, Verdicts};
 pub use evaluate::{Evaluation, Measurement};
 pub use info::{Info, SegmentInfo, TableInfo};
+pub use pairs::{Pair, Pairs};
 pub use reader::Index;
 pub use verify::Verification;
 pub use write_options::WriteOptions;

@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 use crate::metric::Metric;
 use crate::record::{Id, IdKind, Item, ItemKind, Record};
 use crate::search::{Hits, Search};
-use crate::storage::{Folder, Os};
+use crate::storage::Folder;
 
 /// A read-only view of an index, as of one commit.
 ///
@@ -38,7 +38,7 @@ pub struct Index {
 impl Index {
     /// Opens the latest commit. It takes about the same time whatever the size of the index.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        Self::open_in(&Folder::new(Arc::new(Os), path.as_ref()))
+        Self::open_in(&Folder::at(path))
     }
 
     pub(crate) fn open_in(folder: &Folder) -> Result<Self> {

@@ -51,6 +51,13 @@ impl Schema {
         self.shape.as_ref().map(|shape| &shape.space)
     }
 
+    /// Whether the document frequencies must be counted anew for a corpus of this size: it has doubled since they were.
+    pub fn is_outgrown_by(&self, documents: usize) -> bool {
+        let counted = |space: &Space| space.frequencies.as_ref().map_or(0, |frequencies| frequencies.documents());
+        self.space()
+            .is_some_and(|space| space.metric == Metric::Tfidf && documents as u64 >= (2 * counted(space)).max(1))
+    }
+
     /// Checks a record and appends its item's stored form. The first record that passes fixes the shape.
     pub fn admit(&mut self, id: &Id, item: &Item, stored: &mut Vec<u8>) -> Result<()> {
         let (size, most) = (id.as_bytes().len(), limits::ID_BYTES);

@@ -7,7 +7,9 @@ use super::schema::{Schema, Shape};
 use crate::error::{Error, Result};
 use crate::search::{Buckets, Corpus, Part, Place};
 use crate::storage::log::{Change, Changes, Log};
-use crate::storage::{FileKind, Folder, Manifest, Postings, Row, Rows, Segment, SegmentEntry, Tail, deletions};
+use crate::storage::{
+    FileKind, Folder, Frequencies, Manifest, Postings, Row, Rows, Segment, SegmentEntry, Tail, deletions,
+};
 
 #[derive(Clone)]
 pub(super) struct Snapshot {
@@ -53,10 +55,16 @@ impl Snapshot {
     }
 
     fn load(folder: &Folder, manifest: &Manifest, earlier: Option<&Self>) -> Result<Self> {
-        let schema = read_schema(folder, manifest)?;
+        let mut schema = read_schema(folder, manifest)?;
         let log = Log::read(folder, manifest.log)?;
         let mut parts = Vec::new();
-        if let Some(shape) = &schema.shape {
+        if let Some(shape) = &mut schema.shape {
+            let mapped = earlier.and_then(|earlier| earlier.schema.space()?.frequencies.clone());
+            let open = |entry| match mapped.filter(|mapped| mapped.entry() == entry) {
+                Some(mapped) => Ok(mapped),
+                None => Frequencies::open(folder, entry).map(Arc::new),
+            };
+            shape.space.frequencies = manifest.frequencies.map(open).transpose()?;
             for entry in &manifest.segments {
                 parts.push(open_part(folder, entry, shape, earlier.map_or(&[], |earlier| &earlier.corpus.parts))?);
             }

@@ -1,14 +1,13 @@
 //! Checking every byte of an index.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::Index;
 use super::snapshot::{read_schema, with_current_manifest};
 use crate::error::{Error, Result};
 use crate::job::{Job, Resources};
 use crate::storage::log::Log;
-use crate::storage::{Folder, Manifest, Os, SegmentEntry, verify_pages};
+use crate::storage::{Folder, Manifest, verify_pages};
 
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]
@@ -26,7 +25,7 @@ impl Index {
     /// Checks every committed byte of the index at `path` against its checksum, with plain reads.
     /// It works beside a writer, and on an index that is too damaged to open.
     pub fn verify(path: impl AsRef<Path>, resources: &Resources) -> Result<Verification> {
-        Self::verify_in(&Folder::new(Arc::new(Os), path.as_ref()), resources)
+        Self::verify_in(&Folder::at(path), resources)
     }
 
     pub(crate) fn verify_in(folder: &Folder, resources: &Resources) -> Result<Verification> {
@@ -48,7 +47,7 @@ impl Index {
 }
 
 fn check_files(folder: &Folder, manifest: &Manifest, job: &Job) -> Result<Verification> {
-    let files: Vec<_> = manifest.segments.iter().flat_map(SegmentEntry::files).collect();
+    let files: Vec<_> = manifest.paged_files().collect();
     let total = files.iter().fold(0, |total: u64, (_, file)| total.saturating_add(file.length));
     let log = Log::read(folder, manifest.log);
     let bytes = total.saturating_add(log.as_ref().map_or(0, |log| log.length));

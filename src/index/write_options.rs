@@ -1,7 +1,6 @@
 //! Getting a writer: checking the path, taking the lock, and clearing up after the last one.
 
 use std::path::Path;
-use std::sync::Arc;
 
 use super::Writer;
 use super::schema::Schema;
@@ -11,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::job::Resources;
 use crate::settings::Settings;
 use crate::storage::log::LogWriter;
-use crate::storage::{Contents, Folder, Manifest, Os};
+use crate::storage::{Contents, Folder, Manifest};
 
 /// How to open or create an index for writing.
 ///
@@ -55,7 +54,7 @@ impl WriteOptions {
 
     /// Opens an existing index.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Writer> {
-        self.open_in(&Folder::new(Arc::new(Os), path.as_ref()))
+        self.open_in(&Folder::at(path))
     }
 
     /// Creates an empty index.
@@ -67,7 +66,7 @@ impl WriteOptions {
 
     /// Starts an index that appears, whole, with the writer's first commit. If none comes, the path is left as it was.
     pub fn build(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
-        self.build_in(&Folder::new(Arc::new(Os), path.as_ref()), settings.into())
+        self.build_in(&Folder::at(path), settings.into())
     }
 
     pub(crate) fn open_in(&self, folder: &Folder) -> Result<Writer> {

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use super::checkpoint::{Checkpoint, Outcome};
 use super::snapshot::{LogState, Snapshot};
-use super::{Batch, Commit, Index, WriteOptions};
+use super::{Batch, Commit, Index, Sink, WriteOptions};
 use crate::error::{Error, Result};
 use crate::record::{Id, Record};
 use crate::search::Place;
@@ -107,9 +107,7 @@ impl Writer {
     /// Adds records in one commit, replacing any with the same ids. They stream to disk, so there may be any number.
     pub fn add(&mut self, records: impl IntoIterator<Item: Into<Record>>) -> Result<Commit> {
         let mut batch = self.batch()?;
-        for (number, record) in records.into_iter().enumerate() {
-            batch.add(record).map_err(|error| error.about(format_args!("row {number}")))?;
-        }
+        batch.add_all(&mut records.into_iter().map(Into::into))?;
         batch.commit()
     }
 
@@ -140,7 +138,7 @@ impl Writer {
     pub(super) fn log_has_room(&self, changes: &Changes) -> bool {
         let LogLimits { tail_bytes, log_bytes, .. } = self.options.limits;
         self.log.is_some()
-            && self.snapshot.corpus.tail.item_bytes() + changes.bytes() <= tail_bytes
+            && self.snapshot.corpus.tail.bytes() + changes.bytes() <= tail_bytes
             && self.snapshot.log.length + log::padded(changes.bytes()) as u64 <= log_bytes
     }
 
@@ -148,11 +146,17 @@ impl Writer {
     pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<Option<Commit>> {
         let displaced: Vec<Option<Place>> = self.snapshot.displaced_by(changes)?;
         let dead = self.snapshot.dead_rows() + displaced.iter().flatten().count();
-        if !self.log_has_room(changes) || dead >= self.options.limits.dead_rows.max(self.snapshot.corpus.len() / 2) {
+        let is_add = |change: &log::Change| matches!(change, log::Change::Add { .. });
+        let at_most = self.snapshot.corpus.len() + changes.iter().filter(is_add).count()
+            - displaced.iter().flatten().count().min(self.snapshot.corpus.len());
+        if !self.log_has_room(changes)
+            || self.snapshot.schema.is_outgrown_by(at_most)
+            || dead >= self.options.limits.dead_rows.max(self.snapshot.corpus.len() / 2)
+        {
             return Ok(None);
         }
         let in_tail = |id| self.snapshot.corpus.tail.find(&id).is_some();
-        let adds_or_finds = |change| matches!(change, log::Change::Add { .. }) || in_tail(change.into_id());
+        let adds_or_finds = |change| is_add(&change) || in_tail(change.into_id());
         let mut written = 0;
         if displaced.iter().any(Option::is_some) || changes.iter().any(adds_or_finds) {
             let committed = self.log.take().map(|log| log.commit(changes)).transpose();

@@ -141,8 +141,7 @@ impl Planner {
             ItemKind::Bits => self.dimension.unwrap_or(256),
             _ => 0,
         };
-        let space = Space { metric, kind, dimension };
-        space.check()?;
+        let space = Space::new(metric, kind, dimension, &Default::default())?;
         Survey::nominal(&space, &settings.tuning, count, &mut Rng::with_seed(settings.tuning.seed))
     }
 }

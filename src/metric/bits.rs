@@ -17,7 +17,6 @@ pub(super) fn decode(stored: &[u8], dimension: usize) -> Option<Bits> {
     (stored.len() == dimension.div_ceil(8)).then(|| Bits::from_bytes(stored).truncated(dimension))
 }
 
-#[derive(Clone, Debug)]
 pub(crate) struct BitString {
     metric: Metric,
     pub bits: Bits,

@@ -1,8 +1,10 @@
 //! What "near" means: the metrics, the stored form of items, and exact distances.
 
 mod bits;
+mod edit;
 mod set;
 mod space;
+mod tfidf;
 mod vector;
 
 use std::fmt;
@@ -31,8 +33,14 @@ pub enum Metric {
     Lp(f64),
     /// The number of bits that differ.
     Hamming,
-    /// One minus the share of their elements that two sets have in common. Between bit strings this is Tanimoto's.
+    /// One minus the share of their elements that two sets have in common. Between bit strings this is Tanimoto's,
+    /// and texts are taken as sets of shingles.
     Jaccard,
+    /// One minus the cosine between two texts' TF-IDF weights.
+    Tfidf,
+    /// The fewest insertions, deletions, substitutions and swaps of neighbours that turn one short text into another,
+    /// with no part edited twice.
+    Edit,
 }
 
 impl Metric {
@@ -43,6 +51,8 @@ impl Metric {
         ("manhattan", Self::Manhattan),
         ("hamming", Self::Hamming),
         ("jaccard", Self::Jaccard),
+        ("tfidf", Self::Tfidf),
+        ("edit", Self::Edit),
     ];
 
     pub(crate) fn check(self) -> Result<Self> {
@@ -54,7 +64,7 @@ impl Metric {
         match kind {
             ItemKind::Vector => Self::Cosine,
             ItemKind::Bits => Self::Hamming,
-            ItemKind::Set => Self::Jaccard,
+            ItemKind::Set | ItemKind::Text => Self::Jaccard,
         }
     }
 
@@ -63,13 +73,14 @@ impl Metric {
         match self {
             Self::Cosine | Self::Euclidean | Self::Dot | Self::Manhattan | Self::Lp(_) => &[ItemKind::Vector],
             Self::Hamming => &[ItemKind::Bits],
-            Self::Jaccard => &[ItemKind::Set, ItemKind::Bits],
+            Self::Jaccard => &[ItemKind::Set, ItemKind::Text, ItemKind::Bits],
+            Self::Tfidf | Self::Edit => &[ItemKind::Text],
         }
     }
 
     /// Whether its distance is one minus a similarity, so that it takes a threshold.
     pub fn has_similarity(self) -> bool {
-        matches!(self, Self::Cosine | Self::Jaccard)
+        matches!(self, Self::Cosine | Self::Jaccard | Self::Tfidf)
     }
 
     /// The distance that a radius or a similarity threshold stands for, if either is given.

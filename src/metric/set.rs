@@ -56,7 +56,6 @@ pub(super) fn decode(stored: &[u8]) -> Option<Set> {
     split(stored).map(|bytes| element(bytes?)).collect()
 }
 
-#[derive(Clone, Debug)]
 pub(crate) struct Members {
     /// Distinct.
     hashes: Vec<u64>,
@@ -66,6 +65,13 @@ pub(crate) struct Members {
 impl Members {
     pub(super) fn new(hashes: Vec<u64>) -> Self {
         Self { hashes, lookup: OnceLock::new() }
+    }
+
+    /// From hashes that may repeat.
+    pub(super) fn of_shingles(mut hashes: Vec<u64>) -> Self {
+        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len(), Default::default());
+        hashes.retain(|&hash| lookup.insert(hash));
+        Self { hashes, lookup: lookup.into() }
     }
 
     pub(super) fn of_stored(stored: &[u8]) -> Option<Self> {

@@ -1,14 +1,20 @@
 //! The items of one index, in their three forms: as users give them, as they are stored, and ready to measure from.
 
+use std::sync::Arc;
+
 use serde::{Deserialize, Serialize};
 
 use super::Metric;
 use super::bits::{self, BitString};
+use super::edit::Spelling;
 use super::set::{self, Members};
+use super::tfidf::Weights;
 use super::vector::{self, Vector};
-use crate::error::{Result, ensure_record};
+use crate::error::{Result, ensure_option, ensure_record};
 use crate::limits;
 use crate::record::{Bits, Item, ItemKind};
+use crate::storage::{Frequencies, Rows};
+use crate::text::{self, Rules, Shingle};
 
 /// A metric with the kind and size of its items.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -17,21 +23,36 @@ pub(crate) struct Space {
     pub kind: ItemKind,
     /// Zero where items have no fixed size.
     pub dimension: usize,
+    /// Set where items are text.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub text: Option<Arc<Rules>>,
+    /// Set under TF-IDF, once there is a document. It has a file of its own.
+    #[serde(skip)]
+    pub frequencies: Option<Arc<Frequencies>>,
 }
 
 /// An item, prepared so that many distances from it are cheap.
-#[derive(Clone, Debug)]
 pub(crate) enum Point {
     Vector(Vector),
     Bits(BitString),
     Set(Members),
+    Shingles(Members, Arc<Rules>),
+    Weights(Weights),
+    Spelling(Spelling),
 }
 
 impl Space {
-    /// The space of an index whose first item is `item`.
-    pub fn of(item: &Item, metric: Metric) -> Result<Self> {
-        let space = Self { metric, kind: item.kind(), dimension: item.dimension().unwrap_or(0) };
+    pub fn new(metric: Metric, kind: ItemKind, dimension: usize, choices: &text::Choices) -> Result<Self> {
+        let usual_shingle = match metric {
+            Metric::Tfidf => Shingle::Words(1),
+            Metric::Edit => Shingle::Characters(2),
+            _ => Shingle::Words(5),
+        };
+        let text = (kind == ItemKind::Text).then(|| Arc::new(Rules::new(choices, usual_shingle)));
+        let space = Self { metric, kind, dimension, text, frequencies: None };
         space.check()?;
+        let has_choices = *choices != text::Choices::default();
+        ensure_option!(kind == ItemKind::Text || !has_choices, "the settings for text do not apply to {}", kind.noun());
         Ok(space)
     }
 
@@ -44,12 +65,23 @@ impl Space {
             "{noun} needs at least one dimension, and this has none"
         );
         ensure_record!(dimension <= most, "it has {dimension} dimensions, over the limit of {most}");
+        ensure_record!(self.text.is_some() == (kind == ItemKind::Text), "{noun} cannot have these settings");
+        let is_by_words = self.text.as_ref().is_some_and(|rules| matches!(rules.shingle, Shingle::Words(_)));
+        ensure_option!(
+            metric != Metric::Edit || !is_by_words,
+            "edit compares characters, so its shingle must be char:N"
+        );
         let overflows = metric.exponent().is_some_and(|p| (dimension as f64).log10() / p > 200.0);
         ensure_record!(
             !overflows,
             "in {dimension} dimensions {metric} distances are too large to report; use a larger P"
         );
         Ok(())
+    }
+
+    /// The length of [`Point::coordinates`].
+    pub fn coordinates(&self) -> usize {
+        if self.metric == Metric::Tfidf { Weights::PROJECTED } else { self.dimension }
     }
 
     /// The size of an item as users hold it; zero where that varies.
@@ -64,6 +96,7 @@ impl Space {
             Item::Vector(values) => vector::encode(values, out),
             Item::Bits(bits) => out.extend_from_slice(bits.as_bytes()),
             Item::Set(set) => set::encode(set, out),
+            Item::Text(text) => out.extend_from_slice(text.as_bytes()),
         }
         let (size, most) = (out.len(), limits::ITEM_BYTES);
         ensure_record!(size <= most, "the item takes {size} bytes, over the limit of {most}");
@@ -76,6 +109,7 @@ impl Space {
             ItemKind::Vector => vector::decode(stored, self.dimension).map(Item::Vector),
             ItemKind::Bits => bits::decode(stored, self.dimension).map(Item::Bits),
             ItemKind::Set => set::decode(stored).map(Item::Set),
+            ItemKind::Text => str::from_utf8(stored).ok().map(Item::from),
         }
     }
 
@@ -89,12 +123,24 @@ impl Space {
         self.stored_point(&stored).ok_or_else(|| crate::Error::BadRecord("the item cannot be read back".into()))
     }
 
+    pub fn point_at(&self, rows: &dyn Rows, row: u32) -> Result<Point> {
+        self.stored_point(rows.item(row)?).ok_or_else(|| rows.malformed(row))
+    }
+
     /// `None` if the bytes are no item of this space.
-    pub fn stored_point(&self, stored: &[u8]) -> Option<Point> {
+    fn stored_point(&self, stored: &[u8]) -> Option<Point> {
         match self.kind {
             ItemKind::Vector => self.point(&self.decode(stored)?).ok(),
             ItemKind::Bits => Some(Point::Bits(BitString::new(self.metric, bits::decode(stored, self.dimension)?))),
             ItemKind::Set => Members::of_stored(stored).map(Point::Set),
+            ItemKind::Text => {
+                let (text, rules) = (str::from_utf8(stored).ok()?, self.text.as_ref()?);
+                Some(match self.metric {
+                    Metric::Tfidf => Point::Weights(Weights::new(text, rules, self.frequencies.as_ref())),
+                    Metric::Edit => Point::Spelling(Spelling::new(text, rules)),
+                    _ => Point::Shingles(Members::of_shingles(rules.shingles(text)), rules.clone()),
+                })
+            }
         }
     }
 
@@ -121,7 +167,14 @@ impl Space {
                     "it has {found} bits, but the items of the index have {expected}"
                 );
             }
-            Item::Set(_) => {}
+            Item::Text(text) if self.metric == Metric::Edit => {
+                let (size, most) = (text.len(), limits::EDIT_BYTES);
+                ensure_record!(
+                    size <= most,
+                    "the text has {size} bytes, over edit's limit of {most}; for documents, use jaccard"
+                );
+            }
+            Item::Set(_) | Item::Text(_) => {}
         }
         Ok(())
     }
@@ -129,6 +182,12 @@ impl Space {
 
 /// A family asks for the view that suits its metrics. Points of other kinds have an empty one.
 impl Point {
+    /// The exact distance to a row.
+    #[inline]
+    pub fn distance_to(&self, rows: &(impl Rows + ?Sized), row: u32) -> Result<f64> {
+        self.distance(rows.item(row)?).ok_or_else(|| rows.malformed(row))
+    }
+
     /// The exact distance to a stored item; `None` if the bytes are no item of this space.
     #[inline]
     pub fn distance(&self, stored: &[u8]) -> Option<f64> {
@@ -136,6 +195,11 @@ impl Point {
             Self::Vector(vector) => vector.distance(stored),
             Self::Bits(bits) => bits.distance(stored),
             Self::Set(members) => Some(members.distance(&Members::of_stored(stored)?)),
+            Self::Shingles(members, rules) => {
+                Some(members.distance(&Members::of_shingles(rules.shingles(str::from_utf8(stored).ok()?))))
+            }
+            Self::Weights(weights) => weights.distance(str::from_utf8(stored).ok()?),
+            Self::Spelling(spelling) => Some(spelling.distance(str::from_utf8(stored).ok()?)),
         }
     }
 
@@ -143,6 +207,7 @@ impl Point {
         match self {
             Self::Vector(vector) => vector.values(),
             Self::Bits(bits) => bits.coordinates(),
+            Self::Weights(weights) => weights.projection(),
             _ => &[],
         }
     }
@@ -152,11 +217,21 @@ impl Point {
         if let Self::Bits(bits) = self { &bits.bits } else { &NONE }
     }
 
+    pub fn characters(&self) -> &[char] {
+        if let Self::Spelling(spelling) = self { &spelling.characters } else { &[] }
+    }
+
+    pub fn weights(&self) -> Option<&Weights> {
+        if let Self::Weights(weights) = self { Some(weights) } else { None }
+    }
+
     /// The hashes of a set's elements, each once.
     pub fn elements(&self) -> &[u64] {
         match self {
             Self::Bits(bits) => bits.elements(),
-            Self::Set(members) => members.hashes(),
+            Self::Set(members) | Self::Shingles(members, _) => members.hashes(),
+            Self::Weights(weights) => &weights.terms,
+            Self::Spelling(spelling) => spelling.grams(),
             _ => &[],
         }
     }

@@ -33,7 +33,6 @@ pub(super) fn decode(stored: &[u8], dimension: usize) -> Option<Vec<f32>> {
     (stored.len() == 4 * dimension).then(|| bytemuck::pod_collect_to_vec(stored))
 }
 
-#[derive(Clone, Debug)]
 pub(crate) struct Vector {
     metric: Metric,
     values: Vec<f64>,

@@ -15,6 +15,8 @@ pub enum Item {
     Bits(Bits),
     /// Integers and strings.
     Set(Set),
+    /// Kept as given, and normalised only to be compared.
+    Text(String),
 }
 
 /// The variants of [`Item`], without their contents.
@@ -28,6 +30,8 @@ pub enum ItemKind {
     Bits,
     /// [`Item::Set`].
     Set,
+    /// [`Item::Text`].
+    Text,
 }
 
 impl Item {
@@ -42,6 +46,7 @@ impl Item {
             Self::Vector(_) => ItemKind::Vector,
             Self::Bits(_) => ItemKind::Bits,
             Self::Set(_) => ItemKind::Set,
+            Self::Text(_) => ItemKind::Text,
         }
     }
 
@@ -62,6 +67,7 @@ impl ItemKind {
             Self::Vector => "a vector",
             Self::Bits => "a bit string",
             Self::Set => "a set",
+            Self::Text => "a text",
         }
     }
 
@@ -76,6 +82,7 @@ impl fmt::Display for ItemKind {
             Self::Vector => "vector",
             Self::Bits => "bits",
             Self::Set => "set",
+            Self::Text => "text",
         })
     }
 }
@@ -119,5 +126,23 @@ impl From<Bits> for Item {
 impl From<Set> for Item {
     fn from(set: Set) -> Self {
         Self::Set(set)
+    }
+}
+
+impl From<String> for Item {
+    fn from(text: String) -> Self {
+        Self::Text(text)
+    }
+}
+
+impl From<&String> for Item {
+    fn from(text: &String) -> Self {
+        Self::Text(text.clone())
+    }
+}
+
+impl From<&str> for Item {
+    fn from(text: &str) -> Self {
+        Self::Text(text.to_owned())
     }
 }

@@ -12,7 +12,7 @@ use super::calibration::{Calibration, Level, Rung};
 use super::nearest::Nearest;
 use super::options::Request;
 use super::walk::Walk;
-use super::{Buckets, Part};
+use super::{Buckets, Part, Place, Scope, Work};
 use crate::error::Result;
 use crate::family::{Demand, Effort, Hashing};
 use crate::job::Job;
@@ -80,7 +80,7 @@ impl Bench<'_> {
         let used = |share: f64| (held.len() as f64 * share).ceil() as usize;
         let true_distances = |&(at, &row): &(usize, &u32)| {
             let k = LEVELS.iter().filter(|&&(_, share)| at < used(share)).fold(1, |most, &(k, _)| most.max(k));
-            let mut distances: Vec<f64> = self.search(row, k, None)?.found().map(|found| found.distance).collect();
+            let mut distances: Vec<f64> = self.search(row, k, None)?.0;
             distances.sort_by(f64::total_cmp);
             Ok(distances)
         };
@@ -126,26 +126,31 @@ impl Bench<'_> {
     }
 
     fn retry(&self, k: usize, effort: Effort, queries: &[Outcome]) -> Result<Vec<Outcome>> {
+        // A text must be split and hashed to be measured.
+        let byte_cost = if self.space.text.is_some() { 25.0 } else { 2.0 };
+        let item_cost = FETCH_COST + byte_cost * self.part.segment.item_bytes() as f64;
         let entry_bytes = (4 * self.part.buckets.postings.words()) as f64;
         self.job.map(queries, |&Outcome { row, radius, .. }| {
-            let nearest = self.search(row, k, Some(effort))?;
-            let found = nearest.found().filter(|found| found.distance <= radius).count();
-            let item_cost = FETCH_COST + 2.0 * self.part.segment.item(row)?.len() as f64;
-            let [buckets, sketches, items] =
-                [nearest.work.buckets, nearest.work.sketches, nearest.work.items].map(|n| n as f64);
+            let (distances, work) = self.search(row, k, Some(effort))?;
+            let found = distances.iter().filter(|&&distance| distance <= radius).count();
+            let [buckets, sketches, items] = [work.buckets, work.sketches, work.items].map(|n| n as f64);
             let cost = buckets * FETCH_COST + sketches * entry_bytes + items * item_cost;
             Ok(Outcome { row, radius, miss: 1.0 - found as f64 / k as f64, cost })
         })
     }
 
-    fn search(&self, row: u32, k: usize, effort: Option<Effort>) -> Result<Nearest> {
-        let query =
-            self.space.stored_point(self.part.segment.item(row)?).ok_or_else(|| self.part.segment.malformed(row))?;
-        let request = Request { k, ..Request::default() };
-        let mut nearest = Nearest::new(&request, self.space.metric);
+    /// The distances of a row's `k` nearest others.
+    fn search(&self, row: u32, k: usize, effort: Option<Effort>) -> Result<(Vec<f64>, Work)> {
+        let (query, request) = (self.space.point_at(&*self.part.segment, row)?, Request { k, ..Request::default() });
+        let is_other = |place: Place| place.row != row;
+        let mut nearest = Nearest::new(
+            &request,
+            self.space.metric,
+            Scope { admits: Some(&is_other), copies: false, ..Scope::EVERYTHING },
+        );
         let (mut probe, scanner) = self.hashing.probe(&query, Demand { miss: TRUTH_MISS, probes: None, effort });
-        Walk::new(self.part, 0, &query, scanner, &mut nearest).without(row).run(&mut *probe, &request)?;
-        Ok(nearest)
+        Walk::new(self.part, 0, &query, scanner, &mut nearest).run(&mut *probe, &request)?;
+        Ok((nearest.found().map(|found| found.distance).collect(), nearest.work))
     }
 }
 

@@ -6,7 +6,7 @@ use roaring::RoaringBitmap;
 
 use super::Buckets;
 use crate::error::Result;
-use crate::metric::Space;
+use crate::metric::{Point, Space};
 use crate::record::{Id, Record};
 use crate::storage::{Rows, Segment, Tail};
 
@@ -29,6 +29,11 @@ impl Part {
 pub(crate) struct Place {
     pub part: u32,
     pub row: u32,
+}
+
+impl Place {
+    /// After every row.
+    pub const END: Self = Self { part: u32::MAX, row: u32::MAX };
 }
 
 #[derive(Clone, Default)]
@@ -72,10 +77,24 @@ impl Corpus {
 
     /// Every live row, oldest first.
     pub fn places(&self) -> impl Iterator<Item = Place> {
-        let in_segments = (0..).zip(&self.parts).flat_map(|(number, part)| {
-            (0..part.segment.len()).filter(|&row| !part.dead.contains(row)).map(move |row| Place { part: number, row })
+        self.places_from(Place { part: 0, row: 0 })
+    }
+
+    pub fn places_from(&self, first: Place) -> impl Iterator<Item = Place> {
+        let in_segments = (0..).zip(&self.parts).skip(first.part as usize).flat_map(move |(number, part)| {
+            let rows = if number == first.part { first.row } else { 0 }..part.segment.len();
+            rows.filter(|&row| !part.dead.contains(row)).map(move |row| Place { part: number, row })
         });
-        in_segments.chain(self.tail.live_rows().map(|(row, _)| self.in_tail(row)))
+        in_segments
+            .chain(self.tail.live_rows().map(|(row, _)| self.in_tail(row)).skip_while(move |&place| place < first))
+    }
+
+    pub fn id(&self, Place { part, row }: Place) -> Result<Id> {
+        self.rows(part).id(row)
+    }
+
+    pub fn point(&self, space: &Space, Place { part, row }: Place) -> Result<Point> {
+        space.point_at(self.rows(part), row)
     }
 
     pub fn record(&self, space: &Space, Place { part, row }: Place) -> Result<Record> {

@@ -17,8 +17,12 @@ pub(super) fn scan_tail(corpus: &Corpus, query: &Point, nearest: &mut Nearest) -
 }
 
 fn scan(rows: &impl Rows, places: impl Iterator<Item = Place>, query: &Point, nearest: &mut Nearest) -> Result<()> {
-    for place in places {
-        let distance = query.distance(rows.item(place.row)?).ok_or_else(|| rows.malformed(place.row))?;
+    let scope = nearest.scope;
+    for place in places.filter(|&place| scope.admits(place)) {
+        if nearest.is_final() {
+            break;
+        }
+        let distance = query.distance_to(rows, place.row)?;
         nearest.work.items += 1;
         nearest.offer(distance, place);
     }

@@ -8,16 +8,19 @@ mod exact;
 mod hits;
 mod nearest;
 mod options;
+mod scope;
 mod walk;
 
 pub(crate) use buckets::Buckets;
 pub(crate) use calibrate::{calibrate, hold_out};
 pub(crate) use corpus::{Corpus, Part, Place};
 pub use hits::{Hit, Hits, Work};
+pub(crate) use nearest::Found;
+pub(crate) use options::Request;
 pub use options::Search;
+pub(crate) use scope::Scope;
 
 use self::nearest::Nearest;
-use self::options::Request;
 use self::walk::Walk;
 use crate::error::Result;
 use crate::family::Demand;
@@ -28,14 +31,21 @@ impl Corpus {
     pub fn search(&self, space: &Space, query: &Item, search: &Search) -> Result<Hits> {
         let request = search.resolve(space.metric)?;
         let query = space.point(query)?;
-        let mut nearest = Nearest::new(&request, space.metric);
+        let mut nearest = Nearest::new(&request, space.metric, Scope::EVERYTHING);
         self.gather(space, &query, &request, &mut nearest)?;
         nearest.into_hits(self)
     }
 
+    /// The rows in scope that a search finds, in no order.
+    pub fn find_near(&self, space: &Space, query: &Point, request: &Request, scope: Scope) -> Result<Vec<Found>> {
+        let mut nearest = Nearest::new(request, space.metric, scope);
+        self.gather(space, query, request, &mut nearest)?;
+        Ok(nearest.found().collect())
+    }
+
     /// Segments share one bound. The oldest is the largest, so it goes first and tightens the bound for the rest.
     fn gather(&self, space: &Space, query: &Point, request: &Request, nearest: &mut Nearest) -> Result<()> {
-        for (number, part) in (0..).zip(&self.parts) {
+        for (number, part) in (0..).zip(&self.parts).skip(nearest.scope.first_part as usize) {
             if nearest.is_final() {
                 return Ok(());
             }

@@ -4,12 +4,12 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::options::Request;
-use super::{Corpus, Hit, Hits, Place, Work};
+use super::{Corpus, Hit, Hits, Place, Scope, Work};
 use crate::error::Result;
 use crate::metric::Metric;
 
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Found {
+pub(crate) struct Found {
     pub distance: f64,
     pub place: Place,
 }
@@ -34,7 +34,8 @@ impl PartialEq for Found {
 
 impl Eq for Found {}
 
-pub(super) struct Nearest {
+pub(super) struct Nearest<'a> {
+    pub scope: Scope<'a>,
     k: usize,
     /// The farthest on top.
     best: BinaryHeap<Found>,
@@ -43,21 +44,24 @@ pub(super) struct Nearest {
     bound: f64,
     /// Rows are sought only within the bound over this, though any within the bound is taken.
     approx: f64,
-    /// Whether the first hit ends the search.
-    any_will_do: bool,
+    has_enough: bool,
     least_distance: f64,
     pub work: Work,
 }
 
-impl Nearest {
-    pub fn new(request: &Request, metric: Metric) -> Self {
+impl<'a> Nearest<'a> {
+    pub fn new(request: &Request, metric: Metric, mut scope: Scope<'a>) -> Self {
+        if request.is_near() {
+            scope.enough_before = Some(Place::END);
+        }
         Self {
+            scope,
             k: if request.is_near() { request.k.min(1) } else { request.k },
             best: BinaryHeap::with_capacity(request.k.min(128)),
             ties: request.exact.then(Vec::new),
             bound: request.radius.map_or(f64::INFINITY, |radius| radius * request.approx.unwrap_or(1.0)),
             approx: request.approx.unwrap_or(1.0),
-            any_will_do: request.is_near(),
+            has_enough: request.k == 0,
             least_distance: metric.least_distance(),
             work: Work::default(),
         }
@@ -84,7 +88,7 @@ impl Nearest {
 
     /// Whether nothing could improve on what has been found.
     pub fn is_final(&self) -> bool {
-        self.k == 0 || self.bound < self.least_distance || (self.any_will_do && !self.best.is_empty())
+        self.has_enough || self.bound < self.least_distance
     }
 
     #[inline]
@@ -95,6 +99,7 @@ impl Nearest {
     }
 
     fn admit(&mut self, found: Found) {
+        self.has_enough |= self.scope.enough_before.is_some_and(|before| found.place < before);
         let mut left_out = None;
         if self.best.len() < self.k {
             self.best.push(found);
@@ -121,7 +126,7 @@ impl Nearest {
     pub fn into_hits(self, corpus: &Corpus) -> Result<Hits> {
         let mut named = Vec::with_capacity(self.best.len());
         for found in self.found() {
-            named.push((found, corpus.rows(found.place.part).id(found.place.row)?));
+            named.push((found, corpus.id(found.place)?));
         }
         named.sort_unstable();
         let mut hits = Vec::with_capacity(self.best.len());

@@ -1,11 +1,13 @@
 //! What a query asks for.
 
 use crate::error::{Result, ensure_option};
+use crate::family::Tuning;
 use crate::job::Resources;
 use crate::metric::Metric;
 
 const DEFAULT_K: usize = 10;
 const DEFAULT_RECALL: f64 = 0.95;
+const JOIN_RECALL: f64 = 0.99;
 /// Where the buckets are dictated and no recall is given, sketches should lose next to nothing.
 const DICTATED_RECALL: f64 = 0.9999;
 /// A boundary is widened by this much, so that rounding cannot leave out a distance that is exactly on it.
@@ -109,6 +111,21 @@ impl Search {
         self.resolve(metric).map(drop)
     }
 
+    /// For comparing records with each other. What is not given comes from what the index was planned for.
+    pub(crate) fn resolve_join(&self, metric: Metric, planned: &Tuning) -> Result<Request> {
+        let mut search = self.clone();
+        if search.radius.or(search.threshold).is_none() {
+            search.radius = planned.near(metric)?.or((metric == Metric::Jaccard).then_some(1.0 - 0.8));
+            let choice = if metric.has_similarity() { "a threshold or a radius" } else { "a radius" };
+            ensure_option!(search.radius.is_some(), "give {choice}, to say what counts as near under {metric}");
+        }
+        ensure_option!(search.k.is_none() && search.approx.is_none(), "pairs take no k or approx; leave them out");
+        if !search.exact && search.probes.is_none() {
+            search.recall.get_or_insert(JOIN_RECALL);
+        }
+        search.resolve(metric)
+    }
+
     pub(super) fn resolve(&self, metric: Metric) -> Result<Request> {
         let probes = self.probes.or(self.candidates.map(|_| 1));
         let recall = self.recall.unwrap_or(if probes.is_some() { DICTATED_RECALL } else { DEFAULT_RECALL });
@@ -137,7 +154,7 @@ impl Search {
 
 /// A [`Search`] that has been checked, with its defaults filled in.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Request {
+pub(crate) struct Request {
     pub k: usize,
     pub radius: Option<f64>,
     pub miss: f64,

@@ -5,8 +5,9 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::fs::{FileSystem, Handle, Lock};
+use super::fs::{File, FileSystem, Handle, Lock};
 use super::manifest::Manifest;
+use super::os::Os;
 use crate::error::{Error, Result};
 
 const MANIFEST: &str = "manifest";
@@ -24,6 +25,7 @@ pub(crate) enum FileKind {
     Segment = b'S',
     Postings = b'P',
     Deletions = b'D',
+    Frequencies = b'F',
 }
 
 impl FileKind {
@@ -33,6 +35,7 @@ impl FileKind {
             Self::Segment => "segment",
             Self::Postings => "postings",
             Self::Deletions => "deletions",
+            Self::Frequencies => "frequencies",
         }
     }
 
@@ -42,7 +45,7 @@ impl FileKind {
 
     fn parse(name: &OsStr) -> Option<(Self, u64)> {
         let number = name.to_str()?.split_once('.')?.0.parse().ok()?;
-        let kinds = [Self::Log, Self::Segment, Self::Postings, Self::Deletions];
+        let kinds = [Self::Log, Self::Segment, Self::Postings, Self::Deletions, Self::Frequencies];
         kinds.into_iter().find(|kind| *name == *kind.name(number)).map(|kind| (kind, number))
     }
 }
@@ -62,11 +65,22 @@ pub(crate) enum Contents {
 pub(crate) struct Folder {
     fs: Arc<dyn FileSystem>,
     path: PathBuf,
+    is_durable: bool,
 }
 
 impl Folder {
     pub fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { fs, path: path.to_owned() }
+        Self { fs, path: path.to_owned(), is_durable: true }
+    }
+
+    /// The folder at this path of the real file system.
+    pub fn at(path: impl AsRef<Path>) -> Self {
+        Self::new(Arc::new(Os), path.as_ref())
+    }
+
+    /// A real folder that will not outlive the process, so that nothing in it need be synced.
+    pub fn scratch(path: &Path) -> Self {
+        Self { is_durable: false, ..Self::at(path) }
     }
 
     pub fn path(&self) -> &Path {
@@ -144,14 +158,14 @@ impl Folder {
 
     pub fn create_scratch(&self) -> Result<Handle> {
         let file = self.fs.create_scratch(&self.path).map_err(Error::io("create a scratch file in", &self.path))?;
-        Ok(Handle { file, path: self.path.clone() })
+        Ok(self.handle(file, self.path.clone()))
     }
 
     /// Opens a file that a manifest names, so that its absence is damage.
     pub fn open(&self, kind: FileKind, number: u64) -> Result<Handle> {
         let path = self.path_of(kind, number);
         match self.fs.open_to_read(&path) {
-            Ok(file) => Ok(Handle { file, path }),
+            Ok(file) => Ok(self.handle(file, path)),
             Err(cause) if cause.kind() == ErrorKind::NotFound => Err(Error::damaged(&path, 0, "the file is missing")),
             Err(cause) => Err(Error::io("open", &path)(cause)),
         }
@@ -159,7 +173,7 @@ impl Folder {
 
     pub fn open_to_append(&self, kind: FileKind, number: u64) -> Result<Handle> {
         let path = self.path_of(kind, number);
-        Ok(Handle { file: self.fs.open_to_append(&path).map_err(Error::io("open", &path))?, path })
+        Ok(self.handle(self.fs.open_to_append(&path).map_err(Error::io("open", &path))?, path))
     }
 
     pub fn read_manifest(&self) -> Result<Manifest> {
@@ -169,7 +183,7 @@ impl Folder {
                 ErrorKind::NotFound | ErrorKind::NotADirectory => Error::damaged(&path, 0, "the file is missing"),
                 _ => Error::io("open", &path)(cause),
             })?;
-            Manifest::decode(&Handle { file, path: path.clone() }.read_all(MOST_MANIFEST_BYTES)?, &path)
+            Manifest::decode(&self.handle(file, path.clone()).read_all(MOST_MANIFEST_BYTES)?, &path)
         };
         let first_try = read();
         if !matches!(first_try, Err(Error::Damaged { .. })) {
@@ -215,11 +229,18 @@ impl Folder {
     }
 
     fn sync_folder(&self, path: &Path) -> Result<()> {
+        if !self.is_durable {
+            return Ok(());
+        }
         self.fs.sync_folder(path).map_err(|cause| Error::OutcomeUnknown { path: path.to_owned(), cause })
     }
 
     fn create_named(&self, path: PathBuf) -> Result<Handle> {
-        Ok(Handle { file: self.fs.create(&path).map_err(Error::io("create", &path))?, path })
+        Ok(self.handle(self.fs.create(&path).map_err(Error::io("create", &path))?, path))
+    }
+
+    fn handle(&self, file: Box<dyn File>, path: PathBuf) -> Handle {
+        Handle { file, path, is_durable: self.is_durable }
     }
 
     fn list(&self) -> Result<Vec<std::ffi::OsString>> {

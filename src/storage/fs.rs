@@ -46,6 +46,8 @@ pub(crate) trait File: Send + Sync {
 pub(crate) struct Handle {
     pub file: Box<dyn File>,
     pub path: PathBuf,
+    /// Whether syncing does anything.
+    pub is_durable: bool,
 }
 
 impl Handle {
@@ -73,6 +75,9 @@ impl Handle {
     }
 
     pub fn sync(&mut self) -> Result<()> {
+        if !self.is_durable {
+            return Ok(());
+        }
         self.file.sync().map_err(|cause| Error::OutcomeUnknown { path: self.path.clone(), cause })
     }
 }

@@ -23,6 +23,8 @@ pub(crate) struct Manifest {
     pub schema: Vec<u8>,
     /// Oldest first.
     pub segments: Vec<SegmentEntry>,
+    /// Under TF-IDF, what every segment's weights were worked out from.
+    pub frequencies: Option<FileEntry>,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
@@ -51,9 +53,15 @@ impl SegmentEntry {
 }
 
 impl Manifest {
+    pub fn paged_files(&self) -> impl Iterator<Item = (FileKind, FileEntry)> {
+        self.segments
+            .iter()
+            .flat_map(SegmentEntry::files)
+            .chain(self.frequencies.map(|entry| (FileKind::Frequencies, entry)))
+    }
+
     pub fn files(&self) -> impl Iterator<Item = (FileKind, u64)> {
-        let paged = self.segments.iter().flat_map(SegmentEntry::files);
-        paged.map(|(kind, entry)| (kind, entry.number)).chain([(FileKind::Log, self.log.number)])
+        self.paged_files().map(|(kind, entry)| (kind, entry.number)).chain([(FileKind::Log, self.log.number)])
     }
 
     pub fn encode(&self) -> Result<Vec<u8>> {

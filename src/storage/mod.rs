@@ -6,6 +6,7 @@ mod archive;
 mod column;
 pub(crate) mod deletions;
 mod folder;
+mod frequencies;
 mod fs;
 pub(crate) mod log;
 mod manifest;
@@ -22,9 +23,9 @@ mod tail;
 
 pub(crate) use archive::Stored;
 pub(crate) use folder::{Contents, FileKind, Folder};
+pub(crate) use frequencies::Frequencies;
 pub(crate) use fs::Lock;
 pub(crate) use manifest::{LogEntry, Manifest, SegmentEntry};
-pub(crate) use os::Os;
 pub(crate) use paged::{FileEntry, verify_pages};
 pub(crate) use postings::Postings;
 pub(crate) use postings_writer::{Entries, PostingsWriter};
@@ -53,6 +54,8 @@ pub(crate) struct Row<'a> {
 /// Numbered rows, dead ones included: a segment, or the tail.
 pub(crate) trait Rows: Sync {
     fn len(&self) -> u32;
+    /// The mean size of a stored item, rounded up.
+    fn item_bytes(&self) -> usize;
     fn id(&self, row: u32) -> Result<Id>;
     fn item(&self, row: u32) -> Result<&[u8]>;
     fn payload(&self, row: u32) -> Result<Option<Payload>>;

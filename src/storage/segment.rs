@@ -52,11 +52,6 @@ impl Segment {
         if self.layout.payloads.is_empty() { Ok(&[]) } else { self.layout.payloads.get(&self.file, row) }
     }
 
-    /// The mean size of a stored item, rounded up.
-    pub fn item_bytes(&self) -> usize {
-        self.layout.items.section().len.div_ceil(self.layout.rows.max(1).into()) as usize
-    }
-
     /// The last row before row `before` that has this id, dead or alive.
     pub fn find(&self, id: &Id, before: u32) -> Result<Option<u32>> {
         let Layout { rows, first_id, lookup, .. } = self.layout;
@@ -99,6 +94,10 @@ impl Segment {
 impl Rows for Segment {
     fn len(&self) -> u32 {
         self.layout.rows
+    }
+
+    fn item_bytes(&self) -> usize {
+        self.layout.items.section().len.div_ceil(self.layout.rows.max(1).into()) as usize
     }
 
     fn id(&self, row: u32) -> Result<Id> {

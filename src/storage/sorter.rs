@@ -157,16 +157,13 @@ impl Cursor {
 
 #[cfg(test)]
 mod tests {
-    use std::sync::Arc;
-
     use super::*;
     use crate::job::Resources;
-    use crate::storage::Os;
 
     #[test]
     fn agrees_with_a_stable_sort_however_little_memory_it_has() {
         let scratch = tempfile::tempdir().unwrap();
-        let (folder, job) = (Folder::new(Arc::new(Os), scratch.path()), Resources::new().start().unwrap());
+        let (folder, job) = (Folder::at(scratch.path()), Resources::new().start().unwrap());
         let mut random = fastrand::Rng::with_seed(1);
         for (count, memory) in [(0, 100), (1, 1), (1000, 100), (100_000, 50_000), (100_000, 1 << 24)] {
             let mut expected: Vec<_> = (0..count).map(|value: u32| (random.u64(..500), value)).collect();

@@ -54,7 +54,7 @@ impl Tail {
     }
 
     /// The bytes of all its items, which every query scans.
-    pub fn item_bytes(&self) -> usize {
+    pub fn bytes(&self) -> usize {
         self.items.len()
     }
 
@@ -69,6 +69,10 @@ impl Tail {
 impl Rows for Tail {
     fn len(&self) -> u32 {
         self.rows.len() as u32
+    }
+
+    fn item_bytes(&self) -> usize {
+        self.items.len().div_ceil(self.rows.len().max(1))
     }
 
     fn id(&self, row: u32) -> Result<Id> {

@@ -1,11 +1,12 @@
 //! The terminal: results on standard output; messages and a progress bar on standard error; Ctrl-C.
 
-use std::io::{self, BufWriter, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use indicatif::{ProgressBar, ProgressStyle};
+use nearkin::formats::Reader;
 use nearkin::{Error, Resources};
 use serde::Serialize;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -15,9 +16,12 @@ use crate::table::printable;
 
 pub struct Console {
     pub json: bool,
+    /// Whether to go on in silence when the output is closed, instead of ending.
+    pub outlive_pipe: bool,
     pub messages: Messages,
     threads: Option<usize>,
     out: BufWriter<Stdout>,
+    is_terminal: bool,
 }
 
 /// Standard error, which other threads and hooks may share.
@@ -34,7 +38,14 @@ impl Console {
         let bar =
             ProgressBar::no_length().with_style(style.unwrap_or(ProgressStyle::default_bar()).progress_chars("=> "));
         let messages = Messages { bar, interrupted: Arc::default() };
-        Self { json, messages, threads, out: BufWriter::with_capacity(1 << 16, io::stdout()) }
+        Self {
+            json,
+            outlive_pipe: false,
+            messages,
+            threads,
+            out: BufWriter::with_capacity(1 << 16, io::stdout()),
+            is_terminal: io::stdout().is_terminal(),
+        }
     }
 
     /// Makes Ctrl-C stop the work at its next progress report, so that it can clear up. A second one ends it at once.
@@ -62,14 +73,11 @@ impl Console {
     }
 
     pub fn print_json(&mut self, value: &impl Serialize) -> Outcome {
-        self.messages.hide_bar();
-        serde_json::to_writer(&mut self.out, value).map_err(io::Error::from)?;
-        Ok(self.out.write_all(b"\n")?)
+        self.write(|out| serde_json::to_writer(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out)))
     }
 
     pub fn print(&mut self, text: &str) -> Outcome {
-        self.messages.hide_bar();
-        Ok(writeln!(self.out, "{text}")?)
+        self.write(|out| writeln!(out, "{text}"))
     }
 
     /// Ends a command that changes things: a sentence for people, or `value` for programs.
@@ -77,9 +85,20 @@ impl Console {
         if self.json { self.print_json(value) } else { self.print(&printable(sentence)) }
     }
 
-    pub fn finish(mut self) -> Outcome {
+    pub fn flush(&mut self) -> Outcome {
         self.messages.hide_bar();
-        Ok(self.out.flush()?)
+        self.write(Write::flush)
+    }
+
+    fn write(&mut self, write: impl FnOnce(&mut BufWriter<Stdout>) -> io::Result<()>) -> Outcome {
+        // Results and a bar cannot share a terminal.
+        if self.is_terminal {
+            self.messages.hide_bar();
+        }
+        match write(&mut self.out).map_err(Failure::from) {
+            Err(Failure::PipeClosed) if self.outlive_pipe => Ok(()),
+            outcome => outcome,
+        }
     }
 }
 
@@ -98,6 +117,10 @@ impl Messages {
             self.bar.set_message(stage);
         }
         if self.interrupted.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
+    }
+
+    pub fn reading(&self) -> impl Fn(&Reader) -> nearkin::Result<()> {
+        |reader| self.progress("reading", reader.progress().0, reader.progress().1)
     }
 
     fn hide_bar(&self) {

@@ -32,12 +32,13 @@ struct Cli {
 
 const EXAMPLES: &str = "Examples:
   nearkin build docs.nk vectors.npy --metric cosine
-  nearkin query docs.nk queries.npy -k 10 --recall 0.95";
+  nearkin query docs.nk queries.npy -k 10 --recall 0.95
+  nearkin dedup corpus.jsonl -o kept.jsonl";
 
 fn main() -> ExitCode {
     let Cli { command, json, threads } = Cli::parse();
     let mut console = Console::new(json, threads);
     let outcome = command.run(&mut console);
-    let flushed = console.finish();
+    let flushed = console.flush();
     outcome.and(flushed).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
 }

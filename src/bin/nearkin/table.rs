@@ -1,6 +1,6 @@
 //! Output for people.
 
-use nearkin::{Id, Item};
+use nearkin::{Id, Index, Item, ItemKind};
 
 use crate::console::Console;
 use crate::failure::Outcome;
@@ -23,11 +23,22 @@ pub fn printable(text: &str) -> String {
 }
 
 pub fn excerpt(text: &str) -> String {
-    text.char_indices().nth(LONGEST_EXCERPT).map_or_else(|| text.to_owned(), |(end, _)| format!("{}...", &text[..end]))
+    cut(text, LONGEST_EXCERPT)
+}
+
+fn cut(text: &str, longest: usize) -> String {
+    text.char_indices().nth(longest).map_or_else(|| text.to_owned(), |(end, _)| format!("{}...", &text[..end]))
 }
 
 pub fn id(id: &Id) -> String {
     id.as_str().map_or_else(|| id.to_string(), str::to_owned)
+}
+
+/// The start of a record's text on one line; nothing if items are not texts.
+pub fn text(index: &Index, id: &Id, longest: usize) -> Outcome<String> {
+    let record = (index.item_kind() == Some(ItemKind::Text)).then(|| index.get(id)).transpose()?.flatten();
+    let Some(Item::Text(text)) = record.map(|record| record.item) else { return Ok(String::new()) };
+    Ok(cut(&text.split_whitespace().take(longest).collect::<Vec<_>>().join(" "), longest))
 }
 
 pub fn item(item: &Item) -> String {

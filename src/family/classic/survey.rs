@@ -34,13 +34,16 @@ pub(crate) struct Survey {
 impl Survey {
     pub fn of(training: &Training, random: &mut Rng) -> Result<Self> {
         let Training { space, tuning, segment, count, .. } = *training;
-        if space.metric == Metric::Jaccard {
+        if matches!(space.metric, Metric::Jaccard | Metric::Edit) {
             return Self::nominal(space, tuning, NOMINAL_ROWS, random);
         }
-        let (mut points, others) = (training.sample(POINTS, random)?, maths::sample(training.rows, ROWS, random));
+        let (mut points, others) = (
+            training.sample(POINTS, random)?,
+            maths::sample(training.rows, ROWS.min((8 << 20) / segment.item_bytes().max(1)).max(256), random),
+        );
         random.shuffle(&mut points);
         let sorted_distances = |point: &Point| {
-            let distance = |&row: &u32| point.distance(segment.item(row)?).ok_or_else(|| segment.malformed(row));
+            let distance = |&row: &u32| point.distance_to(segment, row);
             let mut distances =
                 others.iter().map(distance).filter(|d| !matches!(d, Ok(0.0))).collect::<Result<Vec<_>>>()?;
             distances.sort_by(f64::total_cmp);
@@ -63,6 +66,8 @@ impl Survey {
         let (lift, usual_near, unrelated) = match metric {
             Metric::Dot => (Lift::Dot { largest_norm: 1.0 }, -0.8, Some(0.0)),
             Metric::Hamming => (Lift::Hamming, dimension / 10.0, Some(dimension / 2.0)),
+            Metric::Edit => (Lift::Euclidean, 1.0, Some(9.0)),
+            Metric::Tfidf => (Lift::Projected, 0.2, Some(0.99)),
             _ if metric.has_similarity() => (Lift::Cosine, 0.2, Some(0.99)),
             _ => (Lift::Euclidean, 1.0, None),
         };
@@ -78,6 +83,8 @@ impl Survey {
             }
             ItemKind::Bits => Bits::from_iter((0..space.dimension).map(|_| random.bool())).into(),
             ItemKind::Set => Item::set([random.u64(..)]),
+            // Letters that never repeat, so that the stand-in has the n-grams of a nine-letter word.
+            ItemKind::Text => Item::Text(random.choose_multiple('a'..='z', 9).into_iter().collect()),
         };
         let points = (0..QUERIES).map(item).map(|item| space.point(&item)).collect::<Result<_>>()?;
         Ok(Self { space: space.clone(), lift, rows, points, near, far, distances })

@@ -30,7 +30,7 @@ pub(crate) struct Frame {
 impl Frame {
     pub fn fit(training: &Training, random: &mut Rng) -> Result<Self> {
         let lift = Lift::fit(training)?;
-        let dimension = lift.dimension(training.space.dimension);
+        let dimension = lift.dimension(training.space.coordinates());
         let lifted = |point: Point| lift.apply(&point, Role::Row).coordinates().take(dimension).collect();
         let rows: Vec<Vec<f64>> = training.sample(SAMPLE, random)?.into_iter().map(lifted).collect();
 
@@ -54,7 +54,7 @@ impl Frame {
     }
 
     pub fn fits(&self, space: &Space) -> bool {
-        let dimension = self.lift.dimension(space.dimension);
+        let dimension = self.lift.dimension(space.coordinates());
         self.origin.len() == dimension && self.rotation.fits(dimension)
     }
 

@@ -5,6 +5,9 @@ use crate::family::Training;
 use crate::kernel::distance::dot;
 use crate::metric::{Metric, Point};
 
+/// The projection of TF-IDF weights stretches 99.5% of squared distances by less than this.
+const PROJECTION_STRETCH: f64 = 1.12;
+
 /// The reduction of `dot` treats queries and rows differently.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Role {
@@ -23,6 +26,8 @@ pub(crate) enum Lift {
     },
     /// Onto the unit sphere.
     Cosine,
+    /// A random projection of a sparse vector, onto the unit sphere.
+    Projected,
     /// Rows are divided by the largest norm, and reach the unit sphere through one more coordinate.
     /// Queries are normalised, and have 0 there.
     Dot {
@@ -67,6 +72,7 @@ impl Lift {
         Ok(match training.space.metric {
             Metric::Euclidean => Self::Euclidean,
             Metric::Hamming => Self::Hamming,
+            Metric::Tfidf => Self::Projected,
             Metric::Manhattan | Metric::Lp(_) => {
                 let p = training.space.metric.exponent().unwrap_or(1.0);
                 Self::Lp { ratio: (training.space.dimension as f64).powf(0.5 - 1.0 / p) }
@@ -105,6 +111,7 @@ impl Lift {
         let values = point.coordinates();
         let (factor, extra, gauge) = match self {
             Self::Euclidean => (1.0, 0.0, [0.0, 0.0, 1.0]),
+            Self::Projected => (1.0 / norm(values).max(1e-9), 0.0, [0.0, 2.0 * PROJECTION_STRETCH, 0.0]),
             Self::Hamming => (1.0, 0.0, [0.0, 1.0, 0.0]),
             Self::Lp { ratio } => (1.0, 0.0, [0.0, 0.0, ratio * ratio]),
             Self::Cosine => (1.0 / norm(values), 0.0, [0.0, 2.0, 0.0]),

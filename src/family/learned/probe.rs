@@ -73,7 +73,7 @@ impl Probe for NearestCentres {
         let count = if self.probed == 0 { 1 } else { self.probed.clamp(3, LONGEST_ROUND) };
         for _ in 0..count.min(self.allowance - self.probed) {
             let Some(centre) = self.next(self.limit(status)) else { break };
-            let bucket = |table| Bucket { table, key: Some(centre.row()), centre: Some(centre.lower_bound()) };
+            let bucket = |table| Bucket { table, key: Some(centre.row()), value: Some(centre.lower_bound()) };
             round.extend((0..self.tables).map(bucket));
             self.probed += 1;
         }

@@ -32,7 +32,7 @@ impl Scanner for Exact {
         }
     }
 
-    fn scan(&self, list: List, _centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+    fn scan(&mut self, list: List, _value: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
         let rule = BitRule { query: &self.words, measure: self.measure, sizes: None };
         kernel::active().scan_bits(list, rule, self.cutoff(bound), out);
     }

@@ -85,7 +85,7 @@ impl Scanner for Boxes {
         (bound.max(0.0).powf(self.p) / self.unit) as f32 * (1.0 + 2.0 * f32::EPSILON)
     }
 
-    fn scan(&self, list: List, _centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+    fn scan(&mut self, list: List, _value: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
         let plain_sum = Estimator { base: 0.0, slope: 1.0, intercept: 0.0 };
         kernel::active().scan_tables(list, &self.tables, plain_sum, self.cutoff(bound), out);
     }

@@ -41,7 +41,7 @@ impl Scanner for Minima {
         (mean + self.errors * (mean * (1.0 - chance)).sqrt() + 0.5 + self.errors.powi(2) / 6.0) as f32
     }
 
-    fn scan(&self, list: List, _centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+    fn scan(&mut self, list: List, _value: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
         let similarity = 1.0 - bound;
         let sizes =
             if similarity > 0.0 { [self.size * similarity, self.size / similarity + 1.0] } else { [0.0, f64::MAX] };

@@ -2,12 +2,14 @@
 
 mod bits;
 mod cells;
+mod letters;
 mod minima;
 pub(super) mod signs;
 
 use fastrand::Rng;
 
 use self::cells::Cells;
+use self::letters::Letters;
 use super::Training;
 use super::geometry::{Frame, Quantised, Role, Rotation};
 use crate::error::Result;
@@ -20,8 +22,14 @@ pub(crate) trait Scanner {
     /// The greatest lower bound, in this scanner's own units, that a row within `bound` can have.
     fn cutoff(&self, bound: f64) -> f32;
 
-    /// Appends the entries that may lie within `bound`. `centre` is that of the list's [`Bucket`](super::Bucket).
-    fn scan(&self, list: List, centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>);
+    /// Called first, with the number of rows in the segment.
+    fn start(&mut self, _rows: usize) {}
+
+    /// Appends the entries that may lie within `bound`. `value` is that of the list's [`Bucket`](super::Bucket).
+    fn scan(&mut self, list: List, value: Option<f32>, bound: f64, out: &mut Vec<Candidate>);
+
+    /// For a scanner that can judge a row only from all the lists of a round.
+    fn end_round(&mut self, _bound: f64, _out: &mut Vec<Candidate>) {}
 }
 
 /// The sketch of a family whose buckets have no centres: a row has the same one in every table.
@@ -31,6 +39,7 @@ pub(super) enum Sketch {
     Cells(Cells),
     Bits { words: u32, is_tanimoto: bool },
     Minima { seed: u64 },
+    Letters(Letters),
 }
 
 /// Which sketch a space has.
@@ -40,6 +49,7 @@ enum Kind {
     Cells(f64),
     Bits,
     Minima,
+    Letters,
 }
 
 fn kind_of(space: &Space) -> Kind {
@@ -50,16 +60,21 @@ fn kind_of(space: &Space) -> Kind {
         // Longer strings would leave room for too few tables.
         Metric::Jaccard if space.kind == ItemKind::Bits && bits::words(space.dimension) <= minima::WORDS => Kind::Bits,
         Metric::Jaccard => Kind::Minima,
+        Metric::Edit => Kind::Letters,
         _ => Kind::Signs,
     }
 }
 
 pub(crate) fn sketch_words(space: &Space) -> usize {
     match kind_of(space) {
-        Kind::Signs => signs::words(Rotation::width_for(space.dimension + usize::from(space.metric == Metric::Dot))),
+        Kind::Signs => {
+            signs::words(Rotation::width_for(space.coordinates() + usize::from(space.metric == Metric::Dot)))
+        }
         Kind::Cells(_) => cells::words(space.dimension),
         Kind::Bits => bits::words(space.dimension),
         Kind::Minima => minima::WORDS,
+        // It depends on the length of a segment's strings. Plans allow for phrases.
+        Kind::Letters => Letters::for_length(64).words(),
     }
 }
 
@@ -77,6 +92,7 @@ impl Sketch {
                 Self::Bits { words: sketch_words(space) as u32, is_tanimoto: space.metric == Metric::Jaccard }
             }
             Kind::Minima => Self::Minima { seed: random.u64(..) },
+            Kind::Letters => Self::Letters(Letters::for_length(training.segment.item_bytes())),
         })
     }
 
@@ -87,6 +103,7 @@ impl Sketch {
             (Self::Bits { .. }, Kind::Bits) | (Self::Minima { .. }, Kind::Minima) => {
                 self.words() == sketch_words(space)
             }
+            (Self::Letters(letters), Kind::Letters) => letters.is_sound(),
             _ => false,
         }
     }
@@ -97,6 +114,7 @@ impl Sketch {
             Self::Cells(cells) => cells::words(cells.dimension()),
             Self::Bits { words, .. } => *words as usize,
             Self::Minima { .. } => minima::WORDS,
+            Self::Letters(letters) => letters.words(),
         }
     }
 
@@ -107,6 +125,7 @@ impl Sketch {
             Self::Cells(cells) => cells.write(point.coordinates(), out),
             Self::Bits { .. } => bits::write(point.bits(), out),
             Self::Minima { seed } => minima::write(point.elements(), *seed, out),
+            Self::Letters(letters) => letters.write(point.characters(), out),
         }
     }
 
@@ -120,6 +139,7 @@ impl Sketch {
             Self::Bits { is_tanimoto: true, .. } => Box::new(bits::Exact::new(query.bits(), BitMeasure::Tanimoto)),
             Self::Bits { .. } => Box::new(bits::Exact::new(query.bits(), BitMeasure::Differing)),
             Self::Minima { seed } => Box::new(minima::Minima::new(query.elements(), *seed, errors)),
+            Self::Letters(letters) => Box::new(letters.scanner(query.characters())),
         }
     }
 }

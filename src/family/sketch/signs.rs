@@ -69,7 +69,7 @@ impl Scanner for Signs {
         squared + self.squared_error + 2.0 * self.errors.max(1.0) * along_one_axis * squared.sqrt() + rounding
     }
 
-    fn scan(&self, list: List, centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+    fn scan(&mut self, list: List, centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
         let (base, cutoff) = (centre.unwrap_or(self.squared_norm), self.cutoff(bound));
         // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
         let sketch_variance = (self.errors * ERROR).powi(2) * base.min(cutoff);

@@ -31,6 +31,7 @@ pub(super) fn item(json: &str, kind: ItemKind) -> Result<Item> {
         ItemKind::Bits if json.starts_with('"') => Bits::from_hex(&string(json)?).map(Item::Bits),
         ItemKind::Bits => zeros_and_ones(&numbers(&json.replace("true", "1").replace("false", "0"))?),
         ItemKind::Set => set(json),
+        ItemKind::Text => string(json).map(Item::Text),
     }
 }
 

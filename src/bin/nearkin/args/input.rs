@@ -14,7 +14,7 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME")]
     id_field: Option<String>,
 
-    /// The inputs' format, if their names do not tell it: npy, fvecs or jsonl
+    /// The inputs' format, if their names do not tell it: npy, fvecs, jsonl, txt or hex
     #[arg(long, value_name = "F")]
     format: Option<Format>,
 

@@ -1,19 +1,19 @@
-use nearkin::{Family, Metric, Settings};
+use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle};
 
 use super::memory::parse_size;
 use super::with;
-use crate::failure::Outcome;
+use crate::failure::{Failure, Outcome};
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings")]
 pub struct SettingsArgs {
-    /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming or jaccard [default: cosine for
-    /// vectors, hamming for bits, jaccard for sets]
+    /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming, jaccard, tfidf or edit [default: cosine for
+    /// vectors, hamming for bits, jaccard for sets and text]
     #[arg(long, value_name = "M")]
     pub metric: Option<Metric>,
 
     /// The hash family: learned, hyperplane, sign, cross-polytope, p-stable, grid, bit-sampling, multi-index,
-    /// minhash or one-bit-minhash [default: the fastest for the metric]
+    /// minhash, one-bit-minhash, inverted or deletion [default: the fastest for the metric]
     #[arg(long, value_name = "F")]
     family: Option<Family>,
 
@@ -46,6 +46,22 @@ pub struct SettingsArgs {
     #[arg(long, value_name = "SIZE", value_parser = parse_size)]
     space: Option<usize>,
 
+    /// The runs that texts are compared by [default: word:5, or word:1 for tfidf]
+    #[arg(long, value_name = "word:N|char:N")]
+    shingle: Option<Shingle>,
+
+    /// Tell upper case from lower
+    #[arg(long)]
+    keep_case: bool,
+
+    /// Drop punctuation from texts before comparing them
+    #[arg(long)]
+    strip_punctuation: bool,
+
+    /// Words to drop from texts before comparing them: english, or a file of them
+    #[arg(long, value_name = "english|FILE")]
+    stop_words: Option<String>,
+
     /// The seed of all randomness
     #[arg(long, value_name = "S", default_value_t = 0)]
     seed: u64,
@@ -54,6 +70,9 @@ pub struct SettingsArgs {
 impl SettingsArgs {
     pub fn settings(&self) -> Outcome<Settings> {
         let settings = self.metric.map_or_else(Settings::default, Settings::new).seed(self.seed);
+        let settings = settings.keep_case(self.keep_case).strip_punctuation(self.strip_punctuation);
+        let settings = with(settings, self.stop_words.as_deref().map(stop_words).transpose()?, Settings::stop_words);
+        let settings = with(settings, self.shingle, Settings::shingle);
         let settings = with(settings, self.family, Settings::family);
         let settings = with(settings, self.tables, Settings::tables);
         let settings = with(settings, self.hashes, Settings::hashes);
@@ -63,4 +82,14 @@ impl SettingsArgs {
         let settings = with(settings, self.space, Settings::space);
         Ok(with(settings, self.threshold, Settings::threshold))
     }
+}
+
+fn stop_words(name: &str) -> Outcome<Vec<String>> {
+    if name == "english" {
+        return Ok(ENGLISH_STOP_WORDS.iter().map(ToString::to_string).collect());
+    }
+    let unreadable =
+        |cause| Failure::Failed(format!("cannot read stop words from {name}: {cause}; give english, or a UTF-8 file"));
+    let words = std::fs::read_to_string(name).map_err(unreadable)?;
+    Ok(words.trim_start_matches('\u{FEFF}').split_whitespace().map(String::from).collect())
 }

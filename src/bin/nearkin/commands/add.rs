@@ -2,7 +2,7 @@ use std::path::PathBuf;
 use std::time::Instant;
 
 use nearkin::Writer;
-use nearkin::formats::{ReadOptions, Reader};
+use nearkin::formats::ReadOptions;
 use serde_json::json;
 
 use crate::args::{InputArgs, MemoryArgs};
@@ -33,7 +33,7 @@ impl Add {
 /// What `build` and `add` share.
 #[derive(clap::Args)]
 pub struct LoadArgs {
-    /// The files to read; - is standard input
+    /// The files or folders to read; - is standard input
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
@@ -59,8 +59,7 @@ impl LoadArgs {
         let mut reader = suit(self.input.options(console)).read(&self.inputs);
         let mut batch = writer.batch()?;
         self.first_id.into_iter().for_each(|first| batch.first_id(first));
-        let pulse = |reader: &Reader| console.messages.progress("reading", reader.progress().0, reader.progress().1);
-        reader.add_to(&mut batch, pulse).map_err(Failure::of_input)?;
+        reader.add_to(&mut batch, console.messages.reading()).map_err(Failure::of_input)?;
         if reader.skipped() > reader.row() {
             return Err(Failure::Failed(format!(
                 "all {} were bad, so nothing was changed",

@@ -3,11 +3,13 @@
 mod add;
 mod build;
 mod compact;
+mod dedup;
 mod delete;
 mod eval;
 mod export;
 mod get;
 mod info;
+mod pairs;
 mod plan;
 mod query;
 mod verify;
@@ -24,6 +26,8 @@ pub enum Command {
     Delete(delete::Delete),
     Get(get::Get),
     Query(query::Query),
+    Pairs(pairs::Pairs),
+    Dedup(dedup::Dedup),
     Info(info::Info),
     Verify(verify::Verify),
     Compact(compact::Compact),
@@ -40,6 +44,8 @@ impl Command {
             Self::Delete(command) => command.run(console),
             Self::Get(command) => command.run(console),
             Self::Query(command) => command.run(console),
+            Self::Pairs(command) => command.run(console),
+            Self::Dedup(command) => command.run(console),
             Self::Info(command) => command.run(console),
             Self::Verify(command) => command.run(console),
             Self::Compact(command) => command.run(console),

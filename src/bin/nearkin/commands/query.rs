@@ -16,7 +16,8 @@ const QUERIES_AT_ONCE: usize = 256;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nearkin query sift.nk queries.npy -k 10 --recall 0.95
-  nearkin query docs.nk --id 17 --threshold 0.8")]
+  nearkin query docs.nk --id 17 --threshold 0.8
+  nearkin query words.nk --text amaozn -k 1")]
 #[command(group = clap::ArgGroup::new("queries").required(true))]
 pub struct Query {
     /// The index
@@ -25,6 +26,10 @@ pub struct Query {
     /// Files of queries; - is standard input
     #[arg(group = "queries", value_name = "INPUT")]
     inputs: Vec<PathBuf>,
+
+    /// Use this text as the query
+    #[arg(long, group = "queries", allow_hyphen_values = true)]
+    text: Option<String>,
 
     /// Use the stored record with this id as the query
     #[arg(long, group = "queries", allow_negative_numbers = true)]
@@ -73,7 +78,14 @@ pub struct Query {
 impl Query {
     pub fn run(self, console: &mut Console) -> Outcome {
         let (index, search) = (Index::open(&self.index)?, self.search().resources(console.quiet_resources()));
-        let mut answers = Answers { table: Table::new(["query", "id", "distance", "payload"]), with_work: self.work };
+        let mut answers = Answers {
+            index: &index,
+            table: Table::new(["query", "id", "distance", "text", "payload"]),
+            with_work: self.work,
+        };
+        if let Some(text) = &self.text {
+            answers.print(&Id::Integer(0), &index.search(text, &search)?, console)?;
+        }
         if let Some(id) = &self.id {
             let id = index.parse_id(id)?;
             answers.print(&id, &index.search_by_id(&id, &search)?, console)?;
@@ -118,8 +130,9 @@ pub fn read_queries(reader: &mut Reader, index: &Index, most: usize) -> Outcome<
     Ok((names, items))
 }
 
-struct Answers {
-    table: Table<4>,
+struct Answers<'a> {
+    index: &'a Index,
+    table: Table<5>,
     with_work: bool,
 }
 
@@ -131,7 +144,7 @@ struct Answer<'a> {
     work: Option<Work>,
 }
 
-impl Answers {
+impl Answers<'_> {
     fn print(&mut self, query: &Id, hits: &Hits, console: &mut Console) -> Outcome {
         let work = self.with_work.then(|| hits.work());
         if console.json {
@@ -139,10 +152,20 @@ impl Answers {
         }
         for Hit { id, distance, payload, .. } in hits {
             let payload = payload.as_ref().map_or_else(String::new, |payload| table::excerpt(payload.as_str()));
-            self.table.row([table::id(query), table::id(id), table::distance(*distance), payload], console)?;
+            self.table.row(
+                [
+                    table::id(query),
+                    table::id(id),
+                    table::distance(*distance),
+                    table::text(self.index, id, 60)?,
+                    payload,
+                ],
+                console,
+            )?;
         }
         if hits.is_empty() {
-            self.table.row([table::id(query), "(no hits)".into(), String::new(), String::new()], console)?;
+            self.table
+                .row([table::id(query), "(no hits)".into(), String::new(), String::new(), String::new()], console)?;
         }
         if let Some(Work { buckets, sketches, items, .. }) = work {
             console.messages.say(&format!(

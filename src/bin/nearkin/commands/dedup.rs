@@ -1,0 +1,121 @@
+use std::io;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use nearkin::formats::ReadOptions;
+use nearkin::{Duplicate, Id, Index, Verdict, Verdicts};
+use roaring::RoaringTreemap;
+use serde::Serialize;
+use tempfile::NamedTempFile;
+
+use crate::args::{InputArgs, MemoryArgs, SettingsArgs, with};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome};
+use crate::table::{self, Table, count, counted};
+
+/// Drop near-duplicates from files, naming for each the kept record that it matches
+///
+/// Of records that match, the first stays. Every match is checked exactly.
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  nearkin dedup corpus.jsonl --threshold 0.8 -o kept.jsonl
+  nearkin dedup train.jsonl --against test.nk -o clean.jsonl")]
+pub struct Dedup {
+    /// The files or folders to read; - is standard input
+    #[arg(required = true, value_name = "INPUT")]
+    inputs: Vec<PathBuf>,
+
+    /// Write the kept records here, unchanged and in order
+    #[arg(short, long, value_name = "KEPT")]
+    output: Option<PathBuf>,
+
+    /// Also drop what this index holds
+    #[arg(long, value_name = "INDEX")]
+    against: Option<PathBuf>,
+
+    #[command(flatten)]
+    memory: MemoryArgs,
+
+    #[command(flatten)]
+    settings: SettingsArgs,
+
+    #[command(flatten)]
+    input: InputArgs,
+}
+
+impl Dedup {
+    pub fn run(mut self, console: &mut Console) -> Outcome {
+        let start = Instant::now();
+        let against = self.against.map(Index::open).transpose()?;
+        let options = with(self.input.options(console), self.settings.metric, ReadOptions::metric);
+        let options = with(options, against.as_ref(), ReadOptions::for_index);
+        let dedup = nearkin::Dedup::new(self.settings.settings()?).resources(self.memory.resources(console)?);
+        let dedup = with(dedup, against.as_ref(), nearkin::Dedup::against);
+
+        let _copies = self.output.is_some().then(|| keep_streams(&mut self.inputs)).transpose()?;
+        self.output.iter().try_for_each(|output| options.check_copy(&self.inputs, output))?;
+        let mut reader = options.read(&self.inputs);
+        let verdicts =
+            dedup.run_with(|sink| reader.add_to(sink, console.messages.reading())).map_err(Failure::of_input)?;
+        let (kept, dropped) = report(verdicts, self.output.is_some(), console)?;
+        self.output.iter().try_for_each(|output| options.copy_rows(&self.inputs, kept.iter(), output))?;
+
+        let (total, seconds) = (kept.len() + dropped, start.elapsed().as_secs_f64());
+        let skipped =
+            if reader.skipped() > 0 { format!(", skipped {}", count(reader.skipped())) } else { String::new() };
+        let (kept, total, dropped) = (count(kept.len()), counted(total, "record"), count(dropped));
+        console.flush()?;
+        console.messages.say(&format!("kept {kept} of {total}, dropped {dropped}{skipped} in {seconds:.1} s"));
+        Ok(())
+    }
+}
+
+/// The kept records are copied in a second pass, so inputs that can be read only once are saved to scratch files.
+fn keep_streams(inputs: &mut [PathBuf]) -> Outcome<Vec<NamedTempFile>> {
+    let is_stream = |path: &Path| path == "-" || (path.exists() && !path.is_file() && !path.is_dir());
+    let keep = |path: &mut PathBuf| {
+        let mut copy = tempfile::Builder::new().prefix("stream").tempfile()?;
+        if *path == *"-" {
+            io::copy(&mut io::stdin(), &mut copy)
+        } else {
+            io::copy(&mut std::fs::File::open(&path)?, &mut copy)
+        }?;
+        *path = copy.path().to_owned();
+        Ok(copy)
+    };
+    let copies = inputs.iter_mut().filter(|path| is_stream(path)).map(keep).collect::<io::Result<_>>();
+    copies.map_err(|cause| Failure::Failed(format!("cannot keep a copy of the input: {cause}")))
+}
+
+#[derive(Serialize)]
+struct Dropped<'a> {
+    id: &'a Id,
+    #[serde(flatten)]
+    duplicate: &'a Duplicate,
+}
+
+/// Prints the dropped records. Returns the rows that were kept, and the number that were not.
+fn report(verdicts: Verdicts, has_output: bool, console: &mut Console) -> Outcome<(RoaringTreemap, u64)> {
+    // With a file still to write, a reader that leaves early is no reason to stop.
+    console.outlive_pipe = has_output;
+    let (mut kept, mut dropped) = (RoaringTreemap::new(), 0);
+    let mut table = Table::new(["id", "duplicate of", "distance", "in"]);
+    for verdict in verdicts {
+        let Verdict { row, id, duplicate, .. } = &verdict?;
+        let Some(duplicate) = duplicate else {
+            kept.insert(*row);
+            continue;
+        };
+        dropped += 1;
+        if console.json {
+            console.print_json(&Dropped { id, duplicate })?;
+        } else {
+            let place = if duplicate.against { "the index" } else { "" }.to_owned();
+            table.row(
+                [table::id(id), table::id(&duplicate.duplicate_of), table::distance(duplicate.distance), place],
+                console,
+            )?;
+        }
+    }
+    table.flush(console).map(|()| (kept, dropped))
+}

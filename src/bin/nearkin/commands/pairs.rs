@@ -1,0 +1,52 @@
+use std::path::PathBuf;
+
+use nearkin::{Index, Pair, Search};
+
+use crate::args::with;
+use crate::console::Console;
+use crate::failure::Outcome;
+use crate::table::{self, Table};
+
+/// List every pair of records within a threshold or radius, each checked exactly
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  nearkin pairs corpus.nk --threshold 0.8")]
+pub struct Pairs {
+    /// The index
+    index: PathBuf,
+
+    /// Pairs with this similarity or more [default: what the index was built for]
+    #[arg(long, value_name = "T", allow_negative_numbers = true)]
+    threshold: Option<f64>,
+
+    /// Pairs at this distance or less
+    #[arg(long, value_name = "R", allow_negative_numbers = true, conflicts_with = "threshold")]
+    radius: Option<f64>,
+
+    /// The share of the true pairs to find [default: 0.99]
+    #[arg(long, value_name = "SHARE", conflicts_with = "exact")]
+    recall: Option<f64>,
+
+    /// Measure every pair
+    #[arg(long)]
+    exact: bool,
+}
+
+impl Pairs {
+    pub fn run(self, console: &mut Console) -> Outcome {
+        let search = Search::new().exact(self.exact).resources(console.resources());
+        let search = with(search, self.threshold, Search::threshold);
+        let search = with(search, self.radius, Search::radius);
+        let index = Index::open(&self.index)?;
+        let mut table = Table::new(["a", "b", "distance", "text of a", "text of b"]);
+        for pair in index.pairs(&with(search, self.recall, Search::recall))? {
+            match &pair? {
+                pair if console.json => console.print_json(pair)?,
+                Pair { a, b, distance, .. } => {
+                    let texts = (table::text(&index, a, 40)?, table::text(&index, b, 40)?);
+                    table.row([table::id(a), table::id(b), table::distance(*distance), texts.0, texts.1], console)?;
+                }
+            }
+        }
+        table.flush(console)
+    }
+}

@@ -1,0 +1,109 @@
+//! Writing some of the inputs' records, unchanged, in the inputs' own format.
+
+use std::fs::{self, Permissions};
+use std::io::{BufWriter, Write};
+use std::os::unix::fs::PermissionsExt;
+use std::path::Path;
+
+use super::parser::Framing;
+use super::{ReadOptions, Reader, folder};
+use crate::error::{Error, Result, ensure_option};
+
+impl ReadOptions {
+    /// Refuses at once what [`ReadOptions::copy_rows`] could not write: inputs that differ in format or layout, or an
+    /// output that has no folder to go in.
+    pub fn check_copy(&self, inputs: &[impl AsRef<Path>], output: &Path) -> Result<()> {
+        parent_of(output).read_dir().map_err(Error::io("write in", parent_of(output)))?;
+        if inputs.iter().all(|input| input.as_ref().is_dir()) {
+            let reason = "exists; the files that are kept need a new folder";
+            return if output.exists() { Err(Error::Occupied { path: output.to_owned(), reason }) } else { Ok(()) };
+        }
+        ensure_option!(!output.is_dir(), "{} is a folder; name a file to write", output.display());
+        self.framing(inputs, 0).map(drop)
+    }
+
+    /// Writes the records at `rows`, which rise as [`Reader::row`] counts, to `output`. It appears only when whole, and
+    /// may be one of the inputs. The files of a folder are copied into a new folder.
+    pub fn copy_rows(
+        &self,
+        inputs: &[impl AsRef<Path>],
+        rows: impl ExactSizeIterator<Item = u64>,
+        output: &Path,
+    ) -> Result<()> {
+        self.check_copy(inputs, output)?;
+        if inputs.iter().all(|input| input.as_ref().is_dir()) {
+            return copy_files(inputs, rows, output);
+        }
+        let failed = |cause| Error::io("write", output)(cause);
+        let framing = self.framing(inputs, rows.len() as u64)?;
+        let file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(parent_of(output));
+        let mut out = BufWriter::with_capacity(1 << 20, file.map_err(failed)?);
+        out.write_all(&framing.header).map_err(failed)?;
+        let mut reader = self.read(inputs);
+        for (number, row) in rows.enumerate() {
+            framing.write(raw_at(&mut reader, row)?, number == 0, &mut out).map_err(failed)?;
+        }
+        out.write_all(framing.footer).map_err(failed)?;
+        let file = out.into_inner().map_err(|error| failed(error.into_error()))?;
+        // Without a sync, a power cut could leave an empty file in place of an input.
+        if output.exists() {
+            file.as_file().sync_data().map_err(failed)?;
+        }
+        file.persist(output).map(drop).map_err(|error| failed(error.error))
+    }
+
+    fn framing(&self, inputs: &[impl AsRef<Path>], rows: u64) -> Result<Framing> {
+        let mut framings = inputs.iter().map(|input| {
+            let (format, _, parser) = self.open(input.as_ref(), &Default::default())?;
+            Ok((format, parser.framing(rows)))
+        });
+        let first = framings.next().transpose()?.unwrap_or_default();
+        for (other, input) in framings.zip(&inputs[1.min(inputs.len())..]) {
+            let (other, name): (Result<_>, _) = (other, input.as_ref().display());
+            ensure_option!(
+                other? == first,
+                "{name} differs in format or columns from the first input, so no one file can hold both"
+            );
+        }
+        Ok(first.1)
+    }
+}
+
+fn parent_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn changed() -> Error {
+    Error::BadInput { place: "the input".into(), reason: "it has fewer records than when it was first read".into() }
+}
+
+fn raw_at(reader: &mut Reader, row: u64) -> Result<&[u8]> {
+    while reader.advance()? {
+        if reader.row() == row {
+            return reader.raw().ok_or_else(changed);
+        }
+    }
+    Err(changed())
+}
+
+fn copy_files(roots: &[impl AsRef<Path>], rows: impl Iterator<Item = u64>, output: &Path) -> Result<()> {
+    let scratch = tempfile::tempdir_in(parent_of(output)).map_err(Error::io("write", output))?;
+    let (copy, mut rows) = (scratch.path().join("kept"), rows.peekable());
+    fs::create_dir(&copy).map_err(Error::io("write", output))?;
+    let files = roots.iter().flat_map(|root| folder::files(root.as_ref()).map(move |file| (root.as_ref(), file)));
+    for (row, (root, file)) in (0..).zip(files) {
+        let file = file?;
+        let target = copy.join(file.strip_prefix(root).unwrap_or(&file));
+        if rows.next_if_eq(&row).is_some() {
+            ensure_option!(
+                !target.exists(),
+                "two of the folders have {}, so no one folder can hold both",
+                file.display()
+            );
+            fs::create_dir_all(parent_of(&target))
+                .and_then(|()| fs::copy(&file, &target))
+                .map_err(Error::io("copy", &file))?;
+        }
+    }
+    if rows.peek().is_some() { Err(changed()) } else { fs::rename(copy, output).map_err(Error::io("write", output)) }
+}

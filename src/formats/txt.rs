@@ -1,0 +1,155 @@
+//! Plain text: a text on each line, or rows of numbers as GloVe and word2vec write them.
+
+use super::lines::Lines;
+use super::parser::{Context, Framing, Parser, Position};
+use super::source::Source;
+use crate::error::{Error, Result};
+use crate::record::{Bits, Id, Item, ItemKind, Record};
+
+/// The lines that decide what a file holds.
+const LOOK_AHEAD: usize = 256;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Contents {
+    Texts,
+    Hexadecimal,
+    /// With words, each row starts with its id.
+    Vectors {
+        dimension: usize,
+        has_words: bool,
+    },
+}
+
+pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+    let mut lines = Lines::new(source, context)?;
+    let ahead = lines.look_ahead(LOOK_AHEAD)?;
+    let ahead: Vec<&str> = ahead.iter().map(|line| line.trim_ascii()).collect();
+    let header = header(&ahead).filter(|_| context.kinds().contains(&ItemKind::Vector));
+    let contents = match (context.kinds(), header) {
+        (_, Some((_, dimension))) => Contents::Vectors { dimension, has_words: true },
+        ([ItemKind::Bits], _) => Contents::Hexadecimal,
+        ([ItemKind::Vector], _) => {
+            let not_numbers =
+                || lines.source.error("its lines are not rows of numbers; for text, use a metric such as jaccard");
+            vectors(&ahead).or_else(|| vectors(&ahead[..1])).ok_or_else(not_numbers)?
+        }
+        (kinds, _) => vectors(&ahead)
+            .filter(|_| kinds.contains(&ItemKind::Vector) && !ahead.is_empty())
+            .unwrap_or(Contents::Texts),
+    };
+    if header.is_some() {
+        lines.advance()?;
+    }
+    Ok(Box::new(Txt { lines, contents, claimed_rows: header.map(|(rows, _)| rows), rows: 0 }))
+}
+
+/// Hexadecimal strings, one on each line.
+pub(super) fn open_hexadecimal(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+    Ok(Box::new(Txt {
+        lines: Lines::new(source, context)?,
+        contents: Contents::Hexadecimal,
+        claimed_rows: None,
+        rows: 0,
+    }))
+}
+
+/// The rows and dimension that a word2vec file starts with.
+fn header(lines: &[&str]) -> Option<(u64, usize)> {
+    let (rows, dimension) = lines.first()?.split_once(' ')?;
+    let (rows, dimension) = (rows.parse().ok()?, dimension.parse().ok()?);
+    let fields: Vec<&str> = lines.get(1)?.split_ascii_whitespace().collect();
+    // Under `2 1`, a line of two numbers is more likely the second row of a plain matrix.
+    (fields.len() - 1 == dimension && (dimension > 1 || !is_number(fields[0]))).then_some((rows, dimension))
+}
+
+/// Words such as "nan" and "infinity" would parse as numbers.
+fn is_number(field: &str) -> bool {
+    field.bytes().any(|byte| byte.is_ascii_digit()) && field.parse::<f32>().is_ok()
+}
+
+fn vectors(lines: &[&str]) -> Option<Contents> {
+    let has_words = lines.iter().any(|line| !line.split_ascii_whitespace().take(1).all(is_number));
+    let count = lines.first().map_or(2, |line| line.split_ascii_whitespace().count());
+    let dimension = (count - usize::from(has_words && count > 0)).max(1);
+    lines
+        .iter()
+        .all(|line| vector(line, dimension, has_words).is_ok())
+        .then_some(Contents::Vectors { dimension, has_words })
+}
+
+fn vector(line: &str, dimension: usize, has_words: bool) -> Result<Record> {
+    let fields: Vec<&str> = line.split_ascii_whitespace().collect();
+    let (word, numbers) = fields.split_at(fields.len().saturating_sub(dimension));
+    // A few of GloVe's words have spaces in them.
+    let is_word = word.len() == 1 || word.last().is_some_and(|last| last.parse::<f32>().is_err());
+    if numbers.len() < dimension || if has_words { !is_word } else { !word.is_empty() } {
+        let (found, expected) = (fields.len(), dimension + usize::from(has_words));
+        return Err(Error::BadRecord(format!(
+            "it has {found} fields, but the rows of numbers before it have {expected}"
+        )));
+    }
+    let not_a_number = |column, field| {
+        Error::BadRecord(format!(
+            "column {column} is {field:?}; if these lines are texts, give a metric such as jaccard"
+        ))
+    };
+    let values =
+        numbers.iter().enumerate().map(|(column, field)| field.parse().map_err(|_| not_a_number(column, field)));
+    Ok(Record {
+        id: has_words.then(|| Id::String(word.join(" "))),
+        item: Item::Vector(values.collect::<Result<_>>()?),
+        payload: None,
+    })
+}
+
+struct Txt {
+    lines: Lines,
+    contents: Contents,
+    claimed_rows: Option<u64>,
+    rows: u64,
+}
+
+impl Parser for Txt {
+    fn advance(&mut self) -> Result<bool> {
+        let advanced = self.lines.advance()?;
+        self.rows += u64::from(advanced);
+        match self.claimed_rows {
+            Some(claimed) if !advanced && claimed != self.rows => Err(self
+                .lines
+                .source
+                .error(format!("its header claims {claimed} rows, but it has {}; was it cut short?", self.rows))),
+            _ => Ok(advanced),
+        }
+    }
+
+    fn record(&mut self, _context: &Context) -> Result<Record> {
+        let line = self.lines.text()?;
+        match self.contents {
+            Contents::Texts => Ok(Record::new(line)),
+            Contents::Vectors { dimension, has_words } => vector(line, dimension, has_words),
+            Contents::Hexadecimal => {
+                // As from `sha256sum`, a name may follow the hash.
+                let (hex, name) = line
+                    .trim()
+                    .split_once([' ', '\t'])
+                    .map_or((line.trim(), None), |(hex, name)| (hex, Some(name.trim())));
+                Ok(Record { id: name.map(Id::from), item: Bits::from_hex(hex)?.into(), payload: None })
+            }
+        }
+    }
+
+    fn position(&self) -> Position {
+        self.lines.position()
+    }
+
+    fn raw(&self) -> &[u8] {
+        self.lines.raw()
+    }
+
+    fn framing(&self, rows: u64) -> Framing {
+        match (self.claimed_rows, self.contents) {
+            (Some(_), Contents::Vectors { dimension, .. }) => Framing::lines(format!("{rows} {dimension}\n").into()),
+            _ => Framing::lines(Vec::new()),
+        }
+    }
+}

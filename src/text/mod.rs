@@ -1,0 +1,83 @@
+//! How a text becomes words and shingles. The hashes made here are part of the file format.
+
+mod normalise;
+mod shingle;
+mod stop_words;
+mod words;
+
+use serde::{Deserialize, Serialize};
+pub use shingle::Shingle;
+pub use stop_words::ENGLISH_STOP_WORDS;
+
+/// What a user may choose about text.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default)]
+pub(crate) struct Choices {
+    pub shingle: Option<Shingle>,
+    pub keep_case: bool,
+    pub strip_punctuation: bool,
+    pub stop_words: Vec<String>,
+}
+
+/// The choices of one index, ready to apply.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Rules {
+    pub shingle: Shingle,
+    pub keep_case: bool,
+    pub strip_punctuation: bool,
+    /// Normalised, and sorted.
+    pub stop_words: Vec<String>,
+}
+
+impl Rules {
+    pub fn new(choices: &Choices, usual_shingle: Shingle) -> Self {
+        let Choices { shingle, keep_case, strip_punctuation, .. } = *choices;
+        let mut rules =
+            Self { shingle: shingle.unwrap_or(usual_shingle), keep_case, strip_punctuation, stop_words: Vec::new() };
+        let mut stop_words: Vec<String> = choices.stop_words.iter().map(|word| rules.normalise(word.trim())).collect();
+        stop_words.sort_unstable();
+        stop_words.dedup();
+        rules.stop_words = stop_words;
+        rules
+    }
+
+    /// The hash of each shingle in turn, repeats included. A text shorter than a shingle is one shingle.
+    pub fn shingles(&self, text: &str) -> Vec<u64> {
+        match self.shingle {
+            Shingle::Words(len) => {
+                let mut words = Vec::with_capacity(text.len() / 6);
+                words::split(&self.normalise(text), true, |word| {
+                    if !self.is_stop_word(word) {
+                        words.push(xxhash_rust::xxh3::xxh3_64(word.as_bytes()));
+                    }
+                });
+                shingle::roll(words, len)
+            }
+            Shingle::Characters(len) => {
+                shingle::roll(self.characters(text).into_iter().map(shingle::unit).collect(), len)
+            }
+        }
+    }
+
+    /// The normalised characters, with one space between words and none at the ends.
+    pub fn characters(&self, text: &str) -> Vec<char> {
+        let mut characters = Vec::with_capacity(text.len() + 1);
+        words::split(&self.normalise(text), false, |word| {
+            if !self.is_stop_word(word) {
+                characters.extend(word.chars().chain([' ']));
+            }
+        });
+        characters.pop();
+        characters
+    }
+
+    fn is_stop_word(&self, word: &str) -> bool {
+        self.stop_words.binary_search_by(|stop_word| stop_word.as_str().cmp(word)).is_ok()
+    }
+}
+
+/// The hash of each run of `len` characters, with the ends marked so that every character is in `len` runs.
+pub(crate) fn padded_grams(characters: &[char], len: usize) -> Vec<u64> {
+    let padding = || std::iter::repeat_n(u64::MAX, len - 1);
+    shingle::roll(padding().chain(characters.iter().copied().map(shingle::unit)).chain(padding()).collect(), len)
+}
