@@ -66,15 +66,16 @@ mod record;
 mod search;
 mod settings;
 mod storage;
-#[cfg(test)]
-mod testing;
+#[cfg(any(test, fuzzing))]
+#[doc(hidden)]
+pub mod testing;
 mod text;
 
 pub use error::{Error, Result};
 pub use family::Family;
 pub use index::{
-    Batch, Commit, Dedup, Duplicate, Evaluation, Index, Info, Measurement, Pair, Pairs, SegmentInfo, Sink, TableInfo,
-    Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Batch, Commit, Dedup, Duplicate, Evaluation, Index, Info, Measurement, Pair, Pairs, Salvage, SegmentInfo, Sink,
+    TableInfo, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;

@@ -3,7 +3,11 @@
 /// Coordinates in a vector, or bits in a bit string.
 pub const DIMENSION: usize = 65_536;
 /// Bytes in a text, or in a set as it is stored.
-pub const ITEM_BYTES: usize = 64 << 20;
+pub const ITEM_BYTES: usize = 32 << 20;
+/// Elements in a set.
+pub const SET_ELEMENTS: usize = 3_000_000;
+/// Named fields in a record of an input file.
+pub const FIELDS: usize = 100_000;
 /// Bytes in a text under the edit distance.
 pub const EDIT_BYTES: usize = 16_384;
 /// Words or characters in a shingle.

@@ -3,21 +3,20 @@
 use super::lines::Lines;
 use super::parser::{Context, Framing, Parser, Position};
 use super::source::Source;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure_record};
+use crate::limits;
 use crate::record::{Bits, Id, Item, ItemKind, Record};
 
 /// The lines that decide what a file holds.
 const LOOK_AHEAD: usize = 256;
+/// More than any row of numbers may have, with its word.
+const MOST_FIELDS: usize = limits::DIMENSION + 16;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy)]
 enum Contents {
     Texts,
     Hexadecimal,
-    /// With words, each row starts with its id.
-    Vectors {
-        dimension: usize,
-        has_words: bool,
-    },
+    Vectors(Shape),
 }
 
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
@@ -26,13 +25,10 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
     let ahead: Vec<&str> = ahead.iter().map(|line| line.trim_ascii()).collect();
     let header = header(&ahead).filter(|_| context.kinds().contains(&ItemKind::Vector));
     let contents = match (context.kinds(), header) {
-        (_, Some((_, dimension))) => Contents::Vectors { dimension, has_words: true },
+        (_, Some((_, dimension))) => Contents::Vectors(Shape { dimension, has_words: true }),
         ([ItemKind::Bits], _) => Contents::Hexadecimal,
-        ([ItemKind::Vector], _) => {
-            let not_numbers =
-                || lines.source.error("its lines are not rows of numbers; for text, use a metric such as jaccard");
-            vectors(&ahead).or_else(|| vectors(&ahead[..1])).ok_or_else(not_numbers)?
-        }
+        // Whatever is wrong with a line is said when its turn comes.
+        ([ItemKind::Vector], _) => vectors(&ahead).unwrap_or_else(|| Contents::Vectors(shape(&ahead[..1]))),
         (kinds, _) => vectors(&ahead)
             .filter(|_| kinds.contains(&ItemKind::Vector) && !ahead.is_empty())
             .unwrap_or(Contents::Texts),
@@ -57,9 +53,14 @@ pub(super) fn open_hexadecimal(source: Source, context: &Context) -> Result<Box<
 fn header(lines: &[&str]) -> Option<(u64, usize)> {
     let (rows, dimension) = lines.first()?.split_once(' ')?;
     let (rows, dimension) = (rows.parse().ok()?, dimension.parse().ok()?);
-    let fields: Vec<&str> = lines.get(1)?.split_ascii_whitespace().collect();
+    let fields = fields(lines.get(1)?);
     // Under `2 1`, a line of two numbers is more likely the second row of a plain matrix.
-    (fields.len() - 1 == dimension && (dimension > 1 || !is_number(fields[0]))).then_some((rows, dimension))
+    (fields.len().checked_sub(1) == Some(dimension) && (dimension > 1 || !is_number(fields[0])))
+        .then_some((rows, dimension))
+}
+
+fn fields(line: &str) -> Vec<&str> {
+    line.split_ascii_whitespace().take(MOST_FIELDS).collect()
 }
 
 /// Words such as "nan" and "infinity" would parse as numbers.
@@ -67,25 +68,35 @@ fn is_number(field: &str) -> bool {
     field.bytes().any(|byte| byte.is_ascii_digit()) && field.parse::<f32>().is_ok()
 }
 
-fn vectors(lines: &[&str]) -> Option<Contents> {
-    let has_words = lines.iter().any(|line| !line.split_ascii_whitespace().take(1).all(is_number));
-    let count = lines.first().map_or(2, |line| line.split_ascii_whitespace().count());
-    let dimension = (count - usize::from(has_words && count > 0)).max(1);
-    lines
-        .iter()
-        .all(|line| vector(line, dimension, has_words).is_ok())
-        .then_some(Contents::Vectors { dimension, has_words })
+/// What some lines would be as rows of numbers.
+#[derive(Clone, Copy)]
+struct Shape {
+    dimension: usize,
+    /// Whether each row starts with its id.
+    has_words: bool,
 }
 
-fn vector(line: &str, dimension: usize, has_words: bool) -> Result<Record> {
-    let fields: Vec<&str> = line.split_ascii_whitespace().collect();
+fn shape(lines: &[&str]) -> Shape {
+    let has_words = lines.iter().any(|line| !line.split_ascii_whitespace().take(1).all(is_number));
+    let count = lines.first().map_or(0, |line| fields(line).len());
+    Shape { dimension: count.saturating_sub(has_words.into()).max(1), has_words }
+}
+
+fn vectors(lines: &[&str]) -> Option<Contents> {
+    let shape = shape(lines);
+    lines.iter().all(|line| vector(line, shape).is_ok()).then_some(Contents::Vectors(shape))
+}
+
+fn vector(line: &str, Shape { dimension, has_words }: Shape) -> Result<Record> {
+    let fields = fields(line);
+    ensure_record!(fields.len() < MOST_FIELDS, "its numbers are over the limit of {}", limits::DIMENSION);
     let (word, numbers) = fields.split_at(fields.len().saturating_sub(dimension));
     // A few of GloVe's words have spaces in them.
     let is_word = word.len() == 1 || word.last().is_some_and(|last| last.parse::<f32>().is_err());
     if numbers.len() < dimension || if has_words { !is_word } else { !word.is_empty() } {
         let (found, expected) = (fields.len(), dimension + usize::from(has_words));
         return Err(Error::BadRecord(format!(
-            "it has {found} fields, but the rows of numbers before it have {expected}"
+            "it has {found} fields, but a row of numbers here has {expected}; if these lines are texts, give a metric such as jaccard"
         )));
     }
     let not_a_number = |column, field| {
@@ -126,7 +137,7 @@ impl Parser for Txt {
         let line = self.lines.text()?;
         match self.contents {
             Contents::Texts => Ok(Record::new(line)),
-            Contents::Vectors { dimension, has_words } => vector(line, dimension, has_words),
+            Contents::Vectors(shape) => vector(line, shape),
             Contents::Hexadecimal => {
                 // As from `sha256sum`, a name may follow the hash.
                 let (hex, name) = line
@@ -148,7 +159,9 @@ impl Parser for Txt {
 
     fn framing(&self, rows: u64) -> Framing {
         match (self.claimed_rows, self.contents) {
-            (Some(_), Contents::Vectors { dimension, .. }) => Framing::lines(format!("{rows} {dimension}\n").into()),
+            (Some(_), Contents::Vectors(Shape { dimension, .. })) => {
+                Framing::lines(format!("{rows} {dimension}\n").into())
+            }
             _ => Framing::lines(Vec::new()),
         }
     }

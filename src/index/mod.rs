@@ -8,6 +8,7 @@ mod hashing;
 mod info;
 mod pairs;
 mod reader;
+mod salvage;
 mod schema;
 mod snapshot;
 mod staging;
@@ -22,8 +23,9 @@ pub use evaluate::{Evaluation, Measurement};
 pub use info::{Info, SegmentInfo, TableInfo};
 pub use pairs::{Pair, Pairs};
 pub use reader::Index;
+pub use salvage::Salvage;
 pub use verify::Verification;
 pub use write_options::WriteOptions;
-#[cfg(test)]
+#[cfg(any(test, fuzzing))]
 pub(crate) use writer::LogLimits;
 pub use writer::Writer;

@@ -151,6 +151,10 @@ fn open_part(folder: &Folder, entry: &SegmentEntry, shape: &Shape, mapped: &[Par
             (Arc::new(Segment::open(folder, entry.segment)?), Arc::new(buckets))
         }
     };
+    // Each live row takes bytes in the postings, which bounds what a query may allocate for the rows.
+    if u64::from(segment.len()) > entry.postings.length {
+        return Err(buckets.postings.malformed_list());
+    }
     let dead = entry.deletions.map(|entry| deletions::read(folder, entry, segment.len())).transpose()?;
     Ok(Part { segment, buckets, dead: Arc::new(dead.unwrap_or_default()) })
 }

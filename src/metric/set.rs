@@ -69,7 +69,7 @@ impl Members {
 
     /// From hashes that may repeat.
     pub(super) fn of_shingles(mut hashes: Vec<u64>) -> Self {
-        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len(), Default::default());
+        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len().min(1 << 16), Default::default());
         hashes.retain(|&hash| lookup.insert(hash));
         Self { hashes, lookup: lookup.into() }
     }

@@ -174,7 +174,11 @@ impl Space {
                     "the text has {size} bytes, over edit's limit of {most}; for documents, use jaccard"
                 );
             }
-            Item::Set(_) | Item::Text(_) => {}
+            Item::Set(set) => {
+                let (size, most) = (set.elements().len(), limits::SET_ELEMENTS);
+                ensure_record!(size <= most, "the set has {size} elements, over the limit of {most}");
+            }
+            Item::Text(_) => {}
         }
         Ok(())
     }

@@ -32,7 +32,7 @@ impl Weights {
     pub(super) fn new(text: &str, rules: &Arc<Rules>, frequencies: Option<&Arc<Frequencies>>) -> Self {
         let mut shingles = rules.shingles(text);
         shingles.extend(shingles.is_empty().then_some(EMPTY));
-        let mut places = FxHashMap::with_capacity_and_hasher(shingles.len(), Default::default());
+        let mut places = FxHashMap::with_capacity_and_hasher(shingles.len().min(1 << 16), Default::default());
         let (mut terms, mut counts) = (Vec::with_capacity(shingles.len()), vec![0.0; shingles.len()]);
         for term in shingles {
             let place = *places.entry(term).or_insert_with(|| {

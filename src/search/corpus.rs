@@ -98,8 +98,11 @@ impl Corpus {
     }
 
     pub fn record(&self, space: &Space, Place { part, row }: Place) -> Result<Record> {
-        let rows = self.rows(part);
-        let item = space.decode(rows.item(row)?).ok_or_else(|| rows.malformed(row))?;
-        Ok(Record { id: Some(rows.id(row)?), item, payload: rows.payload(row)? })
+        read_record(self.rows(part), row, space)
     }
+}
+
+pub(crate) fn read_record(rows: &dyn Rows, row: u32, space: &Space) -> Result<Record> {
+    let item = space.decode(rows.item(row)?).ok_or_else(|| rows.malformed(row))?;
+    Ok(Record { id: Some(rows.id(row)?), item, payload: rows.payload(row)? })
 }

@@ -13,7 +13,7 @@ mod walk;
 
 pub(crate) use buckets::Buckets;
 pub(crate) use calibrate::{calibrate, hold_out};
-pub(crate) use corpus::{Corpus, Part, Place};
+pub(crate) use corpus::{Corpus, Part, Place, read_record};
 pub use hits::{Hit, Hits, Work};
 pub(crate) use nearest::Found;
 pub(crate) use options::Request;

@@ -177,14 +177,7 @@ impl Folder {
     }
 
     pub fn read_manifest(&self) -> Result<Manifest> {
-        let path = self.manifest_path();
-        let read = || {
-            let file = self.fs.open_to_read(&path).map_err(|cause| match cause.kind() {
-                ErrorKind::NotFound | ErrorKind::NotADirectory => Error::damaged(&path, 0, "the file is missing"),
-                _ => Error::io("open", &path)(cause),
-            })?;
-            Manifest::decode(&self.handle(file, path.clone()).read_all(MOST_MANIFEST_BYTES)?, &path)
-        };
+        let read = || Manifest::decode(&self.manifest_bytes()?, &self.manifest_path());
         let first_try = read();
         if !matches!(first_try, Err(Error::Damaged { .. })) {
             return first_try;
@@ -197,6 +190,20 @@ impl Folder {
             Contents::Foreign => "an index is a folder with a manifest, made by a build",
         };
         Err(Error::NotAnIndex { path: self.path.clone(), reason })
+    }
+
+    /// What a damaged manifest says, if it still makes sense.
+    pub fn read_manifest_unchecked(&self) -> Option<Manifest> {
+        Manifest::decode_unchecked(&self.manifest_bytes().ok()?)
+    }
+
+    fn manifest_bytes(&self) -> Result<Vec<u8>> {
+        let path = self.manifest_path();
+        let file = self.fs.open_to_read(&path).map_err(|cause| match cause.kind() {
+            ErrorKind::NotFound | ErrorKind::NotADirectory => Error::damaged(&path, 0, "the file is missing"),
+            _ => Error::io("open", &path)(cause),
+        })?;
+        self.handle(file, path).read_all(MOST_MANIFEST_BYTES)
     }
 
     /// Makes `manifest` the current one, atomically and durably. The files that it names must be synced.

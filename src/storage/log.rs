@@ -108,6 +108,19 @@ impl Log {
         read().or_else(|error| if matches!(error, Error::Damaged { .. }) { read() } else { Err(error) })
     }
 
+    /// Every commit that is whole, wherever it lies, and what is wrong with the log if anything is.
+    pub fn salvage(folder: &Folder, entry: LogEntry) -> (Self, Option<Error>) {
+        let error = match Self::read(folder, entry) {
+            Ok(log) => return (log, None),
+            Err(error) => error,
+        };
+        let bytes =
+            folder.open(FileKind::Log, entry.number).and_then(|mut file| file.read_all(MOST_BYTES)).unwrap_or_default();
+        let whole =
+            (0..bytes.len()).step_by(SECTOR).filter_map(|at| Changes::parse(record(&bytes[at..], entry.salt)?.1));
+        (Self { commits: whole.collect(), ..Self::default() }, Some(error))
+    }
+
     pub fn parse(bytes: &[u8], entry: LogEntry, path: &Path) -> Result<Self> {
         if !bytes.starts_with(&preamble()) {
             return Err(Error::damaged(path, 0, "it does not start as a log does"));

@@ -83,13 +83,17 @@ impl Manifest {
             let path = path.parent().unwrap_or(path).to_owned();
             return Err(Error::NewerFormat { path, found, supported: FORMAT_VERSION });
         }
-        let manifest = Self::from_bytes(&bytes[HEADER..]).filter(Self::is_sound);
-        manifest.ok_or_else(|| Error::damaged(path, HEADER as u64, "it is malformed"))
+        Self::decode_unchecked(bytes).ok_or_else(|| Error::damaged(path, HEADER as u64, "it is malformed"))
+    }
+
+    /// Without looking at the header.
+    pub fn decode_unchecked(bytes: &[u8]) -> Option<Self> {
+        Self::from_bytes(bytes.get(HEADER..)?).filter(Self::is_sound)
     }
 
     /// A writer clears away files from `next_file` on, and counts on from there.
     fn is_sound(&self) -> bool {
-        self.next_file < 1 << 62 && self.files().all(|(_, number)| number < self.next_file)
+        self.next_file < 1 << 62 && self.next_id <= 1 << 64 && self.files().all(|(_, number)| number < self.next_file)
     }
 }
 

@@ -25,6 +25,8 @@ pub(crate) use archive::Stored;
 pub(crate) use folder::{Contents, FileKind, Folder};
 pub(crate) use frequencies::Frequencies;
 pub(crate) use fs::Lock;
+#[cfg(any(test, fuzzing))]
+pub(crate) use fs::{File, FileSystem};
 pub(crate) use manifest::{LogEntry, Manifest, SegmentEntry};
 pub(crate) use paged::{FileEntry, verify_pages};
 pub(crate) use postings::Postings;

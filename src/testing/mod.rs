@@ -1,5 +1,22 @@
-//! Tests that need the engine's insides: small limits, so that every path is taken often.
+//! Tests that need the engine's insides: a simulated disk, and limits so small that every path is taken often.
+#![allow(clippy::unwrap_used, missing_docs)]
+#![cfg_attr(not(test), allow(dead_code))]
 
+#[cfg(test)]
+mod damage;
+mod disk;
+pub mod fuzz;
+#[cfg(test)]
 mod log_recovery;
 mod model;
+#[cfg(test)]
+mod power_cuts;
+#[cfg(test)]
 mod random_histories;
+mod script;
+
+/// Whether to run the durability tests in full, as `scripts/torture` does.
+#[cfg(test)]
+fn is_torture() -> bool {
+    std::env::var_os("NEARKIN_TORTURE").is_some()
+}

@@ -6,8 +6,8 @@ use fastrand::Rng;
 
 use crate::index::LogLimits;
 use crate::{
-    Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings, WriteOptions,
-    Writer,
+    Batch, Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
+    WriteOptions, Writer,
 };
 
 /// Small enough that a few commits fill the log.
@@ -40,6 +40,10 @@ fn set(random: &mut Rng) -> Item {
     Item::set((0..random.u8(..5)).map(|_| random.i32(-3..4)))
 }
 
+fn text(random: &mut Rng) -> Item {
+    (0..random.u8(..8)).map(|_| ["a ", "B ", "cé ", "語", "dd "][random.usize(..5)]).collect::<String>().into()
+}
+
 pub const SUBJECTS: &[Subject] = &[
     Subject { metric: Metric::Euclidean, family: Family::Learned, item: vector, string_ids: false },
     Subject { metric: Metric::Cosine, family: Family::Hyperplane, item: vector, string_ids: true },
@@ -49,6 +53,9 @@ pub const SUBJECTS: &[Subject] = &[
     Subject { metric: Metric::Hamming, family: Family::MultiIndex, item: bits, string_ids: false },
     Subject { metric: Metric::Jaccard, family: Family::OneBitMinHash, item: bits, string_ids: true },
     Subject { metric: Metric::Jaccard, family: Family::MinHash, item: set, string_ids: false },
+    Subject { metric: Metric::Jaccard, family: Family::MinHash, item: text, string_ids: true },
+    Subject { metric: Metric::Tfidf, family: Family::Inverted, item: text, string_ids: false },
+    Subject { metric: Metric::Edit, family: Family::Deletion, item: text, string_ids: true },
 ];
 
 #[derive(Clone, Debug)]
@@ -62,7 +69,7 @@ impl Subject {
         Settings::new(self.metric).family(self.family)
     }
 
-    fn id(&self, random: &mut Rng) -> Id {
+    pub fn id(&self, random: &mut Rng) -> Id {
         let number = random.u64(..60);
         if self.string_ids { format!("é{number}").into() } else { number.into() }
     }
@@ -71,6 +78,10 @@ impl Subject {
         let id = (self.string_ids || random.u8(..4) > 0).then(|| self.id(random));
         let payload = random.bool().then(|| Payload::parse(&format!("{{\"n\":{}}}", random.u32(..))).unwrap());
         Record { id, item: (self.item)(random), payload }
+    }
+
+    pub fn adds(&self, count: usize, random: &mut Rng) -> Vec<Change> {
+        (0..count).map(|_| Change::Add(self.record(random))).collect()
     }
 
     /// Mostly a few changes, and now and then too many for the log.
@@ -83,6 +94,10 @@ impl Subject {
 }
 
 pub fn commit(writer: &mut Writer, changes: &[Change]) -> Result<Commit> {
+    stage(writer, changes)?.commit()
+}
+
+pub fn stage<'a>(writer: &'a mut Writer, changes: &[Change]) -> Result<Batch<'a>> {
     let mut batch = writer.batch()?;
     for change in changes {
         match change {
@@ -90,7 +105,7 @@ pub fn commit(writer: &mut Writer, changes: &[Change]) -> Result<Commit> {
             Change::Delete(id) => batch.delete(id)?,
         }
     }
-    batch.commit()
+    Ok(batch)
 }
 
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -100,6 +115,11 @@ pub struct Model {
 }
 
 impl Model {
+    pub fn after(mut self, changes: &[Change]) -> Self {
+        self.commit(changes);
+        self
+    }
+
     pub fn commit(&mut self, changes: &[Change]) -> Commit {
         let mut commit = Commit::default();
         for change in changes {

@@ -4,4 +4,6 @@
 mod bad_input;
 mod bits_and_sets;
 mod support;
+mod system;
+mod text;
 mod vectors;

@@ -2,11 +2,14 @@
 #![allow(clippy::unwrap_used)]
 
 mod bits_and_sets;
+mod duplicates;
 mod families;
 mod files;
 mod numbers;
+mod processes;
 mod queries;
 mod recall;
 mod records;
 mod support;
+mod text;
 mod ways;

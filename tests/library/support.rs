@@ -24,6 +24,14 @@ impl Scratch {
         Self { index: Index::open(&path).unwrap(), path, writer, _folder: folder }
     }
 
+    /// Closes the writer, which moves a long log into a segment, and opens another.
+    pub fn reopen(&mut self) -> &mut Writer {
+        let stand_in = Writer::create(self.path.with_extension("other"), Metric::Cosine).unwrap();
+        std::mem::replace(&mut self.writer, stand_in).close().unwrap();
+        self.writer = Writer::open(&self.path).unwrap();
+        &mut self.writer
+    }
+
     pub fn refresh(&mut self) {
         self.index.refresh().unwrap();
     }
@@ -127,8 +135,13 @@ pub struct Truth<'a> {
 
 impl<'a> Truth<'a> {
     pub fn new(metric: Metric, items: &[Item], queries: &'a [Item]) -> Self {
-        let by_id: Vec<Vec<f64>> =
-            queries.iter().map(|query| items.iter().map(|item| distance(metric, query, item)).collect()).collect();
+        Self::from_distances(
+            queries,
+            queries.iter().map(|query| items.iter().map(|item| distance(metric, query, item)).collect()).collect(),
+        )
+    }
+
+    pub fn from_distances(queries: &'a [Item], by_id: Vec<Vec<f64>>) -> Self {
         let mut sorted = by_id.clone();
         sorted.iter_mut().for_each(|distances| distances.sort_by(f64::total_cmp));
         Self { queries, by_id, sorted }

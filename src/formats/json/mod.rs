@@ -12,6 +12,7 @@ use serde_json::value::RawValue;
 use super::fields::{self, Content};
 use super::parser::Context;
 use crate::error::{Error, Result};
+use crate::limits;
 use crate::record::{ItemKind, Payload, Record};
 
 /// Reads the records of one input. The first object decides which field holds the item.
@@ -114,6 +115,12 @@ impl<'a> Visitor<'a> for Object<'a> {
 
     fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some((name, value)) = map.next_entry::<Cow<str>, &RawValue>()? {
+            if self.0.len() == limits::FIELDS {
+                return Err(serde::de::Error::custom(format_args!(
+                    "its fields are over the limit of {}",
+                    limits::FIELDS
+                )));
+            }
             self.0.push((name, value.get()));
         }
         Ok(self)

@@ -1,7 +1,8 @@
 //! Valid JSON text as an id or an item.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure_record};
 use crate::formats::fields::Content;
+use crate::limits;
 use serde_json::value::RawValue;
 
 use crate::formats::scalar::zeros_and_ones;
@@ -26,6 +27,14 @@ pub(super) fn id(json: &str) -> Result<Id> {
 }
 
 pub(super) fn item(json: &str, kind: ItemKind) -> Result<Item> {
+    // A list takes many times its own size to parse, so its length is checked first.
+    if json.starts_with('[') {
+        let most = if kind == ItemKind::Set { limits::SET_ELEMENTS } else { limits::DIMENSION };
+        let is_short = memchr::memchr_iter(b',', json.as_bytes()).count() < most;
+        ensure_record!(is_short, "the list is over the limit of {most} values");
+        let depth = json.bytes().take_while(|byte| b"[ ".contains(byte)).filter(|&byte| byte == b'[').count();
+        ensure_record!(depth <= limits::NESTING, "the list is nested over the limit of {} levels", limits::NESTING);
+    }
     match kind {
         ItemKind::Vector => numbers(json).map(Item::Vector),
         ItemKind::Bits if json.starts_with('"') => Bits::from_hex(&string(json)?).map(Item::Bits),

@@ -1,0 +1,323 @@
+//! A file system in memory that loses power, fills up and fails as real ones may.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::io::{self, ErrorKind};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, Weak};
+
+use fastrand::Rng;
+use memmap2::{Mmap, MmapMut};
+
+use crate::storage::{File, FileSystem, Folder, Lock};
+
+const SECTOR: usize = 4096;
+const INDEX: &str = "/index";
+/// The node of a name that is a folder.
+const FOLDER: usize = usize::MAX;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Fault {
+    /// This operation and every later one never happens.
+    Stop,
+    /// This operation fails; a write may first do some of its work.
+    Error(ErrorKind),
+}
+
+#[derive(Clone, Default)]
+pub struct Disk(Arc<Mutex<State>>);
+
+#[derive(Clone, Default)]
+pub struct State {
+    nodes: Vec<Node>,
+    names: BTreeMap<PathBuf, usize>,
+    durable_names: BTreeMap<PathBuf, usize>,
+    /// Changes of name since their folder was synced: what each takes away, and what it adds.
+    pending: Vec<(Option<PathBuf>, Option<(PathBuf, usize)>)>,
+    lock: Weak<()>,
+    /// Every operation since the last restart.
+    pub history: Vec<&'static str>,
+    /// What is to happen at which operation.
+    pub fault: Option<(usize, Fault)>,
+    /// A kind of sync that is to do nothing.
+    pub skipped_sync: Option<String>,
+    pub syncs_seen: Vec<String>,
+}
+
+#[derive(Clone, Default)]
+struct Node {
+    bytes: Vec<u8>,
+    /// Where each write since the last sync started.
+    unsynced: Vec<usize>,
+    /// After a failed sync these bytes never reach the disk, whatever later syncs say.
+    lost: std::ops::Range<usize>,
+}
+
+impl Disk {
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        self.0.lock().unwrap()
+    }
+
+    pub fn folder(&self) -> Folder {
+        Folder::new(Arc::new(self.clone()), Path::new(INDEX))
+    }
+
+    pub fn copy(&self) -> Self {
+        Self(Arc::new(Mutex::new(self.state().clone())))
+    }
+
+    /// Every file but the lock, with its bytes.
+    pub fn files(&self) -> Vec<(PathBuf, Vec<u8>)> {
+        let state = self.state();
+        let files = state.names.iter().filter(|&(path, &node)| node != FOLDER && !path.ends_with("lock"));
+        files.map(|(path, &node)| (path.clone(), state.nodes[node].bytes.clone())).collect()
+    }
+
+    /// Changes or removes a file behind the index's back.
+    pub fn overwrite(&self, path: &Path, bytes: Option<Vec<u8>>) {
+        let state = &mut *self.state();
+        match bytes {
+            Some(bytes) => state.nodes[state.names[path]].bytes = bytes,
+            None => _ = state.names.remove(path),
+        }
+    }
+
+    /// Starts a new process. What the last one wrote is still in the cache.
+    pub fn restart(&self) {
+        let mut state = self.state();
+        (state.fault, state.history) = (None, Vec::new());
+    }
+
+    /// Starts again with only what was durable, and a random part of the rest.
+    pub fn cut_power(&self, random: &mut Rng) {
+        self.restart();
+        let state = &mut *self.state();
+        std::mem::take(&mut state.pending)
+            .into_iter()
+            .filter(|_| random.bool())
+            .for_each(|change| state.make_durable(change));
+        if !state.durable_names.contains_key(Path::new(INDEX)) {
+            state.durable_names.clear();
+        }
+        state.names = state.durable_names.clone();
+        state.nodes.iter_mut().for_each(|node| node.cut_power(random));
+    }
+
+    fn step(&self, operation: &'static str) -> io::Result<MutexGuard<'_, State>> {
+        let mut state = self.state();
+        state.step(operation).map(|()| state)
+    }
+
+    fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let node = *self.step("open")?.names.get(path).ok_or(ErrorKind::NotFound)?;
+        Ok(Box::new(Handle { disk: self.clone(), node, path: path.to_owned() }))
+    }
+}
+
+impl State {
+    fn step(&mut self, operation: &'static str) -> io::Result<()> {
+        let number = self.history.len();
+        self.history.push(operation);
+        match self.fault {
+            Some((at, Fault::Stop)) if number >= at => Err(io::Error::other("stopped")),
+            Some((at, Fault::Error(kind))) if number == at => Err(kind.into()),
+            _ => Ok(()),
+        }
+    }
+
+    fn change(&mut self, from: Option<&Path>, to: Option<(&Path, usize)>) {
+        let (from, to) = (from.map(Path::to_owned), to.map(|(path, node)| (path.to_owned(), node)));
+        from.iter().for_each(|from| _ = self.names.remove(from));
+        self.names.extend(to.clone());
+        self.pending.push((from, to));
+    }
+
+    fn make_durable(&mut self, (from, to): (Option<PathBuf>, Option<(PathBuf, usize)>)) {
+        from.iter().for_each(|from| _ = self.durable_names.remove(from));
+        self.durable_names.extend(to);
+    }
+
+    fn add_node(&mut self) -> usize {
+        self.nodes.push(Node::default());
+        self.nodes.len() - 1
+    }
+
+    /// Notes a kind of sync, and says whether it is to take effect.
+    fn allows_sync(&mut self, kind: String) -> bool {
+        if !self.syncs_seen.contains(&kind) {
+            self.syncs_seen.push(kind.clone());
+        }
+        self.skipped_sync != Some(kind)
+    }
+
+    /// Tells the syncs of the index's folder apart by what led to them.
+    fn occasion(&self) -> &'static str {
+        let since_lock = self.history.rsplit(|&operation| operation == "lock").next().unwrap_or_default();
+        match since_lock {
+            [.., "sync", _] => "before a rename",
+            [.., "rename", _] => "after a rename",
+            _ if self.names.contains_key(&Path::new(INDEX).join("manifest")) => "at opening",
+            [earlier @ .., _] if earlier.contains(&"sync folder") => "when a build is taken back",
+            _ => "when a build begins",
+        }
+    }
+}
+
+impl Node {
+    fn cut_power(&mut self, random: &mut Rng) {
+        self.bytes[std::mem::take(&mut self.lost)].fill(0);
+        let mut end = self.bytes.len();
+        for start in std::mem::take(&mut self.unsynced).into_iter().rev() {
+            let (is_last, somewhere) = (end == self.bytes.len(), random.usize(start..=end));
+            match random.u8(..6) {
+                0 if is_last => self.bytes.truncate(start),
+                1 if is_last => self.bytes.truncate(somewhere),
+                0 => self.bytes[start..end].fill(0),
+                1 | 2 => self.bytes[start..somewhere].fill(0),
+                // A sector that was being written may be ruined whole, with the older bytes in it.
+                3 => random.fill(&mut self.bytes[somewhere / SECTOR * SECTOR..end]),
+                _ => {}
+            }
+            end = start;
+        }
+    }
+}
+
+impl FileSystem for Disk {
+    fn create_folder(&self, path: &Path) -> io::Result<()> {
+        self.step("create folder").map(|mut state| state.change(None, Some((path, FOLDER))))
+    }
+
+    fn remove_folder(&self, path: &Path) -> io::Result<()> {
+        self.step("remove").map(|mut state| state.change(Some(path), None))
+    }
+
+    fn sync_folder(&self, path: &Path) -> io::Result<()> {
+        let (mut state, is_parent) = (self.step("sync folder")?, path.ends_with(".."));
+        let kind = if is_parent { "the parent folder".into() } else { format!("the folder {}", state.occasion()) };
+        if state.allows_sync(kind) {
+            let is_here = |(from, to): &(Option<PathBuf>, Option<(PathBuf, usize)>)| {
+                from.iter().chain(to.iter().map(|(path, _)| path)).all(|path| (path == INDEX) == is_parent)
+            };
+            let here: Vec<_> = state.pending.extract_if(.., |change| is_here(change)).collect();
+            here.into_iter().for_each(|change| state.make_durable(change));
+        }
+        Ok(())
+    }
+
+    fn list(&self, folder: &Path) -> io::Result<Vec<OsString>> {
+        let state = self.step("list")?;
+        state.names.get(folder).ok_or(ErrorKind::NotFound)?;
+        Ok(state
+            .names
+            .keys()
+            .filter(|path| path.parent() == Some(folder))
+            .flat_map(|path| path.file_name())
+            .map(Into::into)
+            .collect())
+    }
+
+    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        let mut state = self.step("create")?;
+        assert!(!state.names.contains_key(path), "{path:?} is created twice");
+        let node = state.add_node();
+        state.change(None, Some((path, node)));
+        Ok(Box::new(Handle { disk: self.clone(), node, path: path.to_owned() }))
+    }
+
+    fn create_scratch(&self, folder: &Path) -> io::Result<Box<dyn File>> {
+        let node = self.step("create")?.add_node();
+        Ok(Box::new(Handle { disk: self.clone(), node, path: folder.to_owned() }))
+    }
+
+    fn open_to_read(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        self.open(path)
+    }
+
+    fn open_to_append(&self, path: &Path) -> io::Result<Box<dyn File>> {
+        self.open(path)
+    }
+
+    fn rename(&self, from: &Path, to: &Path) -> io::Result<()> {
+        let mut state = self.step("rename")?;
+        let node = state.names[from];
+        state.change(Some(from), Some((to, node)));
+        Ok(())
+    }
+
+    fn remove(&self, path: &Path) -> io::Result<()> {
+        self.step("remove").map(|mut state| state.change(Some(path), None))
+    }
+
+    fn lock(&self, path: &Path) -> io::Result<Lock> {
+        let (mut state, lock) = (self.step("lock")?, Arc::new(()));
+        if state.lock.strong_count() > 0 {
+            return Err(ErrorKind::WouldBlock.into());
+        }
+        if !state.names.contains_key(path) {
+            let node = state.add_node();
+            state.change(None, Some((path, node)));
+        }
+        state.lock = Arc::downgrade(&lock);
+        Ok(Box::new(lock))
+    }
+}
+
+struct Handle {
+    disk: Disk,
+    node: usize,
+    path: PathBuf,
+}
+
+impl File for Handle {
+    fn len(&self) -> io::Result<u64> {
+        Ok(self.disk.step("measure")?.nodes[self.node].bytes.len() as u64)
+    }
+
+    fn read_at(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let state = self.disk.step("read")?;
+        let bytes = state.nodes[self.node].bytes.get(offset as usize..offset as usize + buffer.len());
+        buffer.copy_from_slice(bytes.ok_or(ErrorKind::UnexpectedEof)?);
+        Ok(())
+    }
+
+    fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        let state = &mut *self.disk.state();
+        let outcome = state.step("write");
+        let is_cut_short = state
+            .fault
+            .is_some_and(|(at, fault)| at + 1 == state.history.len() && fault != Fault::Error(ErrorKind::Other));
+        let written = if outcome.is_ok() { bytes.len() } else { usize::from(is_cut_short) * bytes.len() / 2 };
+        let node = &mut state.nodes[self.node];
+        node.unsynced.extend((written > 0).then_some(node.bytes.len()));
+        node.bytes.extend_from_slice(&bytes[..written]);
+        outcome
+    }
+
+    fn sync(&mut self) -> io::Result<()> {
+        let state = &mut *self.disk.state();
+        let outcome = state.step("sync");
+        let first_unsynced = state.nodes[self.node].unsynced.first().copied();
+        let kind = match self.path.extension().unwrap().to_str().unwrap() {
+            "log" if first_unsynced == Some(0) || state.nodes[self.node].bytes.len() == SECTOR => "a new log".into(),
+            "log" => "a commit".into(),
+            "new" => "the manifest".into(),
+            extension => format!("the {extension}"),
+        };
+        let has_failed = outcome.is_err() && matches!(state.fault, Some((_, Fault::Error(_))));
+        if has_failed || (outcome.is_ok() && state.allows_sync(kind)) {
+            let node = &mut state.nodes[self.node];
+            if let Some(first) = first_unsynced.filter(|_| has_failed) {
+                node.lost = first..node.bytes.len();
+            }
+            node.unsynced.clear();
+        }
+        outcome
+    }
+
+    fn map(&self, len: usize) -> io::Result<Mmap> {
+        let mut map = MmapMut::map_anon(len)?;
+        map.copy_from_slice(&self.disk.step("map")?.nodes[self.node].bytes[..len]);
+        map.make_read_only()
+    }
+}

@@ -1,0 +1,197 @@
+//! What the targets in `fuzz/` run. Each must return, whatever its bytes.
+
+use std::path::{Path, PathBuf};
+use std::sync::LazyLock;
+
+use byteorder::{ByteOrder, LittleEndian};
+use fastrand::Rng;
+
+use super::disk::{Disk, Fault};
+use super::model::{self, Change, Model, SUBJECTS, Subject};
+use super::script::{Run, Step};
+use crate::storage::log::Log;
+use crate::storage::{FileEntry, FileKind, LogEntry, Manifest};
+use crate::{Index, Item, Metric, Resources, Search};
+
+const PAGE: usize = 4096;
+
+/// A closed index with two segments, deletions, copies, and commits in its log.
+pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
+    let (disk, mut model, mut random) = (Disk::default(), Model::default(), Rng::with_seed(4));
+    let mut options = model::options();
+    options.limits.dead_rows = usize::MAX;
+    let mut writer = options.build_in(&disk.folder(), subject.settings()).unwrap();
+    for (adds, deletes) in [(50, 0), (3, 100), (2, 0), (1, 1)] {
+        // The same few ids are deleted again and again, which makes the batch too large for the log.
+        let ids = [(); 3].map(|()| subject.id(&mut random));
+        let mut changes = subject.adds(adds, &mut random);
+        changes.extend(ids.into_iter().cycle().take(deletes).map(Change::Delete));
+        model::commit(&mut writer, &changes).unwrap();
+        model.commit(&changes);
+    }
+    writer.close().unwrap();
+    (disk, model)
+}
+
+/// One index for each subject, and one large enough to have centres and a calibration; each with a query.
+static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
+    let (large, mut random) = (Disk::default(), Rng::with_seed(5));
+    let mut vector = || Item::Vector([(); 4].map(|()| f32::from(random.u8(..))).repeat(64));
+    model::options()
+        .build_in(&large.folder(), Metric::Manhattan.into())
+        .unwrap()
+        .add((0..2100).map(|_| vector()))
+        .unwrap();
+    let small = SUBJECTS.iter().map(|subject| (small_index(subject).0, (subject.item)(&mut Rng::with_seed(6))));
+    small.chain([(large, vector())]).collect()
+});
+
+fn seal_manifest(bytes: &mut [u8]) {
+    if bytes.len() >= 16 {
+        let checksum = crc32fast::hash(&[&bytes[..12], &bytes[16..]].concat());
+        LittleEndian::write_u32(&mut bytes[12..], checksum);
+    }
+}
+
+fn seal_log(bytes: &mut [u8]) {
+    for record in bytes.chunks_exact_mut(PAGE).skip(1) {
+        let checksum = crc32fast::hash(&record[4..]);
+        LittleEndian::write_u32(record, checksum);
+    }
+}
+
+fn seal_pages(bytes: &mut [u8], entry: &mut FileEntry) {
+    let (rest, footer) = bytes.split_at_mut(entry.length as usize - entry.footer_length as usize);
+    let (body, checksums) = rest.split_at_mut(rest.len() - 4 * rest.len().div_ceil(PAGE + 4));
+    for (number, page) in body.chunks(PAGE).enumerate() {
+        let mut hasher = crc32fast::Hasher::new_with_initial(number as u32);
+        hasher.update(page);
+        LittleEndian::write_u32(&mut checksums[4 * number..], hasher.finalize());
+    }
+    let last = footer.len() - 4;
+    LittleEndian::write_u32(&mut footer[last..], crc32fast::hash(checksums));
+    entry.footer_checksum = crc32fast::hash(footer);
+}
+
+/// Stores a changed file with all its checksums repaired, so that the change reaches the parsers and the kernels.
+fn store_sealed(disk: &Disk, path: &Path, mut bytes: Vec<u8>) {
+    let folder = disk.folder();
+    let mut manifest = folder.read_manifest().unwrap();
+    let entries = manifest.segments.iter_mut().flat_map(|each| {
+        let deletions = each.deletions.iter_mut().map(|entry| (FileKind::Deletions, entry));
+        [(FileKind::Segment, &mut each.segment), (FileKind::Postings, &mut each.postings)].into_iter().chain(deletions)
+    });
+    let mut entries = entries.chain(manifest.frequencies.iter_mut().map(|entry| (FileKind::Frequencies, entry)));
+    match entries.find(|(kind, entry)| folder.path_of(*kind, entry.number) == path) {
+        Some((_, entry)) => seal_pages(&mut bytes, entry),
+        None if path == folder.manifest_path() => seal_manifest(&mut bytes),
+        None => seal_log(&mut bytes),
+    }
+    drop(entries);
+    disk.overwrite(&folder.manifest_path(), Some(manifest.encode().unwrap()));
+    disk.overwrite(path, Some(bytes));
+}
+
+pub fn manifest(bytes: &[u8]) {
+    let mut sealed = [b"NEARKINM\x01\0\0\0\0\0\0\0", bytes].concat();
+    seal_manifest(&mut sealed);
+    _ = Manifest::decode(bytes, Path::new("manifest"));
+    if let Ok(manifest) = Manifest::decode(&sealed, Path::new("manifest")) {
+        assert_eq!(Manifest::decode(&manifest.encode().unwrap(), Path::new("manifest")).unwrap(), manifest);
+    }
+}
+
+/// Each 64 bytes become the start of a sector. The salt is zero.
+pub fn log(bytes: &[u8]) {
+    let sectors = [&b"NEARKINL\x01"[..]].into_iter().chain(bytes.chunks(64).take(16));
+    let mut log: Vec<u8> = sectors.flat_map(|start| [start, &[0; PAGE][start.len()..]].concat()).collect();
+    seal_log(&mut log);
+    if let Ok(parsed) = Log::parse(&log, LogEntry::default(), &PathBuf::new()) {
+        assert!(
+            parsed.length <= parsed.file_length
+                && parsed.commits.iter().flat_map(|commit| commit.iter()).count() < log.len()
+        );
+    }
+}
+
+/// The first two bytes choose an index and a file. Each four after them choose a place and its new byte.
+pub fn index(bytes: &[u8]) {
+    let [which_index, which_file, changes @ ..] = bytes else { return };
+    let (disk, query) = &INDEXES[usize::from(*which_index) % INDEXES.len()];
+    let (disk, mut files) = (disk.copy(), disk.files());
+    let (path, mut file) = files.swap_remove(usize::from(*which_file) % files.len());
+    for &[low, high, top, byte] in changes.as_chunks().0 {
+        let distance = LittleEndian::read_u24(&[low, high, top >> 1]) as usize % file.len();
+        let at = if top & 1 == 0 { distance } else { file.len() - 1 - distance };
+        file[at] = byte;
+    }
+    store_sealed(&disk, &path, file);
+
+    let folder = disk.folder();
+    _ = Index::verify_in(&folder, &Resources::new());
+    _ = Index::salvage_in(&folder).map(|records| records.take(5000).count());
+    let Ok(index) = Index::open_in(&folder) else { return };
+    for search in [
+        Search::new(),
+        Search::top(2).probes(3),
+        Search::new().radius(1.0),
+        Search::top(1).exact(true),
+        Search::new().candidates(5),
+    ] {
+        _ = index.search(query, &search);
+    }
+    _ = (index.get(7), index.get("é7"), index.records().take(5000).count());
+    if index.len() < 100 {
+        _ = model::options().open_in(&folder).and_then(|mut writer| writer.add([query]).and(writer.compact()));
+    }
+}
+
+/// Each byte is a step, and the seed of its records. Some steps are cut short by a loss of power.
+pub fn operations(bytes: &[u8]) {
+    let [which, steps @ ..] = bytes else { return };
+    let mut run = Run::new(&SUBJECTS[usize::from(*which) % SUBJECTS.len()]);
+    run.step(&Step::Build(Vec::new())).unwrap();
+    for &byte in steps.iter().take(40) {
+        let mut random = Rng::with_seed(byte.into());
+        let step = Step::random(run.subject, &mut random);
+        if byte < 224 {
+            run.step(&step).unwrap();
+        } else {
+            run.disk.restart();
+            run.disk.state().fault = Some((random.usize(..60), Fault::Stop));
+            _ = run.step(&step);
+            run.exit();
+            run.disk.cut_power(&mut random);
+        }
+        run.check(true, &mut random).unwrap();
+    }
+}
+
+/// The first byte chooses the metric that the input is read for.
+#[cfg(feature = "formats")]
+pub fn input(format: &str, bytes: &[u8]) {
+    let [which, bytes @ ..] = bytes else { return };
+    let options = crate::formats::ReadOptions::new().format(format.parse().unwrap()).skip_bad(true);
+    let metrics = [Metric::Cosine, Metric::Hamming, Metric::Jaccard, Metric::Edit];
+    let options = metrics.get(usize::from(*which) % 5).map_or(options.clone(), |&metric| options.metric(metric));
+    let file = tempfile::NamedTempFile::new().unwrap();
+    std::fs::write(&file, bytes).unwrap();
+    options.read([&file]).take(1000).for_each(drop);
+}
+
+#[test]
+fn the_targets_survive_random_bytes() {
+    let mut random = Rng::with_seed(7);
+    for round in 0..3000 {
+        // Small numbers aim at headers and footers, and make lengths that fit.
+        let bytes: Vec<u8> = (0..random.usize(6..40))
+            .map(|at| if at < 2 || random.bool() { random.u8(..) } else { random.u8(..2) })
+            .collect();
+        manifest(&bytes);
+        log(&bytes);
+        index(&bytes);
+        if round % 100 == 0 {
+            operations(&bytes);
+        }
+    }
+}

@@ -1,0 +1,159 @@
+//! Stopping or failing at every operation of an index's life.
+
+use std::io::ErrorKind;
+
+use fastrand::Rng;
+
+use super::disk::Fault;
+use super::is_torture;
+use super::model::{Change, SUBJECTS, Subject};
+use super::script::{Run, Step};
+use crate::Error;
+
+/// A create, commits to the log, checkpoints with deletions and merges, a compaction, a bulk load and a replace.
+fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
+    let mut adds = |count| subject.adds(count, random);
+    let mut steps = vec![
+        Step::AbandonBuild(adds(2)),
+        Step::Build(Vec::new()),
+        Step::Commit(adds(40)),
+        Step::Commit(adds(1)),
+        Step::Close,
+    ];
+    steps.extend([
+        Step::Commit(adds(2)),
+        Step::Commit(adds(1)),
+        Step::Commit(adds(1)),
+        Step::Commit(adds(1)),
+        Step::Commit(adds(1)),
+    ]);
+    steps.extend([
+        Step::Commit(adds(30)),
+        Step::Compact,
+        Step::AbandonBuild(adds(2)),
+        Step::Build(adds(25)),
+        Step::Commit(adds(1)),
+    ]);
+    steps.extend([
+        Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()),
+        Step::Commit(subject.changes(random)),
+    ]);
+    steps.push(Step::Close);
+    steps
+}
+
+fn operations(subject: &Subject, steps: &[Step]) -> usize {
+    let mut run = Run::new(subject);
+    steps.iter().for_each(|step| run.step(step).unwrap());
+    run.disk.state().history.len()
+}
+
+/// What the next process does: it adds to the index, or builds one if there is none.
+fn recover(run: &mut Run, random: &mut Rng) -> crate::Result<()> {
+    let changes = run.subject.adds(2, random);
+    match run.step(&Step::Commit(changes.clone())) {
+        Err(Error::NotAnIndex { .. }) => run.step(&Step::Build(changes)),
+        outcome => outcome,
+    }
+}
+
+/// Stops at operation `at`, by a power cut or a kill, and cuts the power again during or after recovery.
+fn survive(
+    subject: &Subject,
+    steps: &[Step],
+    at: usize,
+    skipped_sync: Option<&str>,
+    random: &mut Rng,
+) -> Result<usize, String> {
+    let (mut run, loses_power) = (Run::new(subject), random.u8(..3) > 0);
+    run.disk.state().fault = Some((at, Fault::Stop));
+    run.disk.state().skipped_sync = skipped_sync.map(String::from);
+    _ = steps.iter().try_for_each(|step| run.step(step));
+    run.exit();
+    if loses_power {
+        run.disk.cut_power(random)
+    } else {
+        run.disk.restart()
+    }
+    run.check(loses_power, random)?;
+
+    run.disk.restart();
+    run.disk.state().fault = Some((random.usize(..90), Fault::Stop));
+    _ = recover(&mut run, random);
+    let now = run.disk.state().history.len();
+    run.disk.state().fault = Some((now, Fault::Stop));
+    run.exit();
+    run.disk.cut_power(random);
+    run.check(true, random)?;
+
+    recover(&mut run, random).and_then(|()| run.step(&Step::Close)).map_err(|error| error.to_string())?;
+    let needed = run.disk.folder().read_manifest().unwrap().files().count() + 1;
+    assert_eq!(run.disk.files().len(), needed, "leftovers remain");
+    run.check(true, random).map(|()| 1 + usize::from(loses_power))
+}
+
+#[test]
+fn no_power_cut_loses_a_commit() {
+    let (mut cuts, mut random) = (0, Rng::with_seed(1));
+    while cuts < if is_torture() { 100_000 } else { 1 } {
+        for (number, subject) in SUBJECTS.iter().enumerate() {
+            let steps = life(subject, &mut random);
+            // The short run still stops at every operation, but shares them out among the subjects.
+            for at in (0..=operations(subject, &steps)).filter(|at| is_torture() || at % 3 == number % 3) {
+                cuts += survive(subject, &steps, at, None, &mut random)
+                    .unwrap_or_else(|loss| panic!("{subject:?}, operation {at}: {loss}"));
+            }
+        }
+    }
+    println!("{cuts} power cuts");
+}
+
+#[test]
+fn leaving_out_any_sync_loses_something() {
+    let (subject, mut random) =
+        (SUBJECTS.iter().find(|subject| subject.metric == crate::Metric::Tfidf).unwrap(), Rng::with_seed(2));
+    let (steps, mut run) = (life(subject, &mut random), Run::new(subject));
+    steps.iter().for_each(|step| run.step(step).unwrap());
+    let (history, syncs) = {
+        let state = run.disk.state();
+        (state.history.clone(), state.syncs_seen.clone())
+    };
+    assert_eq!(syncs.len(), 13, "{syncs:?}");
+    // A missing sync shows soon after the place where it would have been.
+    let after_syncs =
+        (0..history.len()).filter(|&at| history[at.saturating_sub(6)..=at].iter().any(|each| each.starts_with("sync")));
+    for sync in syncs {
+        let mut tries = after_syncs.clone().cycle().take(20_000);
+        assert!(
+            tries.any(|at| survive(subject, &steps, at, Some(&sync), &mut random).is_err()),
+            "the sync of {sync} is not needed"
+        );
+    }
+}
+
+#[test]
+fn any_operation_may_fail() {
+    let mut random = Rng::with_seed(3);
+    for (number, subject) in SUBJECTS.iter().enumerate() {
+        let steps = life(subject, &mut random);
+        let faults = (0..operations(subject, &steps))
+            .flat_map(|at| [ErrorKind::StorageFull, ErrorKind::Other].map(|kind| (at, kind)));
+        for (at, kind) in faults.skip(number).step_by(if is_torture() { 1 } else { SUBJECTS.len() }) {
+            let mut run = Run::new(subject);
+            run.disk.state().fault = Some((at, Fault::Error(kind)));
+            let failures = steps.iter().filter(|step| run.step(step).is_err()).count();
+            // Clearing away old files is tried again later, and is an error only if it still fails at closing.
+            let operation = run.disk.state().history[at];
+            assert!(
+                failures > 0 || ["list", "remove"].contains(&operation),
+                "{subject:?}: a failed {operation} went unreported"
+            );
+            run.exit();
+            run.disk.restart();
+            run.check(false, &mut random).unwrap_or_else(|loss| panic!("{subject:?}, {operation} {at}: {loss}"));
+            run.disk.cut_power(&mut random);
+            run.check(true, &mut random)
+                .unwrap_or_else(|loss| panic!("{subject:?}, {operation} {at}, then a power cut: {loss}"));
+        }
+    }
+}

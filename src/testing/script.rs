@@ -1,0 +1,128 @@
+//! Running steps on a simulated disk, and keeping track of what the index may hold whichever of them fail.
+
+use fastrand::Rng;
+
+use super::disk::Disk;
+use super::model::{self, Change, Model, Subject};
+use crate::{Error, Index, Resources, Result, Writer};
+
+#[derive(Clone, Debug)]
+pub enum Step {
+    /// A new index, in place of any that is there.
+    Build(Vec<Change>),
+    /// The same, but given up before its commit.
+    AbandonBuild(Vec<Change>),
+    Commit(Vec<Change>),
+    Compact,
+    Close,
+}
+
+impl Step {
+    pub fn random(subject: &Subject, random: &mut Rng) -> Self {
+        match random.u8(..20) {
+            0 => Self::Build(subject.changes(random)),
+            1 => Self::AbandonBuild(subject.adds(3, random)),
+            2 => Self::Compact,
+            3 | 4 => Self::Close,
+            _ => Self::Commit(subject.changes(random)),
+        }
+    }
+}
+
+pub struct Run<'a> {
+    pub disk: Disk,
+    pub subject: &'a Subject,
+    writer: Option<Writer>,
+    /// What the index may hold; `None` for no index. There is more than one while a commit's outcome is unknown.
+    possible: Vec<Option<Model>>,
+}
+
+impl<'a> Run<'a> {
+    pub fn new(subject: &'a Subject) -> Self {
+        Self { disk: Disk::default(), subject, writer: None, possible: vec![None] }
+    }
+
+    pub fn step(&mut self, step: &Step) -> Result<()> {
+        let (options, folder) = (model::options().replace(true), self.disk.folder());
+        let outcome = match step {
+            Step::Build(changes) => {
+                self.close()?;
+                let mut writer = options.build_in(&folder, self.subject.settings())?;
+                let outcome = model::commit(&mut writer, changes).map(drop);
+                self.writer = outcome.is_ok().then_some(writer);
+                self.record(&outcome, |_| Some(Model::default().after(changes)));
+                outcome
+            }
+            Step::AbandonBuild(changes) => {
+                self.close()?;
+                let mut writer = options.build_in(&folder, self.subject.settings())?;
+                model::stage(&mut writer, changes).map(drop).and(writer.close())
+            }
+            Step::Commit(changes) => {
+                let outcome = model::commit(self.writer()?, changes).map(drop);
+                self.record(&outcome, |before| before.map(|before| before.after(changes)));
+                outcome
+            }
+            Step::Compact => self.writer()?.compact(),
+            Step::Close => self.close(),
+        };
+        if matches!(outcome, Err(Error::OutcomeUnknown { .. })) {
+            assert!(
+                self.writer.as_mut().is_none_or(|writer| writer.batch().is_err()),
+                "a writer goes on after a failed sync"
+            );
+            self.writer = None;
+        }
+        outcome
+    }
+
+    /// Ends the process. It gets as far with its tidying up as the disk lets it.
+    pub fn exit(&mut self) {
+        self.writer = None;
+    }
+
+    /// Checks that the index is sound and holds something that it may. With `is_durable`, that is from now on all it may.
+    pub fn check(&mut self, is_durable: bool, random: &mut Rng) -> Result<(), String> {
+        let index = match Index::open_in(&self.disk.folder()) {
+            Err(Error::NotAnIndex { .. }) => None,
+            index => Some(index.map_err(|error| error.to_string())?),
+        };
+        let mut matching = Vec::new();
+        for model in &self.possible {
+            let matches = match (model, &index) {
+                (Some(model), Some(index)) => model.describes(index).map_err(|error| error.to_string())?,
+                (model, index) => model.is_none() && index.is_none(),
+            };
+            matching.extend(matches.then(|| model.clone()));
+        }
+        let found = matching.first().ok_or("a commit is lost, or not whole")?;
+        if let Some((model, index)) = found.as_ref().zip(index) {
+            model.check(&index, self.subject, random).map_err(|error| error.to_string())?;
+            let problems = Index::verify_in(&self.disk.folder(), &Resources::new()).unwrap().problems;
+            problems.first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
+        }
+        if is_durable {
+            self.possible = matching;
+        }
+        Ok(())
+    }
+
+    fn writer(&mut self) -> Result<&mut Writer> {
+        let writer = self.writer.take().map_or_else(|| model::options().open_in(&self.disk.folder()), Ok)?;
+        Ok(self.writer.insert(writer))
+    }
+
+    fn close(&mut self) -> Result<()> {
+        self.writer.take().map_or(Ok(()), Writer::close)
+    }
+
+    /// Only a failed sync may leave an outcome open: any other error must have changed nothing.
+    fn record(&mut self, outcome: &Result<()>, change: impl Fn(Option<Model>) -> Option<Model>) {
+        let changed: Vec<_> = self.possible.iter().cloned().map(change).filter(Option::is_some).collect();
+        match outcome {
+            Ok(()) => self.possible = changed,
+            Err(Error::OutcomeUnknown { .. }) => self.possible.extend(changed),
+            Err(_) => {}
+        }
+    }
+}
