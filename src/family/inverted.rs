@@ -78,7 +78,7 @@ impl Hashing for Inverted {
         terms.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
 
         // The query's squared length in the terms left out.
-        let (mut left_out, allowed) = (0.0, demand.effort.map_or(0.0, |effort| 1.0 / (1.0 + 20.0 * effort.reach)));
+        let (mut left_out, allowed) = (0.0, demand.effort.map_or(0.0, |effort| 0.01 / effort.reach));
         let is_spare = |terms: &[(f64, u64, f32)], left_out: f32| match demand.probes {
             Some(probes) => terms.len() > probes,
             None => terms.len() > 1 && terms.last().is_some_and(|last| left_out + last.2 * last.2 < allowed),
@@ -86,13 +86,13 @@ impl Hashing for Inverted {
         while is_spare(&terms, left_out) {
             left_out += terms.pop().map_or(0.0, |(_, _, weight)| weight * weight);
         }
-        // They add at most the root of that to any cosine. Calibration finds what share of it they do add.
-        let slack = left_out.sqrt() * demand.effort.map_or(1.0, |effort| (effort.errors / 4.0).min(1.0)) + ROUNDING;
+        // A neighbour has about as much weight in them as the query. Calibration finds what share of that they add.
+        let slack = left_out * demand.effort.map_or(1.0, |effort| effort.errors / 4.0);
 
         let buckets =
             terms.iter().map(|&(_, term, weight)| Bucket { table: BY_TERM, key: Some(key(term)), value: Some(weight) });
         let probe =
-            Terms { buckets: buckets.collect(), unmet: demand.probes.is_none().then_some(f64::from(1.0 - slack)) };
+            Terms { buckets: buckets.collect(), may_scan_all: demand.probes.is_none() };
         (Box::new(probe), Box::new(Sums { negated: Vec::new(), slack, has_summed: false }))
     }
 
@@ -103,14 +103,14 @@ impl Hashing for Inverted {
 
 struct Terms {
     buckets: Vec<Bucket>,
-    /// The least distance of a text that is in none of the buckets, until those have been scanned too.
-    unmet: Option<f64>,
+    /// Texts in none of the buckets are measured only if the bound would let an unrelated one in.
+may_scan_all: bool,
 }
 
 impl Probe for Terms {
     fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>) {
         round.append(&mut self.buckets);
-        if round.is_empty() && self.unmet.take().is_some_and(|unmet| unmet <= status.bound) {
+        if round.is_empty() && std::mem::take(&mut self.may_scan_all) && status.bound >= 1.0 {
             round.push(Bucket::EVERYTHING);
         }
     }
@@ -125,7 +125,9 @@ struct Sums {
 
 impl Scanner for Sums {
     fn cutoff(&self, bound: f64) -> f32 {
-        bound as f32 + self.slack - 1.0
+        // Where even the best hits are weak, the whole slack would let in most of the corpus.
+let similarity = (1.0 - bound).max(0.0) as f32;
+self.slack.min(similarity / 4.0) + ROUNDING - similarity
     }
 
     fn start(&mut self, rows: usize) {

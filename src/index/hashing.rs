@@ -30,7 +30,7 @@ impl Hasher<'_> {
         rows.insert_range(0..segment.len());
         rows -= dead;
         let copies = self.set_copies_aside(segment, &mut rows)?;
-        let held = search::hold_out(&rows, tuning.seed);
+        let held = search::hold_out(&rows, space, tuning.seed);
         let seen = &rows - RoaringBitmap::from_iter(&held);
         let training =
             Training { space, tuning, segment: &**segment, count: rows.len() as usize, rows: &rows, seen: &seen, job };

@@ -32,9 +32,11 @@ const MARGIN: f64 = 2.0;
 const FETCH_COST: f64 = 2000.0;
 
 /// The rows to keep from a family's sight, in random order.
-pub(crate) fn hold_out(rows: &RoaringBitmap, seed: u64) -> Vec<u32> {
+pub(crate) fn hold_out(rows: &RoaringBitmap, space: &Space, seed: u64) -> Vec<u32> {
     let (len, mut random) = (rows.len() as usize, Rng::with_seed(maths::mix(seed)));
-    let mut held = maths::sample(rows, (len / 24).clamp(256, 1200).min(len / 8), &mut random);
+    // Texts are slow to measure. A smaller sample only widens the margin.
+let most = if space.text.is_some() { 400 } else { 1200 };
+let mut held = maths::sample(rows, (len / 24).clamp(256, most).min(len / 8), &mut random);
     random.shuffle(&mut held);
     held
 }
