@@ -2,7 +2,9 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
-use std::sync::{Arc, OnceLock};
+use std::sync::{Arc, LazyLock, OnceLock};
+
+use std::time::{Duration, Instant};
 
 use rayon::prelude::*;
 use rayon::{ThreadPool, ThreadPoolBuilder};
@@ -12,6 +14,11 @@ use crate::limits;
 
 const DEFAULT_MEMORY: usize = 1 << 30;
 const LEAST_MEMORY: usize = 16 << 20;
+/// Waves of work grow until they take this long, so that the hook is heard often however slow each input is.
+const WAVE_TIME: Duration = Duration::from_millis(40);
+
+/// Finding this out reads several files, which would slow every small commit.
+static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
 
 /// How far a long operation has come.
 #[derive(Clone, Copy, Debug)]
@@ -70,13 +77,24 @@ impl Resources {
         self
     }
 
+    /// The bytes in a size such as `512M`, `1.5G` or `4096`.
+    pub fn parse_size(size: &str) -> Result<usize> {
+        let text = size.to_ascii_uppercase();
+        let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
+        let power = ["", "K", "M", "G", "T"].iter().position(|&prefix| unit.trim_end_matches(['I', 'B']) == prefix);
+        let bytes =
+            number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
+        let unfit = || Error::BadOption(format!("{size:?} is not a size; write it as 512M or 2G"));
+        bytes.filter(|&bytes| bytes > 0.0).map(|bytes| bytes as usize).ok_or_else(unfit)
+    }
+
     pub(crate) fn start(&self) -> Result<Job> {
         ensure_option!(self.memory >= LEAST_MEMORY, "memory is {} bytes; give at least 16M", self.memory);
         if let Some(threads) = self.threads {
             let most = limits::THREADS;
             ensure_option!((1..=most).contains(&threads), "threads is {threads}; give a number from 1 to {most}");
         }
-        Ok(Job { resources: self.clone(), pool: OnceLock::new() })
+        Ok(Job { resources: self.clone(), threads: self.threads.unwrap_or(*CORES), pool: OnceLock::new() })
     }
 }
 
@@ -95,6 +113,7 @@ impl fmt::Debug for Resources {
 /// One running operation. Its threads end with it, because a pool would not survive a fork.
 pub(crate) struct Job {
     resources: Resources,
+    threads: usize,
     pool: OnceLock<ThreadPool>,
 }
 
@@ -116,7 +135,7 @@ impl Job {
         let pool = match self.pool.get() {
             Some(pool) => pool,
             None => {
-                let pool = ThreadPoolBuilder::new().num_threads(self.resources.threads.unwrap_or(0)).build();
+                let pool = ThreadPoolBuilder::new().num_threads(self.threads).build();
                 let pool = pool.map_err(|e| Error::BadOption(format!("cannot start threads ({e}); ask for fewer")))?;
                 self.pool.get_or_init(|| pool)
             }
@@ -126,7 +145,7 @@ impl Job {
 
     /// Applies `work` to every input in parallel. The outputs, and so the first error, keep the inputs' order.
     pub fn map<I: Sync, T: Send>(&self, inputs: &[I], work: impl Fn(&I) -> Result<T> + Sync) -> Result<Vec<T>> {
-        if inputs.len() <= 1 || self.resources.threads == Some(1) {
+        if inputs.len() <= 1 || self.threads == 1 {
             return inputs.iter().map(work).collect();
         }
         self.in_parallel(|| inputs.par_iter().map(&work).collect::<Vec<_>>())?.into_iter().collect()
@@ -140,16 +159,18 @@ impl Job {
         work: impl Fn(&I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let mut outputs = Vec::with_capacity(inputs.len());
-        for wave in inputs.chunks(self.wave()) {
+        let mut len = self.threads;
+        while outputs.len() < inputs.len() {
             self.report(stage, outputs.len(), inputs.len())?;
-            outputs.extend(self.map(wave, &work)?);
+            let (start, rest) = (Instant::now(), &inputs[outputs.len()..]);
+            outputs.extend(self.map(&rest[..len.min(rest.len())], &work)?);
+            len *= if start.elapsed() < WAVE_TIME { 4 } else { 1 };
         }
         Ok(outputs)
     }
 
     /// Enough tasks to keep every thread busy.
     pub fn wave(&self) -> usize {
-        let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-        64 * self.resources.threads.unwrap_or_else(cores)
+        64 * self.threads
     }
 }

@@ -74,8 +74,8 @@ mod text;
 pub use error::{Error, Result};
 pub use family::Family;
 pub use index::{
-    Batch, Commit, Dedup, Duplicate, Evaluation, Index, Info, Measurement, Pair, Pairs, Salvage, SegmentInfo, Sink,
-    TableInfo, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Batch, Commit, Dedup, Duplicate, Evaluation, Index, Info, Measurement, Pair, Pairs, Records, Salvage, SegmentInfo,
+    Sink, TableInfo, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;

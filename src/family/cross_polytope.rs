@@ -43,7 +43,9 @@ static CHANCES: LazyLock<Vec<[f64; CHOICES]>> = LazyLock::new(|| {
 
 /// Numbers that order by the size of a coordinate, and hold its vertex in their low bits.
 fn vertices(values: &[f32; AXES]) -> [u32; AXES] {
-    std::array::from_fn(|axis| values[axis].abs().to_bits() & !63 | 2 * axis as u32 | values[axis].to_bits() >> 31)
+    std::array::from_fn(|axis| {
+        (values[axis].abs().to_bits() & !63) | (2 * axis as u32) | (values[axis].to_bits() >> 31)
+    })
 }
 
 fn nearest_vertex(values: &[f32; AXES]) -> u32 {

@@ -91,8 +91,7 @@ impl Hashing for Inverted {
 
         let buckets =
             terms.iter().map(|&(_, term, weight)| Bucket { table: BY_TERM, key: Some(key(term)), value: Some(weight) });
-        let probe =
-            Terms { buckets: buckets.collect(), may_scan_all: demand.probes.is_none() };
+        let probe = Terms { buckets: buckets.collect(), may_scan_all: demand.probes.is_none() };
         (Box::new(probe), Box::new(Sums { negated: Vec::new(), slack, has_summed: false }))
     }
 
@@ -104,7 +103,7 @@ impl Hashing for Inverted {
 struct Terms {
     buckets: Vec<Bucket>,
     /// Texts in none of the buckets are measured only if the bound would let an unrelated one in.
-may_scan_all: bool,
+    may_scan_all: bool,
 }
 
 impl Probe for Terms {
@@ -126,8 +125,8 @@ struct Sums {
 impl Scanner for Sums {
     fn cutoff(&self, bound: f64) -> f32 {
         // Where even the best hits are weak, the whole slack would let in most of the corpus.
-let similarity = (1.0 - bound).max(0.0) as f32;
-self.slack.min(similarity / 4.0) + ROUNDING - similarity
+        let similarity = (1.0 - bound).max(0.0) as f32;
+        self.slack.min(similarity / 4.0) + ROUNDING - similarity
     }
 
     fn start(&mut self, rows: usize) {

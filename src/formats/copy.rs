@@ -1,12 +1,13 @@
 //! Writing some of the inputs' records, unchanged, in the inputs' own format.
 
-use std::fs::{self, Permissions};
-use std::io::{BufWriter, Write};
+use std::fs::{self, File, Permissions};
+use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
 use super::parser::Framing;
-use super::{ReadOptions, Reader, folder};
+use super::source::Source;
+use super::{Format, ReadOptions, Reader, folder};
 use crate::error::{Error, Result, ensure_option};
 
 impl ReadOptions {
@@ -23,7 +24,8 @@ impl ReadOptions {
     }
 
     /// Writes the records at `rows`, which rise as [`Reader::row`] counts, to `output`. It appears only when whole, and
-    /// may be one of the inputs. The files of a folder are copied into a new folder.
+    /// may be one of the inputs. The files of a folder are copied into a new folder. A name that ends in `.gz` or `.zst`
+    /// gets that compression.
     pub fn copy_rows(
         &self,
         inputs: &[impl AsRef<Path>],
@@ -35,16 +37,26 @@ impl ReadOptions {
             return copy_files(inputs, rows, output);
         }
         let failed = |cause| Error::io("write", output)(cause);
-        let framing = self.framing(inputs, rows.len() as u64)?;
+        let (format, framing) = self.framing(inputs, rows.len() as u64)?;
         let file = tempfile::Builder::new().permissions(Permissions::from_mode(0o666)).tempfile_in(parent_of(output));
-        let mut out = BufWriter::with_capacity(1 << 20, file.map_err(failed)?);
-        out.write_all(&framing.header).map_err(failed)?;
-        let mut reader = self.read(inputs);
-        for (number, row) in rows.enumerate() {
-            framing.write(raw_at(&mut reader, row)?, number == 0, &mut out).map_err(failed)?;
+        let mut file = file.map_err(failed)?;
+        if let Some(rewrite) = format.and_then(Format::rewrite) {
+            let sources =
+                inputs.iter().map(|input| Source::open(input.as_ref(), &Default::default())).collect::<Result<_>>()?;
+            let (mut rows, mut all) = (rows.peekable(), 0..);
+            rewrite(
+                sources,
+                &mut || all.next().is_some_and(|row| rows.next_if_eq(&row).is_some()),
+                file.as_file_mut(),
+            )?;
+        } else {
+            let (mut reader, mut out) = (self.read(inputs), Packer::new(file.as_file_mut(), output).map_err(failed)?);
+            out.writer().write_all(&framing.header).map_err(failed)?;
+            for (number, row) in rows.enumerate() {
+                framing.write(raw_at(&mut reader, row)?, number == 0, &mut out.writer()).map_err(failed)?;
+            }
+            out.writer().write_all(framing.footer).and_then(|()| out.finish()).map_err(failed)?;
         }
-        out.write_all(framing.footer).map_err(failed)?;
-        let file = out.into_inner().map_err(|error| failed(error.into_error()))?;
         // Without a sync, a power cut could leave an empty file in place of an input.
         if output.exists() {
             file.as_file().sync_data().map_err(failed)?;
@@ -52,7 +64,7 @@ impl ReadOptions {
         file.persist(output).map(drop).map_err(|error| failed(error.error))
     }
 
-    fn framing(&self, inputs: &[impl AsRef<Path>], rows: u64) -> Result<Framing> {
+    fn framing(&self, inputs: &[impl AsRef<Path>], rows: u64) -> Result<(Option<Format>, Framing)> {
         let mut framings = inputs.iter().map(|input| {
             let (format, _, parser) = self.open(input.as_ref(), &Default::default())?;
             Ok((format, parser.framing(rows)))
@@ -65,7 +77,40 @@ impl ReadOptions {
                 "{name} differs in format or columns from the first input, so no one file can hold both"
             );
         }
-        Ok(first.1)
+        Ok(first)
+    }
+}
+
+/// Compresses as the output's name asks.
+enum Packer<'a> {
+    Plain(BufWriter<&'a mut File>),
+    Gzip(flate2::write::GzEncoder<&'a mut File>),
+    Zstd(zstd::Encoder<'static, &'a mut File>),
+}
+
+impl<'a> Packer<'a> {
+    fn new(file: &'a mut File, name: &Path) -> io::Result<Self> {
+        Ok(match name.extension().and_then(|extension| extension.to_str()) {
+            Some("gz") => Self::Gzip(flate2::write::GzEncoder::new(file, flate2::Compression::default())),
+            Some("zst") => Self::Zstd(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?),
+            _ => Self::Plain(BufWriter::with_capacity(1 << 20, file)),
+        })
+    }
+
+    fn writer(&mut self) -> &mut dyn Write {
+        match self {
+            Self::Plain(writer) => writer,
+            Self::Gzip(writer) => writer,
+            Self::Zstd(writer) => writer,
+        }
+    }
+
+    fn finish(self) -> io::Result<()> {
+        match self {
+            Self::Plain(mut writer) => writer.flush(),
+            Self::Gzip(writer) => writer.finish().map(drop),
+            Self::Zstd(writer) => writer.finish().map(drop),
+        }
     }
 }
 

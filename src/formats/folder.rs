@@ -7,7 +7,7 @@ use std::sync::atomic::AtomicU64;
 use walkdir::{DirEntry, WalkDir};
 
 use super::lines::utf8;
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Context, Parser, Position};
 use super::source::{Source, unreadable};
 use crate::error::{Error, Result, ensure_record};
 use crate::limits;
@@ -66,13 +66,5 @@ impl Parser for Folder {
 
     fn position(&self) -> Position {
         Position::File(self.name().display().to_string())
-    }
-
-    fn raw(&self) -> &[u8] {
-        &[]
-    }
-
-    fn framing(&self, _rows: u64) -> Framing {
-        Framing::default()
     }
 }

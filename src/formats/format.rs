@@ -1,38 +1,76 @@
 //! The list of formats, and telling which one a file is in.
 
 use std::fmt;
+use std::fs::File;
 use std::str::FromStr;
 
 use super::parser::{Context, Parser};
 use super::scalar::Scalar;
 use super::source::Source;
-use super::{json_lines, npy, txt, vecs};
+use super::{csv, fbin, fps, json_array, json_lines, npy, npz, parquet, txt, vecs};
 use crate::error::{Error, Result};
+use crate::record::ItemKind;
 
-/// A format of input file.
+/// A format of input file. Any may be wrapped in gzip or zstd.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Format {
     /// A NumPy array, with an item in each row.
     Npy,
+    /// Named NumPy arrays, or a SciPy sparse matrix.
+    Npz,
     /// For each vector, its dimension and then its `f32`s.
     Fvecs,
-    /// A JSON object on each line.
+    /// The same with `u8`s.
+    Bvecs,
+    /// The same with `i32`s.
+    Ivecs,
+    /// The numbers of rows and columns, then a matrix of `f32`s.
+    Fbin,
+    /// The same with `u8`s.
+    U8bin,
+    /// The same with `i8`s.
+    I8bin,
+    /// Apache Parquet.
+    Parquet,
+    /// A JSON record on each line.
     JsonLines,
+    /// A JSON array of records.
+    Json,
+    /// A table with commas, semicolons, tabs or bars between its cells.
+    Csv,
+    /// The same, where tabs are expected.
+    Tsv,
     /// A text on each line; or rows of numbers, each perhaps after its word, as GloVe and word2vec write them.
     Txt,
     /// A hexadecimal string of bits on each line, perhaps followed by its id.
     Hex,
+    /// Chemical fingerprints.
+    Fps,
 }
 
-/// Each format's name, which is also its extension, and its other extensions.
+/// Each format's name, which is also its extension, and its other names.
 const NAMES: &[(Format, &[&str])] = &[
     (Format::Npy, &["npy"]),
+    (Format::Npz, &["npz"]),
     (Format::Fvecs, &["fvecs"]),
+    (Format::Bvecs, &["bvecs"]),
+    (Format::Ivecs, &["ivecs"]),
+    (Format::Fbin, &["fbin"]),
+    (Format::U8bin, &["u8bin"]),
+    (Format::I8bin, &["i8bin"]),
+    (Format::Parquet, &["parquet", "pq"]),
     (Format::JsonLines, &["jsonl", "ndjson"]),
-    (Format::Txt, &["txt", "text", "vec"]),
+    (Format::Json, &["json"]),
+    (Format::Csv, &["csv"]),
+    (Format::Tsv, &["tsv", "tab"]),
+    (Format::Txt, &["txt", "text", "vec", "glove", "word2vec"]),
     (Format::Hex, &["hex"]),
+    (Format::Fps, &["fps"]),
 ];
+
+/// Writes the rows that a function keeps, for a format whose records are not runs of bytes.
+pub(super) type Rewrite = fn(Vec<Source>, &mut dyn FnMut() -> bool, &mut File) -> Result<()>;
 
 impl Format {
     /// Its name on the command line.
@@ -40,25 +78,59 @@ impl Format {
         NAMES.iter().find(|(format, _)| *format == self).map_or("", |(_, names)| names[0])
     }
 
-    /// By the file's extension, or else by how it starts.
-    pub(super) fn of(source: &mut Source) -> Result<Self> {
-        if let Some(format) = source.extension().and_then(|extension| extension.parse().ok()) {
-            return Ok(format);
-        }
-        match source.peek()?.trim_ascii_start() {
-            start if start.starts_with(npy::MAGIC) => Ok(Self::Npy),
-            [] | [b'{', ..] => Ok(Self::JsonLines),
-            _ => Err(source.error(format!("its name does not tell its format; give one of {}", names()))),
-        }
+    /// By a magic number, or else by the file's extension, or else by how it starts.
+    pub(super) fn of(source: &mut Source, context: &Context) -> Result<Self> {
+        let by_name = source.extension().and_then(|extension| extension.parse().ok());
+        let start = source.peek()?;
+        let magic = [
+            (npy::MAGIC, Self::Npy),
+            (npz::MAGIC, Self::Npz),
+            (parquet::MAGIC, Self::Parquet),
+            (fps::MAGIC, Self::Fps),
+        ];
+        let by_magic = magic.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, format)| format);
+        let mut marks = start.iter().filter(|byte| byte.is_ascii_graphic());
+        Ok(match (by_magic.or(by_name), marks.next(), marks.next()) {
+            (None | Some(Self::JsonLines), Some(b'['), Some(b'{' | b'[')) => Self::Json,
+            (Some(format), ..) => format,
+            (None, None | Some(b'{'), _) => Self::JsonLines,
+            _ if context.kinds() == [ItemKind::Text] => Self::Txt,
+            (None, Some(b'['), _) => Self::JsonLines,
+            _ => return Err(source.error(format!("its name does not tell its format; give one of {}", names()))),
+        })
     }
 
     pub(super) fn open(self, source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+        let has_fields =
+            matches!(self, Self::Npz | Self::Parquet | Self::JsonLines | Self::Json | Self::Csv | Self::Tsv);
+        if !has_fields && (context.field.is_some() || context.id_field.is_some()) {
+            context.tell_once(&format!("{} has no named fields, so none is looked for", source.name()));
+        }
         match self {
             Self::Npy => npy::open(source, context),
+            Self::Npz => npz::open(source, context),
             Self::Fvecs => vecs::open(source, Scalar::F32),
+            Self::Bvecs => vecs::open(source, Scalar::U8),
+            Self::Ivecs => vecs::open(source, Scalar::I32),
+            Self::Fbin => fbin::open(source, Scalar::F32),
+            Self::U8bin => fbin::open(source, Scalar::U8),
+            Self::I8bin => fbin::open(source, Scalar::I8),
+            Self::Parquet => parquet::open(source),
             Self::JsonLines => json_lines::open(source, context),
+            Self::Json => json_array::open(source, context),
+            Self::Csv => csv::open(source, b',', context),
+            Self::Tsv => csv::open(source, b'\t', context),
             Self::Txt => txt::open(source, context),
             Self::Hex => txt::open_hexadecimal(source, context),
+            Self::Fps => fps::open(source, context),
+        }
+    }
+
+    pub(super) fn rewrite(self) -> Option<Rewrite> {
+        match self {
+            Self::Npz => Some(npz::rewrite),
+            Self::Parquet => Some(parquet::rewrite),
+            _ => None,
         }
     }
 }

@@ -1,19 +1,20 @@
 //! JSON Lines: a record on each line.
 
-use super::json::Records;
+use super::json;
 use super::lines::Lines;
 use super::parser::{Context, Framing, Parser, Position};
 use super::source::Source;
+use super::table::Table;
 use crate::error::Result;
 use crate::record::Record;
 
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    Ok(Box::new(JsonLines { lines: Lines::new(source, context)?, records: Records::default() }))
+    Ok(Box::new(JsonLines { lines: Lines::new(source, context)?, table: Table::default() }))
 }
 
 struct JsonLines {
     lines: Lines,
-    records: Records,
+    table: Table,
 }
 
 impl Parser for JsonLines {
@@ -22,7 +23,7 @@ impl Parser for JsonLines {
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        self.records.parse(self.lines.text()?, context)
+        json::record(self.lines.text()?, &mut self.table, context)
     }
 
     fn position(&self) -> Position {

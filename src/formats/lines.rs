@@ -36,11 +36,7 @@ impl Lines {
 
     /// Moves to the next line that is not blank.
     pub fn advance(&mut self) -> Result<bool> {
-        if let Some(next) = self.ahead.pop_front() {
-            (self.line, self.number) = next;
-            return Ok(true);
-        }
-        while self.read_line()? {
+        while self.advance_to_any()? {
             if !self.bytes().trim_ascii().is_empty() {
                 return Ok(true);
             }
@@ -48,16 +44,33 @@ impl Lines {
         Ok(false)
     }
 
-    /// Up to `count` of the first lines that are not blank, or about 4 MB of them, which `advance` will still come to.
-    pub fn look_ahead(&mut self, count: usize) -> Result<Vec<String>> {
-        let (mut ahead, mut texts, mut bytes) = (VecDeque::new(), Vec::new(), 0);
-        while texts.len() < count && (texts.len() < 2 || bytes < 4 << 20) && self.advance()? {
-            texts.push(String::from_utf8_lossy(self.bytes()).into_owned());
-            bytes += self.line.len();
-            ahead.push_back((std::mem::take(&mut self.line), self.number));
+    /// Moves to the next line, blank or not.
+    pub fn advance_to_any(&mut self) -> Result<bool> {
+        match self.ahead.pop_front() {
+            Some(next) => (self.line, self.number) = next,
+            None => return self.read_line(),
         }
-        self.ahead = ahead;
-        Ok(texts)
+        Ok(true)
+    }
+
+    /// Up to `count` of the first lines, or about 4 MB of them, with their endings. `advance` will still come to them.
+    pub fn look_ahead_raw(&mut self, count: usize) -> Result<Vec<Vec<u8>>> {
+        let mut bytes = 0;
+        while self.ahead.len() < count && (self.ahead.len() < 2 || bytes < 4 << 20) && self.read_line()? {
+            // However many blank lines come first, something must be seen.
+            if bytes > 0 || !self.bytes().trim_ascii().is_empty() {
+                bytes += self.line.len();
+                self.ahead.push_back((std::mem::take(&mut self.line), self.number));
+            }
+        }
+        Ok(self.ahead.iter().map(|(line, _)| line.clone()).collect())
+    }
+
+    /// The same as trimmed text, without those that are blank.
+    pub fn look_ahead(&mut self, count: usize) -> Result<Vec<String>> {
+        let lines =
+            self.look_ahead_raw(count)?.into_iter().map(|line| String::from_utf8_lossy(line.trim_ascii()).into_owned());
+        Ok(lines.filter(|line| !line.is_empty()).collect())
     }
 
     pub fn raw(&self) -> &[u8] {

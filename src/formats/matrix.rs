@@ -47,7 +47,7 @@ impl Shape {
 pub(super) type Header = fn(Shape) -> Vec<u8>;
 
 /// Reads the matrix that follows a header of `header_len` bytes.
-pub(super) fn open(source: Source, header_len: u64, shape: Shape, header: Header) -> Result<Box<dyn Parser>> {
+pub(super) fn open(source: Source, header_len: u64, shape: Shape, header: Header) -> Result<Matrix> {
     shape.check(&source, source.len().map(|len| len.saturating_sub(header_len)))?;
     let numbers = if shape.by_columns && shape.rows > 1 {
         let name = source.name().to_owned();
@@ -57,7 +57,7 @@ pub(super) fn open(source: Source, header_len: u64, shape: Shape, header: Header
     } else {
         Numbers::ByRows(source)
     };
-    Ok(Box::new(Matrix { shape, header, numbers, band: Vec::new(), band_start: 0, next_row: 0 }))
+    Ok(Matrix { shape, header, numbers, band: Vec::new(), band_start: 0, next_row: 0 })
 }
 
 enum Numbers {
@@ -65,7 +65,7 @@ enum Numbers {
     ByColumns { name: String, file: File, start: u64 },
 }
 
-struct Matrix {
+pub(super) struct Matrix {
     shape: Shape,
     header: Header,
     numbers: Numbers,

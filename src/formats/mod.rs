@@ -16,18 +16,26 @@
 //! ```
 
 mod copy;
+mod csv;
+mod fbin;
 mod fields;
 mod folder;
 mod format;
+mod fps;
+mod impostors;
 mod json;
+mod json_array;
 mod json_lines;
 mod lines;
 mod matrix;
 mod npy;
+mod npz;
+mod parquet;
 mod parser;
 mod reader;
 mod scalar;
 mod source;
+mod table;
 mod txt;
 mod vecs;
 

@@ -20,10 +20,15 @@ pub(super) trait Parser: Send {
     fn position(&self) -> Position;
 
     /// The current record as it stands in the input.
-    fn raw(&self) -> &[u8];
+    /// A format that has no such thing has a [`Rewrite`](super::format::Rewrite) instead.
+    fn raw(&self) -> &[u8] {
+        &[]
+    }
 
     /// What makes a file of this format out of so many raw records.
-    fn framing(&self, rows: u64) -> Framing;
+    fn framing(&self, _rows: u64) -> Framing {
+        Framing::default()
+    }
 }
 
 #[derive(Debug, Default, PartialEq)]
@@ -76,6 +81,7 @@ pub(super) struct Context {
     pub metric: Option<Metric>,
     /// Known if the records are for an index that has some already.
     pub kind: Option<ItemKind>,
+    pub has_string_ids: Option<bool>,
     pub listener: Option<Listener>,
     pub told: Arc<Mutex<HashSet<String>>>,
 }

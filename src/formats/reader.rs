@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::parser::{Context, Parser};
 use super::source::Source;
-use super::{Format, folder};
+use super::{Format, folder, impostors};
 use crate::error::{Error, Result};
 use crate::index::{Index, Sink};
 use crate::metric::Metric;
-use crate::record::Record;
+use crate::record::{IdKind, Record};
 
 /// The skipped records that are named one by one.
 const MOST_NAMED: u64 = 20;
@@ -70,6 +70,7 @@ impl ReadOptions {
     /// The index that the items are for.
     pub fn for_index(mut self, index: &Index) -> Self {
         (self.context.metric, self.context.kind) = (index.metric(), index.item_kind());
+        self.context.has_string_ids = index.id_kind().map(|kind| kind == IdKind::String);
         self
     }
 
@@ -106,8 +107,13 @@ impl ReadOptions {
             return Ok((None, path.display().to_string(), folder::open(path, bytes_read)));
         }
         let mut source = Source::open(path, bytes_read)?;
-        let format = self.format.map_or_else(|| Format::of(&mut source), Ok)?;
-        Ok((Some(format), source.name().to_owned(), format.open(source, &self.context)?))
+        let (extension, name) =
+            (self.format.map(Format::name).or(source.extension()).map(String::from), source.name().to_owned());
+        if let Some(explanation) = impostors::explain(source.peek()?, extension.as_deref(), &name) {
+            return Err(source.error(explanation));
+        }
+        let format = self.format.map_or_else(|| Format::of(&mut source, &self.context), Ok)?;
+        Ok((Some(format), name, format.open(source, &self.context)?))
     }
 }
 

@@ -8,6 +8,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
+use flate2::bufread::MultiGzDecoder;
 
 use super::parser::{Context, Position};
 use crate::error::{Error, Result};
@@ -28,6 +29,7 @@ pub(super) struct Source {
 
 impl Source {
     /// Opens a file, or standard input for `-`. What is read from it is added to `bytes_read`.
+    /// gzip and zstd are unwrapped.
     pub fn open(path: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
         let (name, bytes): (_, Bytes) = if path == Path::new("-") {
             ("standard input".to_owned(), Box::new(io::stdin()))
@@ -35,9 +37,20 @@ impl Source {
             (path.display().to_string(), Box::new(File::open(path).map_err(Error::io("open", path))?))
         };
         let mut source = Self::new(name, Box::new(Counted(bytes, bytes_read.clone())))?;
-        source.extension = path.extension().map(|extension| extension.to_string_lossy().into_owned());
-        source.file = path.is_file().then(|| path.to_owned());
-        Ok(source)
+        let extension = |path: &Path| Some(path.extension()?.to_string_lossy().to_ascii_lowercase());
+        let is_wrapper = matches!(extension(path).as_deref(), Some("gz" | "gzip" | "zst" | "zstd"));
+        let extension = if is_wrapper { extension(&path.with_extension("")) } else { extension(path) };
+        let unwrapped: Bytes = match source.peek()? {
+            [0x1F, 0x8B, 8, ..] => Box::new(MultiGzDecoder::new(source.bytes)),
+            [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
+                // Corpora are often packed with `--long=31`, which is more than a decoder allows unasked.
+                let decoder = zstd::Decoder::with_buffer(source.bytes)
+                    .and_then(|mut decoder| decoder.window_log_max(31).map(|()| decoder));
+                Box::new(decoder.map_err(|cause| unreadable(&source.name, &cause))?)
+            }
+            _ => return Ok(Self { extension, file: path.is_file().then(|| path.to_owned()), ..source }),
+        };
+        Ok(Self { extension, ..Self::new(source.name, unwrapped)? })
     }
 
     pub fn new(name: String, mut bytes: Bytes) -> Result<Self> {
@@ -129,7 +142,10 @@ impl Source {
 }
 
 pub(super) fn unreadable(name: &str, cause: &dyn std::fmt::Display) -> Error {
-    Error::BadInput { place: name.to_owned(), reason: format!("it cannot be read: {cause}") }
+    Error::BadInput {
+        place: name.to_owned(),
+        reason: format!("it cannot be read ({cause}); is it cut short or damaged?"),
+    }
 }
 
 struct Counted(Bytes, Arc<AtomicU64>);

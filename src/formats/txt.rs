@@ -22,7 +22,7 @@ enum Contents {
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
     let mut lines = Lines::new(source, context)?;
     let ahead = lines.look_ahead(LOOK_AHEAD)?;
-    let ahead: Vec<&str> = ahead.iter().map(|line| line.trim_ascii()).collect();
+    let ahead: Vec<&str> = ahead.iter().map(String::as_str).collect();
     let header = header(&ahead).filter(|_| context.kinds().contains(&ItemKind::Vector));
     let contents = match (context.kinds(), header) {
         (_, Some((_, dimension))) => Contents::Vectors(Shape { dimension, has_words: true }),

@@ -1,6 +1,6 @@
 //! The `.fvecs` family: each row is its length as an `i32`, then its numbers.
 
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Context, Parser, Position};
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::Result;
@@ -50,9 +50,5 @@ impl Parser for Vecs {
 
     fn raw(&self) -> &[u8] {
         &self.row
-    }
-
-    fn framing(&self, _rows: u64) -> Framing {
-        Framing::default()
     }
 }

@@ -67,9 +67,11 @@ impl Pairs {
     fn next_wave(&mut self, request: &Request, space: &Space) -> Result<Option<Vec<Pair>>> {
         let corpus = &self.index.snapshot.corpus;
         self.job.report("pairing", self.done, corpus.len())?;
-        let places: Vec<Place> = corpus.places_from(self.next).take(self.job.wave()).collect();
-        let Some(last) = places.last() else { return Ok(None) };
-        (self.next, self.done) = (Place { row: last.row + 1, ..*last }, self.done + places.len());
+        let places = corpus.take_places(&mut self.next, self.job.wave());
+        if places.is_empty() {
+            return Ok(None);
+        }
+        self.done += places.len();
         let pairs_of = |&own: &Place| {
             let scope = Scope { admits: Some(&|place| place > own), first_part: own.part, ..Scope::EVERYTHING };
             let mut found = corpus.find_near(space, &corpus.point(space, own)?, request, scope)?;

@@ -72,10 +72,14 @@ impl Index {
         self.snapshot.schema.space().map(|space| space.kind)
     }
 
+    pub(crate) fn id_kind(&self) -> Option<IdKind> {
+        self.snapshot.schema.shape.as_ref().map(|shape| shape.ids)
+    }
+
     /// The id that `text` stands for in this index, as on a command line or in a URL.
     pub fn parse_id(&self, text: &str) -> Result<Id> {
         let number = text.parse().ok().filter(|number: &u64| number.to_string() == text);
-        match (self.snapshot.schema.shape.as_ref().map(|shape| shape.ids), number) {
+        match (self.id_kind(), number) {
             (Some(IdKind::String), _) | (None, None) => Ok(text.into()),
             (_, Some(number)) => Ok(number.into()),
             (_, None) => {
@@ -104,12 +108,6 @@ impl Index {
         let Snapshot { corpus, schema, .. } = &*self.snapshot;
         let found = corpus.find(&id.into())?.zip(schema.space());
         found.map(|(place, space)| corpus.record(space, place)).transpose()
-    }
-
-    /// Every record, in the order in which they were last added.
-    pub fn records(&self) -> impl Iterator<Item = Result<Record>> {
-        let Snapshot { corpus, schema, .. } = &*self.snapshot;
-        schema.space().into_iter().flat_map(|space| corpus.places().map(|place| corpus.record(space, place)))
     }
 
     /// The records nearest to `query`.

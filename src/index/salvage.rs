@@ -13,7 +13,7 @@ use crate::metric::Space;
 use crate::record::{Id, Record};
 use crate::search::read_record;
 use crate::storage::log::{Change, Log};
-use crate::storage::{FileKind, Folder, Row, Rows, Segment, SegmentEntry, Tail, deletions};
+use crate::storage::{FileKind, Folder, Row, Rows, SegmentEntry, Tail, deletions};
 
 /// The records that can still be read, oldest first. Each error says what could not be, and the rest go on after it.
 pub struct Salvage(Box<dyn Iterator<Item = Result<Record>> + Send>);
@@ -57,7 +57,7 @@ impl Index {
 }
 
 fn segment_records(folder: &Folder, entry: &SegmentEntry, space: Space) -> Salvage {
-    let segment = match Segment::open(folder, entry.segment) {
+    let segment = match entry.open_segment(folder) {
         Ok(segment) => segment,
         Err(error) => return Salvage(Box::new([Err(losing(error, "all its rows are lost"))].into_iter())),
     };

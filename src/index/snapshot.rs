@@ -7,9 +7,7 @@ use super::schema::{Schema, Shape};
 use crate::error::{Error, Result};
 use crate::search::{Buckets, Corpus, Part, Place};
 use crate::storage::log::{Change, Changes, Log};
-use crate::storage::{
-    FileKind, Folder, Frequencies, Manifest, Postings, Row, Rows, Segment, SegmentEntry, Tail, deletions,
-};
+use crate::storage::{FileKind, Folder, Frequencies, Manifest, Postings, Row, Rows, SegmentEntry, Tail, deletions};
 
 #[derive(Clone)]
 pub(super) struct Snapshot {
@@ -148,13 +146,9 @@ fn open_part(folder: &Folder, entry: &SegmentEntry, shape: &Shape, mapped: &[Par
         None => {
             let buckets = Buckets::new(Postings::open(folder, entry.postings)?, shape.family, &entry.calibration)
                 .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))?;
-            (Arc::new(Segment::open(folder, entry.segment)?), Arc::new(buckets))
+            (Arc::new(entry.open_segment(folder)?), Arc::new(buckets))
         }
     };
-    // Each live row takes bytes in the postings, which bounds what a query may allocate for the rows.
-    if u64::from(segment.len()) > entry.postings.length {
-        return Err(buckets.postings.malformed_list());
-    }
     let dead = entry.deletions.map(|entry| deletions::read(folder, entry, segment.len())).transpose()?;
     Ok(Part { segment, buckets, dead: Arc::new(dead.unwrap_or_default()) })
 }

@@ -35,8 +35,8 @@ const FETCH_COST: f64 = 2000.0;
 pub(crate) fn hold_out(rows: &RoaringBitmap, space: &Space, seed: u64) -> Vec<u32> {
     let (len, mut random) = (rows.len() as usize, Rng::with_seed(maths::mix(seed)));
     // Texts are slow to measure. A smaller sample only widens the margin.
-let most = if space.text.is_some() { 400 } else { 1200 };
-let mut held = maths::sample(rows, (len / 24).clamp(256, most).min(len / 8), &mut random);
+    let most = if space.text.is_some() { 400 } else { 1200 };
+    let mut held = maths::sample(rows, (len / 24).clamp(256, most).min(len / 8), &mut random);
     random.shuffle(&mut held);
     held
 }
@@ -104,7 +104,6 @@ impl Bench<'_> {
         let (total, mut effort, mut rungs) = (queries.len(), FIRST_EFFORT, Vec::new());
         let mut left = self.retry(k, effort, &queries)?;
         for _ in 0..MOST_STEPS {
-            self.job.report("calibrating", total - left.len(), total)?;
             left.retain(|query| query.miss > 0.0);
             rungs.push(Rung { miss: miss_with_margin(&left, total, k) as f32, effort });
             // The last few neighbours cost the most to find, and the margin would hide the gain.
@@ -132,7 +131,7 @@ impl Bench<'_> {
         let byte_cost = if self.space.text.is_some() { 25.0 } else { 2.0 };
         let item_cost = FETCH_COST + byte_cost * self.part.segment.item_bytes() as f64;
         let entry_bytes = (4 * self.part.buckets.postings.words()) as f64;
-        self.job.map(queries, |&Outcome { row, radius, .. }| {
+        self.job.map_in_waves("calibrating", queries, |&Outcome { row, radius, .. }| {
             let (distances, work) = self.search(row, k, Some(effort))?;
             let found = distances.iter().filter(|&&distance| distance <= radius).count();
             let [buckets, sketches, items] = [work.buckets, work.sketches, work.items].map(|n| n as f64);

@@ -80,7 +80,14 @@ impl Corpus {
         self.places_from(Place { part: 0, row: 0 })
     }
 
-    pub fn places_from(&self, first: Place) -> impl Iterator<Item = Place> {
+    /// Up to `count` live rows from `next` on, moving it past them.
+    pub fn take_places(&self, next: &mut Place, count: usize) -> Vec<Place> {
+        let places: Vec<Place> = self.places_from(*next).take(count).collect();
+        places.last().inspect(|last| *next = Place { row: last.row + 1, ..**last });
+        places
+    }
+
+    fn places_from(&self, first: Place) -> impl Iterator<Item = Place> {
         let in_segments = (0..).zip(&self.parts).skip(first.part as usize).flat_map(move |(number, part)| {
             let rows = if number == first.part { first.row } else { 0 }..part.segment.len();
             rows.filter(|&row| !part.dead.contains(row)).map(move |row| Place { part: number, row })

@@ -99,12 +99,13 @@ impl<'a, 's> Walk<'a, 's> {
     /// Takes the candidates that `scan` finds, less those that could not be hits.
     #[inline]
     fn gather(&mut self, scan: impl FnOnce(&mut dyn Scanner, f64, &mut Vec<Candidate>)) -> Result<()> {
-        let mut kept = self.candidates.len();
+        let first_new = self.candidates.len();
         scan(&mut *self.scanner, self.nearest.bound(), &mut self.candidates);
         if self.nearest.scope.admits.is_none() && self.part.dead.is_empty() {
             return Ok(());
         }
-        for at in kept..self.candidates.len() {
+        let mut kept = first_new;
+        for at in first_new..self.candidates.len() {
             let candidate = self.candidates[at];
             if self.is_wanted(candidate.row()) || self.copies_of(candidate.row())?.next().is_some() {
                 self.candidates[kept] = candidate;

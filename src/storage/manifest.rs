@@ -5,7 +5,7 @@ use std::path::Path;
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::paged::FileEntry;
-use super::{FORMAT_VERSION, FileKind, Stored};
+use super::{FORMAT_VERSION, FileKind, Folder, Rows, Segment, Stored};
 use crate::error::{Error, Result};
 
 const MAGIC: &[u8; 8] = b"NEARKINM";
@@ -46,6 +46,12 @@ pub(crate) struct SegmentEntry {
 }
 
 impl SegmentEntry {
+    /// Each live row takes bytes in the postings, which bounds the time and memory that a claim of rows can cost.
+    pub fn open_segment(&self, folder: &Folder) -> Result<Segment> {
+        let segment = Segment::open(folder, self.segment)?;
+        if u64::from(segment.len()) > self.postings.length { Err(segment.malformed(0)) } else { Ok(segment) }
+    }
+
     pub fn files(&self) -> impl Iterator<Item = (FileKind, FileEntry)> + use<> {
         let deletions = self.deletions.map(|entry| (FileKind::Deletions, entry));
         [(FileKind::Segment, self.segment), (FileKind::Postings, self.postings)].into_iter().chain(deletions)

@@ -16,6 +16,9 @@ const INDEX: &str = "/index";
 /// The node of a name that is a folder.
 const FOLDER: usize = usize::MAX;
 
+/// A name that goes, and one that comes with its node.
+type Renaming = (Option<PathBuf>, Option<(PathBuf, usize)>);
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
     /// This operation and every later one never happens.
@@ -32,8 +35,8 @@ pub struct State {
     nodes: Vec<Node>,
     names: BTreeMap<PathBuf, usize>,
     durable_names: BTreeMap<PathBuf, usize>,
-    /// Changes of name since their folder was synced: what each takes away, and what it adds.
-    pending: Vec<(Option<PathBuf>, Option<(PathBuf, usize)>)>,
+    /// Since their folder was synced.
+    pending: Vec<Renaming>,
     lock: Weak<()>,
     /// Every operation since the last restart.
     pub history: Vec<&'static str>,
@@ -132,7 +135,7 @@ impl State {
         self.pending.push((from, to));
     }
 
-    fn make_durable(&mut self, (from, to): (Option<PathBuf>, Option<(PathBuf, usize)>)) {
+    fn make_durable(&mut self, (from, to): Renaming) {
         from.iter().for_each(|from| _ = self.durable_names.remove(from));
         self.durable_names.extend(to);
     }
@@ -196,7 +199,7 @@ impl FileSystem for Disk {
         let (mut state, is_parent) = (self.step("sync folder")?, path.ends_with(".."));
         let kind = if is_parent { "the parent folder".into() } else { format!("the folder {}", state.occasion()) };
         if state.allows_sync(kind) {
-            let is_here = |(from, to): &(Option<PathBuf>, Option<(PathBuf, usize)>)| {
+            let is_here = |(from, to): &Renaming| {
                 from.iter().chain(to.iter().map(|(path, _)| path)).all(|path| (path == INDEX) == is_parent)
             };
             let here: Vec<_> = state.pending.extract_if(.., |change| is_here(change)).collect();

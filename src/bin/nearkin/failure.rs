@@ -30,7 +30,13 @@ impl Failure {
 
     pub fn report(self) -> ExitCode {
         // With standard error closed too, the status is all that can be said.
-        let say = |message: &str| _ = writeln!(io::stderr(), "error: {}", printable(message));
+        let say = |message: &str| {
+            _ = writeln!(
+                io::stderr(),
+                "error: {}",
+                message.split('\n').map(printable).collect::<Vec<_>>().join("\n    ")
+            )
+        };
         match self {
             Self::PipeClosed => return ExitCode::SUCCESS,
             Self::Failed(message) => say(&message),
@@ -46,6 +52,16 @@ impl Failure {
         }
         ExitCode::FAILURE
     }
+}
+
+/// The library turns the Parquet crate's panics on malformed files into errors, which are message enough.
+pub fn quieten_caught_panics() {
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("/parquet-")) {
+            usual(panic);
+        }
+    }));
 }
 
 impl From<Error> for Failure {

@@ -11,6 +11,7 @@ use std::process::ExitCode;
 
 use clap::Parser;
 
+use crate::args::GlobalArgs;
 use crate::commands::Command;
 use crate::console::Console;
 
@@ -21,13 +22,8 @@ struct Cli {
     #[command(subcommand)]
     command: Command,
 
-    /// Print one JSON object a line instead of a table
-    #[arg(long, global = true, display_order = 900)]
-    json: bool,
-
-    /// Threads to work on [default: every core]
-    #[arg(long, global = true, value_name = "N", display_order = 900)]
-    threads: Option<usize>,
+    #[command(flatten)]
+    global: GlobalArgs,
 }
 
 const EXAMPLES: &str = "Examples:
@@ -36,7 +32,8 @@ const EXAMPLES: &str = "Examples:
   nearkin dedup corpus.jsonl -o kept.jsonl";
 
 fn main() -> ExitCode {
-    let Cli { command, json, threads } = Cli::parse();
+    failure::quieten_caught_panics();
+    let Cli { command, global: GlobalArgs { json, threads } } = Cli::parse();
     let mut console = Console::new(json, threads);
     let outcome = command.run(&mut console);
     let flushed = console.flush();

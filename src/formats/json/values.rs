@@ -1,77 +1,120 @@
-//! Valid JSON text as an id or an item.
+//! JSON text as an id, a number or an item.
+
+use std::borrow::Cow;
+
+use serde_json::value::RawValue;
 
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::fields::Content;
-use crate::limits;
-use serde_json::value::RawValue;
-
+use crate::formats::parser::Context;
 use crate::formats::scalar::zeros_and_ones;
+use crate::formats::table::Cell;
+use crate::limits;
 use crate::record::{Bits, Element, Id, Item, ItemKind};
 
-pub(super) fn content(json: &str) -> Content {
-    match json.strip_prefix('[').map(|inside| inside.trim_start().as_bytes()) {
-        Some([b'0'..=b'9' | b'-' | b'n' | b']', ..]) => Content::Numbers,
-        Some([b'"', ..]) => Content::Strings,
-        None if json.starts_with('"') => Content::String,
-        _ => Content::Other,
+pub(in crate::formats) struct Json<'a>(pub &'a str);
+
+/// Gathers the coordinates of a vector, naming the column of one that is at fault.
+pub(in crate::formats) fn in_columns(numbers: impl Iterator<Item = Result<f32>>) -> Result<Vec<f32>> {
+    numbers
+        .enumerate()
+        .map(|(column, number)| number.map_err(|error| error.about(format_args!("column {column}"))))
+        .collect()
+}
+
+impl Json<'_> {
+    fn is_not(&self, wanted: &str) -> Error {
+        let brief = self.0.char_indices().nth(40).map_or(self.0.into(), |(end, _)| format!("{}...", &self.0[..end]));
+        Error::BadRecord(format!("{brief} is not {wanted}"))
     }
-}
 
-pub(super) fn id(json: &str) -> Result<Id> {
-    json.parse().map(Id::Integer).or_else(|_| serde_json::from_str(json).map(Id::String)).map_err(|_| {
-        let id = brief(json);
-        Error::BadRecord(format!(
-            "the id {id} is neither a whole number from 0 to 2^64 - 1 nor a string; put it in quotes"
-        ))
-    })
-}
+    fn string(&self) -> Result<String> {
+        serde_json::from_str(self.0).map_err(|_| self.is_not("a string"))
+    }
 
-pub(super) fn item(json: &str, kind: ItemKind) -> Result<Item> {
-    // A list takes many times its own size to parse, so its length is checked first.
-    if json.starts_with('[') {
-        let most = if kind == ItemKind::Set { limits::SET_ELEMENTS } else { limits::DIMENSION };
-        let is_short = memchr::memchr_iter(b',', json.as_bytes()).count() < most;
-        ensure_record!(is_short, "the list is over the limit of {most} values");
-        let depth = json.bytes().take_while(|byte| b"[ ".contains(byte)).filter(|&byte| byte == b'[').count();
+    fn numbers(&self) -> Result<Vec<f32>> {
+        let inside = self
+            .0
+            .strip_prefix('[')
+            .and_then(|rest| rest.strip_suffix(']'))
+            .ok_or_else(|| self.is_not("a list of numbers"))?;
+        in_columns(inside.trim().split_terminator(',').map(|number| Json(number.trim()).number()))
+    }
+
+    fn set(&self) -> Result<Item> {
+        let element = |json: Json| {
+            let string = |_| {
+                json.string()
+                    .map(Element::String)
+                    .map_err(|_| json.is_not("an integer or a string, as an element must be"))
+            };
+            json.0.parse().map(Element::Integer).or_else(string)
+        };
+        let elements: Vec<&RawValue> =
+            serde_json::from_str(self.0).map_err(|_| self.is_not("a list of integers and strings"))?;
+        elements.into_iter().map(|json| element(Json(json.get()))).collect::<Result<_>>().map(Item::Set)
+    }
+
+    /// A list takes many times its own size to parse, so its length is checked first.
+    fn check_list(&self, most: usize) -> Result<()> {
+        ensure_record!(
+            memchr::memchr_iter(b',', self.0.as_bytes()).count() < most,
+            "the list is over the limit of {most} values"
+        );
+        let depth = self.0.bytes().take_while(|byte| b"[ ".contains(byte)).filter(|&byte| byte == b'[').count();
         ensure_record!(depth <= limits::NESTING, "the list is nested over the limit of {} levels", limits::NESTING);
-    }
-    match kind {
-        ItemKind::Vector => numbers(json).map(Item::Vector),
-        ItemKind::Bits if json.starts_with('"') => Bits::from_hex(&string(json)?).map(Item::Bits),
-        ItemKind::Bits => zeros_and_ones(&numbers(&json.replace("true", "1").replace("false", "0"))?),
-        ItemKind::Set => set(json),
-        ItemKind::Text => string(json).map(Item::Text),
+        Ok(())
     }
 }
 
-fn string(json: &str) -> Result<String> {
-    serde_json::from_str(json).map_err(|_| Error::BadRecord(format!("{} is not a string", brief(json))))
-}
-
-fn set(json: &str) -> Result<Item> {
-    let not_a_list = |_| Error::BadRecord(format!("{} is not a list of integers and strings", brief(json)));
-    let element = |json: &str| {
-        let unfit = |_| Error::BadRecord(format!("the element {} is neither an integer nor a string", brief(json)));
-        json.parse().map(Element::Integer).or_else(|_| string(json).map(Element::String)).map_err(unfit)
-    };
-    let elements: Vec<&RawValue> = serde_json::from_str(json).map_err(not_a_list)?;
-    elements.into_iter().map(|json| element(json.get())).collect::<Result<_>>().map(Item::Set)
-}
-
-/// Reads each number straight to `f32`, so that it is rounded once.
-fn numbers(json: &str) -> Result<Vec<f32>> {
-    let Some(inside) = json.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
-        return Err(Error::BadRecord(format!("{} is not a list of numbers", brief(json))));
-    };
-    let number = |(column, text): (usize, &str)| match text.trim() {
-        "null" => {
-            Err(Error::BadRecord(format!("column {column} is null, NaN or infinite; every number must be finite")))
+impl Cell for Json<'_> {
+    fn content(&self) -> Content {
+        match self.0.as_bytes() {
+            [b'[', inside @ ..] => match inside.trim_ascii_start() {
+                [b'0'..=b'9' | b'-' | b'n' | b't' | b'f' | b']', ..] => Content::Numbers,
+                [b'"', ..] => Content::Strings,
+                _ => Content::Other,
+            },
+            [b'"', ..] => Content::String,
+            [b'0'..=b'9' | b'-', ..] => Content::Number,
+            _ => Content::Other,
         }
-        text => text.parse().map_err(|_| Error::BadRecord(format!("column {column} is {}, not a number", brief(text)))),
-    };
-    inside.trim().split_terminator(',').enumerate().map(number).collect()
-}
+    }
 
-fn brief(json: &str) -> String {
-    json.char_indices().nth(40).map_or_else(|| json.to_owned(), |(end, _)| format!("{}...", &json[..end]))
+    fn id(&self) -> Result<Id> {
+        let unfit = |_| {
+            Error::BadRecord(format!(
+                "the id {}",
+                self.is_not("a whole number from 0 to 2^64 - 1 or a string; make the ids strings")
+            ))
+        };
+        self.0.parse().map(Id::Integer).or_else(|_| self.string().map(Id::String)).map_err(unfit)
+    }
+
+    fn item(&self, kind: ItemKind, _context: &Context) -> Result<Item> {
+        if self.0.starts_with('[') {
+            self.check_list(if kind == ItemKind::Set { limits::SET_ELEMENTS } else { limits::DIMENSION })?;
+        }
+        match kind {
+            ItemKind::Vector => self.numbers().map(Item::Vector),
+            ItemKind::Bits if self.0.starts_with('"') => Bits::from_hex(self.string()?.trim()).map(Item::Bits),
+            ItemKind::Bits => zeros_and_ones(&self.numbers()?),
+            ItemKind::Set => self.set(),
+            ItemKind::Text => self.string().map(Item::Text),
+        }
+    }
+
+    /// Straight to `f32`, so that it is rounded once.
+    fn number(&self) -> Result<f32> {
+        match self.0 {
+            "true" => Ok(1.0),
+            "false" => Ok(0.0),
+            "null" => Err(Error::BadRecord("it is null, NaN or infinite; every number must be finite".into())),
+            text => text.parse().map_err(|_| self.is_not("a number")),
+        }
+    }
+
+    fn json(&self) -> Cow<'_, str> {
+        self.0.into()
+    }
 }

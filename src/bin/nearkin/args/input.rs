@@ -6,7 +6,8 @@ use crate::console::Console;
 #[derive(clap::Args)]
 #[command(next_help_heading = "Input")]
 pub struct InputArgs {
-    /// The field that holds the item [default: vector, embedding, bits, set or text, or the only one that fits]
+    /// The field that holds the item, or several, with commas, that hold a number each
+    /// [default: vector, embedding, bits, set or text, or the only one that fits]
     #[arg(long, value_name = "NAME")]
     field: Option<String>,
 
@@ -14,7 +15,8 @@ pub struct InputArgs {
     #[arg(long, value_name = "NAME")]
     id_field: Option<String>,
 
-    /// The inputs' format, if their names do not tell it: npy, fvecs, jsonl, txt or hex
+    /// The inputs' format, if their names do not tell it: npy, npz, fvecs, bvecs, ivecs, fbin, u8bin, i8bin,
+    /// parquet, jsonl, json, csv, tsv, txt, hex or fps
     #[arg(long, value_name = "F")]
     format: Option<Format>,
 

@@ -8,6 +8,17 @@ pub use input::InputArgs;
 pub use memory::MemoryArgs;
 pub use settings::SettingsArgs;
 
+#[derive(clap::Args)]
+pub struct GlobalArgs {
+    /// Print one JSON object a line instead of a table
+    #[arg(long, global = true, display_order = 900)]
+    pub json: bool,
+
+    /// Threads to work on [default: every core]
+    #[arg(long, global = true, value_name = "N", display_order = 900)]
+    pub threads: Option<usize>,
+}
+
 /// Applies a builder's method if its option was given.
 pub fn with<B, T>(builder: B, option: Option<T>, set: impl FnOnce(B, T) -> B) -> B {
     match option {

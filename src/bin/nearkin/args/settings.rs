@@ -1,6 +1,5 @@
 use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle};
 
-use super::memory::parse_size;
 use super::with;
 use crate::failure::{Failure, Outcome};
 
@@ -43,7 +42,7 @@ pub struct SettingsArgs {
 
     /// The bytes that the tables may take for each item [default: what keeps the index within 3 times the items, or
     /// 1 KB an item]
-    #[arg(long, value_name = "SIZE", value_parser = parse_size)]
+    #[arg(long, value_name = "SIZE", value_parser = nearkin::Resources::parse_size)]
     space: Option<usize>,
 
     /// The runs that texts are compared by [default: word:5, or word:1 for tfidf]

@@ -3,6 +3,7 @@
 mod add;
 mod build;
 mod compact;
+mod completions;
 mod dedup;
 mod delete;
 mod eval;
@@ -34,6 +35,7 @@ pub enum Command {
     Export(export::Export),
     Eval(eval::Eval),
     Plan(plan::Plan),
+    Completions(completions::Completions),
 }
 
 impl Command {
@@ -52,6 +54,7 @@ impl Command {
             Self::Export(command) => command.run(console),
             Self::Eval(command) => command.run(console),
             Self::Plan(command) => command.run(console),
+            Self::Completions(command) => command.run(console),
         }
     }
 }

@@ -1,0 +1,78 @@
+"""A persistent similarity index: state the recall, get exact distances.
+
+    index = nearkin.build("docs.nk", vectors, metric="cosine")
+    hits = index.search(vectors[0], k=10, recall=0.95)
+
+Options have the names that they have on the command line.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING, Any
+
+from . import _native, _options
+from ._errors import DamagedError, Error, InputError, InUseError, OptionError, StorageError
+from ._native import Hits, Index, __version__
+from ._results import Commit, Deduplication, Duplicate, Hit, Pair, Record
+
+if TYPE_CHECKING:
+    from typing_extensions import Unpack
+
+__all__ = [
+    "Commit", "DamagedError", "Deduplication", "Duplicate", "Error", "Hit", "Hits", "InUseError", "Index", "InputError",
+    "OptionError", "Pair", "Record", "StorageError", "__version__", "build", "create", "dedup", "open", "plan",
+    "salvage", "verify",
+]  # fmt: skip
+
+
+def build(path: _options.Path, data: Any, **options: Unpack[_options.Build]) -> Index:
+    """Creates an index of `data` in the folder `path`, and returns it open for reading.
+
+    `data` is a matrix (NumPy, a memmap, SciPy sparse), a pandas or Arrow column, any iterable of vectors, sets or
+    strings, or the path of a file or folder. It is streamed, so it need not fit in memory. `ids` (integers or strings)
+    and `payloads` (dicts, or a DataFrame) run beside it; without ids, rows count up from 0.
+
+    `metric` is "cosine" for vectors and "jaccard" for sets and text unless given. The index appears only when whole,
+    and `replace=True` lets it take the place of an old one.
+    """
+    if data is None:
+        raise InputError("the data is None; for an empty index, use nearkin.create")
+    return _native.build(path, data, options)
+
+
+def create(path: _options.Path, **options: Unpack[_options.Create]) -> Index:
+    """Creates an empty index, and returns it open for writing."""
+    return _native.build(path, None, options)
+
+
+def open(path: _options.Path, write: bool = False, **options: Unpack[_options.Resources]) -> Index:
+    """Opens an index. Reading creates nothing and needs no write access; there is one writer at a time."""
+    return Index(path, write, **options)
+
+
+def dedup(
+    data: Any, *, against: Index | _options.Path | None = None, **options: Unpack[_options.Dedup]
+) -> Deduplication:
+    """Finds the near-duplicates in `data`, which is whatever `build` takes.
+
+    A record is dropped only if an earlier one that was kept, or one in the index `against`, is within `threshold`
+    (0.8 unless given) or `radius`. Where `data` names files, `output` writes the kept records in the same format.
+    """
+    return _native.dedup(data, against if against is None or isinstance(against, Index) else Index(against), options)
+
+
+def plan(sample: Any = None, **options: Unpack[_options.Plan]) -> dict[str, Any]:
+    """The tables that a data-oblivious family would get, with their S-curve. It builds nothing."""
+    return _native.plan(sample, options)
+
+
+def verify(path: _options.Path, **options: Unpack[_options.Resources]) -> None:
+    """Checks every byte of an index against its checksum, and raises `DamagedError` for all that is wrong."""
+    if problems := _native.verify(path, options):
+        raise DamagedError("\n".join(problems))
+
+
+def salvage(path: _options.Path) -> Iterator[Record | DamagedError]:
+    """Yields the records of a damaged index that can still be read, and a `DamagedError` for each part that cannot."""
+    return (DamagedError(found) if isinstance(found, str) else found for found in _native.salvage(path))

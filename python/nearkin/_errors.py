@@ -1,0 +1,25 @@
+"""The package's exceptions."""
+
+
+class Error(Exception):
+    """The base of every exception that Nearkin raises."""
+
+
+class InputError(Error, ValueError):
+    """A record, a query or an input file is at fault. Nothing was stored."""
+
+
+class OptionError(Error, ValueError):
+    """An option is out of range, or does not suit the index."""
+
+
+class StorageError(Error, OSError):
+    """A path is not what it should be, or the system refused an operation."""
+
+
+class DamagedError(StorageError):
+    """A file of the index is not what was written."""
+
+
+class InUseError(StorageError):
+    """Another writer has the index open."""

@@ -1,0 +1,81 @@
+"""The keyword arguments, for type checkers. They have the command line's names."""
+
+import os
+from collections.abc import Iterable
+from typing import Any, TypedDict
+
+from ._progress import Progress
+
+Path = str | os.PathLike[str]
+
+
+class Resources(TypedDict, total=False):
+    threads: int | None
+    memory: int | str | None
+    progress: Progress
+
+
+class Reading(TypedDict, total=False):
+    format: str | None
+    field: str | None
+    id_field: str | None
+    encoding: str | None
+    skip_bad: bool
+
+
+class Settings(TypedDict, total=False):
+    metric: str | None
+    family: str | None
+    tables: int | None
+    hashes: int | None
+    width: float | None
+    threshold: float | None
+    radius: float | None
+    recall: float | None
+    space: int | None
+    seed: int
+    shingle: str | None
+    keep_case: bool
+    strip_punctuation: bool
+    stop_words: str | Iterable[str] | None
+
+
+class Search(TypedDict, total=False):
+    exact: bool
+    radius: float | None
+    threshold: float | None
+    probes: int | None
+    candidates: int | None
+    approx: float | None
+
+
+class Add(Reading, total=False):
+    ids: Iterable[Any] | None
+    payloads: Any
+    first_id: int | None
+
+
+class Create(Settings, Resources, total=False):
+    replace: bool
+
+
+class Build(Create, Add): ...
+
+
+class Dedup(Settings, Resources, Reading, total=False):
+    ids: Iterable[Any] | None
+    output: Path | None
+
+
+class Plan(Settings, Reading, total=False):
+    count: int | None
+    dimension: int | None
+
+
+class SearchBatch(Search, Resources, Reading): ...
+
+
+class Pairs(Search, Resources): ...
+
+
+class Eval(Resources, Reading): ...

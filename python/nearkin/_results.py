@@ -1,0 +1,64 @@
+"""What calls return."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+Id = int | str
+
+
+class Hit(NamedTuple):
+    """A record that is near the query, with its exact distance."""
+
+    id: Id
+    distance: float
+    payload: dict[str, Any] | None
+
+
+class Record(NamedTuple):
+    """A stored record. Its item is a float32 array, bits, a frozenset or a str.
+
+    Bits come as a uint8 array if they fill whole bytes, and as a bool array if not.
+    """
+
+    id: Id
+    item: Any
+    payload: dict[str, Any] | None
+
+
+class Pair(NamedTuple):
+    """Two records that are near each other; `a` was added first."""
+
+    a: Id
+    b: Id
+    distance: float
+
+
+class Commit(NamedTuple):
+    """What a commit did. `added` includes the records that replaced another."""
+
+    added: int
+    replaced: int
+    deleted: int
+    absent: list[Id]
+    skipped: int
+
+
+class Duplicate(NamedTuple):
+    """A dropped record, and the one that it matches: a kept one, or one of the index if `against`."""
+
+    id: Id
+    duplicate_of: Id
+    distance: float
+    against: bool
+
+
+class Deduplication(NamedTuple):
+    """The rows of the input that were kept, in order, and why each other one was dropped."""
+
+    kept: NDArray[np.int64]
+    duplicates: list[Duplicate]
+
+    def __repr__(self) -> str:
+        return f"<nearkin.Deduplication: {len(self.kept)} kept, {len(self.duplicates)} dropped>"

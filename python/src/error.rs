@@ -1,0 +1,37 @@
+//! The library's errors as the package's exceptions.
+
+use nearkin::Error;
+use pyo3::prelude::*;
+
+mod classes {
+    pyo3::import_exception!(nearkin._errors, Error);
+    pyo3::import_exception!(nearkin._errors, DamagedError);
+    pyo3::import_exception!(nearkin._errors, InUseError);
+    pyo3::import_exception!(nearkin._errors, InputError);
+    pyo3::import_exception!(nearkin._errors, OptionError);
+    pyo3::import_exception!(nearkin._errors, StorageError);
+}
+
+pub use classes::{Error as GeneralError, InputError, OptionError};
+
+pub fn exception(error: Error) -> PyErr {
+    let message = error.to_string();
+    match error {
+        Error::BadRecord(_) | Error::BadInput { .. } => InputError::new_err(message),
+        Error::BadOption(_) => OptionError::new_err(message),
+        Error::Damaged { .. } => classes::DamagedError::new_err(message),
+        Error::InUse { .. } => classes::InUseError::new_err(message),
+        Error::Cancelled => GeneralError::new_err(message),
+        _ => classes::StorageError::new_err(message),
+    }
+}
+
+pub trait OrRaise<T> {
+    fn or_raise(self) -> PyResult<T>;
+}
+
+impl<T> OrRaise<T> for nearkin::Result<T> {
+    fn or_raise(self) -> PyResult<T> {
+        self.map_err(exception)
+    }
+}

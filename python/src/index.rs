@@ -1,0 +1,300 @@
+use std::path::PathBuf;
+use std::sync::Mutex;
+use std::thread::ThreadId;
+
+use nearkin::{Commit, Id, Pair, Search, WriteOptions, Writer};
+use pyo3::prelude::*;
+use pyo3::sync::MutexExt;
+use pyo3::types::{PyDict, PyString, PyType};
+
+use crate::call::{Calls, lock};
+use crate::convert::{self, id_to_python, record_to_python, report, result_type};
+use crate::error::{GeneralError, OptionError, OrRaise};
+use crate::hits::Hits;
+use crate::options::Options;
+use crate::records::{Input, Stream, Target};
+
+/// An index as of one commit. Get one from `nearkin.open`, `nearkin.build` or `nearkin.create`.
+///
+/// Any number of threads may share it. One that is open for writing always sees its own latest commit.
+#[pyclass(frozen, module = "nearkin")]
+pub struct Index {
+    /// `None` once closed. It is locked only while the GIL is held, and so never across a fork.
+    view: Mutex<Option<nearkin::Index>>,
+    writer: Option<Writing>,
+    path: PathBuf,
+}
+
+struct Writing {
+    writer: Mutex<Option<Writer>>,
+    calls: Calls,
+    /// The thread that is writing, so that its own generator cannot wait for it.
+    user: Mutex<Option<ThreadId>>,
+}
+
+impl Index {
+    pub fn reading(view: nearkin::Index) -> Self {
+        Self { path: view.path().to_owned(), view: Mutex::new(Some(view)), writer: None }
+    }
+
+    pub fn writing(writer: Writer, calls: Calls) -> Self {
+        let view = writer.index();
+        Self {
+            writer: Some(Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None) }),
+            ..Self::reading(view)
+        }
+    }
+
+    pub fn view(&self) -> PyResult<nearkin::Index> {
+        lock(&self.view).clone().ok_or_else(|| self.closed())
+    }
+
+    fn closed(&self) -> PyErr {
+        GeneralError::new_err(format!("{} has been closed; open it again", self.path.display()))
+    }
+
+    /// Gives `work` the writer's place, once no other thread is using it.
+    fn with_writer<T>(&self, py: Python, work: impl FnOnce(&mut Option<Writer>, &Calls) -> PyResult<T>) -> PyResult<T> {
+        let read_only =
+            || GeneralError::new_err(format!("{} is open for reading; open it with write=True", self.path.display()));
+        let (Writing { writer, calls, user }, thread) =
+            (self.writer.as_ref().ok_or_else(read_only)?, std::thread::current().id());
+        if *lock(user) == Some(thread) {
+            return Err(GeneralError::new_err("the index cannot be changed from within a change to it"));
+        }
+        let mut writer = writer.lock_py_attached(py).unwrap_or_else(std::sync::PoisonError::into_inner);
+        *lock(user) = Some(thread);
+        let outcome = work(&mut writer, calls);
+        *lock(user) = None;
+        let earlier = std::mem::replace(&mut *lock(&self.view), writer.as_ref().map(Writer::index));
+        drop(earlier);
+        outcome
+    }
+
+    fn write<T: Send>(
+        &self,
+        py: Python,
+        work: impl FnOnce(&mut Writer, &Calls) -> nearkin::Result<T> + Send,
+    ) -> PyResult<T> {
+        self.with_writer(py, |writer, calls| {
+            let writer = writer.as_mut().ok_or_else(|| self.closed())?;
+            calls.run(py, || work(writer, calls))
+        })
+    }
+}
+
+fn top(k: Option<i64>, recall: Option<f64>, options: &mut Options) -> PyResult<Search> {
+    let k = k.map(usize::try_from).transpose().map_err(|_| OptionError::new_err("k cannot be negative"))?;
+    let search = k.map_or_else(Search::new, Search::top);
+    options.search(recall.into_iter().fold(search, Search::recall))
+}
+
+fn commit_to_python(py: Python<'_>, commit: Commit, skipped: u64) -> PyResult<Bound<'_, PyAny>> {
+    let absent = commit.absent.iter().map(|id| id_to_python(py, id)).collect::<PyResult<Vec<_>>>()?;
+    result_type(py, "Commit")?.call1((commit.added, commit.replaced, commit.deleted, absent, skipped))
+}
+
+/// Adds `input` in one commit, and returns that with the number of records skipped.
+pub fn load(
+    writer: &mut Writer,
+    input: &Input,
+    first_id: Option<u64>,
+    calls: &Calls,
+) -> nearkin::Result<(Commit, u64)> {
+    let mut batch = writer.batch()?;
+    first_id.into_iter().for_each(|first| batch.first_id(first));
+    let skipped = input.pour(&mut batch, calls)?;
+    batch.commit().map(|commit| (commit, skipped))
+}
+
+#[pymethods]
+impl Index {
+    #[new]
+    #[pyo3(signature = (path, write = false, **options))]
+    fn new(py: Python, path: PathBuf, write: bool, options: Option<&Bound<PyDict>>) -> PyResult<Self> {
+        let (mut options, path) = (Options::new(options)?, std::path::absolute(&path).unwrap_or(path));
+        let (resources, calls) = options.resources()?;
+        options.finish()?;
+        if !write {
+            return calls.run(py, || nearkin::Index::open(path)).map(Self::reading);
+        }
+        Ok(Self::writing(calls.run(py, || WriteOptions::new().resources(resources).open(path))?, calls))
+    }
+
+    /// Finds the records nearest to `query`, or to the stored record `id`.
+    ///
+    /// `k` is 10, or unlimited with a `radius` or `threshold`. `recall` is the share of the true hits to find on
+    /// average, 0.95 unless given; `exact=True` measures every record.
+    #[pyo3(signature = (query = None, k = None, *, recall = None, **options))]
+    fn search(
+        &self,
+        py: Python,
+        query: Option<&Bound<PyAny>>,
+        k: Option<i64>,
+        recall: Option<f64>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Hits> {
+        let (view, mut options) = (self.view()?, Options::new(options)?);
+        let (search, id) = (top(k, recall, &mut options)?, options.take::<Bound<PyAny>>("id")?);
+        options.finish()?;
+        let hits = match (query, id) {
+            (Some(query), None) => {
+                let query = convert::item(query, &Target::Index(&view).kinds())?;
+                py.detach(|| view.search(query, &search))
+            }
+            (None, Some(id)) => convert::id(&id).map(|id| py.detach(|| view.search_by_id(id, &search)))?,
+            _ => return Err(OptionError::new_err("give a query, or id= for a stored record, but not both")),
+        };
+        hits.map(Hits).or_raise()
+    }
+
+    /// `search` for each of the queries, in parallel. They may be given in any form that `build` takes.
+    #[pyo3(signature = (queries, k = None, *, recall = None, **options))]
+    fn search_batch(
+        &self,
+        queries: &Bound<PyAny>,
+        k: Option<i64>,
+        recall: Option<f64>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Vec<Hits>> {
+        let (view, mut options) = (self.view()?, Options::new(options)?);
+        let ((resources, calls), search) = (options.resources()?, top(k, recall, &mut options)?);
+        let input = Input::new(queries, Target::Index(&view), &mut options)?;
+        options.finish()?;
+        let answers = calls
+            .run(queries.py(), || view.search_batch(input.items(Some(&view), &calls)?, &search.resources(resources)))?;
+        Ok(answers.into_iter().map(Hits).collect())
+    }
+
+    /// Yields each pair of records within `threshold` or `radius` once, as a `Pair`. The recall is 0.99 unless given.
+    #[pyo3(signature = (*, recall = None, **options))]
+    fn pairs(&self, recall: Option<f64>, options: Option<&Bound<PyDict>>) -> PyResult<Stream> {
+        let mut options = Options::new(options)?;
+        let ((resources, calls), search) = (options.resources()?, top(None, recall, &mut options)?);
+        options.finish()?;
+        let pairs = self.view()?.pairs(&search.resources(resources)).or_raise()?;
+        Ok(Stream::new(pairs, calls, |py, pair: Pair| {
+            result_type(py, "Pair")?.call1((id_to_python(py, &pair.a)?, id_to_python(py, &pair.b)?, pair.distance))
+        }))
+    }
+
+    /// The `Record` with this id, or None.
+    fn get<'py>(&self, id: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyAny>>> {
+        self.view()?.get(convert::id(id)?).or_raise()?.map(|record| record_to_python(id.py(), record)).transpose()
+    }
+
+    /// Yields every `Record`, in the order in which they were last added.
+    fn export(&self) -> PyResult<Stream> {
+        Ok(Stream::new(self.view()?.records(), Calls::new(None), record_to_python))
+    }
+
+    /// The settings, the size and each table's buckets, as a dict.
+    fn info<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let view = self.view()?;
+        report(py, &py.detach(|| view.info()).or_raise()?)
+    }
+
+    /// Measures recall and speed against an exact scan, on `queries` or else on stored records.
+    #[pyo3(signature = (queries = None, k = 10, *, recall = vec![0.9, 0.95, 0.99], **options))]
+    fn eval<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Option<&Bound<PyAny>>,
+        k: usize,
+        recall: Vec<f64>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let (view, mut options) = (self.view()?, Options::new(options)?);
+        let (resources, calls) = options.resources()?;
+        let input = queries.map(|queries| Input::new(queries, Target::Index(&view), &mut options)).transpose()?;
+        options.finish()?;
+        let items = || input.map_or(Ok(Vec::new()), |input| input.items(Some(&view), &calls));
+        report(py, &calls.run(py, || view.evaluate(&items()?, k, &recall, &resources))?)
+    }
+
+    /// Moves to the latest commit, and says whether there was a newer one.
+    fn refresh(&self, py: Python) -> PyResult<bool> {
+        let mut view = self.view()?;
+        let moved = self.writer.is_none() && py.detach(|| view.refresh()).or_raise()?;
+        if moved {
+            lock(&self.view).as_mut().into_iter().for_each(|own| *own = view.clone());
+        }
+        Ok(moved)
+    }
+
+    /// Adds records in one atomic, durable commit, replacing any with the same ids. It takes what `build` takes.
+    #[pyo3(signature = (data, **options))]
+    fn add<'py>(&self, data: &Bound<'py, PyAny>, options: Option<&Bound<PyDict>>) -> PyResult<Bound<'py, PyAny>> {
+        let mut options = Options::new(options)?;
+        let (input, first_id) =
+            (Input::new(data, Target::Index(&self.view()?), &mut options)?, options.take("first_id")?);
+        options.finish()?;
+        let (commit, skipped) = self.write(data.py(), |writer, calls| load(writer, &input, first_id, calls))?;
+        commit_to_python(data.py(), commit, skipped)
+    }
+
+    /// Deletes the records with these ids, or with this one, in one commit. The result lists those that were absent.
+    fn delete<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+        let all: Vec<Id> = match ids.try_iter() {
+            Ok(each) if !ids.is_instance_of::<PyString>() => {
+                each.map(|id| convert::id(&id?)).collect::<PyResult<_>>()?
+            }
+            _ => vec![convert::id(ids)?],
+        };
+        commit_to_python(ids.py(), self.write(ids.py(), |writer, _| writer.delete(all))?, 0)
+    }
+
+    /// Rewrites the index as one segment: as small and as fast as a fresh build.
+    fn compact(&self, py: Python) -> PyResult<()> {
+        self.write(py, |writer, _| writer.compact())
+    }
+
+    /// Releases the index's files and its lock. Results already returned stay valid.
+    fn close(&self, py: Python) -> PyResult<()> {
+        if self.writer.is_some() {
+            return self.with_writer(py, |writer, calls| calls.run(py, || writer.take().map_or(Ok(()), Writer::close)));
+        }
+        lock(&self.view).take();
+        Ok(())
+    }
+
+    /// The index's folder.
+    #[getter]
+    fn path(&self) -> &PathBuf {
+        &self.path
+    }
+
+    fn __len__(&self) -> PyResult<usize> {
+        Ok(self.view()?.len())
+    }
+
+    fn __contains__(&self, id: &Bound<PyAny>) -> PyResult<bool> {
+        let view = self.view()?;
+        convert::id(id).map_or(Ok(false), |id| view.get(id).map(|record| record.is_some()).or_raise())
+    }
+
+    fn __enter__(this: Py<Self>) -> Py<Self> {
+        this
+    }
+
+    #[pyo3(signature = (*_exception))]
+    fn __exit__(&self, py: Python, _exception: &Bound<PyAny>) -> PyResult<()> {
+        self.close(py)
+    }
+
+    /// A reader is pickled as its path, and opens the latest commit there.
+    fn __reduce__<'py>(&self, py: Python<'py>) -> PyResult<(Bound<'py, PyType>, (&PathBuf,))> {
+        if self.writer.is_some() {
+            return Err(GeneralError::new_err("a writer cannot be pickled; pickle nearkin.open(path) instead"));
+        }
+        self.view().map(|_| (py.get_type::<Self>(), (&self.path,)))
+    }
+
+    fn __repr__(&self) -> String {
+        let state = self.view().map_or("closed".into(), |view| {
+            let metric = view.metric().map_or_else(String::new, |metric| format!(", {metric}"));
+            format!("{} records{metric}, {}", view.len(), if self.writer.is_some() { "writable" } else { "read-only" })
+        });
+        format!("<nearkin.Index {:?}: {state}>", self.path)
+    }
+}

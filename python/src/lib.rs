@@ -1,0 +1,22 @@
+//! The compiled half of the Python package. `python/nearkin` turns what users have into the few forms taken here.
+
+mod call;
+mod convert;
+mod error;
+mod functions;
+mod hits;
+mod index;
+mod options;
+mod records;
+
+#[pyo3::pymodule]
+mod _native {
+    #[pymodule_export]
+    use crate::functions::{build, dedup, plan, salvage, verify};
+    #[pymodule_export]
+    use crate::{hits::Hits, index::Index, records::Stream};
+
+    #[pymodule_export]
+    #[allow(non_upper_case_globals)]
+    const __version__: &str = env!("CARGO_PKG_VERSION");
+}

@@ -1,0 +1,126 @@
+//! Keyword arguments, which have the command line's names.
+
+use nearkin::formats::ReadOptions;
+use nearkin::{ENGLISH_STOP_WORDS, Metric, Resources, Search, Settings};
+use pyo3::exceptions::PyTypeError;
+use pyo3::prelude::*;
+use pyo3::types::{PyDict, PyString};
+
+use crate::call::Calls;
+use crate::error::{OptionError, OrRaise};
+
+/// The arguments that no one has taken yet. One that is `None` counts as not given.
+pub struct Options<'py> {
+    given: Vec<(Bound<'py, PyString>, Bound<'py, PyAny>)>,
+    /// For the message about an argument that is left over.
+    known: Vec<&'static str>,
+}
+
+impl<'py> Options<'py> {
+    pub fn new(given: Option<&Bound<'py, PyDict>>) -> PyResult<Self> {
+        let given = given.into_iter().flatten().map(|(name, value)| Ok((name.cast_into()?, value)));
+        Ok(Self { given: given.collect::<PyResult<_>>()?, known: Vec::new() })
+    }
+
+    pub fn take<T: FromPyObjectOwned<'py>>(&mut self, name: &'static str) -> PyResult<Option<T>> {
+        if self.given.is_empty() {
+            return Ok(None);
+        }
+        self.known.push(name);
+        let Some(at) = self.given.iter().position(|(given, _)| given == name) else { return Ok(None) };
+        let (_, value) = self.given.swap_remove(at);
+        let unfit =
+            |cause: PyErr| OptionError::new_err(format!("{name}={value:?} will not do: {}", cause.value(value.py())));
+        (!value.is_none()).then(|| value.extract().map_err(Into::into).map_err(unfit)).transpose()
+    }
+
+    /// Applies a builder's method if its argument was given.
+    pub fn set<B, T: FromPyObjectOwned<'py>>(
+        &mut self,
+        builder: B,
+        name: &'static str,
+        method: fn(B, T) -> B,
+    ) -> PyResult<B> {
+        Ok(match self.take(name)? {
+            Some(value) => method(builder, value),
+            None => builder,
+        })
+    }
+
+    fn parse<B, T>(&mut self, builder: B, name: &'static str, method: fn(B, T) -> B) -> PyResult<B>
+    where
+        T: std::str::FromStr<Err = nearkin::Error>,
+    {
+        Ok(match self.take::<String>(name)? {
+            Some(text) => method(builder, text.parse().or_raise()?),
+            None => builder,
+        })
+    }
+
+    pub fn finish(self) -> PyResult<()> {
+        let unknown = |name| {
+            PyTypeError::new_err(format!("there is no option '{name}' here; choose from {}", self.known.join(", ")))
+        };
+        self.given.first().map_or(Ok(()), |(name, _)| Err(unknown(name)))
+    }
+
+    pub fn search(&mut self, search: Search) -> PyResult<Search> {
+        let search = self.set(search, "exact", Search::exact)?;
+        let search = self.set(search, "radius", Search::radius)?;
+        let search = self.set(search, "threshold", Search::threshold)?;
+        let search = self.set(search, "probes", Search::probes)?;
+        let search = self.set(search, "candidates", Search::candidates)?;
+        self.set(search, "approx", Search::approx)
+    }
+
+    pub fn settings(&mut self) -> PyResult<(Settings, Option<Metric>)> {
+        let metric = self.take::<String>("metric")?.map(|name| name.parse()).transpose().or_raise()?;
+        let settings = self.parse(metric.map_or_else(Settings::default, Settings::new), "family", Settings::family)?;
+        let settings = self.set(settings, "tables", Settings::tables)?;
+        let settings = self.set(settings, "hashes", Settings::hashes)?;
+        let settings = self.set(settings, "width", Settings::width)?;
+        let settings = self.set(settings, "threshold", Settings::threshold)?;
+        let settings = self.set(settings, "radius", Settings::radius)?;
+        let settings = self.set(settings, "recall", Settings::recall)?;
+        let settings = self.set(settings, "space", Settings::space)?;
+        let settings = self.set(settings, "seed", Settings::seed)?;
+        let settings = self.parse(settings, "shingle", Settings::shingle)?;
+        let settings = self.set(settings, "keep_case", Settings::keep_case)?;
+        let settings = self.set(settings, "strip_punctuation", Settings::strip_punctuation)?;
+        let settings = match self.take::<Bound<PyAny>>("stop_words")? {
+            None => settings,
+            Some(name) if name.eq("english")? => settings.stop_words(ENGLISH_STOP_WORDS),
+            Some(name) if name.is_instance_of::<PyString>() => {
+                return Err(OptionError::new_err("give stop_words as \"english\" or as a list"));
+            }
+            Some(words) => {
+                settings.stop_words(words.try_iter()?.map(|word| word?.extract()).collect::<PyResult<Vec<String>>>()?)
+            }
+        };
+        Ok((settings, metric))
+    }
+
+    /// The resources, hooked up to the calls that will use them.
+    pub fn resources(&mut self) -> PyResult<(Resources, Calls)> {
+        let mut resources = self.set(Resources::new(), "threads", Resources::threads)?;
+        if let Some(memory) = self.take::<Bound<PyAny>>("memory")? {
+            resources = resources.memory(Resources::parse_size(&memory.str()?.to_cow()?).or_raise()?);
+        }
+        let calls = Calls::new(self.take::<Bound<PyAny>>("progress")?.map(Bound::unbind));
+        Ok((calls.watch(resources), calls))
+    }
+
+    /// Notices go to the logger `nearkin`, and those about skipped or repaired records as warnings.
+    pub fn reading(&mut self) -> PyResult<ReadOptions> {
+        let log = |notice: &str| {
+            Python::attach(|py| {
+                let logged = py.import("nearkin._progress").and_then(|module| module.call_method1("log", (notice,)));
+                logged.map(drop).unwrap_or_else(|error| error.write_unraisable(py, None));
+            });
+        };
+        let options = self.parse(ReadOptions::new().on_notice(log), "format", ReadOptions::format)?;
+        let options = self.set(options, "field", |options, name: String| options.field(name))?;
+        let options = self.set(options, "id_field", |options, name: String| options.id_field(name))?;
+        self.set(options, "encoding", |options, name: String| options.encoding(name))
+    }
+}

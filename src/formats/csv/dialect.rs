@@ -1,0 +1,149 @@
+//! Telling from a table's first lines how it is laid out.
+
+use std::collections::{HashMap, HashSet};
+
+use super::cell::{self, Text};
+use super::split::Splitter;
+use crate::formats::fields::{self, Content};
+use crate::formats::parser::Context;
+use crate::formats::table::{Cell, Table};
+
+/// A comma comes last, because it also occurs inside numbers and lists.
+const DELIMITERS: [u8; 4] = *b"\t;|,";
+
+#[derive(Default)]
+pub(super) struct Dialect {
+    pub delimiter: u8,
+    pub names: Vec<String>,
+    /// Titles and the header.
+    pub rows_before_data: usize,
+    pub has_decimal_commas: bool,
+    pub has_string_ids: bool,
+}
+
+type Row = Vec<String>;
+
+impl Dialect {
+    pub fn of(lines: &[Vec<u8>], usual: u8, context: &Context) -> Result<(Self, Table), String> {
+        let delimiter = delimiter(lines, usual, context);
+        let rows = split(lines, delimiter);
+        let mut dialect = Self { delimiter, ..Self::default() };
+        let titles = titles(&rows, context);
+        let Some(first) = rows.get(titles) else { return Ok((dialect, Table::default())) };
+        if titles > 0 {
+            context.tell_once(&format!("passing over what stands above the table: {:?}", rows[0][0]));
+        }
+        let mut cells = rows[titles..].iter().flatten();
+        dialect.has_decimal_commas =
+            delimiter == b';' || (delimiter != b',' && cells.any(|text| cell::has_decimal_comma(text)));
+
+        let has_header = dialect.is_header(first);
+        dialect.rows_before_data = titles + usize::from(has_header);
+        let data = &rows[dialect.rows_before_data..];
+        let is_unused =
+            |column: usize| rows[titles..].iter().all(|row| row.get(column).is_none_or(|text| text.trim().is_empty()));
+        let width = (0..first.len()).rfind(|&column| !is_unused(column)).map_or(0, |last| last + 1);
+        let contents: Vec<Content> = (0..width).map(|column| dialect.content(data, column)).collect();
+        dialect.names = match has_header {
+            true => first[..width].iter().map(|name| name.trim().to_owned()).collect(),
+            false => (0..width)
+                .map(|at| {
+                    if at == 0 && width > 1 && contents[0] != Content::Number {
+                        "id".into()
+                    } else {
+                        format!("column {at}")
+                    }
+                })
+                .collect(),
+        };
+        let mut seen = HashSet::new();
+        if let Some(name) = dialect.names.iter().find(|name| !seen.insert(*name)) {
+            return Err(format!("two of its columns are named {name:?}; rename one"));
+        }
+        if data.is_empty() {
+            return Ok((dialect, Table::default()));
+        }
+        let columns: Vec<_> = dialect.names.iter().map(String::as_str).zip(contents).collect();
+        let is_string = |column: usize| {
+            data.iter()
+                .flat_map(|row| row.get(column))
+                .any(|text| !text.trim().is_empty() && cell::integer(text).is_none())
+        };
+        let has_string_ids =
+            context.has_string_ids.unwrap_or(fields::id_field(&columns, context)?.is_some_and(is_string));
+        let table = Table::with_contents(&columns, context)?;
+        Ok((Self { has_string_ids, ..dialect }, table))
+    }
+
+    /// A row of numbers or lists, perhaps after a name, is data; unless it counts the columns, as pandas does.
+    fn is_header(&self, row: &Row) -> bool {
+        let filled: Vec<&str> = row.iter().map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
+        let is_name = |text: &&str| matches!(Text { text, dialect: self }.content(), Content::String);
+        let after_name = &filled[usize::from(filled.first().is_some_and(is_name))..];
+        let counts_up = after_name.len() > 1 && (0..).zip(after_name).all(|(at, text)| cell::integer(text) == Some(at));
+        after_name.is_empty() || after_name.iter().any(is_name) || counts_up
+    }
+
+    /// What most of a column's cells hold, so that one bad cell is an error in its row and does not change the column.
+    fn content(&self, data: &[Row], column: usize) -> Content {
+        let contents = data.iter().flat_map(|row| row.get(column)).map(|text| Text { text, dialect: self }.content());
+        let contents: Vec<Content> = contents.filter(|&content| content != Content::Other).collect();
+        let kinds = [Content::Other, Content::String, Content::Strings, Content::Numbers, Content::Number];
+        let count = |kind: &Content| contents.iter().filter(|&content| content == kind).count();
+        kinds.into_iter().max_by_key(count).filter(|_| !contents.is_empty()).unwrap_or(Content::Other)
+    }
+}
+
+fn split(lines: &[Vec<u8>], delimiter: u8) -> Vec<Row> {
+    let (mut splitter, mut rows) = (Splitter::new(delimiter), Vec::new());
+    for line in lines {
+        match splitter.feed(line) {
+            Ok(true) if !splitter.is_blank() => {
+                rows.push(splitter.cells().map(|cell| String::from_utf8_lossy(cell).into()).collect())
+            }
+            Ok(_) => {}
+            // Reading the row for real will say what is wrong with it.
+            Err(_) => break,
+        }
+    }
+    rows
+}
+
+/// The commonest number of cells in a row, and how many rows have it.
+fn usual_width(rows: &[Row]) -> (usize, usize) {
+    let mut counts = HashMap::new();
+    rows.iter().for_each(|row| *counts.entry(row.len()).or_insert(0) += 1);
+    counts.into_iter().max_by_key(|&(width, count)| (count, width)).unwrap_or((0, 0))
+}
+
+fn delimiter(lines: &[Vec<u8>], usual: u8, context: &Context) -> u8 {
+    let first = lines.iter().map(|line| line.trim_ascii()).find(|line| !line.is_empty()).unwrap_or_default();
+    if let [b's', b'e', b'p', b'=', delimiter] = first {
+        return *delimiter;
+    }
+    if fields::names_item(String::from_utf8_lossy(first).trim_matches('"'), context) {
+        return usual;
+    }
+    let regular_rows = |delimiter: u8| {
+        Some(usual_width(&split(lines, delimiter))).filter(|&(width, _)| width > 1).map(|(_, rows)| rows)
+    };
+    let fitting = DELIMITERS.into_iter().rev().filter_map(|delimiter| Some((delimiter, regular_rows(delimiter)?)));
+    fitting.max_by_key(|&(_, rows)| rows).map_or(usual, |(delimiter, _)| delimiter)
+}
+
+/// The rows above the header: each has one cell filled where the table has several, or names the delimiter.
+fn titles(rows: &[Row], context: &Context) -> usize {
+    let filled = |row: &Row| row.iter().filter(|text| !text.trim().is_empty()).count();
+    let width = usual_width(rows).0;
+    let is_title = |row: &&Row| {
+        let is_item = row.iter().any(|name| fields::names_item(name, context));
+        let is_comment = row[0].starts_with('#') && row.len() != width;
+        row[0].starts_with("sep=")
+            || is_comment
+            || (!is_item && !row[0].trim().is_empty() && filled(row) == 1 && width > 1)
+    };
+    // In a table of one column, only a header that names the item tells where the titles end.
+    let named = rows.iter().take(5).position(|row| row.iter().any(|name| fields::names_item(name, context)));
+    let titles = rows.iter().take_while(is_title).count();
+    if titles == rows.len() { 0 } else { named.filter(|&at| rows[at].len() == width).unwrap_or(titles).max(titles) }
+}

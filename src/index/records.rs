@@ -1,0 +1,41 @@
+use std::fmt;
+
+use super::Index;
+use crate::error::Result;
+use crate::record::Record;
+use crate::search::Place;
+
+/// Rows are looked for this many at a time.
+const RUN: usize = 1024;
+
+/// The records of one snapshot, read as they are asked for.
+pub struct Records {
+    index: Index,
+    next: Place,
+    run: std::vec::IntoIter<Place>,
+}
+
+impl Index {
+    /// Every record, in the order in which they were last added.
+    pub fn records(&self) -> Records {
+        Records { index: self.clone(), next: Place { part: 0, row: 0 }, run: Vec::new().into_iter() }
+    }
+}
+
+impl Iterator for Records {
+    type Item = Result<Record>;
+
+    fn next(&mut self) -> Option<Result<Record>> {
+        let (corpus, space) = (&self.index.snapshot.corpus, self.index.snapshot.schema.space()?);
+        if self.run.len() == 0 {
+            self.run = corpus.take_places(&mut self.next, RUN).into_iter();
+        }
+        self.run.next().map(|place| corpus.record(space, place))
+    }
+}
+
+impl fmt::Debug for Records {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Records").field("index", &self.index).finish_non_exhaustive()
+    }
+}
