@@ -52,7 +52,10 @@ fn the_files_of_a_folder_are_paired_and_thinned() {
         shell.write(&format!("docs/{name}"), text);
     }
     shell.run("build docs.nk docs");
-    assert_eq!(shell.json("pairs docs.nk --threshold 0.8"), [json!({"a": "a.md", "b": "old/a.md", "distance": 0.05})]);
+    assert_eq!(
+        shell.json("pairs docs.nk --threshold 0.8"),
+        [json!({"a": "a.md", "b": "old/a.md", "distance": 1.0 / 19.0})]
+    );
     assert!(shell.json("pairs docs.nk --threshold 1").is_empty());
     shell.run("dedup docs -o kept");
     assert!(shell.read("kept/a.md") == LONG && shell.read("kept/b.md") == "other" && !shell.path("kept/old").exists());

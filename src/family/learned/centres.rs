@@ -3,6 +3,8 @@
 //! A centre *is* its quantised value, and rows and queries are ranked by the same code. So a query that equals a row
 //! probes that row's bucket first, on any CPU.
 
+use std::borrow::Borrow;
+
 use bytemuck::Zeroable;
 
 use crate::family::geometry::Quantised;
@@ -22,14 +24,15 @@ pub(super) struct Centres {
 }
 
 impl Centres {
-    pub fn new(centres: &[Quantised]) -> Self {
-        let (padded, width) = (centres.len().next_multiple_of(CENTRE_GROUP), centres[0].codes.len());
+    pub fn new(centres: &[impl Borrow<Quantised>]) -> Self {
+        let (padded, width) = (centres.len().next_multiple_of(CENTRE_GROUP), centres[0].borrow().codes.len());
         let mut codes = vec![Line::zeroed(); padded * width / size_of::<Line>()];
         let bytes: &mut [u8] = bytemuck::cast_slice_mut(&mut codes);
         let (mut steps, mut squared_norms) = (vec![0.0; padded], vec![f32::INFINITY; padded]);
-        for (number, centre) in centres.iter().enumerate() {
-            for (axis, &code) in centre.codes.iter().enumerate() {
-                bytes[position(number, axis, width)] = code as u8 ^ 128;
+        for (number, centre) in centres.iter().map(Borrow::borrow).enumerate() {
+            for (word, &codes) in centre.codes.as_chunks::<4>().0.iter().enumerate() {
+                let biased = bytemuck::cast::<_, u32>(codes) ^ 0x8080_8080;
+                bytes[position(number, 4 * word, width)..][..4].copy_from_slice(&biased.to_le_bytes());
             }
             (steps[number], squared_norms[number]) = (centre.step, centre.squared_norm);
         }
@@ -61,13 +64,13 @@ impl Centres {
     }
 
     /// Calls `visit` with each point's number and its distances.
-    pub fn for_each(&self, points: &[Quantised], mut visit: impl FnMut(usize, &Distances)) {
+    pub fn for_each(&self, points: &[impl Borrow<Quantised>], mut visit: impl FnMut(usize, &Distances)) {
         let mut distances: [_; TOGETHER] = std::array::from_fn(|_| self.blank());
         for (first, points) in (0..).step_by(TOGETHER).zip(points.chunks(TOGETHER)) {
-            let codes = std::array::from_fn(|at| &points[at % points.len()].codes[..]);
+            let codes = std::array::from_fn(|at| &points[at % points.len()].borrow().codes[..]);
             kernel::active().centre_products(&self.codes, codes, distances.each_mut().map(|each| &mut each.bits[..]));
             for ((number, point), distances) in (first..).zip(points).zip(&mut distances) {
-                self.products_to_distances(point, distances);
+                self.products_to_distances(point.borrow(), distances);
                 visit(number, distances);
             }
         }

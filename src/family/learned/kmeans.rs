@@ -12,6 +12,8 @@ use crate::maths;
 const ROUNDS: usize = 8;
 const SAMPLE_PER_CENTRE: usize = 48;
 const POINTS_PER_TASK: usize = 128;
+/// After the first round a point seldom moves far, so it chooses among this many centres around its own.
+const SHORTLIST: usize = 128;
 
 /// About `count` centres; fewer if memory is short.
 pub(super) fn fit(training: &Training, frame: &Frame, count: usize, random: &mut Rng) -> Result<Centres> {
@@ -24,29 +26,48 @@ pub(super) fn fit(training: &Training, frame: &Frame, count: usize, random: &mut
         job.map_in_waves("sampling", &Vec::from_iter(rows.chunks(POINTS_PER_TASK)), |rows| {
             rows.iter().map(quantise).collect()
         })?;
-    let points: Vec<&Quantised> = tasks.iter().flatten().collect();
+    let mut points: Vec<&Quantised> = tasks.iter().flatten().collect();
 
     let mut centres: Vec<Quantised> =
         random.choose_multiple(&points, count).into_iter().map(|&point| point.clone()).collect();
-    for round in 0..ROUNDS {
-        let packed = Centres::new(&centres);
-        let mut nearest = Vec::with_capacity(points.len());
-        for wave in tasks.chunks(job.wave()) {
-            job.report("clustering", round * points.len() + nearest.len(), ROUNDS * points.len())?;
-            nearest.extend(job.map(wave, |points| Ok(nearest_centres(&packed, points)))?.concat());
-        }
+    let packed = Centres::new(&centres);
+    let mut nearest = job
+        .map_in_waves("clustering", &Vec::from_iter(points.chunks(POINTS_PER_TASK)), |points| {
+            Ok(nearest_centres(&packed, points))
+        })?
+        .concat();
+    for round in 1..=ROUNDS {
         let mut members = vec![Vec::new(); centres.len()];
         nearest.iter().zip(&points).for_each(|(&centre, &point)| members[centre as usize].push(point));
         // A centre with no members starts again from a random point, and so most likely in a crowded place.
-        for members in members.iter_mut().filter(|members| members.is_empty()) {
-            members.push(points[random.usize(..points.len())]);
+        let sources: Vec<_> = members
+            .iter()
+            .map(|own| if own.is_empty() { std::slice::from_ref(&points[random.usize(..points.len())]) } else { own })
+            .collect();
+        centres = job.map(&sources, |members| Ok(mean(members, width)))?;
+        if round < ROUNDS {
+            let (packed, clusters) = (Centres::new(&centres), Vec::from_iter(centres.iter().zip(&members)));
+            nearest = job
+                .map_in_waves("clustering", &clusters, |(own, members)| Ok(reassign(own, members, &centres, &packed)))?
+                .concat();
+            points = members.concat();
         }
-        centres = job.map(&members, |members| Ok(mean(members, width)))?;
     }
     Ok(Centres::new(&centres))
 }
 
-fn nearest_centres(centres: &Centres, points: &[Quantised]) -> Vec<u32> {
+/// The nearest centre for each member of a cluster, among those around the cluster's `own`.
+fn reassign(own: &Quantised, members: &[&Quantised], centres: &[Quantised], packed: &Centres) -> Vec<u32> {
+    let mut near = packed.distances(own).within(f32::INFINITY);
+    if near.len() > SHORTLIST {
+        near.select_nth_unstable(SHORTLIST);
+        near.truncate(SHORTLIST);
+    }
+    let shortlist = Centres::new(&Vec::from_iter(near.iter().map(|centre| &centres[centre.row() as usize])));
+    nearest_centres(&shortlist, members).into_iter().map(|at| near[at as usize].row()).collect()
+}
+
+fn nearest_centres(centres: &Centres, points: &[&Quantised]) -> Vec<u32> {
     let mut nearest = Vec::with_capacity(points.len());
     centres.for_each(points, |_, distances| nearest.push(distances.nearest(1)[0].row()));
     nearest

@@ -25,8 +25,9 @@ use crate::storage::{Entries, Stored};
 
 pub(super) const DEFINITION: Definition = Definition { name: "learned", suits, check, fit, load, oblivious: None };
 
-/// Buckets, in multiples of the square root of the rows.
-const BUCKETS_PER_ROOT: f64 = 3.0;
+/// A query ranks every centre and scans a few lists, so the best number of buckets is in proportion to the root of the
+/// rows times an entry's size over a centre's. For vectors this comes to about 3√n.
+const BUCKETS_PER_ROOT: f64 = 6.5;
 /// Sketches of fewer bytes than this are scanned faster than centres are ranked, so they get one bucket.
 const ONE_BUCKET_BYTES: usize = 256 << 10;
 /// With fewer rows, too few could be held out to calibrate on.
@@ -68,7 +69,8 @@ fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let (centres, tables) = if rows < ONE_BUCKET_ROWS || rows * 4 * sketch_words(space) < ONE_BUCKET_BYTES {
         (Centres::new(&[Quantised::new(&vec![0.0; frame.width()])]), 1)
     } else {
-        let count = (BUCKETS_PER_ROOT * (rows as f64).sqrt()) as usize;
+        let entry_per_centre = (4 * sketch_words(space) + 4) as f64 / frame.width() as f64;
+        let count = (BUCKETS_PER_ROOT * (rows as f64 * entry_per_centre.min(0.25)).sqrt()) as usize;
         let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(2));
         (kmeans::fit(training, &frame, count, &mut random)?, tables as u32)
     };

@@ -1,0 +1,141 @@
+#!/usr/bin/env python3
+"""Measurements that do not fit the peers' loop.
+
+python extras.py recall DATASET       # recall asked against measured, fresh and after small commits
+python extras.py radius               # orb: every hit within 31 bits, beside an exact scan
+python extras.py threads DATASET      # two Python threads against one
+python extras.py heap DATASET         # the memory of a process that serves, apart from mapped files
+"""
+
+import json
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import numpy as np
+from corpora import ROOT, Array, distances
+
+import nearkin
+
+
+def load(dataset: str) -> tuple[Array, Array, str]:
+    folder = ROOT / dataset
+    return np.load(folder / "base.npy", mmap_mode="r"), np.load(folder / "queries.npy"), (folder / "metric").read_text()
+
+
+def best_seconds(work: Callable[[], object], passes: int = 3) -> float:
+    def lap() -> float:
+        start = time.perf_counter()
+        work()
+        return time.perf_counter() - start
+
+    return min(lap() for _ in range(passes))
+
+
+def recall(path: Path, dataset: str) -> None:
+    base, queries, metric = load(dataset)
+    truth = np.load(ROOT / dataset / "truth_distance.npy")
+
+    def measure(index: nearkin.Index, state: str) -> None:
+        def share(k: int, asked: float) -> float:
+            answers = zip(index.search_batch(queries, k, recall=asked), queries, truth[:, k - 1], strict=True)
+            found = sum(
+                (distances(base[hits.ids], query, metric) <= kth * 1.00001 + 1e-6).sum() for hits, query, kth in answers
+            )
+            return round(float(found) / k / len(queries), 4)
+
+        table = {k: [share(k, asked) for asked in (0.9, 0.95, 0.99)] for k in (1, 10, 100)}
+        print(
+            json.dumps(
+                {
+                    "dataset": dataset,
+                    "state": state,
+                    "size": round(index.info()["bytes"] / base.nbytes, 2),
+                    **{f"k={k}": row for k, row in table.items()},
+                }
+            ),
+            flush=True,
+        )
+
+    measure(nearkin.build(path, base, metric=metric), "fresh")
+    half, step = len(base) // 2, len(base) // 1000
+    nearkin.build(path, base[:half], metric=metric, replace=True)
+    with nearkin.open(path, write=True) as db:
+        for start in range(half, len(base), step):
+            db.add(base[start : start + step])
+        measure(db, "half in 500 commits")
+
+
+def radius(path: Path) -> None:
+    import faiss
+
+    base, queries, metric = load("orb")
+    index, flat = nearkin.build(path, base, metric=metric, family="multi-index"), faiss.IndexBinaryFlat(256)
+    flat.add(base)
+    faiss.omp_set_num_threads(1)
+    ours = best_seconds(lambda: [index.search(query, radius=31) for query in queries])
+    start = time.perf_counter()
+    # faiss leaves the boundary out.
+    truth = [set(flat.range_search(query[None], 32)[2]) for query in queries]
+    theirs = time.perf_counter() - start
+    same = truth == [set(index.search(query, radius=31).ids) for query in queries]
+    print(
+        json.dumps(
+            {
+                "hits": sum(map(len, truth)),
+                "same": same,
+                "qps": round(len(queries) / ours),
+                "faiss_flat_qps": round(len(queries) / theirs),
+            }
+        )
+    )
+
+
+def threads(path: Path, dataset: str) -> None:
+    base, queries, metric = load(dataset)
+    index, rows = nearkin.build(path, base, metric=metric), list(queries) * 5
+
+    def serve(_: int) -> None:
+        for row in rows:
+            index.search(row)
+
+    with ThreadPoolExecutor(2) as pool:
+        one = best_seconds(lambda: list(pool.map(serve, range(1))), 5)
+        two = best_seconds(lambda: list(pool.map(serve, range(2))), 5)
+    in_rust = 1 / index.eval(queries, recall=[0.95])["measurements"][0]["queries_per_second"]
+    print(
+        json.dumps(
+            {
+                "dataset": dataset,
+                "two_threads": round(2 * one / two, 2),
+                "python_us": round(one / len(rows) * 1e6, 1),
+                "rust_us": round(in_rust * 1e6, 1),
+            }
+        )
+    )
+
+
+def heap(path: Path, dataset: str) -> None:
+    base, _, metric = load(dataset)
+    nearkin.build(path, base, metric=metric)
+    serving = f"""
+import numpy, nearkin, re
+queries = numpy.load({str(ROOT / dataset / "spare.npy")!r})
+anonymous = lambda: int(re.search(r"RssAnon:\\s+(\\d+)", open("/proc/self/status").read())[1])
+before = anonymous()
+index = nearkin.open({str(path)!r})
+for query in queries:
+    index.search(query)
+print(round((anonymous() - before) / 1024, 1), "MB")
+"""
+    subprocess.run([sys.executable, "-c", serving], check=True)
+
+
+if __name__ == "__main__":
+    jobs: dict[str, Callable[..., None]] = {"recall": recall, "radius": radius, "threads": threads, "heap": heap}
+    with tempfile.TemporaryDirectory() as scratch:
+        jobs[sys.argv[1]](Path(scratch) / "index", *sys.argv[2:])
