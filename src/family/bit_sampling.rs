@@ -2,12 +2,12 @@
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::Role;
-use super::hashing::Definition;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<SampledBits>("bit-sampling");
+pub(super) const DEFINITION: Definition = Definition::classic::<SampledBits>("bit-sampling");
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct SampledBits {

@@ -8,13 +8,13 @@ use std::sync::LazyLock;
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::{Lift, Role, Rotation};
-use super::hashing::Definition;
 use crate::maths::gaussian;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<Polytopes>("cross-polytope");
+pub(super) const DEFINITION: Definition = Definition::classic::<Polytopes>("cross-polytope");
 
 const AXES: usize = 32;
 /// A query considers this many of its largest coordinates.

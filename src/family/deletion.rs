@@ -6,7 +6,8 @@
 use fastrand::Rng;
 use xxhash_rust::xxh3::xxh3_64;
 
-use super::hashing::{Bucket, Definition, Demand, Hashing, Probe, Status};
+use super::definition::Definition;
+use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
 use super::sketch::{Scanner, Sketch};
 use super::{Training, Tuning};
 use crate::error::Result;

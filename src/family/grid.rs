@@ -5,12 +5,12 @@
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::Role;
-use super::hashing::Definition;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<Cuts>("grid");
+pub(super) const DEFINITION: Definition = Definition::classic::<Cuts>("grid");
 
 /// One sampled value in this many is left out at each end of a range, so that an outlier cannot stretch it.
 const TRIM: usize = 200;

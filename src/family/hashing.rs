@@ -1,28 +1,13 @@
 //! What a family owes the rest of the engine.
 
-use super::classic::Oblivious;
 use super::sketch::Scanner;
-use super::training::{Training, Tuning};
 use crate::error::Result;
 use crate::maths::standard_errors;
-use crate::metric::{Metric, Point, Space};
+use crate::metric::Point;
 use crate::storage::Entries;
 
 /// Finding a bucket takes about as long as scanning this many entries.
 pub(super) const PROBE_COST: f64 = 150.0;
-
-type Load = fn(&[u8], &Space) -> Option<Box<dyn Hashing>>;
-
-/// One family's entry in the list of them.
-pub(super) struct Definition {
-    pub name: &'static str,
-    pub suits: fn(Metric) -> bool,
-    pub check: fn(&Tuning) -> Result<()>,
-    pub fit: fn(&Training) -> Result<Box<dyn Hashing>>,
-    pub load: Load,
-    /// What a family with a collision formula offers besides.
-    pub oblivious: Option<Oblivious>,
-}
 
 /// The hash functions of one segment. Table 0 holds every row exactly once, so scanning it misses nothing.
 pub(crate) trait Hashing: Send + Sync {

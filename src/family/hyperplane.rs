@@ -4,14 +4,14 @@ use std::f64::consts::PI;
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::{Gauge, Lift, Role};
-use super::hashing::Definition;
 use crate::kernel::floats;
 use crate::maths::{gaussian, normal_tail};
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<Hyperplanes>("hyperplane");
+pub(super) const DEFINITION: Definition = Definition::classic::<Hyperplanes>("hyperplane");
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct Hyperplanes {

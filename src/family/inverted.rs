@@ -3,7 +3,8 @@
 //! A text's products are summed over the buckets probed. Common terms have the longest lists and the least weight, so a
 //! query leaves them out, and allows for what they could have added. How much it may leave out is calibrated.
 
-use super::hashing::{Bucket, Definition, Demand, Hashing, Probe, Status};
+use super::definition::Definition;
+use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
 use super::sketch::Scanner;
 use super::{Training, Tuning};
 use crate::error::Result;

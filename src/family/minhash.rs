@@ -5,37 +5,13 @@
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::Role;
-use super::hashing::Definition;
-use crate::maths::mix;
+use super::signature::signature;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<MinHashes>("minhash");
-
-/// `len` MinHashes of the set with these element hashes, in O(n + len log len) time and not O(n × len): fast similarity
-/// sketching (Dahlgaard, Knudsen and Thorup 2017).
-///
-/// Each round throws every element into one bin, and a bin keeps its least value from the earliest round that reached
-/// it. Rounds stop when no bin is empty. The last `len` rounds aim at one bin each, which bounds the worst case.
-pub(super) fn signature(elements: &[u64], len: usize, seed: u64) -> Vec<u32> {
-    let mut bins = vec![u64::MAX; len];
-    let mut empty = if elements.is_empty() { 0 } else { len };
-    for round in 0..2 * len as u64 {
-        if empty == 0 {
-            break;
-        }
-        let (salt, aimed_at) = (mix(seed ^ mix(round + 1)), round.checked_sub(len as u64));
-        for element in elements {
-            let hash = mix(element ^ salt);
-            let bin = &mut bins[aimed_at.unwrap_or(((hash >> 32) * len as u64) >> 32) as usize];
-            empty -= usize::from(*bin == u64::MAX);
-            *bin = (round << 32 | hash & u64::from(u32::MAX)).min(*bin);
-        }
-    }
-    // Minima are small numbers, so they are scattered before their low bits are used.
-    bins.into_iter().map(|bin| mix(bin) as u32).collect()
-}
+pub(super) const DEFINITION: Definition = Definition::classic::<MinHashes>("minhash");
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(super) struct MinHashes {

@@ -6,6 +6,7 @@
 mod bit_sampling;
 mod classic;
 mod cross_polytope;
+mod definition;
 mod deletion;
 mod geometry;
 mod grid;
@@ -18,19 +19,21 @@ mod multi_index;
 mod one_bit_minhash;
 mod p_stable;
 mod sign;
+mod signature;
 mod sketch;
 mod training;
 
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use classic::{Choice, Functions, Oblivious, Survey};
+pub(crate) use classic::{Choice, Functions, Survey};
+pub(crate) use definition::Oblivious;
 pub(crate) use hashing::{Bucket, Demand, Effort, Hashing, Probe, Status};
 use serde::{Deserialize, Serialize};
 pub(crate) use sketch::{Scanner, sketch_words};
 pub(crate) use training::{Training, Tuning, entry_bytes};
 
-use self::hashing::Definition;
+use self::definition::Definition;
 use crate::error::{Error, Result, ensure_option};
 use crate::metric::{Metric, Space};
 

@@ -5,7 +5,8 @@
 
 use fastrand::Rng;
 
-use super::hashing::{Bucket, Definition, Demand, Hashing, PROBE_COST, Probe, Status};
+use super::definition::Definition;
+use super::hashing::{Bucket, Demand, Hashing, PROBE_COST, Probe, Status};
 use super::sketch::{Scanner, Sketch};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};

@@ -2,13 +2,13 @@
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::Role;
-use super::hashing::Definition;
 use super::minhash::MinHashes;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<LowestBits>("one-bit-minhash");
+pub(super) const DEFINITION: Definition = Definition::classic::<LowestBits>("one-bit-minhash");
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct LowestBits(MinHashes);

@@ -5,14 +5,14 @@
 
 use fastrand::Rng;
 
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::{Lift, Role, Rotation};
-use super::hashing::Definition;
 use super::hyperplane;
 use crate::kernel::floats;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<Signs>("sign");
+pub(super) const DEFINITION: Definition = Definition::classic::<Signs>("sign");
 
 #[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct Signs {

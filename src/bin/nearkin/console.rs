@@ -12,7 +12,7 @@ use serde::Serialize;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::failure::{Failure, Outcome};
-use crate::table::printable;
+use crate::printable::printable;
 
 pub struct Console {
     pub json: bool,

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 
 use nearkin::Error;
 
-use crate::table::printable;
+use crate::printable::printable;
 
 pub type Outcome<T = ()> = Result<T, Failure>;
 

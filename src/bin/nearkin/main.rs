@@ -5,6 +5,7 @@ mod commands;
 mod console;
 mod failure;
 mod plot;
+mod printable;
 mod table;
 
 use std::process::ExitCode;

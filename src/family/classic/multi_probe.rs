@@ -3,8 +3,8 @@
 //! The chance comes from the family's formula and is over the random functions alone, so it holds for any data and any
 //! query. Where reaching it would cost more than scanning every sketch, every sketch is scanned.
 
+use super::functions::{Functions, Location};
 use super::sequence::{Sequence, Shape};
-use super::{Functions, Layout, Location};
 use crate::family::hashing::PROBE_COST;
 use crate::family::{Bucket, Demand, Probe, Status};
 
@@ -29,20 +29,9 @@ enum Stage {
 }
 
 impl<'a> MultiProbe<'a> {
-    pub fn new(functions: &'a dyn Functions, location: Location, layout: &Layout, demand: Demand) -> Self {
-        let shape =
-            Shape { tables: layout.tables as usize, hashes: layout.hashes as usize, choices: functions.choices() };
+    pub fn new(functions: &'a dyn Functions, location: Location, shape: Shape, near: f64, demand: Demand) -> Self {
         let chances = vec![0.0; location.values.len()];
-        Self {
-            functions,
-            location,
-            shape,
-            near: layout.near,
-            demand,
-            stage: Stage::Start,
-            chances,
-            chances_for: f64::NAN,
-        }
+        Self { functions, location, shape, near, demand, stage: Stage::Start, chances, chances_for: f64::NAN }
     }
 
     fn chances(&mut self, distance: f64) -> &[f64] {

@@ -5,8 +5,9 @@
 
 use fastrand::Rng;
 
+use super::functions::{Draw, Location};
 use super::sequence::{Sequence, Shape};
-use super::{Draw, Location, Survey};
+use super::survey::Survey;
 use crate::family::geometry::Role;
 use crate::family::hashing::PROBE_COST;
 use crate::family::{Demand, Tuning, sketch_words};
@@ -30,7 +31,7 @@ pub(crate) struct Choice {
     pub probes: Option<f64>,
 }
 
-pub(super) fn choose<F: Draw>(survey: &Survey, tuning: &Tuning) -> Choice {
+pub(in crate::family) fn choose<F: Draw>(survey: &Survey, tuning: &Tuning) -> Choice {
     let widths: Vec<Option<f64>> = match (F::WIDTHS, tuning.width) {
         ([], _) => vec![None],
         (_, Some(width)) => vec![Some(width)],

@@ -13,8 +13,9 @@ use fastrand::Rng;
 
 use self::centres::Centres;
 use self::probe::NearestCentres;
+use super::definition::Definition;
 use super::geometry::{Frame, Quantised, Role};
-use super::hashing::{Definition, Demand, Hashing, Probe};
+use super::hashing::{Demand, Hashing, Probe};
 use super::sketch::{self, Scanner, Sketch, signs, sketch_words};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};

@@ -3,7 +3,7 @@
 //! At Jaccard distance `d` each bit differs with chance `d / 2`, and the smaller set is at least `1 - d` of the larger.
 
 use super::Scanner;
-use crate::family::minhash::signature;
+use crate::family::signature::signature;
 use crate::kernel::{self, BitMeasure, BitRule, Candidate, List};
 
 const BITS: usize = 256;

@@ -2,7 +2,6 @@
 
 use std::borrow::Cow;
 
-use super::dialect::Dialect;
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::fields::Content;
 use crate::formats::json::Json;
@@ -14,7 +13,14 @@ use crate::record::{Bits, Id, Item, ItemKind};
 
 pub(super) struct Text<'a> {
     pub text: &'a str,
-    pub dialect: &'a Dialect,
+    pub style: Style,
+}
+
+/// How a table writes its values.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Style {
+    pub has_decimal_commas: bool,
+    pub has_string_ids: bool,
 }
 
 /// The number, if this is how it would be written: `007` is not 7.
@@ -35,7 +41,7 @@ impl Text<'_> {
         // NumPy 2 prints the numbers of a plain list as `np.float32(0.1)`.
         let bare = text.strip_prefix("np.").and_then(|rest| rest.split_once('(')?.1.strip_suffix(')')).unwrap_or(text);
         let mended =
-            || bare.replace('\u{2212}', "-").replacen(',', if self.dialect.has_decimal_commas { "." } else { "," }, 1);
+            || bare.replace('\u{2212}', "-").replacen(',', if self.style.has_decimal_commas { "." } else { "," }, 1);
         bare.parse().or_else(|_| mended().parse()).map_err(|_| match text {
             "" => Error::BadRecord("a number is missing".into()),
             _ => Error::BadRecord(format!(
@@ -106,11 +112,7 @@ impl Cell for Text<'_> {
                 "the id {text:?} is not a plain integer, as those before it are; to have string ids, put it first"
             ))
         };
-        if self.dialect.has_string_ids {
-            Ok(text.into())
-        } else {
-            integer(text).map(Id::Integer).ok_or_else(not_integer)
-        }
+        if self.style.has_string_ids { Ok(text.into()) } else { integer(text).map(Id::Integer).ok_or_else(not_integer) }
     }
 
     fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
@@ -130,7 +132,7 @@ impl Cell for Text<'_> {
     /// A number if JSON would write it so, null if it is empty, and otherwise a string.
     fn json(&self) -> Cow<'_, str> {
         let text = self.text.trim();
-        let number: Cow<str> = if self.dialect.has_decimal_commas && text.contains(',') {
+        let number: Cow<str> = if self.style.has_decimal_commas && text.contains(',') {
             text.replacen(',', ".", 1).into()
         } else {
             text.into()

@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::cell::{self, Text};
+use super::cell::{self, Style, Text};
 use super::split::Splitter;
 use crate::formats::fields::{self, Content};
 use crate::formats::parser::Context;
@@ -17,8 +17,7 @@ pub(super) struct Dialect {
     pub names: Vec<String>,
     /// Titles and the header.
     pub rows_before_data: usize,
-    pub has_decimal_commas: bool,
-    pub has_string_ids: bool,
+    pub style: Style,
 }
 
 type Row = Vec<String>;
@@ -34,7 +33,7 @@ impl Dialect {
             context.tell_once(&format!("passing over what stands above the table: {:?}", rows[0][0]));
         }
         let mut cells = rows[titles..].iter().flatten();
-        dialect.has_decimal_commas =
+        dialect.style.has_decimal_commas =
             delimiter == b';' || (delimiter != b',' && cells.any(|text| cell::has_decimal_comma(text)));
 
         let has_header = dialect.is_header(first);
@@ -72,13 +71,13 @@ impl Dialect {
         let has_string_ids =
             context.has_string_ids.unwrap_or(fields::id_field(&columns, context)?.is_some_and(is_string));
         let table = Table::with_contents(&columns, context)?;
-        Ok((Self { has_string_ids, ..dialect }, table))
+        Ok((Self { style: Style { has_string_ids, ..dialect.style }, ..dialect }, table))
     }
 
     /// A row of numbers or lists, perhaps after a name, is data; unless it counts the columns, as pandas does.
     fn is_header(&self, row: &Row) -> bool {
         let filled: Vec<&str> = row.iter().map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
-        let is_name = |text: &&str| matches!(Text { text, dialect: self }.content(), Content::String);
+        let is_name = |text: &&str| matches!(Text { text, style: self.style }.content(), Content::String);
         let after_name = &filled[usize::from(filled.first().is_some_and(is_name))..];
         let counts_up = after_name.len() > 1 && (0..).zip(after_name).all(|(at, text)| cell::integer(text) == Some(at));
         after_name.is_empty() || after_name.iter().any(is_name) || counts_up
@@ -86,7 +85,8 @@ impl Dialect {
 
     /// What most of a column's cells hold, so that one bad cell is an error in its row and does not change the column.
     fn content(&self, data: &[Row], column: usize) -> Content {
-        let contents = data.iter().flat_map(|row| row.get(column)).map(|text| Text { text, dialect: self }.content());
+        let contents =
+            data.iter().flat_map(|row| row.get(column)).map(|text| Text { text, style: self.style }.content());
         let contents: Vec<Content> = contents.filter(|&content| content != Content::Other).collect();
         let kinds = [Content::Other, Content::String, Content::Strings, Content::Numbers, Content::Number];
         let count = |kind: &Content| contents.iter().filter(|&content| content == kind).count();

@@ -80,7 +80,8 @@ impl Parser for Csv {
             "it has {found} cells, but the table has {expected} columns; a cell with {:?} in it needs quotes",
             dialect.delimiter as char
         );
-        let row = dialect.names.iter().zip(cells).map(|(name, text)| (Cow::from(name), Text { text, dialect }));
+        let row =
+            dialect.names.iter().zip(cells).map(|(name, text)| (Cow::from(name), Text { text, style: dialect.style }));
         self.table.record(row.collect(), context)
     }
 

@@ -8,13 +8,13 @@ mod distribution;
 use fastrand::Rng;
 
 use self::distribution::Stable;
-use super::classic::{self, Draw, Functions, Location, Survey};
+use super::classic::{Draw, Functions, Location, Survey};
+use super::definition::Definition;
 use super::geometry::Role;
-use super::hashing::Definition;
 use crate::kernel::distance::dot;
 use crate::metric::{Metric, Point, Space};
 
-pub(super) const DEFINITION: Definition = classic::definition::<Lines>("p-stable");
+pub(super) const DEFINITION: Definition = Definition::classic::<Lines>("p-stable");
 
 /// The slots that a query considers, counted from its own towards the nearer edge.
 const SLOTS: [i64; 5] = [0, 1, -1, 2, -2];
