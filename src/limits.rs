@@ -26,5 +26,9 @@ pub const BATCH_RECORDS: usize = 4_000_000_000;
 pub const TABLES: usize = 1_024;
 /// Hashes in one table's key.
 pub const HASHES: usize = 256;
+/// Tables × hashes × dimensions, for the families that hash vectors.
+pub const FUNCTION_NUMBERS: usize = 1 << 25;
+/// Buckets that a query may be told to probe, in all tables together.
+pub const PROBES: usize = 1 << 18;
 /// Threads.
 pub const THREADS: usize = 1_024;

@@ -8,7 +8,7 @@ use crate::error::{Result, ensure_option};
 use crate::family::{Family, Tuning};
 use crate::limits;
 use crate::metric::{Metric, Space};
-use crate::record::Item;
+use crate::record::{Item, ItemKind};
 use crate::text::{self, Shingle};
 
 /// The choices that are made when an index is created, and stored in it. Only the metric matters to most users.
@@ -167,6 +167,12 @@ impl Settings {
         let space = Space::new(metric, item.kind(), item.dimension().unwrap_or(0), &self.text)?;
         let settings = Self { metric: Some(metric), ..self.clone() }.settle()?;
         let family = Family::choose(settings.family, metric)?;
+        let numbers = self.tuning.tables.unwrap_or(1) * self.tuning.hashes.unwrap_or(1) * space.coordinates();
+        let (is_dense, most) = (space.kind != ItemKind::Bits, limits::FUNCTION_NUMBERS);
+        ensure_option!(
+            !is_dense || numbers <= most,
+            "tables × hashes × dimensions is {numbers}, over the limit of {most}"
+        );
         Ok((settings, space, family))
     }
 }

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 
 from ._errors import InputError
 from ._progress import log
+from ._tables import rows_of, split_table
 
 BLOCK_ROWS = 1024
 BLOCK_NUMBERS = 1 << 20
@@ -25,6 +26,10 @@ Block = tuple[Any, list[Any] | None, list[Any] | None]
 
 def paths(data: object) -> list[str] | None:
     """A str or a path names a file, and so does each of a list of paths. A list of str holds texts."""
+    if isinstance(data, str) and data != "-" and not os.path.exists(data):
+        raise InputError(f"there is no file {data[:200]!r}; to pass it as a text, put it in a list")
+    if isinstance(data, list) and data and isinstance(data[0], str) and "." in data[0] and os.path.isfile(data[0]):
+        log(f"{data[0]!r} is read as a text; to read files, pass a list of pathlib.Path")
     if isinstance(data, str | os.PathLike):
         return [os.fspath(data)]
     if isinstance(data, list | tuple) and data and isinstance(data[0], os.PathLike):
@@ -32,13 +37,14 @@ def paths(data: object) -> list[str] | None:
     return None
 
 
-def blocks(data: Any, ids: Any, payloads: Any, kinds: list[str]) -> Iterator[Block]:
+def blocks(data: Any, ids: Any, payloads: Any, kinds: list[str], field: str | None, id_field: str | None) -> Iterator[Block]:
     """Streams blocks of items with their ids and payloads. A bad item or payload stands as its exception."""
     if isinstance(ids, str) or isinstance(payloads, Mapping):
         raise InputError("ids and payloads must each be a sequence, with one value for each item")
+    if table := split_table(data, kinds, field, id_field):
+        data, ids, payloads = table[0], table[1] if ids is None else ids, table[2] if payloads is None else payloads
     if hasattr(payloads, "itertuples"):
-        names = list(payloads.columns)
-        payloads = (dict(zip(names, row, strict=True)) for row in payloads.itertuples(index=False, name=None))
+        payloads = rows_of(payloads)
     columns = {name: values(given) for name, given in [("ids", ids), ("payloads", payloads)] if given is not None}
     for items in item_blocks(data, kinds):
         taken = {name: list(islice(column, len(items))) for name, column in columns.items()}
@@ -55,17 +61,13 @@ def blocks(data: Any, ids: Any, payloads: Any, kinds: list[str]) -> Iterator[Blo
 def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
     if isinstance(data, Mapping | Set | bytes) or not (isinstance(data, Iterable) or hasattr(data, "shape")):
         raise InputError(f"a {type(data).__name__} is not a sequence of items; for one item, put it in a list")
-    if hasattr(data, "itertuples"):
-        data = data.to_numpy()
-        if data.dtype.kind not in "biuf":
-            raise InputError("the table has columns that are not numbers; pass the column that holds the items")
     is_sparse = hasattr(data, "tocsr")
     shape = tuple(getattr(data, "shape", ()))
     if len(shape) == 1 and getattr(getattr(data, "dtype", None), "kind", "O") in "biuf" and shape[0]:
         raise InputError(f"an array of shape {shape} is one item, not several; pass [array] or array[None]")
     if is_sparse and "set" in kinds:
         yield from chunks(sparse_sets(data.tocsr()))
-    elif len(shape) >= 2 and not hasattr(data, "column_names"):
+    elif len(shape) >= 2:
         data, rows = data.tocsr() if is_sparse else data, max(1, BLOCK_NUMBERS // max(1, math.prod(shape[1:])))
         for start in range(0, shape[0], rows):
             part = data[start : start + rows]
@@ -84,8 +86,6 @@ def chunks(items: Iterator[Any]) -> Iterator[list[Any]]:
 
 def values(column: Any) -> Iterator[Any]:
     """The values of any column, Arrow's as plain Python or NumPy."""
-    if hasattr(column, "column_names") and not hasattr(column, "to_pylist"):
-        raise InputError("this is a table; pass one of its columns")
     if not hasattr(column, "to_pylist"):
         yield from column
         return

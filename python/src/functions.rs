@@ -18,7 +18,7 @@ use crate::records::{Input, Stream, Target};
 /// With no data, it makes an empty index and leaves it open for writing.
 #[pyfunction]
 pub fn build(py: Python, path: PathBuf, data: Option<&Bound<PyAny>>, options: &Bound<PyDict>) -> PyResult<Index> {
-    let (mut options, path) = (Options::new(Some(options))?, std::path::absolute(&path).unwrap_or(path));
+    let mut options = Options::new(Some(options))?;
     let ((settings, metric), (resources, calls)) = (options.settings()?, options.resources()?);
     let writing = options.set(WriteOptions::new().resources(resources), "replace", WriteOptions::replace)?;
     let Some(data) = data else {

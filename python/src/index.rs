@@ -112,7 +112,7 @@ impl Index {
     #[new]
     #[pyo3(signature = (path, write = false, **options))]
     fn new(py: Python, path: PathBuf, write: bool, options: Option<&Bound<PyDict>>) -> PyResult<Self> {
-        let (mut options, path) = (Options::new(options)?, std::path::absolute(&path).unwrap_or(path));
+        let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
         options.finish()?;
         if !write {

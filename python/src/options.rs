@@ -34,6 +34,11 @@ impl<'py> Options<'py> {
         (!value.is_none()).then(|| value.extract().map_err(Into::into).map_err(unfit)).transpose()
     }
 
+    /// An argument, left for another to take.
+    pub fn peek(&self, name: &str) -> Option<Bound<'py, PyAny>> {
+        self.given.iter().find(|(given, _)| given == name).map(|(_, value)| value.clone())
+    }
+
     /// Applies a builder's method if its argument was given.
     pub fn set<B, T: FromPyObjectOwned<'py>>(
         &mut self,

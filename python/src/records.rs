@@ -55,6 +55,7 @@ impl Input {
     pub fn new(data: &Bound<PyAny>, target: Target, options: &mut Options) -> PyResult<Self> {
         let (py, kinds, skips_bad) = (data.py(), target.kinds(), options.take("skip_bad")?.unwrap_or(false));
         let (ids, payloads) = (options.take::<Bound<PyAny>>("ids")?, options.take::<Bound<PyAny>>("payloads")?);
+        let names = (options.peek("field"), options.peek("id_field"));
         let reading = match (options.reading()?.skip_bad(skips_bad), target) {
             (reading, Target::Index(index)) => reading.for_index(index),
             (reading, Target::New(Some(metric))) => reading.metric(metric),
@@ -68,7 +69,8 @@ impl Input {
             }
             Some(paths) => Origin::Files(paths),
             None => {
-                let blocks = helper(py, "blocks")?.call1((data, ids, payloads, kind_names(&kinds)))?;
+                let blocks =
+                    helper(py, "blocks")?.call1((data, ids, payloads, kind_names(&kinds), names.0, names.1))?;
                 Origin::Blocks(blocks.try_iter()?.unbind(), data.len().ok().map(|len| len as u64))
             }
         };

@@ -89,12 +89,23 @@ def test_ids_and_payloads_come_from_the_other_fields(build, tmp_path):
     assert np.load(tmp_path / "kept.npz")["ID"].tolist() == ["007", "é"]
 
 
+def test_a_pandas_index_in_parquet_is_the_id(build, tmp_path):
+    for index, id in [(pd.Index([25], name="user"), 25), (["p"], "p")]:
+        pd.DataFrame({"a": [1.0], "b": [2.0]}, index=index).to_parquet(tmp_path / "t.parquet", index=True)
+        assert contents(build(tmp_path / "t.parquet")) == [(id, [1, 2], None)]
+
+
 READ = {
     "title.csv": (b"My export\n\nid,vector\n1,[0.5 2]\n,\n", [(1, [0.5, 2], None)]),
     "excel.csv": (b"sep=;\r\nid;vector;price\r\n1;[0,5 2];1,5\r\n", [(1, [0.5, 2], {"price": 1.5})]),
     "label.csv": (b"label,pixel1,pixel2\n9,1,2\n", [(0, [1, 2], {"label": 9})]),
     "named.csv": (b"cat,1,2\ndog,3,4\n", [("cat", [1, 2], None), ("dog", [3, 4], None)]),
     "quotes.tsv": (b'id\ttext\n1\t"Hi" she said\n', [(1, '"Hi" she said', None)]),
+    "stray.tsv": (b'id\ttext\n1\t"a\n2\tb" c\n', [(1, '"a', None), (2, 'b" c', None)]),
+    "headless.tsv": (b"1\tfirst passage\n2\tsecond\n", [(1, "first passage", None), (2, "second", None)]),
+    "headless.csv": (b"hello world\nagain\n", [(0, "hello world", None), (1, "again", None)]),
+    "index.csv": (b",id,a,b\n0,7,1,2\n", [(7, [1, 2], {"": 0})]),
+    "phones.txt": (b"Phone 12\nPixel 7\n", [(0, "Phone 12", None), (1, "Pixel 7", None)]),
     "one.csv": (b"text\na; b\nc; d\n", [(0, "a; b", None), (1, "c; d", None)]),
     "sets.csv": (b"set\n\"{'a', 'b'}\"\n", [(0, {"a", "b"}, None)]),
     "hashes.hex": (b"0f  a.png\nf0\tb c.png\n", [("a.png", [15], None), ("b c.png", [240], None)]),
@@ -106,6 +117,10 @@ READ = {
 REFUSED = {
     "cut.csv": (b"vector\n[0.1 0.2 ... 0.9]\n", "line 2.*was cut"),
     "open.csv": (b'id,text\n1,"a\n2,b\n', "line 2.*never closes"),
+    "stray.csv": (b'id,text\n0,z\n1,"a\n2,b" c\n', "line 3.*closes before"),
+    "price.jsonl": (b'{"id": 1, "price": 1.5}\n', "none of its fields"),
+    "columns.json": (b'{"ids": ["a"], "embeddings": [[1, 2]]}', "many records"),
+    "mixed.jsonl": (b'{"text": "a"}\n{"id": 0, "text": "b"}', "line 2.*all or to none"),
     "ragged.csv": (b"id,text\n1,a\n2,b,c\n3,d\n", "line 3.*3 cells"),
     "latin.csv": ("id,text\n1,café\n".encode("cp1252"), "line 2.*windows-1252"),
     "cut.jsonl.gz": (gzip.compress(b"[1]\n" * 9999)[:-9], "cut short"),

@@ -78,4 +78,7 @@ def test_texts_ids_and_payloads_come_from_columns(build):
     assert contents(build(table["text"], ids=table["name"], payloads=table[["year", "n"]])) == expected
     arrow = pa.Table.from_pandas(table)
     assert contents(build(arrow["text"], ids=arrow["name"], payloads=arrow.select(["year", "n"]))) == expected
+    for whole in (table, arrow, table.to_dict("records")):
+        assert contents(build(whole, id_field="name")) == expected
+    assert contents(build(pd.DataFrame({"id": [7], "a": [1], "b": [2]}))) == [(7, [1, 2], None)]
     assert build(["a\ud83db"]).get(0).item == "a\ufffdb"

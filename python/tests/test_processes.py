@@ -29,20 +29,24 @@ def test_a_reader_works_after_a_fork_and_after_pickling(build, vectors):
 
 
 def test_a_fork_neither_takes_nor_frees_its_parents_lock(tmp_path):
-    db = nearkin.create(tmp_path / "x")
+    db, context = nearkin.create(tmp_path / "x"), multiprocessing.get_context("fork")
+    has_moved_on = context.Event()
 
     def in_child():
+        has_moved_on.wait()
         with pytest.raises(nearkin.Error, match="fork"):
             db.add([[1.0]])
         db.close()
 
-    child = multiprocessing.get_context("fork").Process(target=in_child)
+    child = context.Process(target=in_child)
     child.start()
+    db.add([[1.0]])
+    has_moved_on.set()
     child.join()
     assert child.exitcode == 0
     with pytest.raises(nearkin.InUseError):
         nearkin.open(tmp_path / "x", write=True)
-    assert db.add([[1.0]]).added == 1
+    assert db.add([[1.0]]).added == 1 and len(nearkin.open(tmp_path / "x")) == 2
 
 
 def test_eight_threads_share_a_reader_and_a_writer(tmp_path, vectors):

@@ -37,6 +37,8 @@ pub(crate) trait Hashing: Send + Sync {
 pub(crate) struct Demand {
     /// The share of the true neighbours that may be missed.
     pub miss: f64,
+    /// No hit lies beyond this, if it is given.
+    pub radius: Option<f64>,
     /// Probe this many buckets a table, whatever the recall.
     pub probes: Option<usize>,
     /// What calibration found to be enough, if it reaches that far.

@@ -1,7 +1,10 @@
 //! A bucket for each term, holding the texts that use it with its weight in each: an inverted index.
 //!
 //! A text's products are summed over the buckets probed. Common terms have the longest lists and the least weight, so a
-//! query leaves them out, and allows for what they could have added. How much it may leave out is calibrated.
+//! query leaves them out, and allows for what they could have added. Within a radius the allowance is certain. For the k
+//! nearest it is calibrated.
+
+use rustc_hash::FxHashMap;
 
 use super::definition::Definition;
 use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
@@ -79,7 +82,9 @@ impl Hashing for Inverted {
         terms.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
 
         // The query's squared length in the terms left out.
-        let (mut left_out, allowed) = (0.0, demand.effort.map_or(0.0, |effort| 0.01 / effort.reach));
+        let for_radius = demand.radius.map(|radius| ((1.0 - radius as f32).max(0.0) / 3.0).powi(2));
+        let (mut left_out, allowed) =
+            (0.0, for_radius.or(demand.effort.map(|effort| 0.01 / effort.reach)).unwrap_or(0.0));
         let is_spare = |terms: &[(f64, u64, f32)], left_out: f32| match demand.probes {
             Some(probes) => terms.len() > probes,
             None => terms.len() > 1 && terms.last().is_some_and(|last| left_out + last.2 * last.2 < allowed),
@@ -87,13 +92,12 @@ impl Hashing for Inverted {
         while is_spare(&terms, left_out) {
             left_out += terms.pop().map_or(0.0, |(_, _, weight)| weight * weight);
         }
-        // A neighbour has about as much weight in them as the query. Calibration finds what share of that they add.
-        let slack = left_out * demand.effort.map_or(1.0, |effort| effort.errors / 4.0);
+        let errors = demand.effort.filter(|_| demand.radius.is_none()).map(|effort| effort.errors);
 
         let buckets =
             terms.iter().map(|&(_, term, weight)| Bucket { table: BY_TERM, key: Some(key(term)), value: Some(weight) });
         let probe = Terms { buckets: buckets.collect(), may_scan_all: demand.probes.is_none() };
-        (Box::new(probe), Box::new(Sums { negated: Vec::new(), slack, has_summed: false }))
+        (Box::new(probe), Box::new(Sums { left_out, errors, ..Sums::default() }))
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
@@ -117,32 +121,57 @@ impl Probe for Terms {
 }
 
 /// A candidate's lower bound is minus its sum.
+#[derive(Default)]
 struct Sums {
-    negated: Vec<f32>,
-    slack: f32,
-    has_summed: bool,
+    left_out: f32,
+    /// The calibrated dial, unless the allowance must be certain.
+    errors: Option<f32>,
+    rows: usize,
+    /// Products by row while they are few, so that a query on rare terms does not pay for every row.
+    few: FxHashMap<u32, f32>,
+    all: Vec<f32>,
 }
 
 impl Scanner for Sums {
     fn cutoff(&self, bound: f64) -> f32 {
-        // Where even the best hits are weak, the whole slack would let in most of the corpus.
-        let similarity = (1.0 - bound).max(0.0) as f32;
-        self.slack.min(similarity / 4.0) + ROUNDING - similarity
+        let (similarity, left_out) = ((1.0 - bound).max(0.0) as f32, self.left_out);
+        // A text's length in the terms left out is at most 1, and at most the query's plus the gap between the two.
+        let certain = left_out.sqrt() * (left_out.sqrt() + (2.0 * (1.0 - similarity)).max(0.0).sqrt()).min(1.0);
+        // In practice they add a share of the query's own. Where even the best hits are weak, that is cut further, or it
+        // would let in most of the corpus. An exact copy must always pass.
+        let usual = |errors: f32| (left_out * errors / 4.0).min(similarity / 4.0).max(similarity - (1.0 - left_out));
+        self.errors.map_or(certain, usual) + ROUNDING - similarity
     }
 
     fn start(&mut self, rows: usize) {
-        self.negated = vec![0.0; rows.next_multiple_of(LANES)];
+        self.rows = rows;
     }
 
     fn scan(&mut self, list: List, weight: Option<f32>, _bound: f64, out: &mut Vec<Candidate>) {
         let Some(weight) = weight else { return out.extend(list.rows().map(|row| Candidate::new(0.0, row))) };
-        kernel::floats::scatter(list, -weight, &mut self.negated);
-        self.has_summed = true;
+        if self.all.is_empty() && self.few.len() + list.len() < self.rows / 64 {
+            return for_each_weight(list, |row, other| *self.few.entry(row).or_default() -= weight * other);
+        }
+        self.all.resize(self.rows.next_multiple_of(LANES), 0.0);
+        let mut add =
+            |row: u32, product: f32| self.all.get_mut(row as usize).into_iter().for_each(|sum| *sum += product);
+        std::mem::take(&mut self.few).into_iter().for_each(|(row, sum)| add(row, sum));
+        for_each_weight(list, |row, other| add(row, -weight * other));
     }
 
     fn end_round(&mut self, bound: f64, out: &mut Vec<Candidate>) {
-        if std::mem::take(&mut self.has_summed) {
-            kernel::active().select(&self.negated, self.cutoff(bound).min(-f32::MIN_POSITIVE), out);
+        let cutoff = self.cutoff(bound).min(-f32::MIN_POSITIVE);
+        out.extend(self.few.drain().filter(|&(_, sum)| sum <= cutoff).map(|(row, sum)| Candidate::new(sum, row)));
+        kernel::active().select(&std::mem::take(&mut self.all), cutoff, out);
+    }
+}
+
+#[inline]
+fn for_each_weight(list: List, mut take: impl FnMut(u32, f32)) {
+    for (block, lanes) in list.blocks() {
+        let [weights, rows] = block else { return };
+        for lane in lanes.trailing_zeros() as usize..LANES - lanes.leading_zeros() as usize {
+            take(rows.words()[lane], weights.floats()[lane]);
         }
     }
 }

@@ -20,7 +20,15 @@ impl ReadOptions {
             return if output.exists() { Err(Error::Occupied { path: output.to_owned(), reason }) } else { Ok(()) };
         }
         ensure_option!(!output.is_dir(), "{} is a folder; name a file to write", output.display());
-        self.framing(inputs, 0).map(drop)
+        let named = output.extension().and_then(|extension| extension.to_str()?.parse::<Format>().ok());
+        let same_name = inputs.iter().any(|input| input.as_ref().extension() == output.extension());
+        match (self.framing(inputs, 0)?.0, named) {
+            (Some(format), Some(named)) if format != named && !same_name => Err(Error::BadOption(format!(
+                "the kept records stay {format}, but {} is named as {named}; rename it",
+                output.display()
+            ))),
+            _ => Ok(()),
+        }
     }
 
     /// Writes the records at `rows`, which rise as [`Reader::row`] counts, to `output`. It appears only when whole, and

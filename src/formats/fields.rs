@@ -14,6 +14,9 @@ const ITEM_NAMES: [(&str, ItemKind); 5] = [
     ("text", ItemKind::Text),
 ];
 
+/// What pandas calls its index in a CSV file, before and after reading it back.
+const INDEX_NAMES: [&str; 2] = ["", "Unnamed: 0"];
+
 /// What a field was seen to hold.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Content {
@@ -24,6 +27,8 @@ pub(super) enum Content {
     Strings,
     String,
     Bytes,
+    /// A list of lists or of objects.
+    Rows,
     Other,
 }
 
@@ -55,7 +60,7 @@ pub(super) struct ItemField {
 }
 
 /// Whether a field's name is the one wanted, as a person would see it.
-fn is_named(name: &str, wanted: &str) -> bool {
+pub(super) fn is_named(name: &str, wanted: &str) -> bool {
     name.trim().eq_ignore_ascii_case(wanted.trim())
 }
 
@@ -79,7 +84,7 @@ pub(super) fn id_field(fields: &[(&str, Content)], context: &Context) -> Result<
     if let Some(wanted) = &context.id_field {
         return place(fields, wanted).map(Some);
     }
-    let unnamed = || fields.first().filter(|(name, _)| ["", "Unnamed: 0"].contains(name)).map(|_| 0);
+    let unnamed = || fields.first().filter(|(name, _)| INDEX_NAMES.contains(name)).map(|_| 0);
     Ok(place(fields, "id")
         .ok()
         .or_else(|| unnamed().inspect(|_| context.tell_once("taking ids from the first field, which has no name"))))
@@ -120,7 +125,7 @@ pub(super) fn item_field(
 }
 
 fn only_fit(fields: &[(&str, Content)], id: Option<usize>, context: &Context) -> Result<ItemField, String> {
-    let others = || (0..fields.len()).filter(|&at| Some(at) != id);
+    let others = || (0..fields.len()).filter(|&at| Some(at) != id && !INDEX_NAMES.contains(&fields[at].0));
     let single = |at: usize| Some(ItemField { places: vec![at], kind: fields[at].1.kind(context)?, is_spread: false });
     let mut fitting: Vec<_> = others().filter_map(single).collect();
     // A list of numbers beside a title or some tags is plainly the item.
@@ -131,15 +136,25 @@ fn only_fit(fields: &[(&str, Content)], id: Option<usize>, context: &Context) ->
         let spread = |places| ItemField { places, kind, is_spread: true };
         match numbered_run(fields, &numbers) {
             Some(run) => fitting = vec![spread(run)],
-            None if numbers.len() > usize::from(!fitting.is_empty()) => fitting.push(spread(numbers)),
+            // One number beside other fields is far more likely a price or a label.
+            None if numbers.len() > 1 || (numbers.len() == 1 && others().count() == 1 && id.is_none()) => {
+                fitting.push(spread(numbers))
+            }
             None => {}
         }
     }
     let names = list(fields.iter().map(|field| field.0));
+    let has_vector = fitting.iter().any(|each| each.kind == ItemKind::Vector);
     match &fitting[..] {
+        _ if !has_vector && fields.iter().any(|field| field.1 == Content::Rows) => Err(format!(
+            "its fields ({names}) seem to hold many records; save one object for each, or name the item with the field option"
+        )),
         [only] => Ok(only.clone()),
-        [] => Err(format!("none of its fields ({names}) holds {}", context.kinds()[0].noun())),
-        _ => Err(format!("several of its fields ({names}) could be the item; name the field to use")),
+        [] => Err(format!(
+            "none of its fields ({names}) holds {}; each record must be an object or a row of its own",
+            context.kinds()[0].noun()
+        )),
+        _ => Err(format!("several of its fields ({names}) could be the item; name one with the field option")),
     }
 }
 

@@ -54,6 +54,13 @@ impl Parser for Folder {
             .name()
             .to_str()
             .ok_or_else(|| Error::BadRecord("its name is not UTF-8, so it cannot be an id".into()))?;
+        let extension = self.current.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
+        if ["csv", "jsonl", "npy", "parquet", "tsv"].contains(&extension) {
+            let root = self.root.display();
+            context.tell_once(&format!(
+                "each file in a folder is one text; to read the records inside, give {root}/*.{extension}"
+            ));
+        }
         let (mut bytes, most) = (Vec::new(), limits::ITEM_BYTES);
         let read = Source::open(&self.current, &self.bytes_read)
             .and_then(|source| source.into_text(context)?.read_up_to(most + 1, &mut bytes));

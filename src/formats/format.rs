@@ -96,7 +96,10 @@ impl Format {
             (None, None | Some(b'{'), _) => Self::JsonLines,
             _ if context.kinds() == [ItemKind::Text] => Self::Txt,
             (None, Some(b'['), _) => Self::JsonLines,
-            _ => return Err(source.error(format!("its name does not tell its format; give one of {}", names()))),
+            _ => {
+                return Err(source
+                    .error(format!("its name does not tell its format; give the format option, one of {}", names())));
+            }
         })
     }
 
@@ -115,7 +118,7 @@ impl Format {
             Self::Fbin => fbin::open(source, Scalar::F32),
             Self::U8bin => fbin::open(source, Scalar::U8),
             Self::I8bin => fbin::open(source, Scalar::I8),
-            Self::Parquet => parquet::open(source),
+            Self::Parquet => parquet::open(source, context),
             Self::JsonLines => json_lines::open(source, context),
             Self::Json => json_array::open(source, context),
             Self::Csv => csv::open(source, b',', context),

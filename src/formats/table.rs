@@ -59,7 +59,13 @@ impl Table {
 
         let id = match &layout.id {
             Some(name) => Some(cell(name).ok_or_else(|| lacks(name))?),
-            None => cell("id"),
+            // It could take the place of a record that was numbered.
+            None if cell("id").is_some() => {
+                return Err(Error::BadRecord(
+                    "it has an id, and the first record has none; give one to all or to none".into(),
+                ));
+            }
+            None => None,
         };
         let mut cells = layout.item.iter().map(|name| Ok((name, cell(name).ok_or_else(|| lacks(name))?)));
         let item = if layout.is_spread {

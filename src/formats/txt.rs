@@ -29,9 +29,19 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
         ([ItemKind::Bits], _) => Contents::Hexadecimal,
         // Whatever is wrong with a line is said when its turn comes.
         ([ItemKind::Vector], _) => vectors(&ahead).unwrap_or_else(|| Contents::Vectors(shape(&ahead[..1]))),
-        (kinds, _) => vectors(&ahead)
-            .filter(|_| kinds.contains(&ItemKind::Vector) && !ahead.is_empty())
-            .unwrap_or(Contents::Texts),
+        ([ItemKind::Vector, ..], _) => {
+            // A word and one number, as in "Pixel 7", is a name.
+            let is_name =
+                |contents: &Contents| matches!(contents, Contents::Vectors(Shape { dimension: 1, has_words: true }));
+            let contents = vectors(&ahead).filter(|contents| !is_name(contents) && !ahead.is_empty());
+            context.tell_once(match contents {
+                Some(_) => "taking a vector from each line",
+                None if are_mostly_digits(&ahead) => "the lines are not all equally long rows of numbers, so each is read as a text; to find the fault give a metric such as cosine, or try the format csv",
+                None => "taking each line as a text",
+            });
+            contents.unwrap_or(Contents::Texts)
+        }
+        _ => Contents::Texts,
     };
     if header.is_some() {
         lines.advance()?;
@@ -61,6 +71,11 @@ fn header(lines: &[&str]) -> Option<(u64, usize)> {
 
 fn fields(line: &str) -> Vec<&str> {
     line.split_ascii_whitespace().take(MOST_FIELDS).collect()
+}
+
+fn are_mostly_digits(lines: &[&str]) -> bool {
+    let count = |is_counted: fn(&u8) -> bool| lines.iter().flat_map(|line| line.bytes()).filter(is_counted).count();
+    count(u8::is_ascii_digit) > count(u8::is_ascii_alphabetic)
 }
 
 /// Words such as "nan" and "infinity" would parse as numbers.

@@ -128,6 +128,7 @@ impl<'a> Batch<'a> {
     ///
     /// After an error the index is as it was, unless the error is [`Error::OutcomeUnknown`].
     pub fn commit(self) -> Result<Commit> {
+        self.writer.check_usable()?;
         if self.staging.is_none()
             && !self.has_failed
             && self.schema == self.writer.snapshot.schema

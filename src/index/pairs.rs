@@ -3,16 +3,17 @@
 //! Each row is a query against the rows after it. That takes any family across any segments, and a bucket crowded by
 //! shared boilerplate costs only a scan of its sketches.
 
+use std::cmp::Reverse;
 use std::fmt;
 
 use serde::Serialize;
 
 use super::Index;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::Job;
 use crate::metric::Space;
 use crate::record::Id;
-use crate::search::{Place, Request, Scope, Search};
+use crate::search::{Found, Place, Request, Scope, Search};
 
 /// Two records that are near each other.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -34,7 +35,10 @@ pub struct Pairs {
     request: Option<Request>,
     next: Place,
     done: usize,
-    found: std::vec::IntoIter<Pair>,
+    /// Rows to query next. It shrinks where each has many pairs.
+    wave: usize,
+    /// The rows of the last wave, each with the later ones that are near it. Both lists are last first.
+    found: Vec<(Place, Vec<Found>)>,
 }
 
 impl Index {
@@ -59,27 +63,41 @@ impl Index {
             .map(|metric| search.resolve_join(metric, &self.snapshot.schema.settings.tuning))
             .transpose()?;
         let (job, next) = (search.resources.start()?, Place { part: 0, row: 0 });
-        Ok(Pairs { index: self.clone(), job, request, next, done: 0, found: Vec::new().into_iter() })
+        Ok(Pairs { index: self.clone(), job, request, next, done: 0, wave: 1, found: Vec::new() })
     }
 }
 
 impl Pairs {
-    fn next_wave(&mut self, request: &Request, space: &Space) -> Result<Option<Vec<Pair>>> {
+    fn next_wave(&mut self, request: &Request, space: &Space) -> Result<()> {
         let corpus = &self.index.snapshot.corpus;
         self.job.report("pairing", self.done, corpus.len())?;
-        let places = corpus.take_places(&mut self.next, self.job.wave());
-        if places.is_empty() {
-            return Ok(None);
-        }
-        self.done += places.len();
-        let pairs_of = |&own: &Place| {
+        let mut places = corpus.take_places(&mut self.next, self.wave);
+        places.reverse();
+        self.found = self.job.map(&places, |&own| {
             let scope = Scope { admits: Some(&|place| place > own), first_part: own.part, ..Scope::EVERYTHING };
             let mut found = corpus.find_near(space, &corpus.point(space, own)?, request, scope)?;
-            found.sort_unstable_by_key(|found| found.place);
-            let pair = |place, distance| Ok::<_, Error>(Pair { a: corpus.id(own)?, b: corpus.id(place)?, distance });
-            found.into_iter().map(|found| pair(found.place, found.distance)).collect::<Result<Vec<_>>>()
-        };
-        Ok(Some(self.job.map(&places, pairs_of)?.into_iter().flatten().collect()))
+            found.sort_unstable_by_key(|found| Reverse(found.place));
+            Ok((own, found))
+        })?;
+        let bytes_per_row = self.found.iter().map(|(_, found)| size_of_val(&found[..])).max().unwrap_or(0);
+        self.wave = (self.job.memory() / 4 / bytes_per_row.max(1)).min(4 * self.wave).clamp(1, self.job.wave());
+        self.done += places.len();
+        Ok(())
+    }
+
+    fn next_pair(&mut self, request: &Request) -> Result<Option<Pair>> {
+        let index = self.index.clone();
+        let (corpus, Some(space)) = (&index.snapshot.corpus, index.snapshot.schema.space()) else { return Ok(None) };
+        loop {
+            match self.found.last_mut().map(|(own, found)| (*own, found.pop())) {
+                Some((own, Some(Found { distance, place }))) => {
+                    return Ok(Some(Pair { a: corpus.id(own)?, b: corpus.id(place)?, distance }));
+                }
+                Some((_, None)) => _ = self.found.pop(),
+                None if self.done == corpus.len() => return Ok(None),
+                None => self.next_wave(request, space)?,
+            }
+        }
     }
 }
 
@@ -87,14 +105,8 @@ impl Iterator for Pairs {
     type Item = Result<Pair>;
 
     fn next(&mut self) -> Option<Result<Pair>> {
-        while self.found.len() == 0 {
-            let (request, space) = (self.request.take()?, self.index.snapshot.schema.space()?.clone());
-            match self.next_wave(&request, &space).transpose()? {
-                Ok(pairs) => (self.found, self.request) = (pairs.into_iter(), Some(request)),
-                Err(error) => return Some(Err(error)),
-            }
-        }
-        self.found.next().map(Ok)
+        let request = self.request.take()?;
+        self.next_pair(&request).transpose().inspect(|pair| self.request = pair.is_ok().then_some(request))
     }
 }
 

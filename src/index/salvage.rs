@@ -24,7 +24,19 @@ impl Index {
         Self::salvage_in(&Folder::at(path))
     }
 
+    /// Every file is opened before the first record is read. If a writer moved on meanwhile, what seemed lost was not.
     pub(crate) fn salvage_in(folder: &Folder) -> Result<Salvage> {
+        loop {
+            let (before, salvage) = (folder.read_manifest_unchecked(), Salvage::open(folder));
+            if folder.read_manifest_unchecked() == before {
+                return salvage;
+            }
+        }
+    }
+}
+
+impl Salvage {
+    fn open(folder: &Folder) -> Result<Self> {
         let (manifest, mut losses) = match folder.read_manifest() {
             Err(error @ Error::Damaged { .. }) => match folder.read_manifest_unchecked() {
                 Some(manifest) => (manifest, vec![losing(error, "it was used all the same, so check the result")]),
@@ -49,9 +61,9 @@ impl Index {
         }
         let logged: Vec<_> = tail.live_rows().map(|(row, _)| read_record(&tail, row, &space)).collect();
         let is_current = move |record: &Result<Record>| !matches!(record, Ok(Record { id: Some(id), .. }) if HashSet::<Id>::contains(&changed, id));
-        let folder = folder.clone();
-        let stored =
-            manifest.segments.into_iter().flat_map(move |entry| segment_records(&folder, &entry, space.clone()));
+        let segments: Vec<_> =
+            manifest.segments.iter().map(|entry| segment_records(folder, entry, space.clone())).collect();
+        let stored = segments.into_iter().flatten();
         Ok(Salvage(Box::new(losses.chain(stored.filter(is_current)).chain(logged))))
     }
 }

@@ -53,7 +53,11 @@ impl Staging {
         let mut dead = RoaringBitmap::new();
         let mut commit = Commit { added: (segment.len() - self.rows_from_tail).into(), ..Commit::default() };
 
-        for (id, rows_before) in self.deletes {
+        let deletes = self.deletes.len();
+        for (done, (id, rows_before)) in self.deletes.into_iter().enumerate() {
+            if done.is_multiple_of(REPORT_EVERY as usize) {
+                job.report("deleting", done, deletes)?;
+            }
             if segment.find(&id, rows_before)?.map_or_else(|| kill_older(&id), |row| Ok(dead.insert(row)))? {
                 commit.deleted += 1;
             } else {

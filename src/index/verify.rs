@@ -7,7 +7,7 @@ use super::snapshot::{read_schema, with_current_manifest};
 use crate::error::{Error, Result};
 use crate::job::{Job, Resources};
 use crate::storage::log::Log;
-use crate::storage::{Folder, Manifest, verify_pages};
+use crate::storage::{FileEntry, Folder, Manifest, verify_pages};
 
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]
@@ -30,9 +30,10 @@ impl Index {
 
     pub(crate) fn verify_in(folder: &Folder, resources: &Resources) -> Result<Verification> {
         let job = resources.start()?;
-        let mut report = Verification::default();
+        // A checkpoint may remove a file before its turn. The retry passes over those that were found sound.
+        let (mut report, mut sound) = (Verification::default(), Vec::new());
         let outcome = with_current_manifest(folder, |manifest| {
-            report = check_files(folder, manifest, &job)?;
+            report = check_files(folder, manifest, &mut sound, &job)?;
             if report.problems.is_empty() { Ok(()) } else { Err(report.problems.remove(0)) }
         });
         // With every checksum right, what remains is whether the files make sense together.
@@ -46,7 +47,7 @@ impl Index {
     }
 }
 
-fn check_files(folder: &Folder, manifest: &Manifest, job: &Job) -> Result<Verification> {
+fn check_files(folder: &Folder, manifest: &Manifest, sound: &mut Vec<FileEntry>, job: &Job) -> Result<Verification> {
     let files: Vec<_> = manifest.paged_files().collect();
     let total = files.iter().fold(0, |total: u64, (_, file)| total.saturating_add(file.length));
     let log = Log::read(folder, manifest.log);
@@ -54,13 +55,17 @@ fn check_files(folder: &Folder, manifest: &Manifest, job: &Job) -> Result<Verifi
     let mut problems = Vec::from_iter(read_schema(folder, manifest).err().into_iter().chain(log.err()));
     let mut done = 0;
     for &file in &files {
+        if sound.contains(&file.1) {
+            continue;
+        }
         let advance = |bytes| {
             done += bytes;
             job.report("verifying", done, total as usize)
         };
         match verify_pages(folder, file, advance) {
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            outcome => problems.extend(outcome.err()),
+            Err(problem) => problems.push(problem),
+            Ok(()) => sound.push(file.1),
         }
     }
     Ok(Verification { files: files.len() + 2, bytes, problems })

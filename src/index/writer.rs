@@ -57,8 +57,7 @@ pub struct Writer {
     pub(super) next_file: u64,
     state: State,
     options: WriteOptions,
-    process: u32,
-    _lock: Lock,
+    lock: Box<dyn Lock>,
 }
 
 impl Writer {
@@ -67,10 +66,10 @@ impl Writer {
         log: Option<LogWriter>,
         state: State,
         options: &WriteOptions,
-        lock: Lock,
+        lock: Box<dyn Lock>,
     ) -> Self {
         let (next_file, snapshot) = (snapshot.manifest.next_file, Arc::new(snapshot));
-        Self { snapshot, log, next_file, state, options: options.clone(), process: std::process::id(), _lock: lock }
+        Self { snapshot, log, next_file, state, options: options.clone(), lock }
     }
 
     /// Creates an empty index in a new or empty folder. [`WriteOptions`] has more ways.
@@ -90,16 +89,7 @@ impl Writer {
 
     /// Starts a batch of adds and deletes that commit together.
     pub fn batch(&mut self) -> Result<Batch<'_>> {
-        let refuse =
-            |reason: &str| Err(Error::BadOption(format!("{}: {reason}", self.snapshot.folder.path().display())));
-        if self.state == State::Poisoned {
-            return refuse(
-                "a sync has failed, so this writer can do no more; check the disk, then open the index again",
-            );
-        }
-        if self.process != std::process::id() {
-            return refuse("this writer belongs to the process that opened it, not to a fork of it");
-        }
+        self.check_usable()?;
         let job = self.options.resources.start()?;
         Ok(Batch::new(self, job))
     }
@@ -127,11 +117,28 @@ impl Writer {
     /// An error here takes back no commit.
     pub fn close(mut self) -> Result<()> {
         if self.state == State::Open
+            && self.holds_lock()?
             && (self.log.is_none() || self.snapshot.log.length > self.options.limits.closing_bytes)
         {
             self.batch()?.checkpoint(Checkpoint::ByTiers)?;
         }
         self.finish()
+    }
+
+    pub(super) fn check_usable(&self) -> Result<()> {
+        let reason = if self.state == State::Poisoned {
+            "a sync has failed, so this writer can do no more; check the disk, then open the index again"
+        } else if !self.holds_lock()? {
+            "this writer's folder was removed or replaced, or this process is a fork of its own; open the index again"
+        } else {
+            return Ok(());
+        };
+        Err(Error::BadOption(format!("{}: {reason}", self.snapshot.folder.path().display())))
+    }
+
+    /// Files are changed by path. Without the lock, those at this path are another writer's.
+    fn holds_lock(&self) -> Result<bool> {
+        self.lock.is_held().map_err(Error::io("check the lock of", self.snapshot.folder.path()))
     }
 
     /// Whether a batch of this size could be committed through the log.
@@ -185,6 +192,7 @@ impl Writer {
     pub(super) fn sweep(&self) -> Result<()> {
         let Snapshot { folder, manifest, .. } = &*self.snapshot;
         match self.state {
+            _ if !self.holds_lock()? => Ok(()),
             State::Open => folder.sweep(manifest),
             State::New { .. } | State::Replacing => folder.sweep_from(manifest.next_file),
             State::Poisoned | State::Closed => Ok(()),
@@ -202,6 +210,7 @@ impl Writer {
         let swept = self.sweep();
         let Snapshot { folder, manifest, log, .. } = &*self.snapshot;
         match std::mem::replace(&mut self.state, State::Closed) {
+            _ if !self.holds_lock()? => Ok(()),
             State::New { made_folder } => folder.abandon(made_folder),
             State::Open if self.log.is_some() && log.length > manifest.log.closed_length => {
                 let mut manifest = manifest.clone();
@@ -216,9 +225,7 @@ impl Writer {
 impl Drop for Writer {
     fn drop(&mut self) {
         // A failure leaves what a crash would: the next writer recovers from it.
-        if self.process == std::process::id() {
-            self.finish().ok();
-        }
+        self.finish().ok();
     }
 }
 

@@ -1,7 +1,7 @@
 //! Loops over the `f32` vectors that hashing works on.
 
 use super::distance::sum;
-use super::{LANES, Line, List, vectorised};
+use super::{LANES, Line, vectorised};
 
 /// The nearest whole number, modulo 256. Adding 1.5 × 2^23 leaves it in the low bits; a cast would not vectorise.
 #[inline(always)]
@@ -81,18 +81,6 @@ pub(crate) fn total<A: Copy, B: Copy>(a: &[A], b: &[B], term: impl Fn(A, B) -> f
 
 pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
     total(a, b, |a, b| a * b)
-}
-
-/// For each entry of a weight and a row, adds `factor` times the weight to the row's sum.
-pub(crate) fn scatter(list: List, factor: f32, sums: &mut [f32]) {
-    for (block, lanes) in list.blocks() {
-        let [weights, rows] = block else { return };
-        for lane in lanes.trailing_zeros() as usize..LANES - lanes.leading_zeros() as usize {
-            if let Some(sum) = sums.get_mut(rows.words()[lane] as usize) {
-                *sum += factor * weights.floats()[lane];
-            }
-        }
-    }
 }
 
 /// The least value in each lane.

@@ -10,7 +10,7 @@ use super::edit::Spelling;
 use super::set::{self, Members};
 use super::tfidf::Weights;
 use super::vector::{self, Vector};
-use crate::error::{Result, ensure_option, ensure_record};
+use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::limits;
 use crate::record::{Bits, Item, ItemKind};
 use crate::storage::{Frequencies, Rows};
@@ -120,7 +120,7 @@ impl Space {
         }
         let mut stored = Vec::new();
         self.encode(item, &mut stored)?;
-        self.stored_point(&stored).ok_or_else(|| crate::Error::BadRecord("the item cannot be read back".into()))
+        self.stored_point(&stored).ok_or_else(|| Error::BadRecord("the item cannot be read back".into()))
     }
 
     pub fn point_at(&self, rows: &dyn Rows, row: u32) -> Result<Point> {

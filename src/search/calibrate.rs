@@ -149,7 +149,8 @@ impl Bench<'_> {
             self.space.metric,
             Scope { admits: Some(&is_other), copies: false, ..Scope::EVERYTHING },
         );
-        let (mut probe, scanner) = self.hashing.probe(&query, Demand { miss: TRUTH_MISS, probes: None, effort });
+        let (mut probe, scanner) =
+            self.hashing.probe(&query, Demand { miss: TRUTH_MISS, radius: None, probes: None, effort });
         Walk::new(self.part, 0, &query, scanner, &mut nearest).run(&mut *probe, &request)?;
         Ok((nearest.found().map(|found| found.distance).collect(), nearest.work))
     }

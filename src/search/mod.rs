@@ -22,8 +22,9 @@ pub(crate) use scope::Scope;
 
 use self::nearest::Nearest;
 use self::walk::Walk;
-use crate::error::Result;
+use crate::error::{Result, ensure_option};
 use crate::family::Demand;
+use crate::limits;
 use crate::metric::{Point, Space};
 use crate::record::Item;
 
@@ -53,8 +54,11 @@ impl Corpus {
                 exact::scan_segment(part, number, query, nearest)?;
                 continue;
             }
+            let (probes, most) =
+                (request.probes.unwrap_or(1).saturating_mul(part.buckets.postings.tables()), limits::PROBES);
+            ensure_option!(probes <= most, "that is {probes} probes in all tables, over the limit of {most}");
             let effort = part.buckets.calibration.effort(request, part.live() as f64 / self.len() as f64);
-            let demand = Demand { miss: request.miss, probes: request.probes, effort };
+            let demand = Demand { miss: request.miss, radius: request.radius, probes: request.probes, effort };
             let (mut probe, scanner) = part.buckets.hashing(space)?.probe(query, demand);
             Walk::new(part, number, query, scanner, nearest).run(&mut *probe, request)?;
         }

@@ -137,7 +137,7 @@ impl Search {
         let exact = self.exact || recall == 1.0;
         if let Some(probes) = probes {
             ensure_option!(!exact, "an exact search takes no probes or candidates; leave one of them out");
-            ensure_option!((1..=1 << 16).contains(&probes), "probes is {probes}; give a number from 1 to 65536");
+            ensure_option!(probes > 0, "probes is 0; give 1 or more");
         }
         if let Some(factor) = self.approx {
             ensure_option!((1.0..f64::INFINITY).contains(&factor), "approx is {factor}; give a factor of 1 or more");

@@ -73,9 +73,9 @@ impl Folder {
         Self { fs, path: path.to_owned(), is_durable: true }
     }
 
-    /// The folder at this path of the real file system.
+    /// The folder at this path of the real file system, wherever the process goes later.
     pub fn at(path: impl AsRef<Path>) -> Self {
-        Self::new(Arc::new(Os), path.as_ref())
+        Self::new(Arc::new(Os), &std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().to_owned()))
     }
 
     /// A real folder that will not outlive the process, so that nothing in it need be synced.
@@ -102,10 +102,13 @@ impl Folder {
             names => names.map_err(Error::io("list", &self.path))?,
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
-        let has_numbered = names.iter().any(|name| FileKind::parse(name).is_some());
-        Ok(if has_numbered && (has(MANIFEST) || !has(UNFINISHED)) {
+        let kinds = || names.iter().filter_map(|name| Some(FileKind::parse(name)?.0));
+        // Other programs name their logs by date, so those alone do not make a folder ours.
+        let is_ours = has(MANIFEST) || has(LOCK) || kinds().any(|kind| kind != FileKind::Log);
+        let has_numbered = kinds().next().is_some();
+        Ok(if has_numbered && is_ours && (has(MANIFEST) || !has(UNFINISHED)) {
             Contents::Index
-        } else if names.iter().all(|name| name == LOCK || is_disposable(name)) {
+        } else if (has(UNFINISHED) || !has_numbered) && names.iter().all(|name| name == LOCK || is_disposable(name)) {
             Contents::Vacant
         } else {
             Contents::Foreign
@@ -113,7 +116,7 @@ impl Folder {
     }
 
     /// Takes the one writer's lock.
-    pub fn lock(&self) -> Result<Lock> {
+    pub fn lock(&self) -> Result<Box<dyn Lock>> {
         let path = self.path.join(LOCK);
         self.fs.lock(&path).map_err(|cause| match cause.kind() {
             ErrorKind::WouldBlock => Error::InUse { path: self.path.clone() },

@@ -8,8 +8,11 @@ use memmap2::Mmap;
 
 use crate::error::{Error, Result};
 
-/// Held for as long as the lock is.
-pub(crate) type Lock = Box<dyn Send + Sync>;
+/// It is released when dropped.
+pub(crate) trait Lock: Send + Sync {
+    /// False in a forked child, and once the folder has been removed or another has taken its path.
+    fn is_held(&self) -> io::Result<bool>;
+}
 
 /// A change to a file is durable after [`File::sync`]; a change to a folder, after [`FileSystem::sync_folder`].
 pub(crate) trait FileSystem: Send + Sync {
@@ -28,7 +31,7 @@ pub(crate) trait FileSystem: Send + Sync {
     fn remove(&self, path: &Path) -> io::Result<()>;
 
     /// Locks the file, creating it if need be. Fails with `WouldBlock` if it is locked already.
-    fn lock(&self, path: &Path) -> io::Result<Lock>;
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>>;
 }
 
 /// A file can only grow: no written byte ever changes.

@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
-use std::path::Path;
+use std::os::unix::fs::MetadataExt;
+use std::path::{Path, PathBuf};
 
 use memmap2::{Mmap, MmapOptions};
 
@@ -52,16 +53,12 @@ impl FileSystem for Os {
         fs::remove_file(path)
     }
 
-    fn lock(&self, path: &Path) -> io::Result<Lock> {
-        use std::os::unix::fs::MetadataExt;
-
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>> {
         let file = OpenOptions::new().append(true).create(true).open(path)?;
         fs2::FileExt::try_lock_exclusive(&file)?;
+        let lock = Locked { file, path: path.to_owned(), process: std::process::id() };
         // A failed build removes its lock file. A lock on a removed file keeps nobody out.
-        if fs::metadata(path)?.ino() != file.metadata()?.ino() {
-            return Err(io::ErrorKind::WouldBlock.into());
-        }
-        Ok(Box::new(Locked { file, process: std::process::id() }))
+        if lock.is_held()? { Ok(Box::new(lock)) } else { Err(io::ErrorKind::WouldBlock.into()) }
     }
 }
 
@@ -92,7 +89,18 @@ impl File for fs::File {
 
 struct Locked {
     file: fs::File,
+    path: PathBuf,
     process: u32,
+}
+
+impl Lock for Locked {
+    fn is_held(&self) -> io::Result<bool> {
+        let (own, named) = match fs::metadata(&self.path) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
+            named => (self.file.metadata()?, named?),
+        };
+        Ok(self.process == std::process::id() && (own.dev(), own.ino()) == (named.dev(), named.ino()))
+    }
 }
 
 impl Drop for Locked {

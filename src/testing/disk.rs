@@ -252,7 +252,7 @@ impl FileSystem for Disk {
         self.step("remove").map(|mut state| state.change(Some(path), None))
     }
 
-    fn lock(&self, path: &Path) -> io::Result<Lock> {
+    fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>> {
         let (mut state, lock) = (self.step("lock")?, Arc::new(()));
         if state.lock.strong_count() > 0 {
             return Err(ErrorKind::WouldBlock.into());
@@ -263,6 +263,12 @@ impl FileSystem for Disk {
         }
         state.lock = Arc::downgrade(&lock);
         Ok(Box::new(lock))
+    }
+}
+
+impl Lock for Arc<()> {
+    fn is_held(&self) -> io::Result<bool> {
+        Ok(true)
     }
 }
 

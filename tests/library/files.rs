@@ -52,6 +52,29 @@ fn a_build_takes_no_path_that_holds_anything() {
 }
 
 #[test]
+fn logs_named_by_date_are_not_an_index() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("20240101.log"), "mine").unwrap();
+    assert!(matches!(
+        WriteOptions::new().replace(true).build(folder.path(), Metric::Cosine),
+        Err(Error::Occupied { .. })
+    ));
+}
+
+#[test]
+fn a_writer_whose_folder_was_replaced_touches_nothing() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("index");
+    let mut stale = Writer::create(&path, Metric::Cosine).unwrap();
+    (0..2).for_each(|_| drop(stale.add([[1.0]]).unwrap()));
+    fs::remove_dir_all(&path).unwrap();
+    WriteOptions::new().build(&path, Metric::Edit).unwrap().add(["new"]).unwrap();
+    assert!(message(stale.add([[2.0]])).contains("removed or replaced"));
+    stale.close().unwrap();
+    assert_eq!(Index::open(&path).unwrap().get(0).unwrap().unwrap().item, "new".into());
+}
+
+#[test]
 fn a_cancelled_build_leaves_the_path_as_it_was() {
     let folder = tempfile::tempdir().unwrap();
     let (new, old) = (folder.path().join("new"), folder.path().join("old"));

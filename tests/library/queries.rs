@@ -51,6 +51,7 @@ fn bad_options_are_refused_with_the_remedy() {
     assert!(refusal(Metric::Euclidean, Search::new().threshold(0.5)).contains("give a radius"));
     assert!(refusal(Metric::Euclidean, Search::new().radius(-1.0)).contains("below 0"));
     assert!(refusal(Metric::Euclidean, Search::new().radius(f64::NAN)).contains("NaN"));
+    assert!(refusal(Metric::Cosine, Search::new().probes(1 << 20)).contains("limit"));
     assert!(refusal(Metric::Cosine, Search::new().recall(95.0)).contains("as in 0.95"));
     assert!(refusal(Metric::Cosine, Search::new().recall(0.9).exact(true)).contains("leave one of them out"));
 }

@@ -109,6 +109,15 @@ fn tfidf_follows_the_formula_and_keeps_the_recall() {
 }
 
 #[test]
+fn tfidf_finds_every_copy_and_everything_within_a_threshold() {
+    let texts = documents(5000, 1);
+    let (index, queries) = (Scratch::new(Metric::Tfidf, &texts), items(&texts[..200]));
+    let truth = Truth::from_distances(&queries, tfidf_distances(&texts, &texts, &texts[..200]));
+    assert_eq!([0.0, 0.8].map(|radius| truth.recall_within(&index, radius, Search::new().recall(0.5))), [1.0; 2]);
+    assert_eq!(truth.recall(&index, 1, Search::new().recall(0.5)).0, 1.0);
+}
+
+#[test]
 fn document_frequencies_are_renewed_by_doubling_and_by_compacting() {
     let (texts, query) = (documents(100, 3), documents(1, 4));
     let mut index = Scratch::new(Metric::Tfidf, &texts[..40]);

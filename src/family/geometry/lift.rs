@@ -79,7 +79,10 @@ impl Lift {
             }
             Metric::Dot => {
                 let mut largest_norm = f64::from(f32::from_bits(1));
-                for row in training.rows {
+                for (done, row) in training.rows.iter().enumerate() {
+                    if done.is_multiple_of(4096) {
+                        training.job.report("measuring", done, training.count)?;
+                    }
                     largest_norm = largest_norm.max(norm(training.point(row)?.coordinates()));
                 }
                 Self::Dot { largest_norm }

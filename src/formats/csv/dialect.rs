@@ -7,6 +7,7 @@ use super::split::Splitter;
 use crate::formats::fields::{self, Content};
 use crate::formats::parser::Context;
 use crate::formats::table::{Cell, Table};
+use crate::record::ItemKind;
 
 /// A comma comes last, because it also occurs inside numbers and lists.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -14,6 +15,7 @@ const DELIMITERS: [u8; 4] = *b"\t;|,";
 #[derive(Default)]
 pub(super) struct Dialect {
     pub delimiter: u8,
+    pub has_quoting: bool,
     pub names: Vec<String>,
     /// Titles and the header.
     pub rows_before_data: usize,
@@ -25,8 +27,8 @@ type Row = Vec<String>;
 impl Dialect {
     pub fn of(lines: &[Vec<u8>], usual: u8, context: &Context) -> Result<(Self, Table), String> {
         let delimiter = delimiter(lines, usual, context);
-        let rows = split(lines, delimiter);
-        let mut dialect = Self { delimiter, ..Self::default() };
+        let (rows, has_quoting) = split(lines, delimiter);
+        let mut dialect = Self { delimiter, has_quoting, ..Self::default() };
         let titles = titles(&rows, context);
         let Some(first) = rows.get(titles) else { return Ok((dialect, Table::default())) };
         if titles > 0 {
@@ -36,18 +38,21 @@ impl Dialect {
         dialect.style.has_decimal_commas =
             delimiter == b';' || (delimiter != b',' && cells.any(|text| cell::has_decimal_comma(text)));
 
-        let has_header = dialect.is_header(first);
+        let has_header = dialect.is_header(first, context);
+        if !has_header {
+            context.tell_once("taking the first row as data, since it does not look like a header");
+        }
         dialect.rows_before_data = titles + usize::from(has_header);
         let data = &rows[dialect.rows_before_data..];
         let is_unused =
             |column: usize| rows[titles..].iter().all(|row| row.get(column).is_none_or(|text| text.trim().is_empty()));
         let width = (0..first.len()).rfind(|&column| !is_unused(column)).map_or(0, |last| last + 1);
-        let contents: Vec<Content> = (0..width).map(|column| dialect.content(data, column)).collect();
+        let contents: Vec<Content> = (0..width).map(|column| dialect.content(data, column, context)).collect();
         dialect.names = match has_header {
             true => first[..width].iter().map(|name| name.trim().to_owned()).collect(),
             false => (0..width)
                 .map(|at| {
-                    if at == 0 && width > 1 && contents[0] != Content::Number {
+                    if at == 0 && width > 1 && contents.iter().any(|&content| content != Content::Number) {
                         "id".into()
                     } else {
                         format!("column {at}")
@@ -63,50 +68,69 @@ impl Dialect {
             return Ok((dialect, Table::default()));
         }
         let columns: Vec<_> = dialect.names.iter().map(String::as_str).zip(contents).collect();
-        let is_string = |column: usize| {
-            data.iter()
-                .flat_map(|row| row.get(column))
-                .any(|text| !text.trim().is_empty() && cell::integer(text).is_none())
-        };
-        let has_string_ids =
-            context.has_string_ids.unwrap_or(fields::id_field(&columns, context)?.is_some_and(is_string));
+        let ids = fields::id_field(&columns, context)?
+            .into_iter()
+            .flat_map(|column| data.iter().flat_map(move |row| row.get(column)));
+        let string = ids.filter(|text| !text.trim().is_empty()).find(|text| cell::integer(text).is_none());
+        if let (None, Some(string)) = (context.has_string_ids, string) {
+            context.tell_once(&format!("taking the ids as strings, since {string:?} is not a plain integer"));
+        }
+        let has_string_ids = context.has_string_ids.unwrap_or(string.is_some());
         let table = Table::with_contents(&columns, context)?;
         Ok((Self { style: Style { has_string_ids, ..dialect.style }, ..dialect }, table))
     }
 
-    /// A row of numbers or lists, perhaps after a name, is data; unless it counts the columns, as pandas does.
-    fn is_header(&self, row: &Row) -> bool {
+    /// A header has a name that is looked for, or only short names, or counts its columns as pandas does.
+    fn is_header(&self, row: &Row, context: &Context) -> bool {
         let filled: Vec<&str> = row.iter().map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
-        let is_name = |text: &&str| matches!(Text { text, style: self.style }.content(), Content::String);
-        let after_name = &filled[usize::from(filled.first().is_some_and(is_name))..];
-        let counts_up = after_name.len() > 1 && (0..).zip(after_name).all(|(at, text)| cell::integer(text) == Some(at));
-        after_name.is_empty() || after_name.iter().any(is_name) || counts_up
+        let most_words = if filled.len() == 1 { 1 } else { 4 };
+        let is_name = |text: &&str| {
+            Text { text, style: self.style }.content() == Content::String
+                && text.split_whitespace().count() <= most_words
+        };
+        let is_wanted = |text: &&str| {
+            fields::names_item(text, context) || fields::is_named(text, context.id_field.as_deref().unwrap_or("id"))
+        };
+        let numbered: Vec<_> = filled.iter().filter(|text| !is_name(text)).collect();
+        let counts_up = numbered.len() != 1 && (0..).zip(numbered).all(|(at, text)| cell::integer(text) == Some(at));
+        counts_up || filled.iter().any(is_wanted)
     }
 
     /// What most of a column's cells hold, so that one bad cell is an error in its row and does not change the column.
-    fn content(&self, data: &[Row], column: usize) -> Content {
+    fn content(&self, data: &[Row], column: usize, context: &Context) -> Content {
         let contents =
             data.iter().flat_map(|row| row.get(column)).map(|text| Text { text, style: self.style }.content());
         let contents: Vec<Content> = contents.filter(|&content| content != Content::Other).collect();
+        // A hash may happen to have only digits.
+        if context.kinds() == [ItemKind::Bits] && contents.contains(&Content::String) {
+            return Content::String;
+        }
         let kinds = [Content::Other, Content::String, Content::Strings, Content::Numbers, Content::Number];
         let count = |kind: &Content| contents.iter().filter(|&content| content == kind).count();
         kinds.into_iter().max_by_key(count).filter(|_| !contents.is_empty()).unwrap_or(Content::Other)
     }
 }
 
-fn split(lines: &[Vec<u8>], delimiter: u8) -> Vec<Row> {
-    let (mut splitter, mut rows) = (Splitter::new(delimiter), Vec::new());
-    for line in lines {
-        match splitter.feed(line) {
-            Ok(true) if !splitter.is_blank() => {
-                rows.push(splitter.cells().map(|cell| String::from_utf8_lossy(cell).into()).collect())
+/// The rows, and whether quotes are special in them. Much TSV has no quoting, which shows when its quotes do not pair up.
+fn split(lines: &[Vec<u8>], delimiter: u8) -> (Vec<Row>, bool) {
+    let rows = |has_quoting| {
+        let (mut splitter, mut rows) = (Splitter::new(delimiter, has_quoting), Vec::new());
+        for line in lines {
+            match splitter.feed(line) {
+                Ok(true) if !splitter.is_blank() => {
+                    rows.push(splitter.cells().map(|cell| String::from_utf8_lossy(cell).into()).collect())
+                }
+                Ok(_) => {}
+                // Reading the row for real will say what is wrong with it.
+                Err(_) => return (rows, false),
             }
-            Ok(_) => {}
-            // Reading the row for real will say what is wrong with it.
-            Err(_) => break,
         }
+        (rows, true)
+    };
+    match rows(true) {
+        (_, false) if delimiter == b'\t' => (rows(false).0, false),
+        (rows, _) => (rows, true),
     }
-    rows
 }
 
 /// The commonest number of cells in a row, and how many rows have it.
@@ -125,7 +149,7 @@ fn delimiter(lines: &[Vec<u8>], usual: u8, context: &Context) -> u8 {
         return usual;
     }
     let regular_rows = |delimiter: u8| {
-        Some(usual_width(&split(lines, delimiter))).filter(|&(width, _)| width > 1).map(|(_, rows)| rows)
+        Some(usual_width(&split(lines, delimiter).0)).filter(|&(width, _)| width > 1).map(|(_, rows)| rows)
     };
     let fitting = DELIMITERS.into_iter().rev().filter_map(|delimiter| Some((delimiter, regular_rows(delimiter)?)));
     fitting.max_by_key(|&(_, rows)| rows).map_or(usual, |(delimiter, _)| delimiter)

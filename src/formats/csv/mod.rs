@@ -26,7 +26,7 @@ pub(super) fn open(source: Source, usual: u8, context: &Context) -> Result<Box<d
     let (dialect, table) = Dialect::of(&ahead, usual, context).map_err(|reason| lines.source.error(reason))?;
     let mut csv = Csv {
         lines,
-        splitter: Splitter::new(dialect.delimiter),
+        splitter: Splitter::new(dialect.delimiter, dialect.has_quoting),
         dialect,
         table,
         header: Vec::new(),

@@ -7,6 +7,7 @@ use crate::limits;
 pub(super) struct Splitter {
     reader: Reader,
     delimiter: u8,
+    has_quoting: bool,
     raw: Vec<u8>,
     is_open: bool,
     /// The cells, one after another, and where each ends.
@@ -15,9 +16,9 @@ pub(super) struct Splitter {
 }
 
 impl Splitter {
-    pub fn new(delimiter: u8) -> Self {
+    pub fn new(delimiter: u8, has_quoting: bool) -> Self {
         let reader = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self { reader, delimiter, raw: Vec::new(), is_open: false, bytes: Vec::new(), ends: Vec::new() }
+        Self { reader, delimiter, has_quoting, raw: Vec::new(), is_open: false, bytes: Vec::new(), ends: Vec::new() }
     }
 
     /// Whether the last line ended inside a quoted cell.
@@ -40,7 +41,7 @@ impl Splitter {
             let (mib, fields) = (limits::LINE_BYTES >> 20, limits::FIELDS);
             return Err(format!("the row is over the limit of {mib} MiB or {fields} fields; is a quote left open?"));
         }
-        if !self.is_open && (text.is_empty() || self.has_bare_quotes(text)) {
+        if !self.is_open && (text.is_empty() || !self.has_quoting) {
             for cell in text.split(|&byte| byte == self.delimiter) {
                 self.bytes.extend_from_slice(cell);
                 self.ends.push(self.bytes.len());
@@ -53,16 +54,28 @@ impl Splitter {
         if self.is_open && self.bytes.pop().is_some() {
             self.bytes.extend_from_slice(&line[text.len()..]);
         }
+        if !self.is_open && self.closes_inside_a_cell() {
+            return Err(
+                "a quote opens a cell here and closes before the cell ends; a quote within a cell is written \"\""
+                    .into(),
+            );
+        }
         Ok(!self.is_open)
     }
 
-    /// Much TSV has no quoting at all, and so may have a cell that merely starts with a quotation.
-    fn has_bare_quotes(&self, line: &[u8]) -> bool {
-        let is_quotation = |cell: &[u8]| {
-            let quotes = memchr::memchr_iter(b'"', cell).count();
-            cell.starts_with(b"\"") && !cell.ends_with(b"\"") && quotes.is_multiple_of(2)
-        };
-        self.delimiter == b'\t' && line.split(|&byte| byte == b'\t').any(is_quotation)
+    /// The parser would drop such quotes, and with them perhaps the ends of several rows.
+    fn closes_inside_a_cell(&self) -> bool {
+        let (raw, mut is_quoted) = (self.raw.trim_ascii_end(), false);
+        let mut quotes = memchr::memchr_iter(b'"', raw);
+        while let Some(at) = quotes.next() {
+            match (is_quoted, raw[at + 1..].iter().find(|&&byte| byte != b' ')) {
+                (false, _) => is_quoted = at == 0 || raw[at - 1] == self.delimiter,
+                (true, _) if raw.get(at + 1) == Some(&b'"') => _ = quotes.next(),
+                (true, Some(&next)) if next != self.delimiter => return true,
+                (true, _) => is_quoted = false,
+            }
+        }
+        false
     }
 
     /// Whether `input` ended a row of at most `cells` cells.

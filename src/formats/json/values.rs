@@ -73,6 +73,7 @@ impl Cell for Json<'_> {
             [b'[', inside @ ..] => match inside.trim_ascii_start() {
                 [b'0'..=b'9' | b'-' | b'n' | b't' | b'f' | b']', ..] => Content::Numbers,
                 [b'"', ..] => Content::Strings,
+                [b'[' | b'{', ..] => Content::Rows,
                 _ => Content::Other,
             },
             [b'"', ..] => Content::String,
@@ -96,6 +97,7 @@ impl Cell for Json<'_> {
             self.check_list(if kind == ItemKind::Set { limits::SET_ELEMENTS } else { limits::DIMENSION })?;
         }
         match kind {
+            _ if self.0.starts_with('{') => Err(self.is_not("an item; from pandas, save with orient=\"records\"")),
             ItemKind::Vector => self.numbers().map(Item::Vector),
             ItemKind::Bits if self.0.starts_with('"') => Bits::from_hex(self.string()?.trim()).map(Item::Bits),
             ItemKind::Bits => zeros_and_ones(&self.numbers()?),

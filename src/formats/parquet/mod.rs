@@ -7,25 +7,37 @@ use std::fs::File;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use parquet::errors::ParquetError;
-use parquet::file::reader::SerializedFileReader;
+use parquet::file::reader::{FileReader, SerializedFileReader};
 use parquet::record::reader::RowIter;
 use parquet::record::{Field, Row};
 pub(super) use rewrite::rewrite;
 
-use super::fields::Content;
+use super::fields::{self, Content};
 use super::json::{self, Json};
 use super::parser::{Context, Parser, Position};
 use super::source::{Source, unreadable};
 use super::table::{Cell, Table};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::record::{Bits, Id, Item, ItemKind, Record};
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
 
-pub(super) fn open(source: Source) -> Result<Box<dyn Parser>> {
+pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
     let (name, file) = open_file(source)?;
+    let id_field = context.id_field.clone().or_else(|| pandas_index(&file));
+    let context = Context { id_field, ..context.clone() };
     let rows = RowIter::from_file_into(Box::new(file)).with_batch_size(256);
-    Ok(Box::new(Parquet { name, rows, row: None, count: 0, table: Table::default() }))
+    Ok(Box::new(Parquet { name, context, rows, row: None, count: 0, table: Table::default() }))
+}
+
+/// The column that holds a pandas index of integers or strings, unless the table has ids of its own.
+fn pandas_index(file: &SerializedFileReader<File>) -> Option<String> {
+    let about = file.metadata().file_metadata();
+    let notes = about.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?.value.as_ref()?;
+    let notes: serde_json::Value = serde_json::from_str(notes).ok()?;
+    let has_ids = about.schema().get_fields().iter().any(|column| fields::is_named(column.name(), "id"));
+    let [index] = &notes["index_columns"].as_array()?[..] else { return None };
+    index.as_str().filter(|_| !has_ids).map(String::from)
 }
 
 fn open_file(source: Source) -> Result<(String, SerializedFileReader<File>)> {
@@ -36,6 +48,10 @@ fn open_file(source: Source) -> Result<(String, SerializedFileReader<File>)> {
 /// The `parquet` crate panics on some malformed files, and on types that it has no reader for.
 fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
     match catch_unwind(AssertUnwindSafe(work)) {
+        Ok(Err(cause)) if cause.to_string().contains("Disabled feature") => Err(Error::BadInput {
+            place: name.into(),
+            reason: "its compression is not supported; save it with Snappy or zstd".into(),
+        }),
         Ok(result) => result.map_err(|cause| unreadable(name, &cause)),
         Err(_) => {
             Err(unreadable(name, &"it is malformed, or has a column of an unusual type; save just the columns needed"))
@@ -45,6 +61,7 @@ fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T, ParquetError>) -> Res
 
 struct Parquet {
     name: String,
+    context: Context,
     rows: RowIter<'static>,
     row: Option<Row>,
     count: u64,
@@ -58,10 +75,12 @@ impl Parser for Parquet {
         Ok(self.row.is_some())
     }
 
-    fn record(&mut self, context: &Context) -> Result<Record> {
+    fn record(&mut self, _context: &Context) -> Result<Record> {
+        let context = &self.context;
         let columns = self.row.iter().flat_map(Row::get_column_iter);
         // This is where pandas keeps an index that has no name.
-        let columns = columns.filter(|(name, _)| *name != "__index_level_0__");
+        let columns =
+            columns.filter(|(name, _)| *name != "__index_level_0__" || context.id_field.as_ref() == Some(name));
         self.table.record(columns.map(|(name, field)| (Cow::from(name), field)).collect(), context)
     }
 

@@ -90,6 +90,12 @@ impl Query {
             let id = index.parse_id(id)?;
             answers.print(&id, &index.search_by_id(&id, &search)?, console)?;
         }
+        if let Some(absent) = self.inputs.iter().find(|path| *path != "-" && !path.exists()) {
+            return Err(Failure::Failed(format!(
+                "there is no file {}; a query itself is given with --text or --id",
+                absent.display()
+            )));
+        }
         let mut reader = self.input.options(console).for_index(&index).read(&self.inputs);
         loop {
             let (names, items) = read_queries(&mut reader, &index, QUERIES_AT_ONCE)?;
