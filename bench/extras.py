@@ -3,7 +3,7 @@
 
 python extras.py recall DATASET       # recall asked against measured, fresh and after small commits
 python extras.py radius               # orb: every hit within 31 bits, beside an exact scan
-python extras.py threads DATASET      # two Python threads against one
+python extras.py threads DATASET      # two Python threads against one, and Python against Rust
 python extras.py heap DATASET         # the memory of a process that serves, apart from mapped files
 """
 
@@ -106,17 +106,13 @@ def threads(path: Path, dataset: str) -> None:
     with ThreadPoolExecutor(2) as pool:
         one = best_seconds(lambda: list(pool.map(serve, range(1))), 5)
         two = best_seconds(lambda: list(pool.map(serve, range(2))), 5)
+    print(json.dumps({"dataset": dataset, "two_threads": round(2 * one / two, 2)}))
+
+    # `eval` times the same calls in Rust. On an index this small the search itself cannot hide the difference.
+    index, rows = nearkin.build(path, base[:100], metric=metric, replace=True), list(queries)
     in_rust = 1 / index.eval(queries, recall=[0.95])["measurements"][0]["queries_per_second"]
-    print(
-        json.dumps(
-            {
-                "dataset": dataset,
-                "two_threads": round(2 * one / two, 2),
-                "python_us": round(one / len(rows) * 1e6, 1),
-                "rust_us": round(in_rust * 1e6, 1),
-            }
-        )
-    )
+    in_python = best_seconds(lambda: [index.search(row, k=10, recall=0.95) for row in rows]) / len(rows)
+    print(json.dumps({"dataset": dataset, "python_us": round(in_python * 1e6, 1), "rust_us": round(in_rust * 1e6, 1)}))
 
 
 def heap(path: Path, dataset: str) -> None:

@@ -27,7 +27,7 @@ fn run() -> Result<(), Box<dyn Error>> {
         Some(file) => {
             let mut reader = ReadOptions::new().for_index(&writer.index()).read([file]);
             let mut batch = writer.batch()?;
-            reader.add_to(&mut batch, |_| Ok(()))?;
+            reader.add_to(&mut batch, |_, _| Ok(()))?;
             batch.commit()?
         }
     };

@@ -37,7 +37,9 @@ def paths(data: object) -> list[str] | None:
     return None
 
 
-def blocks(data: Any, ids: Any, payloads: Any, kinds: list[str], field: str | None, id_field: str | None) -> Iterator[Block]:
+def blocks(
+    data: Any, ids: Any, payloads: Any, kinds: list[str], field: str | None, id_field: str | None
+) -> Iterator[Block]:
     """Streams blocks of items with their ids and payloads. A bad item or payload stands as its exception."""
     if isinstance(ids, str) or isinstance(payloads, Mapping):
         raise InputError("ids and payloads must each be a sequence, with one value for each item")

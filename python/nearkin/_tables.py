@@ -32,7 +32,9 @@ def split_table(data: Any, kinds: list[str], field: str | None, id_field: str | 
         return None
 
     def find(wanted: str, is_needed: bool = False) -> list[Any]:
-        found = [name for name in names if name == wanted] or [name for name in names if str(name).lower() == wanted.lower()]
+        found = [name for name in names if name == wanted] or [
+            name for name in names if str(name).lower() == wanted.lower()
+        ]
         if is_needed and not found:
             raise InputError(f"the table has no field {wanted!r}; its fields are {names}")
         return found[:1]

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::sync::Mutex;
 
-use nearkin::formats::{ReadOptions, Reader};
+use nearkin::formats::ReadOptions;
 use nearkin::{Bits, Item, ItemKind, Metric, Payload, Record, Sink};
 use numpy::{PyArray2, PyArrayMethods, PyUntypedArrayMethods};
 use pyo3::prelude::*;
@@ -87,7 +87,7 @@ impl Input {
             Origin::Blocks(blocks, total) => (blocks, *total),
             Origin::Files(paths) => {
                 let mut reader = self.reading.read(paths);
-                let pulse = |reader: &Reader| calls.pulse("reading", reader.progress().0, reader.progress().1);
+                let pulse = |done, total| calls.pulse("reading", done, total);
                 return reader.add_to(sink, pulse).map(|()| reader.skipped());
             }
         };

@@ -24,6 +24,11 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
+    /// Whether every query with this demand looks only in the buckets that it would itself be stored in.
+    fn stays_home(&self, _demand: Demand) -> bool {
+        false
+    }
+
     /// Adds the entries of these rows.
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries);
 

@@ -58,6 +58,10 @@ impl Functions for MinHashes {
         self.similarity(USUAL_GRAMS, distance)
     }
 
+    fn treats_queries_alike(&self) -> bool {
+        self.grams_per_edit == 0
+    }
+
     /// Nothing tells which other value a neighbour might have.
     fn choices(&self) -> usize {
         1

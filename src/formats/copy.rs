@@ -5,9 +5,10 @@ use std::io::{self, BufWriter, Write};
 use std::os::unix::fs::PermissionsExt;
 use std::path::Path;
 
+use super::inputs::{Inputs, Opened};
 use super::parser::Framing;
 use super::source::Source;
-use super::{Format, ReadOptions, Reader, folder};
+use super::{Format, ReadOptions, folder};
 use crate::error::{Error, Result, ensure_option};
 
 impl ReadOptions {
@@ -31,7 +32,7 @@ impl ReadOptions {
         }
     }
 
-    /// Writes the records at `rows`, which rise as [`Reader::row`] counts, to `output`. It appears only when whole, and
+    /// Writes the records at `rows`, which rise as [`Reader::row`](super::Reader::row) counts, to `output`. It appears only when whole, and
     /// may be one of the inputs. The files of a folder are copied into a new folder. A name that ends in `.gz` or `.zst`
     /// gets that compression.
     pub fn copy_rows(
@@ -58,10 +59,15 @@ impl ReadOptions {
                 file.as_file_mut(),
             )?;
         } else {
-            let (mut reader, mut out) = (self.read(inputs), Packer::new(file.as_file_mut(), output).map_err(failed)?);
+            let paths = inputs.iter().map(|input| input.as_ref().to_owned()).collect();
+            let (mut inputs, mut passed) = (Inputs::new(paths, self.format, self.context.clone()), 0);
+            let mut out = Packer::new(file.as_file_mut(), output).map_err(failed)?;
             out.writer().write_all(&framing.header).map_err(failed)?;
             for (number, row) in rows.enumerate() {
-                framing.write(raw_at(&mut reader, row)?, number == 0, &mut out.writer()).map_err(failed)?;
+                (std::mem::replace(&mut passed, row + 1)..row).try_for_each(|_| inputs.advance().map(drop))?;
+                framing
+                    .write(inputs.advance()?.ok_or_else(changed)?.parser.raw(), number == 0, &mut out.writer())
+                    .map_err(failed)?;
             }
             out.writer().write_all(framing.footer).and_then(|()| out.finish()).map_err(failed)?;
         }
@@ -74,7 +80,8 @@ impl ReadOptions {
 
     fn framing(&self, inputs: &[impl AsRef<Path>], rows: u64) -> Result<(Option<Format>, Framing)> {
         let mut framings = inputs.iter().map(|input| {
-            let (format, _, parser) = self.open(input.as_ref(), &Default::default())?;
+            let Opened { format, parser, .. } =
+                Opened::new(input.as_ref(), self.format, &self.context, &Default::default())?;
             Ok((format, parser.framing(rows)))
         });
         let first = framings.next().transpose()?.unwrap_or_default();
@@ -128,15 +135,6 @@ fn parent_of(path: &Path) -> &Path {
 
 fn changed() -> Error {
     Error::BadInput { place: "the input".into(), reason: "it has fewer records than when it was first read".into() }
-}
-
-fn raw_at(reader: &mut Reader, row: u64) -> Result<&[u8]> {
-    while reader.advance()? {
-        if reader.row() == row {
-            return reader.raw().ok_or_else(changed);
-        }
-    }
-    Err(changed())
 }
 
 fn copy_files(roots: &[impl AsRef<Path>], rows: impl Iterator<Item = u64>, output: &Path) -> Result<()> {

@@ -10,7 +10,7 @@
 //!
 //! let mut writer = Writer::create(&path, Metric::Cosine)?;
 //! let mut batch = writer.batch()?;
-//! ReadOptions::new().read([&input]).add_to(&mut batch, |_| Ok(()))?;
+//! ReadOptions::new().read([&input]).add_to(&mut batch, |_, _| Ok(()))?;
 //! assert_eq!(batch.commit()?.added, 1);
 //! # Ok::<(), nearkin::Error>(())
 //! ```
@@ -23,6 +23,7 @@ mod folder;
 mod format;
 mod fps;
 mod impostors;
+mod inputs;
 mod json;
 mod json_array;
 mod json_lines;

@@ -3,11 +3,12 @@
 use std::fmt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::Ordering::Relaxed;
+use std::sync::mpsc::sync_channel;
 
-use super::parser::{Context, Parser};
-use super::source::Source;
-use super::{Format, folder, impostors};
+use super::Format;
+use super::inputs::{Entry, Inputs, Origin};
+use super::parser::Context;
 use crate::error::{Error, Result};
 use crate::index::{Index, Sink};
 use crate::metric::Metric;
@@ -15,14 +16,17 @@ use crate::record::{IdKind, Record};
 
 /// The skipped records that are named one by one.
 const MOST_NAMED: u64 = 20;
+/// Files of this size are parsed on a thread of their own, which hands records over in runs of about a tenth of it.
+const READ_AHEAD_FROM: u64 = 4 << 20;
+const LONGEST_RUN: usize = 256;
 
 /// How to read input files. By default, formats and fields are recognised.
 #[derive(Clone, Default)]
 #[must_use]
 pub struct ReadOptions {
-    format: Option<Format>,
+    pub(super) format: Option<Format>,
     skip_bad: bool,
-    context: Context,
+    pub(super) context: Context,
 }
 
 impl ReadOptions {
@@ -82,38 +86,11 @@ impl ReadOptions {
 
     /// Reads these inputs, one after another. `-` is standard input.
     pub fn read(&self, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Reader {
-        let mut paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        let paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
         let size = |path: &PathBuf| Some(path.metadata().ok().filter(|file| file.is_file())?.len());
         let total_bytes = paths.iter().map(size).sum();
-        paths.reverse();
-        Reader {
-            options: self.clone(),
-            paths,
-            current: None,
-            bytes_read: Arc::default(),
-            total_bytes,
-            rows: 0,
-            skipped: 0,
-        }
-    }
-
-    /// The format of an input unless it is a folder, its name, and its records.
-    pub(super) fn open(
-        &self,
-        path: &Path,
-        bytes_read: &Arc<AtomicU64>,
-    ) -> Result<(Option<Format>, String, Box<dyn Parser>)> {
-        if path.is_dir() {
-            return Ok((None, path.display().to_string(), folder::open(path, bytes_read)));
-        }
-        let mut source = Source::open(path, bytes_read)?;
-        let (extension, name) =
-            (self.format.map(Format::name).or(source.extension()).map(String::from), source.name().to_owned());
-        if let Some(explanation) = impostors::explain(source.peek()?, extension.as_deref(), &name) {
-            return Err(source.error(explanation));
-        }
-        let format = self.format.map_or_else(|| Format::of(&mut source, &self.context), Ok)?;
-        Ok((Some(format), name, format.open(source, &self.context)?))
+        let tally = Tally { options: self.clone(), last: None, rows: 0, skipped: 0 };
+        Reader { inputs: Inputs::new(paths, self.format, self.context.clone()), total_bytes, tally }
     }
 }
 
@@ -128,39 +105,104 @@ impl fmt::Debug for ReadOptions {
 
 /// An iterator over the records of some inputs. Its errors name the file, and the line or row.
 pub struct Reader {
-    options: ReadOptions,
-    /// Those still to open, last first.
-    paths: Vec<PathBuf>,
-    current: Option<(String, Box<dyn Parser>)>,
-    bytes_read: Arc<AtomicU64>,
+    inputs: Inputs,
     total_bytes: Option<u64>,
+    tally: Tally,
+}
+
+/// Keeps count of the records that have been handed on, and of the bad ones.
+struct Tally {
+    options: ReadOptions,
+    last: Option<Origin>,
     rows: u64,
     skipped: u64,
 }
 
 impl Reader {
-    /// The bytes read so far, and the size of all the inputs if it is known.
-    pub fn progress(&self) -> (u64, Option<u64>) {
-        (self.bytes_read.load(Relaxed), self.total_bytes)
-    }
-
     /// The place of the last record among those of all the inputs, from 0. Skipped records count.
     pub fn row(&self) -> u64 {
-        self.rows.saturating_sub(1)
+        self.tally.rows.saturating_sub(1)
     }
 
     /// The number of records skipped so far.
     pub fn skipped(&self) -> u64 {
-        self.skipped
+        self.tally.skipped
     }
 
     /// Deals with an error that the last record caused further on, as with one in reading it: it gains the record's
     /// place, or the record counts as skipped.
     pub fn blame(&mut self, error: Error) -> Result<()> {
-        let error = match &self.current {
-            Some((name, parser)) => error.about(format_args!("{name}, {}", parser.position())),
-            None => error,
+        self.tally.blame(error)
+    }
+
+    /// Adds every record to `sink`. A skipped record uses up its number, so the ids of the others still match their rows.
+    ///
+    /// `pulse` is told now and then of the bytes read, and of the size of all the inputs if that is known.
+    pub fn add_to(&mut self, sink: &mut dyn Sink, mut pulse: impl FnMut(u64, Option<u64>) -> Result<()>) -> Result<()> {
+        let Self { inputs, total_bytes, tally } = self;
+        let bytes_read = inputs.bytes_read.clone();
+        let add = |run: Result<Vec<Entry>>| {
+            run?.into_iter().try_for_each(|entry| tally.add(entry, sink))?;
+            pulse(bytes_read.load(Relaxed), *total_bytes)
         };
+        let mut runs = runs(inputs);
+        // A thread that waited on a pipe could not be told to stop.
+        if total_bytes.is_none_or(|bytes| bytes < READ_AHEAD_FROM) {
+            return runs.try_for_each(add);
+        }
+        std::thread::scope(|scope| {
+            let (sender, receiver) = sync_channel(1);
+            let reading = std::thread::Builder::new()
+                .spawn_scoped(scope, move || runs.try_for_each(|run| sender.send(run)).is_ok());
+            reading.map_err(Error::io("start a thread to read", Path::new("the input")))?;
+            receiver.into_iter().try_for_each(add)
+        })
+    }
+
+    fn next_record(&mut self) -> Result<Option<Record>> {
+        while let Some(entry) = self.inputs.next_entry()? {
+            match self.tally.note(entry) {
+                Ok(record) => return Ok(Some(record)),
+                Err(error) => self.blame(error)?,
+            }
+        }
+        Ok(None)
+    }
+}
+
+/// An error that ends the inputs comes after the entries before it.
+fn runs(inputs: &mut Inputs) -> impl Iterator<Item = Result<Vec<Entry>>> + Send {
+    let (mut failure, mut has_ended) = (None, false);
+    std::iter::from_fn(move || {
+        if has_ended {
+            return failure.take().map(Err);
+        }
+        let (mut run, mut bytes) = (Vec::new(), 0);
+        while !has_ended && run.len() < LONGEST_RUN && bytes < READ_AHEAD_FROM / 10 {
+            let before = inputs.bytes_read.load(Relaxed);
+            match inputs.next_entry() {
+                Ok(Some(entry)) => run.push(entry),
+                end => (failure, has_ended) = (end.err(), true),
+            }
+            bytes += inputs.bytes_read.load(Relaxed) - before;
+        }
+        Some(Ok(run))
+    })
+}
+
+impl Tally {
+    fn note(&mut self, (origin, record): Entry) -> Result<Record> {
+        (self.last, self.rows) = (Some(origin), self.rows + 1);
+        record
+    }
+
+    fn add(&mut self, entry: Entry, sink: &mut dyn Sink) -> Result<()> {
+        let added = self.note(entry).and_then(|record| sink.add(record));
+        added.or_else(|error| self.blame(error).map(|()| sink.skip()))
+    }
+
+    fn blame(&mut self, error: Error) -> Result<()> {
+        let error = self.last.iter().fold(error, Error::about);
         if !(self.options.skip_bad && matches!(error, Error::BadRecord(_))) {
             return Err(error);
         }
@@ -170,58 +212,6 @@ impl Reader {
             _ => self.options.context.tell_once("further skipped records are only counted"),
         }
         Ok(())
-    }
-
-    /// Adds every record to `sink`, calling `pulse` now and then. A skipped record uses up its number, so the ids of
-    /// the others still match their rows.
-    pub fn add_to(&mut self, sink: &mut dyn Sink, mut pulse: impl FnMut(&Self) -> Result<()>) -> Result<()> {
-        while self.advance()? {
-            if let Err(error) = self.record().and_then(|record| sink.add(record)) {
-                self.blame(error)?;
-                sink.skip();
-            }
-            if self.rows.is_multiple_of(64) {
-                pulse(self)?;
-            }
-        }
-        pulse(self)
-    }
-
-    pub(super) fn advance(&mut self) -> Result<bool> {
-        let advanced = self.try_advance();
-        if advanced.is_err() {
-            (self.current, self.paths) = (None, Vec::new());
-        }
-        advanced
-    }
-
-    fn try_advance(&mut self) -> Result<bool> {
-        while !self.current.as_mut().map_or(Ok(false), |(_, parser)| parser.advance())? {
-            let Some(path) = self.paths.pop() else { return Ok(false) };
-            let (_, name, parser) = self.options.open(&path, &self.bytes_read)?;
-            self.current = Some((name, parser));
-        }
-        self.rows += 1;
-        Ok(true)
-    }
-
-    pub(super) fn raw(&self) -> Option<&[u8]> {
-        self.current.as_ref().map(|(_, parser)| parser.raw())
-    }
-
-    fn record(&mut self) -> Result<Record> {
-        let (_, parser) = self.current.as_mut().ok_or(Error::Cancelled)?;
-        parser.record(&self.options.context)
-    }
-
-    fn next_record(&mut self) -> Result<Option<Record>> {
-        while self.advance()? {
-            match self.record() {
-                Ok(record) => return Ok(Some(record)),
-                Err(error) => self.blame(error)?,
-            }
-        }
-        Ok(None)
     }
 }
 
@@ -235,6 +225,9 @@ impl Iterator for Reader {
 
 impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader").field("options", &self.options).field("rows", &self.rows).finish_non_exhaustive()
+        f.debug_struct("Reader")
+            .field("options", &self.tally.options)
+            .field("rows", &self.tally.rows)
+            .finish_non_exhaustive()
     }
 }

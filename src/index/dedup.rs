@@ -107,11 +107,13 @@ impl Dedup {
         { input }.batch.commit()?;
 
         let (index, against, job) = (writer.index(), self.against.clone(), self.resources.start()?);
+        let with_company = index.rows_with_company(request.as_ref())?;
         Ok(Verdicts {
             index,
             against,
             job,
             request,
+            with_company,
             kept: RoaringBitmap::new(),
             next: 0,
             ready: Vec::new().into_iter(),
@@ -157,6 +159,7 @@ pub struct Verdicts {
     job: Job,
     /// `None` once there is nothing more to find.
     request: Option<Request>,
+    with_company: Option<RoaringBitmap>,
     kept: RoaringBitmap,
     next: u32,
     ready: std::vec::IntoIter<Verdict>,
@@ -213,6 +216,9 @@ impl Verdicts {
                     against: true,
                 }));
             }
+        }
+        if self.with_company.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
+            return Ok(Matches::Earlier(Vec::new()));
         }
         // A copy is never kept: it matches its first, or whatever that matched.
         let admits = |place: Place| place < own && (place.row >= self.next || self.kept.contains(place.row));

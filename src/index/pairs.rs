@@ -6,6 +6,7 @@
 use std::cmp::Reverse;
 use std::fmt;
 
+use roaring::RoaringBitmap;
 use serde::Serialize;
 
 use super::Index;
@@ -33,6 +34,7 @@ pub struct Pairs {
     job: Job,
     /// `None` once there is nothing more to find.
     request: Option<Request>,
+    with_company: Option<RoaringBitmap>,
     next: Place,
     done: usize,
     /// Rows to query next. It shrinks where each has many pairs.
@@ -63,7 +65,8 @@ impl Index {
             .map(|metric| search.resolve_join(metric, &self.snapshot.schema.settings.tuning))
             .transpose()?;
         let (job, next) = (search.resources.start()?, Place { part: 0, row: 0 });
-        Ok(Pairs { index: self.clone(), job, request, next, done: 0, wave: 1, found: Vec::new() })
+        let with_company = self.rows_with_company(request.as_ref())?;
+        Ok(Pairs { index: self.clone(), job, request, with_company, next, done: 0, wave: 1, found: Vec::new() })
     }
 }
 
@@ -74,6 +77,9 @@ impl Pairs {
         let mut places = corpus.take_places(&mut self.next, self.wave);
         places.reverse();
         self.found = self.job.map(&places, |&own| {
+            if self.with_company.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
+                return Ok((own, Vec::new()));
+            }
             let scope = Scope { admits: Some(&|place| place > own), first_part: own.part, ..Scope::EVERYTHING };
             let mut found = corpus.find_near(space, &corpus.point(space, own)?, request, scope)?;
             found.sort_unstable_by_key(|found| Reverse(found.place));

@@ -4,11 +4,13 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
+use roaring::RoaringBitmap;
+
 use super::snapshot::Snapshot;
 use crate::error::{Error, Result};
 use crate::metric::Metric;
 use crate::record::{Id, IdKind, Item, ItemKind, Record};
-use crate::search::{Hits, Search};
+use crate::search::{Hits, Request, Search};
 use crate::storage::Folder;
 
 /// A read-only view of an index, as of one commit.
@@ -130,6 +132,12 @@ impl Index {
         search.resources.start()?.map_in_waves("searching", &queries, |(number, query)| {
             self.search_item(query, search).map_err(|error| error.about(format_args!("query {number}")))
         })
+    }
+
+    /// The only rows that a join need look at, if that is not all.
+    pub(super) fn rows_with_company(&self, request: Option<&Request>) -> Result<Option<RoaringBitmap>> {
+        let Snapshot { corpus, schema, .. } = &*self.snapshot;
+        schema.space().zip(request).map_or(Ok(None), |(space, request)| corpus.rows_with_company(space, request))
     }
 
     pub(super) fn search_item(&self, query: &Item, search: &Search) -> Result<Hits> {

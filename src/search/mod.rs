@@ -20,6 +20,8 @@ pub(crate) use options::Request;
 pub use options::Search;
 pub(crate) use scope::Scope;
 
+use roaring::RoaringBitmap;
+
 use self::nearest::Nearest;
 use self::walk::Walk;
 use crate::error::{Result, ensure_option};
@@ -42,6 +44,14 @@ impl Corpus {
         let mut nearest = Nearest::new(request, space.metric, scope);
         self.gather(space, query, request, &mut nearest)?;
         Ok(nearest.found().collect())
+    }
+
+    /// If the corpus is one segment whose rows would meet only in their own buckets, the rows that could meet any.
+    /// The others, which in most corpora are most, need not be hashed again to be told that they have no neighbour.
+    pub fn rows_with_company(&self, space: &Space, request: &Request) -> Result<Option<RoaringBitmap>> {
+        let ([part], 0, false) = (&self.parts[..], self.tail.live(), request.exact) else { return Ok(None) };
+        let demand = Demand { miss: request.miss, radius: request.radius, probes: request.probes, effort: None };
+        part.buckets.hashing(space)?.stays_home(demand).then(|| part.buckets.postings.rows_with_company()).transpose()
     }
 
     /// Segments share one bound. The oldest is the largest, so it goes first and tightens the bound for the rest.

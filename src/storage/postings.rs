@@ -2,6 +2,8 @@
 
 use std::ops::Range;
 
+use roaring::RoaringBitmap;
+
 use super::paged::{FileEntry, PagedFile, Section};
 use super::{FileKind, Folder};
 use crate::error::{Error, Result};
@@ -103,6 +105,19 @@ impl Postings {
         let lines = entries.start / LANES * words..entries.end.div_ceil(LANES) * words;
         let lines = self.file.array(self.layout.tables[table].blocks, lines)?;
         Ok(List::new(lines, words, entries.start % LANES, entries.len()))
+    }
+
+    /// The rows that share a bucket with another, or an item.
+    pub fn rows_with_company(&self) -> Result<RoaringBitmap> {
+        let copies =
+            self.file.array::<u32>(self.layout.copies, 0..self.layout.copies.len as usize / size_of::<u32>())?;
+        let mut rows = RoaringBitmap::from_iter(copies);
+        for table in 0..self.tables() {
+            for (_, entries) in self.buckets(table)?.filter(|(_, entries)| entries.len() > 1) {
+                rows.extend(self.list(table, entries)?.rows());
+            }
+        }
+        Ok(rows)
     }
 
     /// The later rows whose item is the same as that of `row`.

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use nearkin::formats::Reader;
 use nearkin::{Error, Resources};
 use serde::Serialize;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -119,8 +118,8 @@ impl Messages {
         if self.interrupted.load(Relaxed) { Err(Error::Cancelled) } else { Ok(()) }
     }
 
-    pub fn reading(&self) -> impl Fn(&Reader) -> nearkin::Result<()> {
-        |reader| self.progress("reading", reader.progress().0, reader.progress().1)
+    pub fn reading(&self) -> impl Fn(u64, Option<u64>) -> nearkin::Result<()> {
+        |done, total| self.progress("reading", done, total)
     }
 
     fn hide_bar(&self) {

@@ -15,6 +15,11 @@ pub(crate) trait Functions: Send + Sync {
     /// The chance that one function gives two items at this distance the same value.
     fn collision(&self, distance: f64) -> f64;
 
+    /// Whether [`Functions::chances`] are the same for every query, and so just [`Functions::collision`].
+    fn treats_queries_alike(&self) -> bool {
+        false
+    }
+
     /// How many values of each function a query considers.
     fn choices(&self) -> usize {
         2

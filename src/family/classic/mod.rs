@@ -77,6 +77,13 @@ impl<F: Functions> Hashing for Classic<F> {
         self.layout.sketch.words()
     }
 
+    fn stays_home(&self, demand: Demand) -> bool {
+        let miss =
+            |radius| (1.0 - self.functions.collision(radius).powf(self.hashes() as f64)).powf(self.tables() as f64);
+        self.functions.treats_queries_alike()
+            && demand.radius.is_some_and(|radius| miss(radius) <= demand.bucket_miss())
+    }
+
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries) {
         let (shape, mut sketch) = (Shape { tables: self.tables(), hashes: self.hashes(), choices: 1 }, Vec::new());
         for (row, point) in rows {

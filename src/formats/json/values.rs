@@ -29,7 +29,27 @@ impl Json<'_> {
     }
 
     fn string(&self) -> Result<String> {
-        serde_json::from_str(self.0).map_err(|_| self.is_not("a string"))
+        self.plain_string().map_or_else(|| serde_json::from_str(self.0), Ok).map_err(|_| self.is_not("a string"))
+    }
+
+    /// A string with only the common escapes. It has been checked once already, and a second full parse of each text would
+    /// be a fifth of a deduplication's time.
+    fn plain_string(&self) -> Option<String> {
+        let inside = self.0.strip_prefix('"')?.strip_suffix('"')?;
+        let (mut text, mut copied) = (String::with_capacity(inside.len()), 0);
+        for at in memchr::memchr_iter(b'\\', inside.as_bytes()) {
+            let Some(before) = inside.get(copied..at) else { continue };
+            text.push_str(before);
+            text.push(match inside.as_bytes().get(at + 1)? {
+                b'n' => '\n',
+                b't' => '\t',
+                b'r' => '\r',
+                same @ (b'"' | b'\\' | b'/') => char::from(*same),
+                _ => return None,
+            });
+            copied = at + 2;
+        }
+        Some(text + &inside[copied..])
     }
 
     fn numbers(&self) -> Result<Vec<f32>> {
@@ -118,5 +138,18 @@ impl Cell for Json<'_> {
 
     fn json(&self) -> Cow<'_, str> {
         self.0.into()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    #[test]
+    fn strings_are_read_as_they_were_written() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for len in (0..12).cycle().take(3000) {
+            let text: String =
+                (0..len).map(|_| random.choice(['n', 'é', '\\', '"', '\n', '\t', '\r', '\x01']).unwrap()).collect();
+            assert_eq!(super::Json(&serde_json::json!(text).to_string()).string().unwrap(), text);
+        }
     }
 }
