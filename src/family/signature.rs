@@ -1,5 +1,6 @@
 //! Many MinHashes of a set at once, for its keys and for its sketch.
 
+use crate::kernel::floats;
 use crate::maths::mix;
 
 /// `len` MinHashes of the set with these element hashes, in O(n + len log len) time and not O(n × len): fast similarity
@@ -8,15 +9,15 @@ use crate::maths::mix;
 /// Each round throws every element into one bin, and a bin keeps its least value from the earliest round that reached
 /// it. Rounds stop when no bin is empty. The last `len` rounds aim at one bin each, which bounds the worst case.
 pub(super) fn signature(elements: &[u64], len: usize, seed: u64) -> Vec<u32> {
-    let mut bins = vec![u64::MAX; len];
+    let (mut bins, mut hashes) = (vec![u64::MAX; len], vec![0; elements.len()]);
     let mut empty = if elements.is_empty() { 0 } else { len };
     for round in 0..2 * len as u64 {
         if empty == 0 {
             break;
         }
         let (salt, aimed_at) = (mix(seed ^ mix(round + 1)), round.checked_sub(len as u64));
-        for element in elements {
-            let hash = mix(element ^ salt);
+        floats::update(&mut hashes, elements, move |_, element| mix(element ^ salt));
+        for &hash in &hashes {
             let bin = &mut bins[aimed_at.unwrap_or(((hash >> 32) * len as u64) >> 32) as usize];
             empty -= usize::from(*bin == u64::MAX);
             *bin = (round << 32 | hash & u64::from(u32::MAX)).min(*bin);

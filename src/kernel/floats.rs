@@ -1,4 +1,4 @@
-//! Loops over the `f32` vectors that hashing works on.
+//! Loops over the vectors that hashing works on, most of them of `f32`.
 
 use super::distance::sum;
 use super::{LANES, Line, vectorised};
