@@ -110,8 +110,11 @@ def threads(path: Path, dataset: str) -> None:
 
     # `eval` times the same calls in Rust. On an index this small the search itself cannot hide the difference.
     index, rows = nearkin.build(path, base[:100], metric=metric, replace=True), list(queries)
-    in_rust = 1 / index.eval(queries, recall=[0.95])["measurements"][0]["queries_per_second"]
-    in_python = best_seconds(lambda: [index.search(row, k=10, recall=0.95) for row in rows]) / len(rows)
+    in_rust = in_python = float("inf")
+    for _ in range(20):
+        in_rust = min(in_rust, 1 / index.eval(queries, recall=[0.95])["measurements"][0]["queries_per_second"])
+        lap = best_seconds(lambda: [index.search(row, k=10, recall=0.95) for row in rows])
+        in_python = min(in_python, lap / len(rows))
     print(json.dumps({"dataset": dataset, "python_us": round(in_python * 1e6, 1), "rust_us": round(in_rust * 1e6, 1)}))
 
 

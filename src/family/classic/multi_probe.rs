@@ -63,10 +63,11 @@ impl<'a> MultiProbe<'a> {
         if miss <= allowed {
             return Stage::Done;
         }
-        // Each probe gains less than the one before, so going on at the rate so far is a least estimate of the cost.
+        // Each probe covers less than the one before, so going on at the rate so far is a least estimate of the cost.
         // It is trusted only once the bound has had time to settle.
         let (spent, everything) = (status.scanned as f64 + PROBE_COST * sequence.taken() as f64, status.rows as f64);
-        let needed = spent * allowed.ln() / miss.ln().min(-1e-9);
+        let covered_in_each = |miss: f64| 1.0 - miss.powf(1.0 / self.shape.tables as f64);
+        let needed = spent * covered_in_each(allowed) / covered_in_each(miss).max(1e-9);
         if spent < everything / 16.0 || needed < everything {
             let count = (sequence.taken() / 4).max(4);
             round.extend(std::iter::from_fn(|| sequence.next(|_| true)).take(count));
