@@ -17,6 +17,10 @@ const HEADER: usize = 24;
 /// Writers checkpoint long before a log is this long.
 const MOST_BYTES: u64 = 64 << 20;
 
+/// Finding a block for each commit costs a sixth of its time, so a log that proves busy reserves room for many at once.
+const FIRST_RESERVING_COMMIT: u64 = 16;
+const RESERVED_COMMITS: u64 = 128;
+
 const ADD: u8 = 1;
 const STRING_ID: u8 = 2;
 
@@ -190,6 +194,9 @@ impl LogWriter {
         record[HEADER..][..changes.bytes()].copy_from_slice(&changes.0);
         let checksum = crc32fast::hash(&record[4..]);
         LittleEndian::write_u32(&mut record, checksum);
+        if self.sequence % RESERVED_COMMITS == FIRST_RESERVING_COMMIT {
+            self.file.file.reserve(RESERVED_COMMITS as usize * SECTOR);
+        }
         self.file.append(&record)?;
         self.file.sync()?;
         self.sequence += 1;

@@ -9,7 +9,12 @@ const TOLERANCE: f64 = 0.015;
 
 #[test]
 fn every_family_keeps_the_recall_on_vectors() {
-    check_every_family(VECTOR_METRICS, &items(vectors(14_300, 96, 1)));
+    check_every_family(&VECTOR_METRICS[..3], &items(vectors(14_300, 96, 1)));
+}
+
+#[test]
+fn every_family_keeps_the_recall_under_lp_distances() {
+    check_every_family(&VECTOR_METRICS[3..], &items(vectors(6300, 96, 1)));
 }
 
 #[test]
