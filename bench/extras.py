@@ -2,7 +2,8 @@
 """Measurements that do not fit the peers' loop.
 
 python extras.py recall DATASET       # recall asked against measured, fresh and after small commits
-python extras.py radius               # orb: every hit within 31 bits, beside an exact scan
+    python extras.py families             # the recall and size of every family, on parts of the sets
+    python extras.py radius               # orb: every hit within 31 bits, beside an exact scan
 python extras.py threads DATASET      # two Python threads against one, and Python against Rust
 python extras.py heap DATASET         # the memory of a process that serves, apart from mapped files
 """
@@ -70,6 +71,59 @@ def recall(path: Path, dataset: str) -> None:
         measure(db, "half in 500 commits")
 
 
+FAMILIES = [
+    ("glosses", "cosine", "learned hyperplane sign cross-polytope"),
+    ("glosses", "dot", "learned hyperplane"),
+    ("sift", "euclidean", "learned p-stable"),
+    ("sift", "manhattan", "learned grid p-stable"),
+    ("sift", "lp:0.5", "learned p-stable"),
+    ("orb", "hamming", "learned bit-sampling multi-index"),
+    ("orb", "jaccard", "minhash one-bit-minhash"),
+]
+
+
+def families(path: Path) -> None:
+    """On 30,000 rows. Queries unlike the data are the usual ones with their columns shuffled."""
+    for dataset, metric, names in FAMILIES:
+        base, queries, _ = load(dataset)
+        base, unlike = base[:30_000], queries[:200, np.random.default_rng(0).permutation(base.shape[1])]
+        kth: list[list[float]] = []
+        for family in names.split():
+            index = nearkin.build(path, base, metric=metric, family=family, replace=True)
+            kth = kth or [
+                [hits.distances[-1] for hits in index.search_batch(each, exact=True)] for each in (queries, unlike)
+            ]
+            usual, shuffled = (
+                [
+                    round(
+                        float(
+                            np.mean(
+                                [
+                                    hits.distances <= last
+                                    for hits, last in zip(index.search_batch(each, recall=asked), truth, strict=True)
+                                ]
+                            )
+                        ),
+                        3,
+                    )
+                    for asked in (0.9, 0.95, 0.99)
+                ]
+                for each, truth in zip((queries, unlike), kth, strict=True)
+            )
+            print(
+                json.dumps(
+                    {
+                        "metric": metric,
+                        "family": family,
+                        "usual": usual,
+                        "unlike": shuffled,
+                        "bytes_per_item": index.info()["bytes"] // len(base),
+                    }
+                ),
+                flush=True,
+            )
+
+
 def radius(path: Path) -> None:
     import faiss
 
@@ -135,6 +189,12 @@ print(round((anonymous() - before) / 1024, 1), "MB")
 
 
 if __name__ == "__main__":
-    jobs: dict[str, Callable[..., None]] = {"recall": recall, "radius": radius, "threads": threads, "heap": heap}
+    jobs: dict[str, Callable[..., None]] = {
+        "recall": recall,
+        "families": families,
+        "radius": radius,
+        "threads": threads,
+        "heap": heap,
+    }
     with tempfile.TemporaryDirectory() as scratch:
         jobs[sys.argv[1]](Path(scratch) / "index", *sys.argv[2:])

@@ -60,7 +60,7 @@ impl Hasher<'_> {
     ) -> Result<Option<Frequencies>> {
         let Self { folder, job, .. } = *self;
         let space = Space { frequencies: None, ..self.shape.space.clone() };
-        let (mut terms, mut documents) = (Sorter::new(folder, 0, job.memory() / 2), 0);
+        let (mut terms, mut documents) = (Sorter::new(folder, 0, job.memory() / 3), 0);
         for segment in segments {
             let terms_of = |&row: &u32| Ok(space.point_at(segment, row)?.elements().to_vec());
             let gather = |rows: &[u32]| rows.iter().map(terms_of).collect::<Result<Vec<_>>>();
@@ -80,7 +80,7 @@ impl Hasher<'_> {
     /// Many copies of one item then cost a query no more than one does.
     fn set_copies_aside(&self, segment: &Segment, rows: &mut RoaringBitmap) -> Result<Sorter> {
         let Self { folder, job, .. } = *self;
-        let mut by_digest = Sorter::new(folder, size_of::<u32>(), job.memory() / 4);
+        let mut by_digest = Sorter::new(folder, size_of::<u32>(), job.memory() / 6);
         let digest = |rows: &[u32]| rows.iter().map(|&row| Ok((xxh3_64(segment.item(row)?), row))).collect();
         self.for_each_task("finding copies", rows, segment.item_bytes(), digest, |digests: Vec<_>| {
             digests.iter().try_for_each(|(digest, row)| by_digest.push(*digest, &row.to_le_bytes(), job))

@@ -26,8 +26,8 @@ const FIRST_EFFORT: Effort = Effort { reach: 0.1, errors: 0.2 };
 const MOST_STEPS: usize = 64;
 /// The true neighbours come from scanning every sketch with a bound so wide that it loses this share of them.
 const TRUTH_MISS: f64 = 1e-5;
-/// The margin on a measured recall, in standard errors.
-const MARGIN: f64 = 2.0;
+/// The margin on a measured recall, in standard errors. It also covers what is gained by luck in choosing the steps.
+const MARGIN: f64 = 3.0;
 /// Besides its bytes, fetching a bucket or an item takes about as long as scanning this many bytes.
 const FETCH_COST: f64 = 2000.0;
 

@@ -47,7 +47,7 @@ impl PostingsWriter {
         let functions = file.write_section(functions)?;
         copies.drain(job, |first, copy| file.write(&[&(first as u32).to_le_bytes(), copy].concat()))?;
         let layout = Layout { functions, copies: file.end_section()?, words: words as u32, tables: Vec::new() };
-        Ok(Self { folder: folder.clone(), file, layout, entries: Sorter::new(folder, 4 * words, job.memory() / 2) })
+        Ok(Self { folder: folder.clone(), file, layout, entries: Sorter::new(folder, 4 * words, job.memory() / 3) })
     }
 
     pub fn add(&mut self, entries: &Entries, job: &Job) -> Result<()> {

@@ -68,7 +68,7 @@ impl SegmentWriter {
         }
         let counts_up = id.as_integer().and_then(|id| id.checked_sub(self.first_id)) == Some(self.rows.into());
         if self.listed_ids.is_none() && !counts_up {
-            let lookup = Sorter::new(&self.folder, size_of::<u32>(), job.memory() / 2);
+            let lookup = Sorter::new(&self.folder, size_of::<u32>(), job.memory() / 3);
             let mut listed = ListedIds { kind: id.kind(), column: SpooledColumn::new(&self.folder), lookup };
             (0..self.rows).try_for_each(|row| listed.push(&Id::Integer(self.first_id + u64::from(row)), row, job))?;
             self.listed_ids = Some(listed);

@@ -19,7 +19,8 @@ const SHORTLIST: usize = 128;
 pub(super) fn fit(training: &Training, frame: &Frame, count: usize, random: &mut Rng) -> Result<Centres> {
     let (job, width) = (training.job, frame.width());
     let count = count.min(job.memory() / 8 / (6 * width)).max(2);
-    let affordable = job.memory() / 2 / (width + 2 * size_of::<Quantised>());
+    // The allocator may keep what the sample took, so the sort that follows cannot count on having it back.
+    let affordable = job.memory() / 4 / (width + 2 * size_of::<Quantised>());
     let rows = maths::sample(training.seen, (SAMPLE_PER_CENTRE * count).min(affordable).max(count), random);
     let quantise = |&row: &u32| Ok(Quantised::new(&frame.place(&training.point(row)?, Role::Row).0));
     let tasks: Vec<Vec<Quantised>> =
