@@ -40,7 +40,7 @@ fn oblivious_families_keep_the_recall_on_queries_unlike_the_data() {
 }
 
 fn check_every_family(metrics: &[Metric], all: &[Item]) {
-    let (stored, queries) = all.split_at(14_000);
+    let (stored, queries) = all.split_at(all.len() - 300);
     for (metric, settings) in combinations(metrics) {
         let (index, truth) = (Scratch::new(settings.clone(), stored), Truth::new(metric, stored, queries));
         for (k, asked) in [(1, 0.95), (10, 0.8), (10, 0.95), (10, 0.99), (100, 0.9)] {
