@@ -75,6 +75,7 @@ mod metric;
 mod record;
 mod search;
 mod settings;
+mod snapshot;
 mod storage;
 #[cfg(any(test, fuzzing))]
 #[doc(hidden)]

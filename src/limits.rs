@@ -30,7 +30,7 @@ pub const TABLES: usize = 1_024;
 pub const HASHES: usize = 256;
 /// Tables × hashes × dimensions, for the families that hash vectors.
 pub const FUNCTION_NUMBERS: usize = 1 << 25;
-/// Buckets that a query may be told to probe, in all tables together.
+/// HashTables that a query may be told to probe, in all tables together.
 pub const PROBES: usize = 1 << 18;
 /// Points that span a flat.
 pub const FLAT_POINTS: usize = 256;

@@ -7,7 +7,7 @@ use fastrand::Rng;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::definition::Definition;
-use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
+use super::hashing::{Bucket, Coverage, Hashing, Probe, ProbeState, SearchParams};
 use super::sketch::{Scanner, Sketch};
 use super::{Training, Tuning};
 use crate::error::Result;
@@ -90,12 +90,12 @@ impl Hashing for Deletions {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let len = query.characters().len();
         let keys = (len < self.longest_keyed as usize).then(|| self.keys(query.characters()));
         let lengths =
-            Lengths { certain: if keys.is_some() { 2.0 } else { 0.0 }, keys, len, step: 0, steps: demand.probes };
-        (Box::new(lengths), self.sketch.scanner(query, demand.errors()))
+            Lengths { certain: if keys.is_some() { 2.0 } else { 0.0 }, keys, len, step: 0, steps: params.probes };
+        (Box::new(lengths), self.sketch.scanner(query, params.errors()))
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
@@ -113,14 +113,20 @@ struct Lengths {
 }
 
 impl Probe for Lengths {
-    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>) {
+    fn coverage(&mut self, _bound: f64) -> Coverage {
+        match self.keys {
+            Some(_) => Coverage::Unknown,
+            // Two strings are at least as many edits apart as their lengths differ.
+            None => Coverage::Certain { nearer_than: self.certain.max(self.step as f64) },
+        }
+    }
+
+    fn advance(&mut self, _state: ProbeState, round: &mut Vec<Bucket>) {
         if let Some(keys) = self.keys.take() {
             return round.extend(keys.into_iter().map(|key| Bucket::new(BY_DELETION, key)));
         }
         let step = self.step;
-        if status.bound < self.certain.max(step as f64)
-            || step > self.steps.map_or(MOST_LENGTH_STEPS, |steps| steps - 1)
-        {
+        if step > self.steps.map_or(MOST_LENGTH_STEPS, |steps| steps - 1) {
             return;
         }
         self.step += 1;

@@ -14,7 +14,7 @@ use fastrand::Rng;
 
 use super::definition::Definition;
 use super::geometry::{Frame, Gauge, Role};
-use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
+use super::hashing::{Bucket, Coverage, Hashing, Probe, ProbeState, SearchParams};
 use super::sketch::Scanner;
 use super::sketch::signs::{self, Signs};
 use super::{Training, Tuning};
@@ -76,11 +76,11 @@ impl Hashing for Flats {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let (placed, gauge) = self.frame.place(query, Role::Query);
         let signs = Signs::new(&placed, &Quantised::new(&placed), gauge, 0.0);
         let squared_norm = floats::dot(&placed, &placed);
-        let spread = 2.0 * standard_errors(demand.miss) as f32 * signs.product_error();
+        let spread = 2.0 * standard_errors(params.miss) as f32 * signs.product_error();
         let scanner = Products { signs, gauge, squared_norm, spread, sums: Vec::new(), products: Vec::new() };
         (Box::new(Tables(0..self.tables())), Box::new(scanner))
     }
@@ -93,7 +93,11 @@ impl Hashing for Flats {
 struct Tables(std::ops::Range<usize>);
 
 impl Probe for Tables {
-    fn next_round(&mut self, _status: Status, round: &mut Vec<Bucket>) {
+    fn coverage(&mut self, _bound: f64) -> Coverage {
+        Coverage::Unknown
+    }
+
+    fn advance(&mut self, _state: ProbeState, round: &mut Vec<Bucket>) {
         round.extend(self.0.by_ref().map(|table| Bucket { table, keys: None, value: Some(table as f32) }));
     }
 }

@@ -24,8 +24,8 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
-    /// Whether every query with this demand looks only in the buckets that it would itself be stored in.
-    fn stays_home(&self, _demand: Demand) -> bool {
+    /// Whether every query with this params looks only in the buckets that it would itself be stored in.
+    fn stays_home(&self, _demand: SearchParams) -> bool {
         false
     }
 
@@ -42,14 +42,14 @@ pub(crate) trait Hashing: Send + Sync {
     /// Adds the entries of these rows.
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries);
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>);
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>);
 
     fn encode(&self) -> Result<Vec<u8>>;
 }
 
 /// What a query asks of one segment.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Demand {
+pub(crate) struct SearchParams {
     /// The share of the true neighbours that may be missed.
     pub miss: f64,
     /// No hit lies beyond this, if it is given.
@@ -60,11 +60,11 @@ pub(crate) struct Demand {
     pub effort: Option<Effort>,
 }
 
-impl Demand {
+impl SearchParams {
     /// Sketches and buckets both lose rows. Tightening a sketch's bound costs less than probing further.
     pub(super) const SKETCH_SHARE: f64 = 0.25;
 
-    pub(super) fn bucket_miss(&self) -> f64 {
+    pub fn bucket_miss(&self) -> f64 {
         self.miss * (1.0 - Self::SKETCH_SHARE)
     }
 
@@ -79,7 +79,7 @@ impl Demand {
 pub(crate) struct Effort {
     /// How far past the nearest bucket to probe, in units of the current bound.
     pub reach: f32,
-    /// As [`Demand::errors`].
+    /// As [`SearchParams::errors`].
     pub errors: f32,
 }
 
@@ -94,21 +94,56 @@ impl Effort {
 
 /// How a search of one segment stands.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Status {
+pub(crate) struct ProbeState {
     /// Only rows within this distance are still wanted. It never grows.
     pub bound: f64,
-    /// About how many rows are known to lie within the bound.
-    pub found: usize,
     /// Entries scanned so far.
     pub scanned: usize,
     /// Entries in table 0.
     pub rows: usize,
 }
 
-/// The buckets that one query should look in, most promising first.
+/// The order in which one query looks at a segment's buckets, most promising first.
+///
+/// A probe does not decide when to stop. It reports its [`Coverage`], and the search's stopping rule judges that.
 pub(crate) trait Probe {
-    /// Adds the next few buckets to `round`; none, once the recall holds.
-    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>);
+    /// What is known of the rows within `bound` that lie in none of the buckets named so far.
+    /// It is asked before each [`Probe::advance`].
+    fn coverage(&mut self, bound: f64) -> Coverage;
+
+    /// Adds the next bucket to `round`, or the next several if they belong together. It adds none if none is left.
+    fn advance(&mut self, state: ProbeState, round: &mut Vec<Bucket>);
+
+    /// How many times to advance before the buckets are scanned, and the bound tightens.
+    fn round_length(&self) -> usize {
+        1
+    }
+}
+
+/// A family's evidence about the rows that a query has not met.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Coverage {
+    /// Nothing can be said yet.
+    Unknown,
+    /// Every row that is nearer than this has been met.
+    Certain { nearer_than: f64 },
+    /// A row at the bound has not been met with this chance, over the family's random functions.
+    Chance { missed: f64 },
+    /// The buckets lie around centres, and the next one is this far away.
+    Centres(CentreGap),
+}
+
+/// Where the next centre lies. All distances are squared, and in the segment's own Euclidean coordinates.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct CentreGap {
+    /// The centres that have been probed.
+    pub probed: usize,
+    /// From the query to its second nearest centre.
+    pub second: f32,
+    /// From the query to the nearest centre that has not been probed.
+    pub next: f32,
+    /// The search's bound.
+    pub bound: f32,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -7,7 +7,7 @@
 use rustc_hash::FxHashMap;
 
 use super::definition::Definition;
-use super::hashing::{Bucket, Demand, Hashing, Probe, Status};
+use super::hashing::{Bucket, Coverage, Hashing, Probe, ProbeState, SearchParams};
 use super::sketch::Scanner;
 use super::{Training, Tuning};
 use crate::error::Result;
@@ -75,28 +75,28 @@ impl Hashing for Inverted {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let by_worth = |((term, weight), share): ((u64, f64), f64)| (weight * weight / share, term, weight as f32);
         let mut terms: Vec<_> =
             query.weights().into_iter().flat_map(|all| all.unit().zip(all.shares()).map(by_worth)).collect();
         terms.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
 
         // The query's squared length in the terms left out.
-        let for_radius = demand.radius.map(|radius| ((1.0 - radius as f32).max(0.0) / 3.0).powi(2));
+        let for_radius = params.radius.map(|radius| ((1.0 - radius as f32).max(0.0) / 3.0).powi(2));
         let (mut left_out, allowed) =
-            (0.0, for_radius.or(demand.effort.map(|effort| 0.01 / effort.reach)).unwrap_or(0.0));
-        let is_spare = |terms: &[(f64, u64, f32)], left_out: f32| match demand.probes {
+            (0.0, for_radius.or(params.effort.map(|effort| 0.01 / effort.reach)).unwrap_or(0.0));
+        let is_spare = |terms: &[(f64, u64, f32)], left_out: f32| match params.probes {
             Some(probes) => terms.len() > probes,
             None => terms.len() > 1 && terms.last().is_some_and(|last| left_out + last.2 * last.2 < allowed),
         };
         while is_spare(&terms, left_out) {
             left_out += terms.pop().map_or(0.0, |(_, _, weight)| weight * weight);
         }
-        let errors = demand.effort.filter(|_| demand.radius.is_none()).map(|effort| effort.errors);
+        let errors = params.effort.filter(|_| params.radius.is_none()).map(|effort| effort.errors);
 
         let buckets =
             terms.iter().map(|&(_, term, weight)| Bucket { value: Some(weight), ..Bucket::new(BY_TERM, key(term)) });
-        let probe = Terms { buckets: buckets.collect(), may_scan_all: demand.probes.is_none() };
+        let probe = Terms { buckets: buckets.collect(), may_scan_all: params.probes.is_none() };
         (Box::new(probe), Box::new(Sums { left_out, errors, ..Sums::default() }))
     }
 
@@ -112,9 +112,14 @@ struct Terms {
 }
 
 impl Probe for Terms {
-    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>) {
+    fn coverage(&mut self, _bound: f64) -> Coverage {
+        // A text that shares no term with the query is at distance 1.
+        if self.buckets.is_empty() { Coverage::Certain { nearer_than: 1.0 } } else { Coverage::Unknown }
+    }
+
+    fn advance(&mut self, _state: ProbeState, round: &mut Vec<Bucket>) {
         round.append(&mut self.buckets);
-        if round.is_empty() && std::mem::take(&mut self.may_scan_all) && status.bound >= 1.0 {
+        if round.is_empty() && std::mem::take(&mut self.may_scan_all) {
             round.push(Bucket::EVERYTHING);
         }
     }

@@ -6,7 +6,7 @@
 use fastrand::Rng;
 
 use super::definition::Definition;
-use super::hashing::{Bucket, Demand, Hashing, PROBE_COST, Probe, Status};
+use super::hashing::{Bucket, Coverage, Hashing, PROBE_COST, Probe, ProbeState, SearchParams};
 use super::sketch::{Scanner, Sketch};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
@@ -89,15 +89,15 @@ impl Hashing for MultiIndex {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let steps = Steps {
             keys: self.keys(query).collect(),
             bits: self.hashes(),
-            probes: demand.probes,
+            probes: params.probes,
             next: Some(0),
             taken: 0,
         };
-        (Box::new(steps), self.sketch.scanner(query, demand.errors()))
+        (Box::new(steps), self.sketch.scanner(query, params.errors()))
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
@@ -114,8 +114,12 @@ struct Steps {
 }
 
 impl Probe for Steps {
-    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>) {
-        let Some(step) = self.next.take().filter(|&step| step as f64 <= status.bound) else { return };
+    fn coverage(&mut self, _bound: f64) -> Coverage {
+        Coverage::Certain { nearer_than: self.next.map_or(f64::INFINITY, |step| step as f64) }
+    }
+
+    fn advance(&mut self, status: ProbeState, round: &mut Vec<Bucket>) {
+        let Some(step) = self.next.take() else { return };
         let bucket = |table: usize, flipped: u32| Bucket::new(table, self.keys[table] ^ flipped);
         if let Some(probes) = self.probes {
             let fewest_first = (0..=self.bits).flat_map(|flips| masks(self.bits, flips)).take(probes);

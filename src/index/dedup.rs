@@ -15,8 +15,9 @@ use crate::error::{Error, Result, ensure_option};
 use crate::job::{Job, Resources};
 use crate::metric::{Metric, Space};
 use crate::record::{Id, Payload, Record};
-use crate::search::{Corpus, Found, Place, Request, Scope, Search};
+use crate::search::{Found, Request, Scope, Search};
 use crate::settings::Settings;
+use crate::snapshot::{Corpus, RowAddress};
 use crate::storage::Folder;
 
 const WAVE: usize = 256;
@@ -178,7 +179,7 @@ impl Verdicts {
     fn next_wave(&mut self, request: &Request, space: &Space) -> Result<Vec<Verdict>> {
         self.job.report("comparing", self.next as usize, self.index.len())?;
         let rows: Vec<u32> = (self.next..self.index.len() as u32).take(WAVE).collect();
-        let matches = self.job.map(&rows, |&row| self.matches(Place { part: 0, row }, request, space))?;
+        let matches = self.job.map(&rows, |&row| self.matches(RowAddress { segment: 0, row }, request, space))?;
         self.next += rows.len() as u32;
 
         let (corpus, mut verdicts) = (&self.index.snapshot.corpus, Vec::new());
@@ -197,19 +198,19 @@ impl Verdicts {
                 }
             };
             self.kept.extend(duplicate.is_none().then_some(row));
-            let (row, id) = names(corpus, Place { part: 0, row })?;
+            let (row, id) = names(corpus, RowAddress { segment: 0, row })?;
             verdicts.push(Verdict { row, id, duplicate });
         }
         Ok(verdicts)
     }
 
-    fn matches(&self, own: Place, request: &Request, space: &Space) -> Result<Matches> {
+    fn matches(&self, own: RowAddress, request: &Request, space: &Space) -> Result<Matches> {
         let corpus = &self.index.snapshot.corpus;
         if let Some(other) = self.against.as_ref().map(|index| &index.snapshot)
             && let Some(space_there) = other.schema.space()
         {
             let query = space_there.point(&corpus.record(space, own)?.item)?;
-            let any = Scope { enough_before: Some(Place::END), ..Scope::EVERYTHING };
+            let any = Scope { enough_before: Some(RowAddress::END), ..Scope::EVERYTHING };
             if let Some(Found { distance, place }) =
                 other.corpus.find_near(space_there, &query, request, any)?.into_iter().min()
             {
@@ -224,11 +225,11 @@ impl Verdicts {
             return Ok(Matches::Earlier(Vec::new()));
         }
         // A copy is never kept: it matches its first, or whatever that matched.
-        let admits = |place: Place| place < own && (place.row >= self.next || self.kept.contains(place.row));
+        let admits = |place: RowAddress| place < own && (place.row >= self.next || self.kept.contains(place.row));
         let scope = Scope {
             admits: Some(&admits),
             copies: false,
-            enough_before: Some(Place { part: 0, row: self.next }),
+            enough_before: Some(RowAddress { segment: 0, row: self.next }),
             ..Scope::EVERYTHING
         };
         corpus.find_near(space, &corpus.point(space, own)?, request, scope).map(Matches::Earlier)
@@ -242,8 +243,8 @@ struct Given {
 }
 
 /// A record's row in the input, and its id there.
-fn names(corpus: &Corpus, place: Place) -> Result<(u64, Id)> {
-    let (number, payload) = (corpus.id(place)?, corpus.rows(place.part).payload(place.row)?);
+fn names(corpus: &Corpus, place: RowAddress) -> Result<(u64, Id)> {
+    let (number, payload) = (corpus.id(place)?, corpus.rows(place.segment).payload(place.row)?);
     let given = payload.and_then(|payload| serde_json::from_str(payload.as_str()).ok()).map(|Given { id }| id);
     Ok((number.as_integer().unwrap_or_default(), given.unwrap_or(number)))
 }

@@ -95,7 +95,7 @@ pub struct Measurement {
     pub recall: f64,
     /// The rate, with the pages in memory.
     pub queries_per_second: f64,
-    /// Buckets probed, on average.
+    /// HashTables probed, on average.
     pub buckets: f64,
     /// Sketches scanned, on average.
     pub sketches: f64,

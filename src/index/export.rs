@@ -3,7 +3,7 @@ use std::fmt;
 use super::Index;
 use crate::error::Result;
 use crate::record::Record;
-use crate::search::Place;
+use crate::snapshot::RowAddress;
 
 /// Rows are looked for this many at a time.
 const RUN: usize = 1024;
@@ -11,14 +11,14 @@ const RUN: usize = 1024;
 /// The records of one snapshot, read as they are asked for.
 pub struct Records {
     index: Index,
-    next: Place,
-    run: std::vec::IntoIter<Place>,
+    next: RowAddress,
+    run: std::vec::IntoIter<RowAddress>,
 }
 
 impl Index {
     /// Every record, in the order in which they were last added.
     pub fn export(&self) -> Records {
-        Records { index: self.clone(), next: Place { part: 0, row: 0 }, run: Vec::new().into_iter() }
+        Records { index: self.clone(), next: RowAddress { segment: 0, row: 0 }, run: Vec::new().into_iter() }
     }
 }
 

@@ -3,12 +3,12 @@
 use serde::Serialize;
 
 use super::Index;
-use super::snapshot::Snapshot;
 use crate::error::Result;
 use crate::family::Family;
 use crate::metric::{Metric, Space};
 use crate::record::ItemKind;
-use crate::search::Part;
+use crate::snapshot::SegmentReader;
+use crate::snapshot::Snapshot;
 use crate::storage::{FORMAT_VERSION, Postings};
 use crate::text::Shingle;
 
@@ -62,7 +62,7 @@ pub struct SegmentInfo {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct TableInfo {
-    /// Buckets that have entries.
+    /// HashTables that have entries.
     pub buckets: usize,
     /// Their mean size.
     pub mean: f64,
@@ -76,7 +76,7 @@ impl Index {
         let Snapshot { manifest, schema, corpus, log, .. } = &*self.snapshot;
         let files = manifest.paged_files();
         let space = schema.space();
-        let segments = space.into_iter().flat_map(|space| corpus.parts.iter().map(|part| describe(part, space)));
+        let segments = space.into_iter().flat_map(|space| corpus.segments.iter().map(|part| describe(part, space)));
         Ok(Info {
             count: self.len(),
             metric: schema.metric(),
@@ -94,8 +94,8 @@ impl Index {
     }
 }
 
-fn describe(part: &Part, space: &Space) -> Result<SegmentInfo> {
-    let (postings, hashes) = (&part.buckets.postings, part.buckets.hashing(space)?.hashes());
+fn describe(part: &SegmentReader, space: &Space) -> Result<SegmentInfo> {
+    let (postings, hashes) = (&part.tables.postings, part.tables.hashing(space)?.hashes());
     let tables = (0..postings.tables()).map(|table| describe_table(postings, table)).collect::<Result<_>>()?;
     Ok(SegmentInfo { count: part.live(), dead: part.dead.len(), hashes, tables })
 }

@@ -1,6 +1,5 @@
 //! What users hold. An [`Index`] is a snapshot to read from; all that changes one is in `write`.
 
-mod commit;
 mod dedup;
 mod eval;
 mod export;
@@ -8,13 +7,11 @@ mod info;
 mod pairs;
 mod reader;
 mod salvage;
-mod schema;
 mod sink;
-mod snapshot;
 mod verify;
 mod write;
 
-pub use commit::Commit;
+pub use crate::snapshot::Commit;
 pub use dedup::{Dedup, Duplicate, Verdict, Verdicts};
 pub use eval::{Eval, Evaluation, Measurement};
 pub use export::Records;

@@ -14,7 +14,8 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::metric::Space;
 use crate::record::Id;
-use crate::search::{Found, Place, Request, Scope, Search};
+use crate::search::{Found, Request, Scope, Search};
+use crate::snapshot::RowAddress;
 
 /// Two records that are near each other.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -35,12 +36,12 @@ pub struct Pairs {
     /// `None` once there is nothing more to find.
     request: Option<Request>,
     with_company: Option<RoaringBitmap>,
-    next: Place,
+    next: RowAddress,
     done: usize,
     /// Rows to query next. It shrinks where each has many pairs.
     wave: usize,
     /// The rows of the last wave, each with the later ones that are near it. Both lists are last first.
-    found: Vec<(Place, Vec<Found>)>,
+    found: Vec<(RowAddress, Vec<Found>)>,
 }
 
 impl Index {
@@ -65,7 +66,7 @@ impl Index {
             .metric()
             .map(|metric| search.resolve_join(metric, &self.snapshot.schema.settings.tuning))
             .transpose()?;
-        let (job, next) = (search.resources.start()?, Place { part: 0, row: 0 });
+        let (job, next) = (search.resources.start()?, RowAddress { segment: 0, row: 0 });
         let with_company = self.rows_with_company(request.as_ref())?;
         Ok(Pairs { index: self.clone(), job, request, with_company, next, done: 0, wave: 1, found: Vec::new() })
     }
@@ -81,7 +82,7 @@ impl Pairs {
             if self.with_company.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
                 return Ok((own, Vec::new()));
             }
-            let scope = Scope { admits: Some(&|place| place > own), first_part: own.part, ..Scope::EVERYTHING };
+            let scope = Scope { admits: Some(&|place| place > own), first_part: own.segment, ..Scope::EVERYTHING };
             let mut found = corpus.find_near(space, &corpus.point(space, own)?, request, scope)?;
             found.sort_unstable_by_key(|found| Reverse(found.place));
             Ok((own, found))

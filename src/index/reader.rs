@@ -6,12 +6,12 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
-use super::snapshot::Snapshot;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::metric::Metric;
 use crate::record::{Id, IdKind, Item, ItemKind, Record, plain_integer};
 use crate::search::{Hits, Request, Search};
+use crate::snapshot::Snapshot;
 use crate::storage::Folder;
 
 /// A read-only view of an index, as of one commit.
@@ -109,7 +109,7 @@ impl Index {
     pub(crate) fn check_query(&self, item: &Item, search: &Search) -> Result<()> {
         // Preparing a query costs more than checking an item, and most queries are plain items.
         let prepare =
-            |space: &crate::metric::Space| space.admit(item).or_else(|_| space.query(item, search.flaws).map(drop));
+            |space: &crate::metric::Space| space.admit(item).or_else(|_| space.query(item, search.mask).map(drop));
         self.snapshot.schema.space().map_or(Ok(()), prepare)
     }
 

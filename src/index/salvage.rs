@@ -7,11 +7,11 @@ use std::path::Path;
 use roaring::RoaringBitmap;
 
 use super::Index;
-use super::schema::Schema;
 use crate::error::{Error, Result};
 use crate::metric::Space;
 use crate::record::{Id, Record};
-use crate::search::read_record;
+use crate::snapshot::Schema;
+use crate::snapshot::read_record;
 use crate::storage::log::{Change, Log};
 use crate::storage::{FileKind, Folder, Row, Rows, SegmentEntry, Tail, deletions};
 

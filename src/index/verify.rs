@@ -4,10 +4,10 @@ use std::path::Path;
 use std::sync::Arc;
 
 use super::Index;
-use super::schema::Schema;
-use super::snapshot::{Snapshot, with_current_manifest};
 use crate::error::{Error, Result};
 use crate::job::{Job, Resources};
+use crate::snapshot::Schema;
+use crate::snapshot::{Snapshot, with_current_manifest};
 use crate::storage::log::Log;
 use crate::storage::{FileEntry, Folder, Manifest, verify_pages};
 
@@ -67,8 +67,8 @@ fn open_sound(folder: &Folder, earlier: Option<&Snapshot>, job: &Job) -> Result<
         let problem = check_files(folder, manifest, &mut sound, job)?.problems.into_iter().next();
         problem.map_or_else(|| Snapshot::load(folder, manifest, earlier), Err)
     })?;
-    for (part, space) in snapshot.corpus.parts.iter().zip(snapshot.schema.space().into_iter().cycle()) {
-        part.buckets.hashing(space)?;
+    for (part, space) in snapshot.corpus.segments.iter().zip(snapshot.schema.space().into_iter().cycle()) {
+        part.tables.hashing(space)?;
     }
     Ok(snapshot)
 }

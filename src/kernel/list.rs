@@ -29,7 +29,7 @@ impl Line {
     }
 }
 
-/// A run of entries. Buckets are not padded, so a list may share its first and last block with its neighbours.
+/// A run of entries. HashTables are not padded, so a list may share its first and last block with its neighbours.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct List<'a> {
     lines: &'a [Line],

@@ -3,7 +3,7 @@ use std::fmt;
 use roaring::RoaringBitmap;
 
 use crate::error::{Error, Result, ensure_option};
-use crate::family::{self, Demand, Family, Hashing, MINIMA_WORDS, Training};
+use crate::family::{self, Family, Hashing, MINIMA_WORDS, SearchParams, Training};
 use crate::job::Resources;
 use crate::maths::mix;
 use crate::metric::{Metric, Space};
@@ -34,7 +34,7 @@ use crate::storage::{Entries, Tail};
 pub struct Bands {
     space: Space,
     hashing: Box<dyn Hashing>,
-    demand: Demand,
+    params: SearchParams,
 }
 
 /// What a join needs to know of an item until its candidates are verified.
@@ -70,12 +70,12 @@ impl Bands {
         let training =
             Training { space: &space, tuning: &tuning, segment: &Tail::default(), count: 0, rows, seen: rows, job };
         let hashing = family.fit(&training)?;
-        let demand = Demand { miss: request.miss, radius: request.radius, probes: None, effort: None };
+        let params = SearchParams { miss: request.miss, radius: request.radius, probes: None, effort: None };
         ensure_option!(
-            hashing.stays_home(demand),
+            hashing.stays_home(params),
             "these bands cannot reach that recall at that threshold; lower the recall, or allow more space or tables"
         );
-        Ok(Self { space, hashing, demand })
+        Ok(Self { space, hashing, params })
     }
 
     /// The number of keys that each item has.
@@ -97,14 +97,14 @@ impl Bands {
         let foreign = |_| Error::BadRecord("a sketch has the wrong length; pass it as it was signed".into());
         let words =
             sketches.into_iter().map(|sketch| bytemuck::try_pod_read_unaligned(sketch.as_ref()).map_err(foreign));
-        Ok(family::close_pairs(&words.collect::<Result<Vec<_>>>()?, self.demand))
+        Ok(family::close_pairs(&words.collect::<Result<Vec<_>>>()?, self.params))
     }
 
     /// The exact distance between two items, if it is within the threshold.
     pub fn verify(&self, a: &Item, b: &Item) -> Result<Option<f64>> {
         let mut stored = Vec::new();
         self.space.encode(b, &mut stored)?;
-        Ok(self.space.point(a)?.distance(&stored).filter(|&distance| Some(distance) <= self.demand.radius))
+        Ok(self.space.point(a)?.distance(&stored).filter(|&distance| Some(distance) <= self.params.radius))
     }
 }
 

@@ -16,7 +16,7 @@ use std::fmt;
 use std::str::FromStr;
 
 pub(crate) use point::Point;
-pub(crate) use query::Flaws;
+pub(crate) use query::QueryMask;
 pub(crate) use space::Space;
 
 use crate::as_text::serde_as_text;

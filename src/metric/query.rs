@@ -11,14 +11,14 @@ use crate::record::{Item, ItemKind};
 
 /// What is wrong with a query, and should not count.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
-pub(crate) struct Flaws {
+pub(crate) struct QueryMask {
     /// Whether NaN marks an unknown coordinate.
     pub missing: bool,
     /// The number of coordinates to leave out of each distance.
     pub ignore_worst: usize,
 }
 
-impl Flaws {
+impl QueryMask {
     pub fn check(self, metric: Metric) -> Result<()> {
         ensure_option!(
             !self.missing || metric.item_kinds() == [ItemKind::Vector],
@@ -35,15 +35,13 @@ impl Flaws {
 
 impl Space {
     /// Checks a query and prepares it.
-    pub fn query(&self, item: &Item, flaws: Flaws) -> Result<Point> {
-        let is_flawless = flaws == Flaws::default();
+    pub fn query(&self, item: &Item, mask: QueryMask) -> Result<Point> {
+        let is_flawless = mask == QueryMask::default();
         match (item, self.flat) {
             (Item::Vector(values), Some(flat)) if is_flawless => {
                 self.admit(item).map(|()| Point::ToFlats { values: floats::widen(values), points: flat + 1 })
             }
-            (Item::Vector(values), None) if !is_flawless && values.len() == self.dimension => {
-                self.flawed(values, flaws)
-            }
+            (Item::Vector(values), None) if !is_flawless && values.len() == self.dimension => self.flawed(values, mask),
             (Item::Flat(points), _) => {
                 let metric = self.metric;
                 ensure_option!(metric == Metric::Euclidean, "the distance to a flat is Euclidean, not {metric}");
@@ -56,7 +54,7 @@ impl Space {
                 ensure_option!(self.flat.is_none(), "a query for flats can have no missing or ignored coordinates");
                 let has_gaps = || matches!(item, Item::Vector(values) if values.iter().any(|value| value.is_nan()));
                 self.point(item).map_err(|error| match error {
-                    Error::BadRecord(fault) if !flaws.missing && has_gaps() => {
+                    Error::BadRecord(fault) if !mask.missing && has_gaps() => {
                         Error::BadRecord(format!("{fault}; to search by the others, give the missing option"))
                     }
                     other => other,
@@ -65,7 +63,7 @@ impl Space {
         }
     }
 
-    fn flawed(&self, values: &[f32], Flaws { missing, ignore_worst }: Flaws) -> Result<Point> {
+    fn flawed(&self, values: &[f32], QueryMask { missing, ignore_worst }: QueryMask) -> Result<Point> {
         let is_known = |value: &f32| !(missing && value.is_nan());
         let known = Vec::from_iter(values.iter().copied().filter(is_known));
         ensure_record!(!known.is_empty(), "every coordinate is missing; a query needs at least one");

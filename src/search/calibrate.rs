@@ -10,15 +10,16 @@ use fastrand::Rng;
 use roaring::RoaringBitmap;
 
 use super::Request;
-use super::calibration::{Calibration, Level, Rung};
 use super::nearest::Nearest;
 use super::walk::Walk;
-use super::{Buckets, Part, Place, Scope, Work};
+use super::{Scope, Work};
 use crate::error::Result;
-use crate::family::{Demand, Effort, Hashing};
+use crate::family::{Effort, Hashing, SearchParams};
 use crate::job::Job;
 use crate::maths;
 use crate::metric::Space;
+use crate::snapshot::{Calibration, CalibrationPoint, Level};
+use crate::snapshot::{HashTables, RowAddress, SegmentReader};
 use crate::storage::Segment;
 
 /// Each k that is measured, with the share of the held-out rows that it uses: a larger k averages more in each query.
@@ -49,25 +50,25 @@ pub(crate) fn hold_out(rows: &RoaringBitmap, share: f64, space: &Space, seed: u6
 
 pub(crate) fn calibrate(
     segment: &Arc<Segment>,
-    buckets: Buckets,
+    buckets: HashTables,
     held: &[u32],
     space: &Space,
     job: &Job,
-) -> Result<Arc<Buckets>> {
+) -> Result<Arc<HashTables>> {
     // Rows that were dead from the start are in no bucket, so none need be named.
-    let mut part = Part { segment: segment.clone(), buckets: Arc::new(buckets), dead: Arc::default() };
-    let hashing = part.buckets.hashing(space)?;
+    let mut part = SegmentReader { rows: segment.clone(), tables: Arc::new(buckets), dead: Arc::default() };
+    let hashing = part.tables.hashing(space)?;
     if hashing.needs_calibration() && !held.is_empty() {
         let calibration = Calibrator { part: &part, hashing, space, job }.measure(held)?;
-        if let Some(buckets) = Arc::get_mut(&mut part.buckets) {
+        if let Some(buckets) = Arc::get_mut(&mut part.tables) {
             buckets.calibration = calibration;
         }
     }
-    Ok(part.buckets)
+    Ok(part.tables)
 }
 
 struct Calibrator<'a> {
-    part: &'a Part,
+    part: &'a SegmentReader,
     hashing: &'a dyn Hashing,
     space: &'a Space,
     job: &'a Job,
@@ -116,7 +117,7 @@ impl Calibrator<'_> {
         let mut dials = DIALS.map(|turn| (turn, None));
         for _ in 0..MOST_STEPS {
             left.retain(|query| query.miss > 0.0);
-            rungs.push(Rung { miss: miss_with_margin(&left, total, k) as f32, effort });
+            rungs.push(CalibrationPoint { miss: miss_with_margin(&left, total, k) as f32, effort });
             // The last few neighbours cost the most to find, and the margin would hide the gain.
             if left.iter().map(|query| query.miss).sum::<f64>() <= 0.5 {
                 break;
@@ -145,15 +146,14 @@ impl Calibrator<'_> {
 
     /// For each row, the distances of its `k` nearest others in order. The searches take turns, a round at a time.
     fn search(&self, rows: &[u32], k: usize, effort: Option<Effort>) -> Result<Vec<(Vec<f64>, Work)>> {
-        let queries =
-            rows.iter().map(|&row| self.space.point_at(&*self.part.segment, row)).collect::<Result<Vec<_>>>()?;
+        let queries = rows.iter().map(|&row| self.space.point_at(&*self.part.rows, row)).collect::<Result<Vec<_>>>()?;
         let request = Request { k, ..Request::default() };
-        let demand = Demand { miss: TRUTH_MISS, radius: None, probes: None, effort };
-        let others: Vec<_> = rows.iter().map(|&row| move |place: Place| place.row != row).collect();
+        let params = SearchParams { miss: TRUTH_MISS, radius: None, probes: None, effort };
+        let others: Vec<_> = rows.iter().map(|&row| move |place: RowAddress| place.row != row).collect();
         let scope = |is_other| Scope { admits: Some(is_other), copies: false, ..Scope::EVERYTHING };
         let mut nearest: Vec<_> =
             others.iter().map(|is_other| Nearest::new(&request, self.space.metric, scope(is_other))).collect();
-        let start = |(query, nearest)| Walk::new(self.part, 0, query, self.hashing.probe(query, demand), nearest);
+        let start = |(query, nearest)| Walk::new(self.part, 0, query, (self.hashing, params), nearest);
         let mut walks: VecDeque<_> = queries.iter().zip(&mut nearest).map(start).collect();
         while let Some(mut walk) = walks.pop_front() {
             if walk.step(&request)? {

@@ -4,9 +4,10 @@ use std::ops::{AddAssign, Deref};
 
 use serde::{Serialize, Serializer};
 
-use super::{Corpus, Found};
+use super::Found;
 use crate::error::Result;
 use crate::record::{Id, Payload};
+use crate::snapshot::Corpus;
 
 /// A record that is near the query.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -25,7 +26,7 @@ pub struct Hit {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Work {
-    /// Buckets probed. A scan of a whole table counts as one.
+    /// HashTables probed. A scan of a whole table counts as one.
     pub buckets: u64,
     /// Sketches scanned.
     pub sketches: u64,
@@ -89,7 +90,7 @@ impl Hits {
     fn named(corpus: &Corpus, named: Vec<(Found, Id)>, work: Work) -> Result<Self> {
         let mut hits = Vec::with_capacity(named.len());
         for (Found { distance, place }, id) in named {
-            hits.push(Hit { id, distance, payload: corpus.rows(place.part).payload(place.row)? });
+            hits.push(Hit { id, distance, payload: corpus.rows(place.segment).payload(place.row)? });
         }
         Ok(Self { hits, count: None, work })
     }

@@ -8,9 +8,10 @@ use rustc_hash::FxHashSet;
 
 use super::Request;
 use super::nearest::Nearest;
-use super::{Part, Scope, exact};
+use super::{Scope, exact};
 use crate::error::Result;
 use crate::metric::{Point, Space};
+use crate::snapshot::SegmentReader;
 use crate::storage::{Rows, Tail};
 
 /// A query goes at least this many times as far as the last bucket that gave a hit, and further for a high recall.
@@ -24,7 +25,7 @@ const NARROW: f64 = 0.05;
 
 /// One query's search of one segment.
 pub(super) struct Landmarks<'a> {
-    pub part: &'a Part,
+    pub part: &'a SegmentReader,
     pub number: u32,
     pub space: &'a Space,
     pub request: &'a Request,
@@ -34,7 +35,7 @@ pub(super) struct Landmarks<'a> {
 impl Landmarks<'_> {
     pub fn search(&self, nearest: &mut Nearest) -> Result<()> {
         let Self { part, number, space, query, .. } = *self;
-        let centres = part.buckets.centres(space)?;
+        let centres = part.tables.centres(space)?;
         let passing = nearest.scope.passing_in(number);
         if centres.len() == 0 || passing.is_some_and(|rows| (rows.len() as f64) < NARROW * part.live() as f64) {
             return exact::scan_segment(part, number, query, nearest);
@@ -47,7 +48,7 @@ impl Landmarks<'_> {
             }
             let before = (nearest.bound(), nearest.len());
             let rows = self.rows_around(ranked[probed], nearest, &mut seen)?;
-            exact::scan(&*part.segment, number, rows.into_iter(), query, nearest)?;
+            exact::scan(&*part.rows, number, rows.into_iter(), query, nearest)?;
             probed += 1;
             if (nearest.bound(), nearest.len()) != before || nearest.bound().is_infinite() {
                 last_gain = last_gain.max(probed);
@@ -76,8 +77,8 @@ impl Landmarks<'_> {
 
     /// The live rows around a centre that have not been seen, with their copies, in order.
     fn rows_around(&self, centre: u32, nearest: &mut Nearest, seen: &mut FxHashSet<u32>) -> Result<Vec<u32>> {
-        let (Part { segment, buckets, dead }, mut rows) = (self.part, Vec::new());
-        let list = buckets.request(buckets.hashing(self.space)?.around(centre), nearest.residence)?.take()?;
+        let (SegmentReader { rows: segment, tables: buckets, dead }, mut rows) = (self.part, Vec::new());
+        let list = buckets.request(buckets.hashing(self.space)?.around(centre), nearest.page_cache)?.take()?;
         nearest.work.buckets += 1;
         for row in list.rows().filter(|&row| seen.insert(row)) {
             rows.extend([row].into_iter().chain(buckets.postings.copies_of(row)?).filter(|&row| !dead.contains(row)));

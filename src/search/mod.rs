@@ -1,25 +1,20 @@
 //! Answering a query: probe the buckets, scan their sketches, and measure the few survivors exactly.
 
-mod buckets;
 mod calibrate;
-mod calibration;
-mod corpus;
 mod costs;
 mod exact;
 mod hits;
 mod landmarks;
 mod nearest;
 mod options;
-mod passing;
 mod question;
 mod request;
 mod scope;
+mod stop;
 mod variants;
 mod walk;
 
-pub(crate) use buckets::Buckets;
 pub(crate) use calibrate::{calibrate, hold_out};
-pub(crate) use corpus::{Corpus, Part, Place, read_record};
 pub use hits::{Count, Hit, Hits, Work};
 pub(crate) use nearest::Found;
 pub use options::Search;
@@ -34,14 +29,15 @@ use self::question::Question;
 use self::request::Variant;
 use self::variants::{count, diverse, fair, related};
 use crate::error::{Result, ensure_option};
-use crate::family::Demand;
+use crate::family::SearchParams;
 use crate::limits;
 use crate::metric::{Point, Space};
 use crate::record::Item;
+use crate::snapshot::Corpus;
 
 impl Corpus {
     pub fn search(&self, space: &Space, item: &Item, search: &Search) -> Result<Hits> {
-        let (request, query) = (search.resolve(space.metric)?, space.query(item, search.flaws)?);
+        let (request, query) = (search.resolve(space.metric)?, space.query(item, search.mask)?);
         ensure_option!(
             space.flat.is_none() || request.probes.is_none(),
             "flats are in no buckets; give a recall instead"
@@ -64,7 +60,7 @@ impl Corpus {
         ensure_option!(count <= most, "that is {count} related queries, over the limit of {most}; split the group");
         space.refuse_flats()?;
         let prepare = |(number, item)| {
-            space.query(item, search.flaws).map_err(|error| error.about(format_args!("query {number}")))
+            space.query(item, search.mask).map_err(|error| error.about(format_args!("query {number}")))
         };
         let queries = items.enumerate().map(prepare).collect::<Result<Vec<_>>>()?;
         self.ask(space, request, search, |question| related::answer(question, &queries, search.related.unwrap_or(0.0)))
@@ -91,8 +87,8 @@ impl Corpus {
     /// If the corpus is one segment whose rows would meet only in their own buckets, the rows that could meet any.
     /// The others, which in most corpora are most, need not be hashed again to be told that they have no neighbour.
     pub fn rows_with_company(&self, space: &Space, request: &Request) -> Result<Option<RoaringBitmap>> {
-        let ([part], 0, false) = (&self.parts[..], self.tail.live(), request.exact) else { return Ok(None) };
-        let demand = Demand { miss: request.miss, radius: request.radius, probes: request.probes, effort: None };
-        part.buckets.hashing(space)?.stays_home(demand).then(|| part.buckets.postings.rows_with_company()).transpose()
+        let ([part], 0, false) = (&self.segments[..], self.tail.live(), request.exact) else { return Ok(None) };
+        let params = SearchParams { miss: request.miss, radius: request.radius, probes: request.probes, effort: None };
+        part.tables.hashing(space)?.stays_home(params).then(|| part.tables.postings.rows_with_company()).transpose()
     }
 }

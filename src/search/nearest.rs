@@ -4,15 +4,16 @@ use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
 use super::Request;
-use super::{Corpus, Hits, Place, Scope, Work};
+use super::{Hits, Scope, Work};
 use crate::error::Result;
 use crate::metric::Metric;
-use crate::storage::Residence;
+use crate::snapshot::{Corpus, RowAddress};
+use crate::storage::PageCache;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Found {
     pub distance: f64,
-    pub place: Place,
+    pub place: RowAddress,
 }
 
 impl Ord for Found {
@@ -49,13 +50,13 @@ pub(super) struct Nearest<'a> {
     has_enough: bool,
     least_distance: f64,
     pub work: Work,
-    pub residence: Residence,
+    pub page_cache: PageCache,
 }
 
 impl<'a> Nearest<'a> {
     pub fn new(request: &Request, metric: Metric, mut scope: Scope<'a>) -> Self {
         if request.is_near() {
-            scope.enough_before = Some(Place::END);
+            scope.enough_before = Some(RowAddress::END);
         }
         Self {
             scope,
@@ -67,7 +68,7 @@ impl<'a> Nearest<'a> {
             has_enough: request.k == 0,
             least_distance: metric.least_distance(),
             work: Work::default(),
-            residence: Residence::Assumed,
+            page_cache: PageCache::Warm,
         }
     }
 
@@ -101,7 +102,7 @@ impl<'a> Nearest<'a> {
     }
 
     #[inline]
-    pub fn offer(&mut self, distance: f64, place: Place) {
+    pub fn offer(&mut self, distance: f64, place: RowAddress) {
         if self.would_take(distance) {
             self.admit(Found { distance, place });
         }
@@ -134,8 +135,8 @@ impl<'a> Nearest<'a> {
 
     pub fn into_hits(self, corpus: &Corpus) -> Result<Hits> {
         for Found { place, .. } in self.found() {
-            let part = corpus.parts.get(place.part as usize);
-            part.map_or(Ok(()), |part| part.segment.request_details(place.row, self.residence))?;
+            let part = corpus.segments.get(place.segment as usize);
+            part.map_or(Ok(()), |part| part.rows.request_details(place.row, self.page_cache))?;
         }
         Hits::by_distance(corpus, self.found(), self.k, self.work)
     }

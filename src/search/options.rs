@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use crate::filter::Filter;
 use crate::job::Resources;
-use crate::metric::Flaws;
+use crate::metric::QueryMask;
 use crate::record::Id;
 
 /// The options of a search. Build one once, and use it for any number of queries.
@@ -33,7 +33,7 @@ pub struct Search {
     pub(super) sample: Option<usize>,
     pub(super) count: bool,
     pub(super) seed: Option<u64>,
-    pub(crate) flaws: Flaws,
+    pub(crate) mask: QueryMask,
     pub(super) timeout: Option<Duration>,
     pub(crate) related: Option<f64>,
     pub(crate) resources: Resources,
@@ -153,13 +153,13 @@ impl Search {
 
     /// Lets NaN in a query mark an unknown coordinate. Distances are then over the others alone.
     pub fn missing(mut self, missing: bool) -> Self {
-        self.flaws.missing = missing;
+        self.mask.missing = missing;
         self
     }
 
     /// Leaves out of each distance the `coordinates` in which that record differs most from the query.
     pub fn ignore_worst(mut self, coordinates: usize) -> Self {
-        self.flaws.ignore_worst = coordinates;
+        self.mask.ignore_worst = coordinates;
         self
     }
 

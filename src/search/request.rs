@@ -7,7 +7,7 @@ use xxhash_rust::xxh3::xxh3_64_with_seed;
 use super::{Count, Hits, Search, Work};
 use crate::error::{Result, ensure_option};
 use crate::family::{Tuning, check_recall};
-use crate::metric::{Flaws, Metric};
+use crate::metric::{Metric, QueryMask};
 use crate::record::Item;
 use crate::{defaults, limits};
 
@@ -39,8 +39,9 @@ impl Search {
             ensure_option!(search.radius.is_some(), "give {choice}, to say what counts as near under {metric}");
         }
         ensure_option!(search.k.is_none() && search.approx.is_none(), "pairs take no k or approx; leave them out");
-        let is_plain =
-            search.variant(metric)? == Variant::Nearest && search.related.is_none() && search.flaws == Flaws::default();
+        let is_plain = search.variant(metric)? == Variant::Nearest
+            && search.related.is_none()
+            && search.mask == QueryMask::default();
         ensure_option!(is_plain && search.filters.is_empty(), "pairs take no filter, and ask no other question");
         if !search.exact && search.probes.is_none() {
             search.recall.get_or_insert(defaults::THOROUGH_RECALL);
@@ -82,7 +83,7 @@ impl Search {
     }
 
     fn variant(&self, metric: Metric) -> Result<Variant> {
-        self.flaws.check(metric)?;
+        self.mask.check(metric)?;
         let variants = [
             self.diverse.then_some(("diverse", Variant::Diverse)),
             self.sample.map(|draws| ("sample", Variant::Sample(draws))),

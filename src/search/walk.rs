@@ -9,12 +9,13 @@ use rustc_hash::FxHashSet;
 
 use super::Request;
 use super::nearest::Nearest;
-use super::{Part, Place, Scope, Work};
+use super::{Scope, Work};
 use crate::error::Result;
-use crate::family::{Bucket, Probe, Scanner, Status};
+use crate::family::{Bucket, Probe, ProbeState, Scanner};
 use crate::kernel::{Candidate, List, prefetch, prefetch_pages};
 use crate::metric::Point;
-use crate::storage::{Requested, RequestedList, Residence, Rows};
+use crate::snapshot::{RowAddress, SegmentReader};
+use crate::storage::{PageCache, Requested, RequestedList, Rows};
 
 /// A long list is scanned in stretches of this many entries, so that the bound can tighten on the way.
 const STRETCH: usize = 2048;
@@ -30,10 +31,11 @@ const LEAST_MET: usize = 1000;
 const SLOW_FETCH: Duration = Duration::from_micros(10);
 
 pub(super) struct Walk<'a, 's> {
-    part: &'a Part,
+    part: &'a SegmentReader,
     number: u32,
     query: &'a Point,
     probe: Box<dyn Probe + 'a>,
+    params: crate::family::SearchParams,
     scanner: Box<dyn Scanner + 'a>,
     nearest: &'a mut Nearest<'s>,
     round: Vec<Bucket>,
@@ -53,18 +55,20 @@ pub(super) struct Walk<'a, 's> {
 
 impl<'a, 's> Walk<'a, 's> {
     pub fn new(
-        part: &'a Part,
+        part: &'a SegmentReader,
         number: u32,
         query: &'a Point,
-        (probe, mut scanner): (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>),
+        (hashing, params): (&'a dyn crate::family::Hashing, crate::family::SearchParams),
         nearest: &'a mut Nearest<'s>,
     ) -> Self {
-        scanner.start(part.segment.len() as usize);
+        let (probe, mut scanner) = hashing.probe(query, params);
+        scanner.start(part.rows.len() as usize);
         Self {
             part,
             number,
             query,
             probe,
+            params,
             scanner,
             nearest,
             round: Vec::with_capacity(16),
@@ -86,7 +90,7 @@ impl<'a, 's> Walk<'a, 's> {
         while self.step(request)? {
             let fetched = (fetches(self.nearest.work) - before) as u32;
             if start.elapsed() > SLOW_FETCH * fetched {
-                self.nearest.residence = Residence::Doubtful;
+                self.nearest.page_cache = PageCache::Doubtful;
             }
         }
         Ok(())
@@ -99,14 +103,14 @@ impl<'a, 's> Walk<'a, 's> {
     }
 
     /// Adds the rows that the sketches cannot rule out, each once, without measuring any.
-    pub fn list_survivors(mut self, request: &Request, out: &mut Vec<Place>) -> Result<()> {
+    pub fn list_survivors(mut self, request: &Request, out: &mut Vec<RowAddress>) -> Result<()> {
         self.crowd = usize::MAX;
         while self.scan_round(request, self.candidates.len())? {}
         self.seen.reserve(self.candidates.len());
         for first in std::mem::take(&mut self.candidates).into_iter().map(Candidate::row) {
             if self.seen.insert(first) {
                 let rows = [first].into_iter().chain(self.copies_of(first)?).filter(|&row| self.is_wanted(row));
-                out.extend(rows.map(|row| Place { part: self.number, row }));
+                out.extend(rows.map(|row| RowAddress { segment: self.number, row }));
             }
         }
         Ok(())
@@ -118,7 +122,7 @@ impl<'a, 's> Walk<'a, 's> {
             return self.measure_best(usize::MAX).map(|()| false);
         }
         // A near query gives up on a round after three far items for each table, and goes on to the next.
-        self.measure_best(if request.is_near() { 3 * self.part.buckets.postings.tables() } else { request.k })?;
+        self.measure_best(if request.is_near() { 3 * self.part.tables.postings.tables() } else { request.k })?;
         Ok(!self.nearest.is_final())
     }
 
@@ -126,11 +130,16 @@ impl<'a, 's> Walk<'a, 's> {
         (self.passed + 1) as f64 / (self.met + 1) as f64
     }
 
-    /// Scans the family's next buckets, if it names any. `found` is as in [`Status`].
+    /// Scans the family's next buckets, if it names any. `found` is as in [`ProbeState`].
     fn scan_round(&mut self, request: &Request, found: usize) -> Result<bool> {
         self.nearest.scope.check_time()?;
-        let (bound, rows) = (self.nearest.bound(), self.part.buckets.postings.entries(0));
-        self.probe.next_round(Status { bound, found, scanned: self.scanned, rows }, &mut self.round);
+        let (bound, rows) = (self.nearest.bound(), self.part.tables.postings.entries(0));
+        for _ in 0..self.probe.round_length() {
+            if super::stop::is_enough(&self.params, self.probe.coverage(bound), bound, found) {
+                break;
+            }
+            self.probe.advance(ProbeState { bound, scanned: self.scanned, rows }, &mut self.round);
+        }
         if self.round.is_empty() {
             return Ok(false);
         }
@@ -147,7 +156,7 @@ impl<'a, 's> Walk<'a, 's> {
     /// Turns the round's buckets into lists, none of them empty.
     fn fetch_lists(&mut self, request: &Request) -> Result<()> {
         for &bucket in &self.round {
-            self.requested.push(self.part.buckets.request(bucket, self.nearest.residence)?);
+            self.requested.push(self.part.tables.request(bucket, self.nearest.page_cache)?);
         }
         self.lists.clear();
         for (list, bucket) in self.requested.drain(..).zip(self.round.drain(..)) {
@@ -206,13 +215,13 @@ impl<'a, 's> Walk<'a, 's> {
     }
 
     fn is_wanted(&self, row: u32) -> bool {
-        row < self.part.segment.len()
+        row < self.part.rows.len()
             && !self.part.dead.contains(row)
-            && self.nearest.scope.admits(Place { part: self.number, row })
+            && self.nearest.scope.admits(RowAddress { segment: self.number, row })
     }
 
     fn copies_of(&self, row: u32) -> Result<impl Iterator<Item = u32> + use<'a>> {
-        let copies = self.nearest.scope.copies.then(|| self.part.buckets.postings.copies_of(row)).transpose()?;
+        let copies = self.nearest.scope.copies.then(|| self.part.tables.postings.copies_of(row)).transpose()?;
         Ok(copies.into_iter().flatten())
     }
 
@@ -256,7 +265,7 @@ impl<'a, 's> Walk<'a, 's> {
     /// Measures the candidates in order, for as long as they could be hits, and offers each with its copies.
     fn measure(&mut self, candidates: &[Candidate]) -> Result<()> {
         self.nearest.scope.check_time()?;
-        let Part { segment, buckets, .. } = self.part;
+        let SegmentReader { rows: segment, tables: buckets, .. } = self.part;
         let mut last = self.last_wanted();
         let mut items = std::mem::take(&mut self.items);
         for &candidate in candidates.iter().take_while(|&&candidate| candidate <= last) {
@@ -264,7 +273,7 @@ impl<'a, 's> Walk<'a, 's> {
                 return Err(buckets.postings.malformed_list());
             }
             if self.seen.insert(candidate.row()) {
-                items.push((candidate, segment.request_item(candidate.row(), self.nearest.residence)?));
+                items.push((candidate, segment.request_item(candidate.row(), self.nearest.page_cache)?));
             }
         }
         let starts = || items.iter().map(|(_, item)| &item.place()[..item.place().len().min(BYTES_AHEAD / 2)]);
@@ -299,7 +308,7 @@ impl<'a, 's> Walk<'a, 's> {
                 break;
             }
             if self.is_wanted(row) {
-                self.nearest.offer(distance, Place { part: self.number, row });
+                self.nearest.offer(distance, RowAddress { segment: self.number, row });
             }
         }
         Ok(())

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::Folder;
-use super::paged::{PagedFile, Requested, Residence, Section};
+use super::paged::{PageCache, PagedFile, Requested, Section};
 use super::paged_writer::PagedWriter;
 use super::spool::Spool;
 use crate::error::Result;
@@ -35,8 +35,8 @@ impl Column {
     }
 
     #[inline]
-    pub fn request<'a>(&self, file: &'a PagedFile, row: u32, residence: Residence) -> Result<Requested<'a>> {
-        file.request(self.values, self.range(file, row)?, residence)
+    pub fn request<'a>(&self, file: &'a PagedFile, row: u32, page_cache: PageCache) -> Result<Requested<'a>> {
+        file.request(self.values, self.range(file, row)?, page_cache)
     }
 
     #[inline]

@@ -28,7 +28,7 @@ pub(crate) use fs::Lock;
 #[cfg(any(test, fuzzing))]
 pub(crate) use fs::{File, FileSystem};
 pub(crate) use manifest::{LogEntry, Manifest, SegmentEntry};
-pub(crate) use paged::{FileEntry, Requested, Residence, verify_pages};
+pub(crate) use paged::{FileEntry, PageCache, Requested, verify_pages};
 pub(crate) use postings::{Postings, RequestedList};
 pub(crate) use postings_writer::{Entries, PostingsWriter};
 pub(crate) use segment::Segment;

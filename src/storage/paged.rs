@@ -143,10 +143,10 @@ impl PagedFile {
 
     /// Starts to bring the bytes at `range` within `section` from the disk, if they may not be in memory.
     #[inline]
-    pub fn request(&self, section: Section, range: Range<usize>, residence: Residence) -> Result<Requested<'_>> {
+    pub fn request(&self, section: Section, range: Range<usize>, page_cache: PageCache) -> Result<Requested<'_>> {
         let range = self.locate(section, range)?;
         let is_checked = pages(&range).all(|page| self.is_checked(page));
-        if let Some(map) = self.scattered.as_ref().filter(|_| !is_checked || residence == Residence::Doubtful) {
+        if let Some(map) = self.scattered.as_ref().filter(|_| !is_checked || page_cache == PageCache::Doubtful) {
             self.start_reading(map, range.clone())?;
         }
         Ok(Requested { file: self, map: self.scattered.as_ref().unwrap_or(&self.map), range, is_checked })
@@ -223,9 +223,9 @@ impl PagedFile {
 
 /// Whether pages that were read before are taken to be in memory still.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(crate) enum Residence {
+pub(crate) enum PageCache {
     #[default]
-    Assumed,
+    Warm,
     /// Reads have been slow, so the index may be larger than memory.
     Doubtful,
 }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use roaring::RoaringBitmap;
 
-use super::paged::{FileEntry, PagedFile, Requested, Residence, Section};
+use super::paged::{FileEntry, PageCache, PagedFile, Requested, Section};
 use super::{FileKind, Folder};
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, Line, List};
@@ -109,14 +109,14 @@ impl Postings {
 
     /// Starts to read a run of a table's entries.
     #[inline]
-    pub fn request(&self, table: usize, entries: Range<usize>, residence: Residence) -> Result<RequestedList<'_>> {
+    pub fn request(&self, table: usize, entries: Range<usize>, page_cache: PageCache) -> Result<RequestedList<'_>> {
         let (words, section) = (self.words(), self.layout.tables[table].blocks);
         let blocks = if entries.is_empty() { 0..0 } else { entries.start / LANES..entries.end.div_ceil(LANES) };
         let byte = |block: usize| (block * words).saturating_mul(size_of::<Line>());
         if !section.offset.is_multiple_of(size_of::<Line>() as u64) {
             return Err(self.file.malformed(section));
         }
-        let lines = self.file.request(section, byte(blocks.start)..byte(blocks.end), residence)?;
+        let lines = self.file.request(section, byte(blocks.start)..byte(blocks.end), page_cache)?;
         Ok(RequestedList { lines, words, skip: entries.start % LANES, len: entries.len() })
     }
 
@@ -126,9 +126,9 @@ impl Postings {
             self.file.array::<u32>(self.layout.copies, 0..self.layout.copies.len as usize / size_of::<u32>())?;
         let mut rows = RoaringBitmap::from_iter(copies);
         for table in 0..self.tables() {
-            self.request(table, 0..self.entries(table), Residence::Assumed)?;
+            self.request(table, 0..self.entries(table), PageCache::Warm)?;
             for (_, entries) in self.buckets(table)?.filter(|(_, entries)| entries.len() > 1) {
-                rows.extend(self.request(table, entries, Residence::Assumed)?.take()?.rows());
+                rows.extend(self.request(table, entries, PageCache::Warm)?.take()?.rows());
             }
         }
         Ok(rows)

@@ -4,7 +4,7 @@ use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
 use super::column::Column;
-use super::paged::{FileEntry, PagedFile, Requested, Residence, Section};
+use super::paged::{FileEntry, PageCache, PagedFile, Requested, Section};
 use super::{FileKind, Folder, Rows};
 use crate::error::{Error, Result};
 use crate::record::{Id, IdKind, Payload};
@@ -53,15 +53,15 @@ impl Segment {
     }
 
     #[inline]
-    pub fn request_item(&self, row: u32, residence: Residence) -> Result<Requested<'_>> {
-        self.layout.items.request(&self.file, row, residence)
+    pub fn request_item(&self, row: u32, page_cache: PageCache) -> Result<Requested<'_>> {
+        self.layout.items.request(&self.file, row, page_cache)
     }
 
     /// Starts to read a row's id and payload.
     #[inline]
-    pub fn request_details(&self, row: u32, residence: Residence) -> Result<()> {
+    pub fn request_details(&self, row: u32, page_cache: PageCache) -> Result<()> {
         let mut columns = [&self.layout.ids, &self.layout.payloads].into_iter().filter(|column| !column.is_empty());
-        columns.try_for_each(|column| column.request(&self.file, row, residence).map(drop))
+        columns.try_for_each(|column| column.request(&self.file, row, page_cache).map(drop))
     }
 
     pub fn stored_payload(&self, row: u32) -> Result<&[u8]> {

@@ -20,7 +20,7 @@ use self::multi_probe::MultiProbe;
 use self::sequence::KeyShape;
 use super::Training;
 use super::geometry::Role;
-use super::hashing::{Demand, Hashing, Probe};
+use super::hashing::{Hashing, Probe, SearchParams};
 use super::sketch::{Scanner, Sketch};
 use crate::error::Result;
 use crate::limits;
@@ -77,11 +77,11 @@ impl<F: Functions> Hashing for Classic<F> {
         self.layout.sketch.words()
     }
 
-    fn stays_home(&self, demand: Demand) -> bool {
+    fn stays_home(&self, params: SearchParams) -> bool {
         let miss =
             |radius| (1.0 - self.functions.collision(radius).powf(self.hashes() as f64)).powf(self.tables() as f64);
         self.functions.treats_queries_alike()
-            && demand.radius.is_some_and(|radius| miss(radius) <= demand.bucket_miss())
+            && params.radius.is_some_and(|radius| miss(radius) <= params.bucket_miss())
     }
 
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries) {
@@ -93,11 +93,11 @@ impl<F: Functions> Hashing for Classic<F> {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let location = self.functions.locate(query, Role::Query);
         let shape = KeyShape { tables: self.tables(), hashes: self.hashes(), choices: self.functions.choices() };
-        let probe = MultiProbe::new(&self.functions, location, shape, self.layout.near, demand);
-        (Box::new(probe), self.layout.sketch.scanner(query, demand.errors()))
+        let probe = MultiProbe::new(&self.functions, location, shape, self.layout.near, params);
+        (Box::new(probe), self.layout.sketch.scanner(query, params.errors()))
     }
 
     fn encode(&self) -> Result<Vec<u8>> {

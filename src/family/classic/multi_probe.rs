@@ -6,18 +6,20 @@
 use super::functions::{Functions, Location};
 use super::sequence::{KeyShape, Sequence};
 use crate::family::hashing::PROBE_COST;
-use crate::family::{Bucket, Demand, Probe, Status};
+use crate::family::{Bucket, Coverage, Probe, ProbeState, SearchParams};
 
 pub(super) struct MultiProbe<'a> {
     functions: &'a dyn Functions,
     location: Location,
     shape: KeyShape,
     near: f64,
-    demand: Demand,
+    params: SearchParams,
     stage: Stage,
     /// For each of the location's values, at the distance last asked about.
     chances: Vec<f64>,
     chances_for: f64,
+    /// The chance that [`Probe::coverage`] last reported.
+    missed: f64,
 }
 
 enum Stage {
@@ -29,9 +31,25 @@ enum Stage {
 }
 
 impl<'a> MultiProbe<'a> {
-    pub fn new(functions: &'a dyn Functions, location: Location, shape: KeyShape, near: f64, demand: Demand) -> Self {
+    pub fn new(
+        functions: &'a dyn Functions,
+        location: Location,
+        shape: KeyShape,
+        near: f64,
+        params: SearchParams,
+    ) -> Self {
         let chances = vec![0.0; location.values.len()];
-        Self { functions, location, shape, near, demand, stage: Stage::Start, chances, chances_for: f64::NAN }
+        Self {
+            functions,
+            location,
+            shape,
+            near,
+            params,
+            stage: Stage::Start,
+            chances,
+            chances_for: f64::NAN,
+            missed: 1.0,
+        }
     }
 
     fn chances(&mut self, distance: f64) -> &[f64] {
@@ -57,12 +75,9 @@ impl<'a> MultiProbe<'a> {
         }
     }
 
-    fn probe_further(&mut self, mut sequence: Sequence, status: Status, round: &mut Vec<Bucket>) -> Stage {
-        let allowed = self.demand.bucket_miss();
-        let miss = if status.bound.is_finite() { sequence.miss(self.chances(status.bound)) } else { 1.0 };
-        if miss <= allowed {
-            return Stage::Done;
-        }
+    fn probe_further(&mut self, mut sequence: Sequence, status: ProbeState, round: &mut Vec<Bucket>) -> Stage {
+        let allowed = self.params.bucket_miss();
+        let miss = self.missed;
         // Each probe covers less than the one before, so going on at the rate so far is a least estimate of the cost.
         // It is trusted only once the bound has had time to settle.
         let (spent, everything) = (status.scanned as f64 + PROBE_COST * sequence.taken() as f64, status.rows as f64);
@@ -81,8 +96,22 @@ impl<'a> MultiProbe<'a> {
 }
 
 impl Probe for MultiProbe<'_> {
-    fn next_round(&mut self, status: Status, round: &mut Vec<Bucket>) {
-        self.stage = match (std::mem::replace(&mut self.stage, Stage::Done), self.demand.probes) {
+    fn coverage(&mut self, bound: f64) -> Coverage {
+        let sequence = match std::mem::replace(&mut self.stage, Stage::Done) {
+            Stage::OwnBuckets => self.sequence(bound),
+            Stage::Further(sequence) => sequence,
+            stage @ (Stage::Start | Stage::Done) => {
+                self.stage = stage;
+                return Coverage::Unknown;
+            }
+        };
+        self.missed = if bound.is_finite() { sequence.miss(self.chances(bound)) } else { 1.0 };
+        self.stage = Stage::Further(sequence);
+        Coverage::Chance { missed: self.missed }
+    }
+
+    fn advance(&mut self, status: ProbeState, round: &mut Vec<Bucket>) {
+        self.stage = match (std::mem::replace(&mut self.stage, Stage::Done), self.params.probes) {
             (Stage::Start, Some(probes)) => return self.fixed_probes(probes, round),
             (Stage::Start, None) => {
                 round.extend(self.shape.own_buckets(&self.location.values));

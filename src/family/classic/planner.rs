@@ -11,7 +11,7 @@ use super::survey::Survey;
 use crate::defaults;
 use crate::family::geometry::Role;
 use crate::family::hashing::PROBE_COST;
-use crate::family::{Demand, Tuning, sketch_words};
+use crate::family::{SearchParams, Tuning, sketch_words};
 use crate::metric::Metric;
 
 const QUERIES: usize = 4;
@@ -97,7 +97,7 @@ impl Trial {
         let queries = survey.points.iter().take(QUERIES).map(query).collect();
         let has_boundary = tuning.threshold.or(tuning.radius).is_some() || survey.space.metric == Metric::Jaccard;
         let recall = tuning.recall.unwrap_or(if has_boundary { defaults::THOROUGH_RECALL } else { defaults::RECALL });
-        let miss = (1.0 - recall).max(1e-6) * (1.0 - Demand::SKETCH_SHARE);
+        let miss = (1.0 - recall).max(1e-6) * (1.0 - SearchParams::SKETCH_SHARE);
         Self { rows: survey.rows as f64, miss, choices: functions.choices(), queries }
     }
 

@@ -16,7 +16,7 @@ use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
 use super::geometry::{Frame, Role};
-use super::hashing::{Bucket, Demand, Hashing, Probe};
+use super::hashing::{Bucket, Hashing, Probe, SearchParams};
 use super::sketch::{self, Scanner, Sketch, signs, sketch_words};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
@@ -167,14 +167,14 @@ impl Hashing for Learned {
         }
     }
 
-    fn probe<'a>(&'a self, query: &'a Point, demand: Demand) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
+    fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let (placed, gauge) = self.frame.place(query, Role::Query);
         let quantised = Quantised::new(&placed);
         let scanner = match &self.sketch {
-            Some(sketch) => sketch.scanner(query, demand.errors()),
-            None => Box::new(signs::Signs::new(&placed, &quantised, gauge, demand.errors())),
+            Some(sketch) => sketch.scanner(query, params.errors()),
+            None => Box::new(signs::Signs::new(&placed, &quantised, gauge, params.errors())),
         };
-        (Box::new(NearestCentres::new(self.groups.rank(quantised), gauge, demand)), scanner)
+        (Box::new(NearestCentres::new(self.groups.rank(quantised), gauge, params)), scanner)
     }
 
     fn encode(&self) -> Result<Vec<u8>> {

@@ -3,7 +3,7 @@
 //! At Jaccard distance `d` each bit differs with chance `d / 2`, and the smaller set is at least `1 - d` of the larger.
 
 use super::Scanner;
-use crate::family::Demand;
+use crate::family::SearchParams;
 use crate::family::signature::signature;
 use crate::kernel::{self, BitMeasure, BitRule, Candidate, LANES, Line, List};
 
@@ -35,7 +35,7 @@ impl Minima {
 }
 
 /// The places of each two sketches of which the earlier would survive a scan for the later.
-pub fn close_pairs(sketches: &[[u32; WORDS]], demand: Demand) -> Vec<(usize, usize)> {
+pub fn close_pairs(sketches: &[[u32; WORDS]], params: SearchParams) -> Vec<(usize, usize)> {
     if sketches.len() < 2 {
         return Vec::new();
     }
@@ -47,7 +47,7 @@ pub fn close_pairs(sketches: &[[u32; WORDS]], demand: Demand) -> Vec<(usize, usi
     let (mut pairs, mut found) = (Vec::new(), Vec::new());
     for (later, sketch) in sketches.iter().enumerate() {
         let earlier = List::new(&lines, WORDS + 1, 0, later);
-        Minima::of_sketch(sketch, demand.errors()).scan(earlier, None, demand.radius.unwrap_or(1.0), &mut found);
+        Minima::of_sketch(sketch, params.errors()).scan(earlier, None, params.radius.unwrap_or(1.0), &mut found);
         pairs.extend(found.drain(..).map(|earlier| (earlier.row() as usize, later)));
     }
     pairs

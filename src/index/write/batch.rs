@@ -7,12 +7,12 @@ use super::checkpoint::{Checkpoint, Extent};
 use super::flat_rows::{FlatRows, Gathered};
 use super::staging::Staging;
 use crate::error::{Error, Result, ensure_option, ensure_record};
-use crate::index::schema::Schema;
-use crate::index::snapshot::next_id_after;
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::Metric;
 use crate::record::{Id, IdKind, Item, Record};
+use crate::snapshot::Schema;
+use crate::snapshot::next_id_after;
 use crate::storage::Row;
 use crate::storage::log::{Change, Changes};
 

@@ -10,12 +10,12 @@ use super::postings::PostingsBuilder;
 use super::staging::{Staged, Staging};
 use super::tiers::{self, Group, Size};
 use crate::error::{Result, ensure_record};
-use crate::index::schema::{Schema, Shape};
-use crate::index::snapshot::Snapshot;
 use crate::index::{Commit, Index};
 use crate::job::Job;
 use crate::metric::Metric;
-use crate::search::{Buckets, Part};
+use crate::snapshot::Snapshot;
+use crate::snapshot::{HashTables, SegmentReader};
+use crate::snapshot::{Schema, Shape};
 use crate::storage::log::LogWriter;
 use crate::storage::{FileEntry, Manifest, Row, Rows, Segment, SegmentEntry, SegmentWriter, deletions};
 
@@ -48,7 +48,7 @@ pub(super) struct Checkpoint<'a> {
 #[derive(Clone)]
 pub(super) struct Draft {
     pub segment: Arc<Segment>,
-    pub buckets: Option<Arc<Buckets>>,
+    pub buckets: Option<Arc<HashTables>>,
     pub dead: Arc<RoaringBitmap>,
 }
 
@@ -61,8 +61,9 @@ impl Draft {
 impl Checkpoint<'_> {
     pub fn run(mut self, staging: Staging, extent: Extent, next_id: u128) -> Result<Published> {
         let Staged { segment, dead, older, mut commit } = staging.finish(self.snapshot, self.job)?;
-        let draft = |Part { segment, buckets, dead }| Draft { segment, buckets: Some(buckets), dead };
-        let mut drafts: Vec<Draft> = older.parts.into_iter().map(draft).collect();
+        let draft =
+            |SegmentReader { rows: segment, tables: buckets, dead }| Draft { segment, buckets: Some(buckets), dead };
+        let mut drafts: Vec<Draft> = older.segments.into_iter().map(draft).collect();
         drafts.push(Draft { segment: Arc::new(segment), buckets: None, dead: Arc::new(dead) });
         if let Extent::Adopting(others) = extent {
             self.adopt(others, &mut drafts, &mut commit)?;
@@ -80,7 +81,7 @@ impl Checkpoint<'_> {
     }
 
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
-    fn settle(&mut self, mut drafts: Vec<Draft>, extent: Extent, shape: &mut Shape) -> Result<Vec<Part>> {
+    fn settle(&mut self, mut drafts: Vec<Draft>, extent: Extent, shape: &mut Shape) -> Result<Vec<SegmentReader>> {
         let records = drafts.iter().map(|draft| draft.size().live).sum();
         let renews_weights = shape.space.metric == Metric::Tfidf
             && (self.schema.is_outgrown_by(records) || !matches!(extent, Extent::ByTiers));
@@ -95,7 +96,7 @@ impl Checkpoint<'_> {
         drafts.into_iter().map(|draft| self.complete(draft, shape, records)).collect()
     }
 
-    fn publish(&mut self, schema: Schema, parts: Vec<Part>, next_id: u128) -> Result<(Snapshot, LogWriter)> {
+    fn publish(&mut self, schema: Schema, parts: Vec<SegmentReader>, next_id: u128) -> Result<(Snapshot, LogWriter)> {
         let segments = parts.iter().map(|part| self.entry(part)).collect::<Result<_>>()?;
         let folder = &self.snapshot.folder;
         let (log, log_entry) = LogWriter::create(folder, self.file_number())?;
@@ -120,7 +121,12 @@ impl Checkpoint<'_> {
         groups.into_iter().map(merge).collect()
     }
 
-    fn complete(&mut self, Draft { segment, buckets, dead }: Draft, shape: &Shape, records: usize) -> Result<Part> {
+    fn complete(
+        &mut self,
+        Draft { segment, buckets, dead }: Draft,
+        shape: &Shape,
+        records: usize,
+    ) -> Result<SegmentReader> {
         let buckets = match buckets {
             Some(buckets) => buckets,
             None => {
@@ -128,7 +134,7 @@ impl Checkpoint<'_> {
                 self.builder(shape, records).build(&segment, &dead, number)?
             }
         };
-        Ok(Part { segment, buckets, dead })
+        Ok(SegmentReader { rows: segment, tables: buckets, dead })
     }
 
     fn builder<'a>(&'a self, shape: &'a Shape, records: usize) -> PostingsBuilder<'a> {
@@ -152,25 +158,25 @@ impl Checkpoint<'_> {
         Ok(Draft { segment: Arc::new(merged.finish(self.job)?), buckets: None, dead: Arc::default() })
     }
 
-    fn entry(&mut self, part: &Part) -> Result<SegmentEntry> {
-        let (segment, postings) = (part.segment.entry(), part.buckets.postings.entry());
+    fn entry(&mut self, part: &SegmentReader) -> Result<SegmentEntry> {
+        let (segment, postings) = (part.rows.entry(), part.tables.postings.entry());
         Ok(SegmentEntry {
             segment,
             postings,
             deletions: self.deletions(part)?,
-            calibration: part.buckets.encode_calibration()?,
+            calibration: part.tables.encode_calibration()?,
         })
     }
 
     /// The file that holds a part's dead rows: the one it has, if no row has died since that was written.
-    fn deletions(&mut self, part: &Part) -> Result<Option<FileEntry>> {
+    fn deletions(&mut self, part: &SegmentReader) -> Result<Option<FileEntry>> {
         let Snapshot { folder, manifest, .. } = self.snapshot;
         if part.dead.is_empty() {
             return Ok(None);
         }
-        let earlier = manifest.segments.iter().find(|entry| entry.segment == part.segment.entry());
+        let earlier = manifest.segments.iter().find(|entry| entry.segment == part.rows.entry());
         if let Some(file) = earlier.and_then(|entry| entry.deletions)
-            && deletions::read(folder, file, part.segment.len())? == *part.dead
+            && deletions::read(folder, file, part.rows.len())? == *part.dead
         {
             return Ok(Some(file));
         }

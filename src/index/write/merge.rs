@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use super::checkpoint::{Checkpoint, Draft};
 use crate::error::{Result, ensure_record};
-use crate::index::schema::Shape;
-use crate::index::snapshot::Snapshot;
 use crate::index::{Commit, Index};
 use crate::record::Id;
-use crate::search::Part;
+use crate::snapshot::SegmentReader;
+use crate::snapshot::Shape;
+use crate::snapshot::Snapshot;
 use crate::storage::{Rows, SegmentWriter};
 
 const REPORT_EVERY: u32 = 1 << 16;
@@ -19,7 +19,9 @@ impl Checkpoint<'_> {
         let (mut foreign, mut next_id) = (Vec::new(), self.snapshot.next_id);
         for other in others.iter().map(|other| &*other.snapshot) {
             let earlier = drafts.len();
-            for Part { segment, buckets, dead } in other.corpus.parts.iter().filter(|part| part.live() > 0).cloned() {
+            for SegmentReader { rows: segment, tables: buckets, dead } in
+                other.corpus.segments.iter().filter(|part| part.live() > 0).cloned()
+            {
                 foreign.push(drafts.len());
                 // Another family's postings would be of no use here.
                 let buckets = Some(buckets).filter(|_| other.schema.family() == self.schema.family());

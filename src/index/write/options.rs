@@ -5,10 +5,10 @@ use std::path::Path;
 use super::Writer;
 use super::writer::{LogLimits, State};
 use crate::error::{Error, Result};
-use crate::index::schema::Schema;
-use crate::index::snapshot::{LogState, Snapshot};
 use crate::job::Resources;
 use crate::settings::Settings;
+use crate::snapshot::Schema;
+use crate::snapshot::{LogState, Snapshot};
 use crate::storage::log::LogWriter;
 use crate::storage::{Contents, Folder, Manifest};
 

@@ -7,10 +7,11 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use crate::error::Result;
 use crate::family::{Training, Tuning};
-use crate::index::schema::Shape;
 use crate::job::Job;
 use crate::metric::Space;
-use crate::search::{self, Buckets};
+use crate::search::{self};
+use crate::snapshot::HashTables;
+use crate::snapshot::Shape;
 use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, Rows, Segment, Sorter};
 
 const MOST_ROWS_PER_TASK: usize = 256;
@@ -26,7 +27,7 @@ pub(super) struct PostingsBuilder<'a> {
 
 impl PostingsBuilder<'_> {
     /// Writes the postings of the rows that are not dead to file `number`.
-    pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, number: u64) -> Result<Arc<Buckets>> {
+    pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, number: u64) -> Result<Arc<HashTables>> {
         let Self { folder, shape: Shape { space, family, .. }, tuning, job, records } = *self;
         let mut rows = RoaringBitmap::new();
         rows.insert_range(0..segment.len());
@@ -49,7 +50,7 @@ impl PostingsBuilder<'_> {
         let row_bytes = 2 * segment.item_bytes() + hashing.tables() * (4 * words + 8);
         self.for_each_task("hashing", &rows, row_bytes, post, |entries| postings.add(&entries, job))?;
 
-        let buckets = Buckets::uncalibrated(postings.finish(hashing.tables(), job)?, *family);
+        let buckets = HashTables::uncalibrated(postings.finish(hashing.tables(), job)?, *family);
         drop(hashing);
         search::calibrate(segment, buckets, &held, space, job)
     }

@@ -4,10 +4,10 @@ use roaring::RoaringBitmap;
 
 use crate::error::Result;
 use crate::index::Commit;
-use crate::index::snapshot::Snapshot;
 use crate::job::Job;
 use crate::record::Id;
-use crate::search::Corpus;
+use crate::snapshot::Corpus;
+use crate::snapshot::Snapshot;
 use crate::storage::log::Change;
 use crate::storage::{Row, Rows, Segment, SegmentWriter};
 
@@ -47,7 +47,7 @@ impl Staging {
     /// Each change kills at most one row: the last one before it with the same id, if that is still alive.
     pub fn finish(self, snapshot: &Snapshot, job: &Job) -> Result<Staged> {
         let segment = self.segment.finish(job)?;
-        let mut older = Corpus { parts: snapshot.corpus.parts.clone(), ..Corpus::default() };
+        let mut older = Corpus { segments: snapshot.corpus.segments.clone(), ..Corpus::default() };
         let mut kill_older =
             |id: &Id| Result::<_>::Ok(older.find_in_segments(id)?.is_some_and(|place| older.kill(place)));
         let mut dead = RoaringBitmap::new();
@@ -67,7 +67,7 @@ impl Staging {
         let superseded = segment.superseded()?;
         commit.replaced = superseded.difference_len(&dead);
         dead |= superseded;
-        if !snapshot.corpus.parts.is_empty() {
+        if !snapshot.corpus.segments.is_empty() {
             for row in self.rows_from_tail..segment.len() {
                 if row % REPORT_EVERY == 0 {
                     job.report("matching ids", row as usize, segment.len() as usize)?;

@@ -7,11 +7,11 @@ use std::sync::Arc;
 use super::checkpoint::{Extent, Published};
 use super::{Batch, WriteOptions};
 use crate::error::{Error, Result};
-use crate::index::snapshot::{LogState, Snapshot};
 use crate::index::{Commit, Index, sink};
 use crate::record::{Id, Record};
-use crate::search::Place;
 use crate::settings::Settings;
+use crate::snapshot::RowAddress;
+use crate::snapshot::{LogState, Snapshot};
 use crate::storage::log::{self, Change, Changes, LogWriter};
 use crate::storage::{Lock, Rows};
 
@@ -180,7 +180,7 @@ impl Writer {
 
     /// Commits through the log, unless a checkpoint is due.
     pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<Option<Commit>> {
-        let displaced: Vec<Option<Place>> = self.snapshot.displaced_by(changes)?;
+        let displaced: Vec<Option<RowAddress>> = self.snapshot.displaced_by(changes)?;
         let killed = displaced.iter().flatten().count();
         if self.is_checkpoint_due(changes, killed) {
             return Ok(None);

@@ -26,7 +26,7 @@ pub(in crate::search) fn answer(question: &Question, query: &Point) -> Result<Hi
         let (newest, _) = left.remove(farthest);
         let point = corpus.point(space, newest.place)?;
         for (Found { place, .. }, gap) in &mut left {
-            *gap = gap.min(point.distance_to(corpus.rows(place.part), place.row)?);
+            *gap = gap.min(point.distance_to(corpus.rows(place.segment), place.row)?);
         }
         chosen.push(newest);
     }

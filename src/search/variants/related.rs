@@ -13,7 +13,8 @@ use rustc_hash::FxHashMap;
 use crate::error::Result;
 use crate::metric::Point;
 use crate::search::question::Question;
-use crate::search::{Found, Hits, Place, Work};
+use crate::search::{Found, Hits, Work};
+use crate::snapshot::RowAddress;
 
 const NEIGHBOURS: usize = 16;
 /// Starts at which all queries share one answer.
@@ -52,8 +53,8 @@ pub(in crate::search) fn answer(question: &Question, queries: &[Point], weight: 
             break;
         }
     }
-    let hits = |(query, place): (&Point, Place)| {
-        let distance = query.distance_to(corpus.rows(place.part), place.row)?;
+    let hits = |(query, place): (&Point, RowAddress)| {
+        let distance = query.distance_to(corpus.rows(place.segment), place.row)?;
         Hits::in_order(corpus, &[Found { distance, place }], work)
     };
     queries.iter().zip(answers).map(hits).collect()
@@ -63,7 +64,7 @@ pub(in crate::search) fn answer(question: &Question, queries: &[Point], weight: 
 struct Pool<'a> {
     question: &'a Question<'a>,
     /// In order.
-    places: Vec<Place>,
+    places: Vec<RowAddress>,
     weight: f64,
     /// For each query, its distance from each row.
     from_queries: Vec<Vec<f64>>,
@@ -72,7 +73,7 @@ struct Pool<'a> {
 }
 
 impl<'a> Pool<'a> {
-    fn new(question: &'a Question<'a>, queries: &[Point], places: Vec<Place>, weight: f64) -> Result<Self> {
+    fn new(question: &'a Question<'a>, queries: &[Point], places: Vec<RowAddress>, weight: f64) -> Result<Self> {
         let mut pool = Self { question, places, weight, from_queries: Vec::new(), from_rows: FxHashMap::default() };
         pool.from_queries = queries.iter().map(|query| pool.distances(query)).collect::<Result<_>>()?;
         Ok(pool)
@@ -80,7 +81,7 @@ impl<'a> Pool<'a> {
 
     fn distances(&self, point: &Point) -> Result<Vec<f64>> {
         self.question.scope.check_time()?;
-        self.places.iter().map(|place| point.distance_to(self.question.corpus.rows(place.part), place.row)).collect()
+        self.places.iter().map(|place| point.distance_to(self.question.corpus.rows(place.segment), place.row)).collect()
     }
 
     fn distances_from_row(&mut self, row: usize) -> Result<Rc<[f64]>> {
@@ -92,7 +93,7 @@ impl<'a> Pool<'a> {
     }
 
     /// Answers that cost no more than these.
-    fn improve(mut self, answers: &[Place]) -> Result<Vec<Place>> {
+    fn improve(mut self, answers: &[RowAddress]) -> Result<Vec<RowAddress>> {
         let total = |row: usize| self.from_queries.iter().map(|distances| distances[row]).sum::<f64>();
         let mut shared = Vec::from_iter((0..self.places.len()).map(|row| (total(row), row)));
         shared.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));

@@ -15,7 +15,7 @@ use crate::{limits, text};
 
 /// The settings, and what the first record fixed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Schema {
+pub(crate) struct Schema {
     #[serde(with = "StoredSettings")]
     pub settings: Settings,
     pub shape: Option<Shape>,
@@ -36,7 +36,7 @@ struct StoredSettings {
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub(super) struct Shape {
+pub(crate) struct Shape {
     pub space: Space,
     pub family: Family,
     pub ids: IdKind,

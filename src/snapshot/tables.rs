@@ -8,19 +8,19 @@ use crate::error::Result;
 use crate::family::{Bucket, Family, Hashing};
 use crate::metric::Space;
 use crate::record::Id;
-use crate::storage::{Folder, Postings, RequestedList, Residence, Row, Stored, Tail};
+use crate::storage::{Folder, PageCache, Postings, RequestedList, Row, Stored, Tail};
 
-pub(crate) struct Buckets {
+pub(crate) struct HashTables {
     pub postings: Postings,
     family: Family,
     /// Read by the first query, so that opening takes the same time at any size.
     hashing: OnceLock<Box<dyn Hashing>>,
     centres: OnceLock<Tail>,
-    pub(super) calibration: Calibration,
-    pub(super) outcomes: Outcomes,
+    pub(crate) calibration: Calibration,
+    pub(crate) outcomes: Outcomes,
 }
 
-impl Buckets {
+impl HashTables {
     /// `None` if the calibration is malformed. An empty one stands for none.
     pub fn new(postings: Postings, family: Family, calibration: &[u8]) -> Option<Self> {
         let calibration =
@@ -44,9 +44,9 @@ impl Buckets {
 
     /// Starts to read a bucket's entries.
     #[inline]
-    pub fn request(&self, Bucket { table, keys, .. }: Bucket, residence: Residence) -> Result<RequestedList<'_>> {
+    pub fn request(&self, Bucket { table, keys, .. }: Bucket, page_cache: PageCache) -> Result<RequestedList<'_>> {
         let entries = keys.map_or(Ok(0..self.postings.entries(table)), |keys| self.postings.bucket(table, keys))?;
-        self.postings.request(table, entries, residence)
+        self.postings.request(table, entries, page_cache)
     }
 
     /// The family's centres as rows that can be measured, if it has any.

@@ -3,15 +3,15 @@
 use std::sync::Arc;
 
 use super::Commit;
-use super::schema::{Schema, Shape};
+use super::{Corpus, HashTables, RowAddress, SegmentReader};
+use super::{Schema, Shape};
 use crate::error::{Error, Result};
 use crate::record::Id;
-use crate::search::{Buckets, Corpus, Part, Place};
 use crate::storage::log::{Change, Changes, Log};
 use crate::storage::{FileKind, Folder, Frequencies, Manifest, Postings, Row, Rows, SegmentEntry, Tail, deletions};
 
 #[derive(Clone)]
-pub(super) struct Snapshot {
+pub(crate) struct Snapshot {
     pub folder: Folder,
     pub manifest: Manifest,
     pub schema: Schema,
@@ -22,7 +22,7 @@ pub(super) struct Snapshot {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct LogState {
+pub(crate) struct LogState {
     pub commits: usize,
     /// The bytes that hold whole commits.
     pub length: u64,
@@ -32,7 +32,7 @@ pub(super) struct LogState {
 
 impl Snapshot {
     /// The snapshot that a manifest gives before any commit is logged.
-    pub fn new(folder: &Folder, manifest: Manifest, schema: Schema, parts: Vec<Part>) -> Self {
+    pub fn new(folder: &Folder, manifest: Manifest, schema: Schema, parts: Vec<SegmentReader>) -> Self {
         let tail = Tail::new(folder.path_of(FileKind::Log, manifest.log.number));
         let (next_id, length) = (manifest.next_id, manifest.log.closed_length);
         let log = LogState { commits: 0, length, file_length: length };
@@ -40,7 +40,7 @@ impl Snapshot {
             folder: folder.clone(),
             manifest,
             schema,
-            corpus: Corpus { parts, tail, ..Corpus::default() },
+            corpus: Corpus { segments: parts, tail, ..Corpus::default() },
             next_id,
             log,
         }
@@ -72,7 +72,7 @@ impl Snapshot {
             };
             shape.space.frequencies = manifest.frequencies.map(open).transpose()?;
             for entry in &manifest.segments {
-                parts.push(open_part(folder, entry, shape, earlier.map_or(&[], |earlier| &earlier.corpus.parts))?);
+                parts.push(open_part(folder, entry, shape, earlier.map_or(&[], |earlier| &earlier.corpus.segments))?);
             }
         }
         let mut snapshot = Self::new(folder, manifest.clone(), schema, parts);
@@ -90,11 +90,11 @@ impl Snapshot {
     }
 
     /// For each change, the segment row that has its id. Finding them can fail, so it comes before the commit.
-    pub fn displaced_by(&self, changes: &Changes) -> Result<Vec<Option<Place>>> {
+    pub fn displaced_by(&self, changes: &Changes) -> Result<Vec<Option<RowAddress>>> {
         changes.iter().map(|change| self.corpus.find_in_segments(&change.into_id())).collect()
     }
 
-    pub fn apply(&mut self, changes: &Changes, displaced: &[Option<Place>]) -> Commit {
+    pub fn apply(&mut self, changes: &Changes, displaced: &[Option<RowAddress>]) -> Commit {
         let mut commit = Commit::default();
         self.corpus.tail_outcomes = Default::default();
         for (change, place) in changes.iter().zip(displaced) {
@@ -115,18 +115,18 @@ impl Snapshot {
 
     /// Rows that take space but no longer count.
     pub fn dead_rows(&self) -> usize {
-        let Corpus { parts, tail, .. } = &self.corpus;
+        let Corpus { segments: parts, tail, .. } = &self.corpus;
         parts.iter().map(|part| part.dead.len() as usize).sum::<usize>() + tail.len() as usize - tail.live()
     }
 }
 
-pub(super) fn next_id_after(next_id: u128, id: &Id) -> u128 {
+pub(crate) fn next_id_after(next_id: u128, id: &Id) -> u128 {
     id.as_integer().map_or(next_id, |id| next_id.max(u128::from(id) + 1))
 }
 
 /// Runs `read` on the current manifest. Readers hold no lock, so a writer may remove a file that it names at any
 /// moment: a failure counts only if the manifest is still current afterwards.
-pub(super) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Manifest) -> Result<T>) -> Result<T> {
+pub(crate) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Manifest) -> Result<T>) -> Result<T> {
     let mut manifest = folder.read_manifest()?;
     loop {
         let error = match read(&manifest) {
@@ -141,17 +141,17 @@ pub(super) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Ma
     }
 }
 
-fn open_part(folder: &Folder, entry: &SegmentEntry, shape: &Shape, mapped: &[Part]) -> Result<Part> {
+fn open_part(folder: &Folder, entry: &SegmentEntry, shape: &Shape, mapped: &[SegmentReader]) -> Result<SegmentReader> {
     let is_same =
-        |part: &&Part| part.segment.entry() == entry.segment && part.buckets.postings.entry() == entry.postings;
+        |part: &&SegmentReader| part.rows.entry() == entry.segment && part.tables.postings.entry() == entry.postings;
     let (segment, buckets) = match mapped.iter().find(is_same) {
-        Some(part) => (part.segment.clone(), part.buckets.clone()),
+        Some(part) => (part.rows.clone(), part.tables.clone()),
         None => {
-            let buckets = Buckets::new(Postings::open(folder, entry.postings)?, shape.family, &entry.calibration)
+            let buckets = HashTables::new(Postings::open(folder, entry.postings)?, shape.family, &entry.calibration)
                 .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))?;
             (Arc::new(entry.open_segment(folder)?), Arc::new(buckets))
         }
     };
     let dead = entry.deletions.map(|entry| deletions::read(folder, entry, segment.len())).transpose()?;
-    Ok(Part { segment, buckets, dead: Arc::new(dead.unwrap_or_default()) })
+    Ok(SegmentReader { rows: segment, tables: buckets, dead: Arc::new(dead.unwrap_or_default()) })
 }

@@ -1,28 +1,28 @@
 //! What effort a segment was measured to need for each recall.
 
-use super::Request;
 use crate::family::Effort;
 use crate::maths::standard_errors;
+use crate::search::Request;
 
 /// At equal effort, the largest k misses up to about three times the share that k = 1 does. From there to the second of
 /// these, it looks more and more as if rows have near-copies.
 const SUSPECT_RATIOS: [f32; 2] = [3.0, 5.0];
 
 #[derive(Clone, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Calibration {
+pub(crate) struct Calibration {
     /// By rising k.
     pub levels: Vec<Level>,
 }
 
 #[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Level {
+pub(crate) struct Level {
     pub k: u32,
     /// By rising effort.
-    pub rungs: Vec<Rung>,
+    pub rungs: Vec<CalibrationPoint>,
 }
 
 #[derive(Clone, Copy, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Rung {
+pub(crate) struct CalibrationPoint {
     /// The share of neighbours missed, plus the margin that the size of the sample calls for.
     pub miss: f32,
     pub effort: Effort,

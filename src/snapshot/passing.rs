@@ -59,7 +59,7 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Corpus {
     /// For each part and then the tail, the rows that pass all the filters. `None` if there are no filters.
-    pub(super) fn passing(&self, filters: &[Filter]) -> Result<Option<Vec<Arc<RoaringBitmap>>>> {
+    pub(crate) fn passing(&self, filters: &[Filter]) -> Result<Option<Vec<Arc<RoaringBitmap>>>> {
         let both = |a: Vec<Arc<RoaringBitmap>>, b: Vec<Arc<RoaringBitmap>>| {
             a.iter().zip(b).map(|(a, b)| Arc::new(&**a & &*b)).collect()
         };
@@ -68,10 +68,10 @@ impl Corpus {
     }
 
     fn passing_one(&self, filter: &Filter) -> Result<Vec<Arc<RoaringBitmap>>> {
-        let mut outcomes = Vec::with_capacity(self.parts.len() + 1);
-        for part in &self.parts {
-            let find = |id: &Id| part.segment.find(id, u32::MAX);
-            outcomes.push(part.buckets.outcomes.get(filter, || try_on(filter, &*part.segment, find))?);
+        let mut outcomes = Vec::with_capacity(self.segments.len() + 1);
+        for part in &self.segments {
+            let find = |id: &Id| part.rows.find(id, u32::MAX);
+            outcomes.push(part.tables.outcomes.get(filter, || try_on(filter, &*part.rows, find))?);
         }
         outcomes.push(self.tail_outcomes.get(filter, || try_on(filter, &self.tail, |id| Ok(self.tail.find(id))))?);
         if let Rule::Expression(expression) = &filter.0

@@ -1,0 +1,16 @@
+//! The read model: an index as of one commit, with its segments, their dead rows, the tail, ids and payloads.
+
+mod calibration;
+mod commit;
+mod corpus;
+mod passing;
+mod schema;
+mod state;
+mod tables;
+
+pub(crate) use calibration::{Calibration, CalibrationPoint, Level};
+pub use commit::Commit;
+pub(crate) use corpus::{Corpus, RowAddress, SegmentReader, read_record};
+pub(crate) use schema::{Schema, Shape};
+pub(crate) use state::{LogState, Snapshot, next_id_after, with_current_manifest};
+pub(crate) use tables::HashTables;
