@@ -35,6 +35,17 @@ pub enum Error {
         cause: io::Error,
     },
 
+    /// The writer can do no more, because a sync has failed or it has lost its lock. Nothing was committed.
+    /// Drop it, and open the index again.
+    #[error("{}: {reason}", path.display())]
+    #[non_exhaustive]
+    WriterFailed {
+        /// The index.
+        path: PathBuf,
+        /// What happened to the writer, and the way out.
+        reason: &'static str,
+    },
+
     /// The path holds no index.
     #[error("{} is not a Nearkin index: {reason}", path.display())]
     #[non_exhaustive]

@@ -20,6 +20,8 @@ mod segment_writer;
 mod sorter;
 mod spool;
 mod tail;
+pub(crate) mod v1;
+mod version;
 
 pub(crate) use archive::Stored;
 pub(crate) use folder::{Contents, FileKind, Folder};
@@ -35,6 +37,7 @@ pub(crate) use segment::Segment;
 pub(crate) use segment_writer::SegmentWriter;
 pub(crate) use sorter::Sorter;
 pub(crate) use tail::Tail;
+pub(crate) use version::FormatVersion;
 
 use crate::error::Result;
 use crate::record::{Id, Payload};

@@ -6,7 +6,7 @@ use std::path::Path;
 use roaring::RoaringBitmap;
 
 use super::paged::{FileEntry, PageCache, PagedFile, Requested, Section};
-use super::{FileKind, Folder};
+use super::{FileKind, Folder, FormatVersion};
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, Line, List};
 
@@ -53,6 +53,11 @@ impl Postings {
 
     pub fn entry(&self) -> FileEntry {
         self.file.entry()
+    }
+
+    /// The format of this file, of the hash functions in it, and of its calibration in the manifest.
+    pub fn version(&self) -> FormatVersion {
+        FormatVersion::V1
     }
 
     pub fn path(&self) -> &Path {

@@ -157,7 +157,7 @@ impl Writer {
         } else {
             return Ok(());
         };
-        Err(Error::BadOption(format!("{}: {reason}", self.snapshot.folder.path().display())))
+        Err(Error::WriterFailed { path: self.snapshot.folder.path().to_owned(), reason })
     }
 
     pub(super) fn needs_records(&self) -> bool {

@@ -1,0 +1,1 @@
+//! A segment's calibration, as format 1 stores it.
