@@ -127,7 +127,7 @@ impl Dedup {
 
 fn request(metric: Metric, settings: &Settings) -> Result<Request> {
     ensure_option!(
-        metric != Metric::Dot,
+        metric.puts_copies_nearest(),
         "under dot an item need not be near itself, so it has no duplicates; use cosine"
     );
     let mut tuning = settings.tuning.clone();

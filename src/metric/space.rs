@@ -37,12 +37,8 @@ pub(crate) struct Space {
 
 impl Space {
     pub fn new(metric: Metric, kind: ItemKind, dimension: usize, choices: &text::Choices) -> Result<Self> {
-        let usual_shingle = match metric {
-            Metric::Tfidf => Shingle::Words(1),
-            Metric::Edit => Shingle::Characters(2),
-            _ => Shingle::Words(5),
-        };
-        let text = (kind == ItemKind::Text).then(|| Arc::new(Rules::new(choices, usual_shingle)));
+        let usual_shingle = metric.description().usual_shingle.filter(|_| kind == ItemKind::Text);
+        let text = usual_shingle.map(|shingle| Arc::new(Rules::new(choices, shingle)));
         let space = Self { metric, kind, dimension, flat: None, text, frequencies: None };
         space.check()?;
         let has_choices = *choices != text::Choices::default();

@@ -34,7 +34,7 @@ impl Search {
     pub(crate) fn resolve_join(&self, metric: Metric, planned: &Tuning) -> Result<Request> {
         let mut search = self.clone();
         if search.radius.or(search.threshold).is_none() {
-            search.radius = planned.near(metric)?.or((metric == Metric::Jaccard).then_some(1.0 - defaults::THRESHOLD));
+            search.radius = planned.near(metric)?.or(metric.default_threshold().map(|threshold| 1.0 - threshold));
             let choice = if metric.has_similarity() { "a threshold or a radius" } else { "a radius" };
             ensure_option!(search.radius.is_some(), "give {choice}, to say what counts as near under {metric}");
         }
@@ -68,7 +68,7 @@ impl Search {
         if let Some(factor) = self.approx {
             ensure_option!((1.0..f64::INFINITY).contains(&factor), "approx is {factor}; give a factor of 1 or more");
             ensure_option!(!exact, "an exact search cannot be approximate; leave one of them out");
-            ensure_option!(metric != Metric::Dot, "a dot product may be negative, so approx has no meaning for it");
+            ensure_option!(!metric.can_be_negative(), "a dot product may be negative, so approx has no meaning for it");
         }
         let slack =
             |radius: f64| BOUNDARY_SLACK * if metric.has_similarity() { 1.0 } else { radius.abs().min(f64::MAX) };
@@ -97,7 +97,7 @@ impl Search {
         ensure_option!(other.is_none(), "{name} and {} are different questions; ask one", other.unwrap_or_default());
         ensure_option!(self.approx.is_none(), "{name} takes no approx; leave it out");
         ensure_option!(
-            metric != Metric::Dot || matches!(variant, Variant::Sample(_) | Variant::Count),
+            metric.puts_copies_nearest() || matches!(variant, Variant::Sample(_) | Variant::Count),
             "{name} needs distances between records, which a dot product does not give; use cosine"
         );
         if let Some(weight) = self.related {

@@ -107,7 +107,7 @@ impl Schema {
     pub fn is_outgrown_by(&self, documents: usize) -> bool {
         let counted = |space: &Space| space.frequencies.as_ref().map_or(0, |frequencies| frequencies.documents());
         self.space()
-            .is_some_and(|space| space.metric == Metric::Tfidf && documents as u64 >= (2 * counted(space)).max(1))
+            .is_some_and(|space| space.metric.needs_frequencies() && documents as u64 >= (2 * counted(space)).max(1))
     }
 
     /// Checks that the records of the index at `path` could be this one's. The first to have any fixes the shape.

@@ -12,7 +12,6 @@ use super::tiers::{self, Group, Size};
 use crate::error::{Result, ensure_record};
 use crate::index::{Commit, Index};
 use crate::job::Job;
-use crate::metric::Metric;
 use crate::snapshot::Snapshot;
 use crate::snapshot::{HashTables, SegmentReader};
 use crate::snapshot::{Schema, Shape};
@@ -83,7 +82,7 @@ impl Checkpoint<'_> {
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
     fn settle(&mut self, mut drafts: Vec<Draft>, extent: Extent, shape: &mut Shape) -> Result<Vec<SegmentReader>> {
         let records = drafts.iter().map(|draft| draft.size().live).sum();
-        let renews_weights = shape.space.metric == Metric::Tfidf
+        let renews_weights = shape.space.metric.needs_frequencies()
             && (self.schema.is_outgrown_by(records) || !matches!(extent, Extent::ByTiers));
         if renews_weights || !matches!(extent, Extent::Adopting(_)) {
             drafts = self.merge_by_tiers(drafts, renews_weights || matches!(extent, Extent::Everything))?;
