@@ -123,6 +123,23 @@ impl Settings {
         self
     }
 
+    /// The number of rows of an input that make one record.
+    pub(crate) fn rows_per_item(&self) -> usize {
+        self.flat.map_or(1, |flat| flat + 1)
+    }
+
+    /// Checks that records built with these settings could be duplicates of each other.
+    pub(crate) fn check_can_have_duplicates(&self) -> Result<()> {
+        ensure_option!(self.flat.is_none(), "flats can be measured only from a point, so none is a duplicate");
+        Ok(())
+    }
+
+    /// Whether an index with these settings could have this space and family.
+    pub(crate) fn allow(&self, space: &Space, family: Family) -> bool {
+        let is_suited = if space.flat.is_some() { family == Family::Flats } else { family.suits(space.metric) };
+        is_suited && space.flat == self.flat
+    }
+
     /// These settings with the metric and the text rules of the index at `path`, unless they ask for others.
     pub(crate) fn matching(mut self, other: &Self, path: &Path) -> Result<Self> {
         let path = path.display();

@@ -99,7 +99,7 @@ impl Dedup {
             Some(index) => self.settings.clone().matching(&index.snapshot.schema.settings, index.path())?,
             None => self.settings.clone(),
         };
-        ensure_option!(settings.flat.is_none(), "flats can be measured only from a point, so none is a duplicate");
+        settings.check_can_have_duplicates()?;
         settings.metric.map(|metric| request(metric, &settings)).transpose()?;
         // The maps outlive the folder, so nothing is left behind once the index is built.
         let scratch = tempfile::tempdir().map_err(Error::io("create a scratch folder in", &std::env::temp_dir()))?;

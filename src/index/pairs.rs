@@ -61,7 +61,7 @@ impl Index {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn pairs(&self, search: &Search) -> Result<Pairs> {
-        self.snapshot.schema.space().map_or(Ok(()), Space::refuse_flats)?;
+        self.snapshot.schema.space().map_or(Ok(()), Space::check_records_are_comparable)?;
         let request = self
             .metric()
             .map(|metric| search.resolve_join(metric, &self.snapshot.schema.settings.tuning))

@@ -2,12 +2,33 @@
 //!
 //! A flat is stored as its points, one after another, in the form of one long vector.
 
-use super::vector;
+use super::{Metric, Space, vector};
+use crate::error::{Error, Result};
 use crate::kernel::distance::dot;
 use crate::kernel::{Buffer, floats};
+use crate::record::Item;
 
 /// A point that adds less than this share of its offset to the earlier ones' span differs from it only by rounding.
 const DEPENDENT: f64 = 1e-6;
+
+/// Whether `item` can be one of the points of a flat that is given a row at a time.
+pub(super) fn is_part(item: &Item) -> bool {
+    matches!(item, Item::Vector(_))
+}
+
+/// The space of the points that could span a flat with this one.
+pub(super) fn space_of_part(part: &Item) -> Result<Space> {
+    Space::new(Metric::Euclidean, part.kind(), part.dimension().unwrap_or(0), &Default::default())
+}
+
+pub(super) fn join(parts: impl Iterator<Item = Item>) -> Item {
+    let point = |part| if let Item::Vector(values) = part { values } else { Vec::new() };
+    Item::Flat(parts.map(point).collect())
+}
+
+pub(super) fn unfinished(found: usize, points: usize) -> Error {
+    Error::BadRecord(format!("a flat has only {found} of its {points} rows; give the rest, or leave it out"))
+}
 
 pub(crate) struct Flat {
     pub anchor: Buffer<f64>,

@@ -1,5 +1,6 @@
 //! What "near" means: the metrics, the stored form of items, and exact distances.
 
+mod assembler;
 mod bits;
 mod edit;
 mod flat;
@@ -15,6 +16,7 @@ mod vector;
 use std::fmt;
 use std::str::FromStr;
 
+pub(crate) use assembler::{Assembled, Assembler};
 pub(crate) use point::Point;
 pub(crate) use query::QueryMask;
 pub(crate) use space::Space;

@@ -122,7 +122,7 @@ impl Space {
 
     /// Checks `item` and prepares it.
     pub fn point(&self, item: &Item) -> Result<Point> {
-        self.refuse_flats()?;
+        self.check_records_are_comparable()?;
         if let Item::Vector(values) = item {
             return self.admit(item).map(|()| Point::Vector(Vector::new(self.metric, values)));
         }
@@ -132,9 +132,29 @@ impl Space {
     }
 
     /// For whatever compares records with each other.
-    pub fn refuse_flats(&self) -> Result<()> {
+    pub fn check_records_are_comparable(&self) -> Result<()> {
         ensure_option!(self.flat.is_none(), "this index holds flats, which can be measured only from a point");
         Ok(())
+    }
+
+    /// For a query that says how many buckets to probe.
+    pub fn check_has_buckets(&self) -> Result<()> {
+        ensure_option!(self.flat.is_none(), "flats are in no buckets; give a recall instead");
+        Ok(())
+    }
+
+    /// What two indexes must agree on to be merged, each with its name.
+    pub fn facts(&self) -> Vec<(&'static str, String)> {
+        let mut facts = vec![
+            ("metric", self.metric.to_string()),
+            ("kind of item", self.kind.to_string()),
+            ("dimension", self.dimension.to_string()),
+            ("dimension of a flat", self.flat.unwrap_or(0).to_string()),
+        ];
+        if let Some(rules) = &self.text {
+            facts.extend(rules.facts());
+        }
+        facts
     }
 
     pub fn point_at(&self, rows: &dyn Rows, row: u32) -> Result<Point> {

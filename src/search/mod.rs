@@ -38,13 +38,12 @@ use crate::snapshot::Corpus;
 impl Corpus {
     pub fn search(&self, space: &Space, item: &Item, search: &Search) -> Result<Hits> {
         let (request, query) = (search.resolve(space.metric)?, space.query(item, search.mask)?);
-        ensure_option!(
-            space.flat.is_none() || request.probes.is_none(),
-            "flats are in no buckets; give a recall instead"
-        );
+        if request.probes.is_some() {
+            space.check_has_buckets()?;
+        }
         self.ask(space, request, search, |question| match request.variant {
             Variant::Nearest => question.nearest(&query)?.into_hits(self),
-            Variant::Diverse => space.refuse_flats().and_then(|()| diverse::answer(question, &query)),
+            Variant::Diverse => space.check_records_are_comparable().and_then(|()| diverse::answer(question, &query)),
             Variant::Sample(draws) => fair::answer(question, &query, draws, search.seed_for(item)),
             Variant::Count => count::answer(question, &query, search.seed_for(item)),
         })
@@ -58,7 +57,7 @@ impl Corpus {
     ) -> Result<Vec<Hits>> {
         let (request, count, most) = (search.resolve(space.metric)?, items.len(), limits::RELATED_QUERIES);
         ensure_option!(count <= most, "that is {count} related queries, over the limit of {most}; split the group");
-        space.refuse_flats()?;
+        space.check_records_are_comparable()?;
         let prepare = |(number, item)| {
             space.query(item, search.mask).map_err(|error| error.about(format_args!("query {number}")))
         };

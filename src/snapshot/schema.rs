@@ -47,15 +47,8 @@ pub(crate) struct Shape {
 impl Shape {
     /// What two indexes must agree on to be merged.
     fn facts(&self) -> Vec<(&'static str, String)> {
-        let Space { metric, kind, dimension, flat, text, .. } = &self.space;
-        let mut facts = vec![
-            ("metric", metric.to_string()),
-            ("kind of item", kind.to_string()),
-            ("dimension", dimension.to_string()),
-            ("dimension of a flat", flat.unwrap_or(0).to_string()),
-            ("kind of id", if self.ids == IdKind::String { "string" } else { "integer" }.into()),
-        ];
-        facts.extend(text.iter().flat_map(|rules| rules.facts()));
+        let mut facts = self.space.facts();
+        facts.push(("kind of id", if self.ids == IdKind::String { "string" } else { "integer" }.into()));
         facts
     }
 }
@@ -80,10 +73,7 @@ impl Schema {
     }
 
     fn is_sound(&self) -> bool {
-        let fits = |Shape { space, family, .. }: &Shape| {
-            let is_suited = if space.flat.is_some() { *family == Family::Flats } else { family.suits(space.metric) };
-            space.check().is_ok() && is_suited && space.flat == self.settings.flat
-        };
+        let fits = |Shape { space, family, .. }: &Shape| space.check().is_ok() && self.settings.allow(space, *family);
         self.settings.clone().settle().is_ok() && self.shape.as_ref().is_none_or(fits)
     }
 

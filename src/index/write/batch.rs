@@ -4,13 +4,12 @@ use std::fmt;
 
 use super::Writer;
 use super::checkpoint::{Checkpoint, Extent};
-use super::flat_rows::{FlatRows, Gathered};
 use super::staging::Staging;
 use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
-use crate::metric::Metric;
-use crate::record::{Id, IdKind, Item, Record};
+use crate::metric::{Assembled, Assembler, Metric};
+use crate::record::{Id, IdKind, Record};
 use crate::snapshot::Schema;
 use crate::snapshot::next_id_after;
 use crate::storage::Row;
@@ -49,7 +48,7 @@ pub struct Batch<'a> {
     has_written: bool,
     has_failed: bool,
     stored_item: Vec<u8>,
-    flat_rows: FlatRows,
+    assembler: Assembler,
 }
 
 impl<'a> Batch<'a> {
@@ -57,6 +56,7 @@ impl<'a> Batch<'a> {
         Self {
             schema: writer.snapshot.schema.clone(),
             next_id: writer.snapshot.next_id,
+            assembler: Assembler::new(writer.snapshot.schema.settings.rows_per_item()),
             writer,
             job,
             numbering: None,
@@ -66,7 +66,6 @@ impl<'a> Batch<'a> {
             has_written: false,
             has_failed: false,
             stored_item: Vec::new(),
-            flat_rows: FlatRows::default(),
         }
     }
 
@@ -80,26 +79,32 @@ impl<'a> Batch<'a> {
     /// After an [`Error::BadRecord`] the batch is as it was. After any other error it cannot be committed.
     pub fn add(&mut self, record: impl Into<Record>) -> Result<Id> {
         let record = record.into();
-        match (self.schema.settings.flat, &record.item) {
-            (Some(flat), Item::Vector(_)) => self.add_row_of_flat(record, flat + 1),
-            _ => self.check_no_flat_is_open().and_then(|()| self.add_whole(record)),
+        if self.assembler.is_part(&record.item) {
+            return self.add_part(record);
         }
+        self.assembler.check_finished()?;
+        self.add_whole(record)
     }
 
-    fn add_row_of_flat(&mut self, row: Record, points: usize) -> Result<Id> {
-        self.flat_rows.check(&row.item, self.schema.space())?;
-        let id = self.flat_rows.first().unwrap_or(&row).id.clone().map_or_else(|| self.next_number(), Ok)?;
-        match self.flat_rows.push(Some(row), points) {
-            Gathered::Waiting => {}
-            Gathered::Spoilt => self.skip_number(),
-            // Its rows are gone, so a fault here cannot be skipped as that of one row.
-            Gathered::Whole(flat) => _ = self.add_whole(flat).inspect_err(|_| self.has_failed = true)?,
+    /// Takes one of the several rows that make a record, and returns that record's id.
+    fn add_part(&mut self, row: Record) -> Result<Id> {
+        self.assembler.check(&row.item, self.schema.space())?;
+        let id = match &self.assembler.first().unwrap_or(&row).id {
+            Some(id) => id.clone(),
+            None => self.next_number()?,
+        };
+
+        match self.assembler.push(Some(row)) {
+            Assembled::Waiting => {}
+            Assembled::Spoilt => self.skip_number(),
+            Assembled::Whole(record) => {
+                // Its rows are gone, so a fault here cannot be skipped as that of one row.
+                let added = self.add_whole(record);
+                self.has_failed |= added.is_err();
+                added?;
+            }
         }
         Ok(id)
-    }
-
-    fn check_no_flat_is_open(&self) -> Result<()> {
-        self.schema.settings.flat.map_or(Ok(()), |flat| self.flat_rows.check_finished(flat + 1))
     }
 
     fn skip_number(&mut self) {
@@ -134,7 +139,7 @@ impl<'a> Batch<'a> {
     /// After an error the index is as it was, unless the error is [`Error::OutcomeUnknown`].
     pub fn commit(self) -> Result<Commit> {
         self.writer.check_usable()?;
-        self.check_no_flat_is_open()?;
+        self.assembler.check_finished()?;
         if self.staging.is_none()
             && !self.has_failed
             && self.schema == self.writer.snapshot.schema
@@ -209,8 +214,7 @@ impl Sink for Batch<'_> {
     }
 
     fn skip(&mut self) {
-        let gathered = self.schema.settings.flat.map(|flat| self.flat_rows.push(None, flat + 1));
-        if !matches!(gathered, Some(Gathered::Waiting)) {
+        if let Assembled::Spoilt = self.assembler.push(None) {
             self.skip_number();
         }
     }

@@ -2,7 +2,6 @@
 
 mod batch;
 mod checkpoint;
-mod flat_rows;
 mod merge;
 mod options;
 mod postings;
