@@ -13,6 +13,7 @@ import subprocess
 import sys
 import tempfile
 from collections.abc import Iterator
+from http.client import HTTPConnection
 from pathlib import Path
 from typing import Any
 
@@ -56,9 +57,11 @@ def rust() -> Lines:
     output(*build, *features, "--", "-Zunstable-options", "--output-format=json", RUSTC_BOOTSTRAP="nearkin")
     listing = output("cargo", "run", "--quiet", "--locked", "-p", "nearkin-api", target() / "api/doc/nearkin.json")
     # The methods of a trait say no more than its `impl` line does.
-    is_noise, in_trait_impl = re.compile(r"^impl.*(Freeze|Unpin|UnwindSafe|StructuralPartialEq| !\w)"), False
+    is_noise = re.compile(r"^impl.*(Freeze|Unpin|UnwindSafe|StructuralPartialEq| !\w)")
+    in_trait_impl = False
     for line in listing.splitlines():
-        is_impl, is_member = line.startswith("impl"), line.startswith(("pub fn", "pub type"))
+        is_impl = line.startswith("impl")
+        is_member = line.startswith(("pub fn", "pub type"))
         in_trait_impl = " for " in line if is_impl else in_trait_impl and is_member
         is_implied = not in_trait_impl if is_impl else in_trait_impl and line.startswith("pub fn")
         if not is_implied and not is_noise.search(line):
@@ -124,6 +127,23 @@ def keys(value: Any) -> Lines:
             yield from (f"{name}.{key}" for key in keys(inner) if name != "payload")
 
 
+def openapi() -> Any:
+    """The document as a server gives it, since only then does it hold the options of a query."""
+    program = target() / "debug/nearkin"
+    variables = {name: value for name, value in os.environ.items() if name != "NEARKIN_TOKEN"}
+    with tempfile.TemporaryDirectory() as scratch:
+        nearkin.create(Path(scratch, "i")).close()
+        command = [str(program), "serve", "i", "--listen", "127.0.0.1:0", "--json"]
+        with subprocess.Popen(command, cwd=scratch, env=variables, stdout=subprocess.PIPE) as server:
+            try:
+                assert server.stdout is not None
+                connection = HTTPConnection(json.loads(server.stdout.readline())["listen"])
+                connection.request("GET", "/openapi.json")
+                return json.load(connection.getresponse())
+            finally:
+                server.kill()
+
+
 def http() -> Lines:
     """The server's tests hold it to this description."""
 
@@ -138,19 +158,22 @@ def http() -> Lines:
         else:
             yield f"{place}: {value}".replace("#/components/", "").strip()
 
-    described = json.loads((ROOT / "src/bin/nearkin/server/openapi.json").read_text())
+    described = openapi()
     yield from facts("", described["paths"] | described["components"]["schemas"] | described["components"]["responses"])
 
 
 def compare(name: str, lines: Lines, accepts: bool) -> bool:
-    path, now = ROOT / "api" / name, list(dict.fromkeys(lines))
+    path = ROOT / "api" / name
+    now = list(dict.fromkeys(lines))
     listed = path.read_text().splitlines()
-    gone, added = [line for line in listed if line not in now], [line for line in now if line not in listed]
+    gone = [line for line in listed if line not in now]
+    added = [line for line in now if line not in listed]
+
     for line in gone:
         print(f"{name}: GONE, which may break users: {line}")
     for line in added:
         print(f"{name}: {'recorded' if accepts else 'new; record it with --accept'}: {line}")
-    if accepts:
+    if accepts and added:
         path.write_text("".join(f"{line}\n" for line in now + gone))
     return not gone and (accepts or not added)
 

@@ -45,6 +45,11 @@
 //!
 //! The [`lsh`] module offers the hash families themselves, their amplification, and the planner.
 //!
+//! # Logging
+//!
+//! Opening, recovery, checkpoints, merges, calibration and upgrades are logged through the [`log`] crate, under targets
+//! that start with `nearkin`. Install any logger to see them.
+//!
 //! # Features
 //!
 //! | feature | adds |
@@ -72,6 +77,8 @@ pub mod limits;
 pub mod lsh;
 mod maths;
 mod metric;
+#[doc(hidden)]
+pub mod named;
 mod record;
 mod search;
 mod settings;

@@ -12,7 +12,16 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING, Any
 
 from . import _native, _options
-from ._errors import DamagedError, Error, InputError, InUseError, OptionError, StorageError, UnknownOptionError
+from ._errors import (
+    DamagedError,
+    Error,
+    InputError,
+    InUseError,
+    OptionError,
+    StorageError,
+    UnknownOptionError,
+    WriterFailedError,
+)
 from ._native import Hits, Index, __version__
 from ._results import Commit, Count, Deduplication, Duplicate, Hit, Pair, Record
 
@@ -21,8 +30,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Commit", "Count", "DamagedError", "Deduplication", "Duplicate", "Error", "Hit", "Hits", "InUseError", "Index",
-    "InputError", "OptionError", "Pair", "Record", "StorageError", "UnknownOptionError", "__version__", "build",
-    "create", "dedup", "merge", "open", "plan", "salvage", "verify",
+    "InputError", "OptionError", "Pair", "Record", "StorageError", "UnknownOptionError", "WriterFailedError",
+    "__version__", "build", "create", "dedup", "merge", "open", "plan", "salvage", "verify",
 ]  # fmt: skip
 
 

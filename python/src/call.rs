@@ -1,4 +1,4 @@
-//! Long calls run without the GIL, and come back for it now and then: to show progress, and to notice Ctrl-C.
+//! Long calls run without the GIL, and come back for it now and then: to show progress, to log, and to notice Ctrl-C.
 
 use std::ops::ControlFlow;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
@@ -8,43 +8,57 @@ use nearkin::formats::ReadOptions;
 use nearkin::{Error, Progress, Resources};
 use pyo3::prelude::*;
 
-use crate::error::exception;
+use crate::error::OrRaise;
+use crate::logging;
 
-const PULSE: Duration = Duration::from_millis(50);
+/// The least time between two returns to Python. Ctrl-C still feels immediate, and each return may wait 5 ms for the
+/// GIL (Python's switch interval), so a much shorter time would slow the work beside a busy thread.
+const CHECK_INTERVAL: Duration = Duration::from_millis(50);
 
 /// What the library's hooks share with the call that is under way.
+///
+/// The state is never locked while Python code runs, because that code may come back here.
 #[derive(Clone)]
 pub struct Calls(Arc<Mutex<State>>);
 
 struct State {
     /// As the user gave it: `None`, a bool or a function.
     progress: Option<Py<PyAny>>,
+    /// The call's `_progress.Display`, once it has reported.
     display: Option<Py<PyAny>>,
-    last_pulse: Instant,
+    last_check: Instant,
     /// What Python raised while the library was running.
     raised: Option<PyErr>,
 }
 
+/// Locks a mutex whose value is whole at every step, so that a panic elsewhere does not spoil it.
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Calls {
     pub fn new(progress: Option<Py<PyAny>>) -> Self {
-        Self(Arc::new(Mutex::new(State { progress, display: None, last_pulse: Instant::now(), raised: None })))
+        Self(Arc::new(Mutex::new(State { progress, display: None, last_check: Instant::now(), raised: None })))
     }
 
+    /// Hooks the resources up to this call.
     pub fn watch(&self, resources: Resources) -> Resources {
         let calls = self.clone();
-        resources
-            .on_progress(move |progress| calls.pulse(progress).map_or(ControlFlow::Break(()), ControlFlow::Continue))
+        resources.on_progress(move |progress| match calls.check_in(progress) {
+            Ok(()) => ControlFlow::Continue(()),
+            Err(_) => ControlFlow::Break(()),
+        })
     }
 
-    /// Notices go to the logger `nearkin`. If logging raises, as it does on Ctrl-C, the next pulse stops the call.
+    /// Hooks a reader up to this call. Its notices go to the logger `nearkin`.
     pub fn watch_reading(&self, reading: ReadOptions) -> ReadOptions {
         let calls = self.clone();
         let log = move |notice: &str| {
-            _ = calls.attach(|py| py.import("nearkin._progress")?.call_method1("log", (notice,)).map(drop));
+            // If logging raises, as it does on Ctrl-C, the exception is kept and the next report stops the call.
+            _ = calls.attach(|py| {
+                py.import("nearkin._progress")?.call_method1("log", (notice,))?;
+                Ok(())
+            });
         };
         reading.on_notice(log).resources(self.watch(Resources::new()))
     }
@@ -52,40 +66,68 @@ impl Calls {
     /// Runs `work` without the GIL. If Python raised meanwhile, that is the error.
     pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> nearkin::Result<T> + Send) -> PyResult<T> {
         let outcome = py.detach(work);
-        let (display, raised) = {
-            let mut state = lock(&self.0);
-            (state.display.take(), state.raised.take())
-        };
-        display.map(|display| display.call_method0(py, "close")).transpose()?;
-        raised.map_or_else(|| outcome.map_err(exception), Err)
+
+        let mut state = lock(&self.0);
+        let display = state.display.take();
+        let raised = state.raised.take();
+        drop(state);
+
+        if let Some(display) = display {
+            display.call_method0(py, "close")?;
+        }
+        // The log waits for the next call, so that no handler's exception takes the place of this one.
+        if let Some(raised) = raised {
+            return Err(raised);
+        }
+        let outcome = outcome.or_raise();
+        if let Err(raised) = logging::deliver(py) {
+            if let Err(failure) = outcome {
+                raised.set_cause(py, Some(failure));
+            }
+            return Err(raised);
+        }
+        outcome
     }
 
-    /// Takes the GIL from within [`Calls::run`]. An exception is kept for that to raise.
+    /// Takes the GIL from within [`Calls::run`]. The first exception is kept for that to raise.
     pub fn attach<T>(&self, work: impl FnOnce(Python) -> PyResult<T>) -> nearkin::Result<T> {
-        Python::attach(work).map_err(|raised| {
-            lock(&self.0).raised.get_or_insert(raised);
-            Error::Cancelled
-        })
+        match Python::attach(work) {
+            Ok(value) => Ok(value),
+            Err(raised) => {
+                lock(&self.0).raised.get_or_insert(raised);
+                Err(Error::Cancelled)
+            }
+        }
     }
 
-    fn pulse(&self, Progress { stage, done, total, .. }: Progress) -> nearkin::Result<()> {
+    /// Returns to Python if that is due. An error means that the work must stop.
+    fn check_in(&self, progress: Progress) -> nearkin::Result<()> {
         if lock(&self.0).raised.is_some() {
             return Err(Error::Cancelled);
         }
-        if lock(&self.0).last_pulse.elapsed() < PULSE {
+        if lock(&self.0).last_check.elapsed() < CHECK_INTERVAL {
             return Ok(());
         }
         self.attach(|py| {
             py.check_signals()?;
-            let (display, progress) = {
-                let mut state = lock(&self.0);
-                state.last_pulse = Instant::now();
-                (state.display.take(), state.progress.as_ref().map(|progress| progress.clone_ref(py)))
-            };
-            let new = || py.import("nearkin._progress")?.call_method1("Display", (progress,)).map(Bound::unbind);
-            let display = display.map_or_else(new, Ok)?;
-            lock(&self.0).display = Some(display.clone_ref(py));
-            display.call_method1(py, "show", (stage, done, total)).map(drop)
+            logging::deliver(py)?;
+            lock(&self.0).last_check = Instant::now();
+            self.display(py)?.call_method1(py, "show", (progress.stage, progress.done, progress.total))?;
+            Ok(())
         })
+    }
+
+    /// The display is made at the first report, so a short call has none.
+    fn display(&self, py: Python) -> PyResult<Py<PyAny>> {
+        let state = lock(&self.0);
+        if let Some(display) = &state.display {
+            return Ok(display.clone_ref(py));
+        }
+        let progress = state.progress.as_ref().map(|progress| progress.clone_ref(py));
+        drop(state);
+
+        let display = py.import("nearkin._progress")?.call_method1("Display", (progress,))?.unbind();
+        lock(&self.0).display = Some(display.clone_ref(py));
+        Ok(display)
     }
 }

@@ -1,6 +1,7 @@
 //! The library's errors as the package's exceptions.
 
-use nearkin::Error;
+use nearkin::named::Setter;
+use nearkin::{Error, Search};
 use pyo3::prelude::*;
 
 mod classes {
@@ -11,26 +12,38 @@ mod classes {
     pyo3::import_exception!(nearkin._errors, OptionError);
     pyo3::import_exception!(nearkin._errors, StorageError);
     pyo3::import_exception!(nearkin._errors, UnknownOptionError);
+    pyo3::import_exception!(nearkin._errors, WriterFailedError);
 }
 
 pub use classes::{Error as GeneralError, InputError, OptionError, UnknownOptionError};
 
 pub fn exception(error: Error) -> PyErr {
-    // The library names an option in words that suit any binding.
-    let keywords =
-        [("field", "field="), ("format", "format="), ("missing", "missing=True"), ("replace", "replace=True")];
-    let reword = |message: String, (name, keyword)| message.replace(&format!("the {name} option"), keyword);
-    let message = keywords.into_iter().fold(error.to_string(), reword);
+    let message = with_keywords(error.to_string());
     match error {
         Error::BadRecord(_) | Error::BadInput { .. } => InputError::new_err(message),
         Error::BadOption(_) => OptionError::new_err(message),
         Error::Damaged { .. } => classes::DamagedError::new_err(message),
         Error::InUse { .. } => classes::InUseError::new_err(message),
+        Error::WriterFailed { .. } => classes::WriterFailedError::new_err(message),
         Error::Cancelled | Error::TimedOut => GeneralError::new_err(message),
         _ => classes::StorageError::new_err(message),
     }
 }
 
+/// The library names an option in words that suit any binding, as in "the format option".
+fn with_keywords(mut message: String) -> String {
+    for (name, keyword) in [("field", "field="), ("format", "format="), ("replace", "replace=True")] {
+        message = message.replace(&format!("the {name} option"), keyword);
+    }
+    for option in Search::OPTIONS {
+        let name = option.name;
+        let value = if let Setter::Switch(_) = option.setter { "True" } else { "" };
+        message = message.replace(&format!("the {name} option"), &format!("{name}={value}"));
+    }
+    message
+}
+
+/// Turns the library's result into Python's.
 pub trait OrRaise<T> {
     fn or_raise(self) -> PyResult<T>;
 }

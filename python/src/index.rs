@@ -228,6 +228,7 @@ impl Index {
         if moved {
             lock(&self.view).as_mut().into_iter().for_each(|own| *own = view.clone());
         }
+        crate::logging::deliver(py)?;
         Ok(moved)
     }
 

@@ -10,11 +10,14 @@ mod hits;
 mod index;
 mod input;
 mod load;
+mod logging;
 mod options;
 mod stream;
 
 #[pyo3::pymodule]
 mod _native {
+    use pyo3::prelude::*;
+
     #[pymodule_export]
     use crate::functions::{build, dedup, merge, plan, salvage, verify};
     #[pymodule_export]
@@ -23,4 +26,9 @@ mod _native {
     #[pymodule_export]
     #[allow(non_upper_case_globals)]
     const __version__: &str = env!("CARGO_PKG_VERSION");
+
+    #[pymodule_init]
+    fn init(module: &Bound<'_, PyModule>) -> PyResult<()> {
+        crate::logging::start(module.py())
+    }
 }

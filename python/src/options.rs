@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use nearkin::formats::ReadOptions;
+use nearkin::named::{NamedOption, Setter};
 use nearkin::{ENGLISH_STOP_WORDS, Eval, Metric, Resources, Search, Settings};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
@@ -20,20 +21,35 @@ pub struct Options<'py> {
 
 impl<'py> Options<'py> {
     pub fn new(given: Option<&Bound<'py, PyDict>>) -> PyResult<Self> {
-        let given = given.into_iter().flatten().map(|(name, value)| Ok((name.cast_into()?, value)));
-        Ok(Self { given: given.collect::<PyResult<_>>()?, known: Vec::new() })
+        let mut options = Self { given: Vec::new(), known: Vec::new() };
+        if let Some(given) = given {
+            for (name, value) in given {
+                options.given.push((name.cast_into()?, value));
+            }
+        }
+        Ok(options)
     }
 
+    /// Removes an argument, and returns its value if it was given.
     pub fn take<T: FromPyObjectOwned<'py>>(&mut self, name: &'static str) -> PyResult<Option<T>> {
+        // With nothing left there will be no message, so the usual call need not allocate for one.
         if self.given.is_empty() {
             return Ok(None);
         }
         self.known.push(name);
+
         let Some(at) = self.given.iter().position(|(given, _)| given == name) else { return Ok(None) };
         let (_, value) = self.given.swap_remove(at);
-        let unfit =
-            |cause: PyErr| OptionError::new_err(format!("{name}={value:?} will not do: {}", cause.value(value.py())));
-        (!value.is_none()).then(|| value.extract().map_err(Into::into).map_err(unfit)).transpose()
+        if value.is_none() {
+            return Ok(None);
+        }
+        match value.extract::<T>() {
+            Ok(extracted) => Ok(Some(extracted)),
+            Err(cause) => {
+                let cause: PyErr = cause.into();
+                Err(OptionError::new_err(format!("{name}={value:?} will not do: {}", cause.value(value.py()))))
+            }
+        }
     }
 
     /// An argument, left for another to take.
@@ -65,6 +81,7 @@ impl<'py> Options<'py> {
         })
     }
 
+    /// Like [`Options::set`], for a value that the library parses from text.
     fn parse<B, T>(&mut self, builder: B, name: &'static str, method: fn(B, T) -> B) -> PyResult<B>
     where
         T: std::str::FromStr<Err = nearkin::Error>,
@@ -77,88 +94,102 @@ impl<'py> Options<'py> {
 
     /// Bytes, or a size such as "512M".
     fn size(&mut self, name: &'static str) -> PyResult<Option<usize>> {
-        let parse = |size: Bound<PyAny>| Resources::parse_size(&size.str()?.to_cow()?).or_raise();
-        self.take(name)?.map(parse).transpose()
+        let Some(size) = self.take::<Bound<PyAny>>(name)? else { return Ok(None) };
+        Ok(Some(Resources::parse_size(&size.str()?.to_cow()?).or_raise()?))
     }
 
+    /// Refuses any argument that is left over.
     pub fn finish(self) -> PyResult<()> {
-        let unknown = |name| {
-            UnknownOptionError::new_err(format!(
-                "there is no option '{name}' here; choose from {}",
-                self.known.join(", ")
-            ))
-        };
-        self.given.first().map_or(Ok(()), |(name, _)| Err(unknown(name)))
+        let Some((name, _)) = self.given.first() else { return Ok(()) };
+        let known = self.known.join(", ");
+        Err(UnknownOptionError::new_err(format!("there is no option '{name}' here; choose from {known}")))
     }
 
-    /// `k` and `recall` come apart from the rest, so that the usual call needs no dict.
+    /// `k` and `recall` come apart from the rest, so that the usual call needs neither a dict nor the table.
     pub fn search(&mut self, k: Option<i64>, recall: Option<f64>) -> PyResult<Search> {
-        let (k, recall) = (k.or(self.take("k")?), recall.or(self.take("recall")?));
-        let search = recall.into_iter().fold(checked_k(k)?.map_or_else(Search::new, Search::top), Search::recall);
-        if self.given.is_empty() {
-            return Ok(search);
+        let mut search = Search::new();
+        if let Some(k) = k {
+            search = search.k(checked_k(k)?);
         }
-        let search = self.set(search, "exact", Search::exact)?;
-        let search = self.set(search, "radius", Search::radius)?;
-        let search = self.set(search, "threshold", Search::threshold)?;
-        let search = self.set(search, "probes", Search::probes)?;
-        let search = self.set(search, "candidates", Search::candidates)?;
-        let search = self.set(search, "approx", Search::approx)?;
-        let timeout = self.take("timeout")?.map(Duration::try_from_secs_f64).transpose();
-        let timeout = timeout.map_err(|_| OptionError::new_err("give timeout as a number of seconds, as in 2.5"))?;
-        let search = timeout.into_iter().fold(search, Search::timeout);
-        let search = self.parse(search, "where", Search::filter)?;
-        let allowed = self.take::<Bound<PyAny>>("allow")?.map(|ids| convert::ids(&ids)).transpose()?;
-        let search = self.set(allowed.into_iter().fold(search, Search::allow), "diverse", Search::diverse)?;
-        let search = self.set(search, "sample", Search::sample)?;
-        let search = self.set(search, "count", Search::count)?;
-        let search = self.set(search, "seed", Search::seed)?;
-        let search = self.set(search, "missing", Search::missing)?;
-        let search = self.set(search, "ignore_worst", Search::ignore_worst)?;
-        self.set(search, "related", Search::related)
+        if let Some(recall) = recall {
+            search = search.recall(recall);
+        }
+        for option in Search::OPTIONS {
+            if self.given.is_empty() {
+                break;
+            }
+            search = self.apply(option, search)?;
+        }
+        Ok(search)
+    }
+
+    fn apply(&mut self, option: &NamedOption<Search>, search: Search) -> PyResult<Search> {
+        let name = option.name;
+        match option.setter {
+            Setter::Switch(set) => self.set(search, name, set),
+            Setter::Count(set) => self.set(search, name, set),
+            Setter::Seed(set) => self.set(search, name, set),
+            Setter::Number(set) => self.set(search, name, set),
+            Setter::Condition(set) => self.parse(search, name, set),
+            Setter::Seconds(set) => match self.take(name)?.map(Duration::try_from_secs_f64) {
+                Some(Ok(time)) => Ok(set(search, time)),
+                Some(Err(_)) => Err(OptionError::new_err(format!("give {name} as a number of seconds, as in 2.5"))),
+                None => Ok(search),
+            },
+            Setter::Ids(set) => match self.take::<Bound<PyAny>>(name)? {
+                Some(ids) => Ok(set(search, convert::ids(&ids)?)),
+                None => Ok(search),
+            },
+        }
     }
 
     pub fn eval(&mut self, k: Option<i64>) -> PyResult<Eval> {
-        let eval = checked_k(k)?.into_iter().fold(Eval::new(), Eval::k);
+        let mut eval = Eval::new();
+        if let Some(k) = k {
+            eval = eval.k(checked_k(k)?);
+        }
         if self.peek("recall").is_some_and(|recall| recall.try_iter().is_ok()) {
             return self.set(eval, "recall", |eval, recalls: Vec<f64>| eval.recall(recalls));
         }
         self.set(eval, "recall", |eval, recall: f64| eval.recall([recall]))
     }
 
+    /// The settings, and the metric if one was named, which also says how to read the data.
     pub fn settings(&mut self) -> PyResult<(Settings, Option<Metric>)> {
-        let metric = self.take::<String>("metric")?.map(|name| name.parse()).transpose().or_raise()?;
-        let settings = self.parse(metric.map_or_else(Settings::default, Settings::new), "family", Settings::family)?;
-        let settings = self.set(settings, "flat", Settings::flat)?;
-        let settings = self.set(settings, "tables", Settings::tables)?;
-        let settings = self.set(settings, "hashes", Settings::hashes)?;
-        let settings = self.set(settings, "width", Settings::width)?;
-        let settings = self.set(settings, "threshold", Settings::threshold)?;
-        let settings = self.set(settings, "radius", Settings::radius)?;
-        let settings = self.set(settings, "recall", Settings::recall)?;
-        let settings = self.size("space")?.into_iter().fold(settings, Settings::space);
-        let settings = self.set(settings, "seed", Settings::seed)?;
-        let settings = self.parse(settings, "shingle", Settings::shingle)?;
-        let settings = self.set(settings, "keep_case", Settings::keep_case)?;
-        let settings = self.set(settings, "strip_punctuation", Settings::strip_punctuation)?;
-        let settings = match self.take::<Bound<PyAny>>("stop_words")? {
-            None => settings,
-            Some(name) if name.eq("english")? => settings.stop_words(ENGLISH_STOP_WORDS),
-            Some(name) if name.is_instance_of::<PyString>() => {
-                return Err(OptionError::new_err("give stop_words as \"english\" or as a list"));
-            }
-            Some(words) => {
-                settings.stop_words(words.try_iter()?.map(|word| word?.extract()).collect::<PyResult<Vec<String>>>()?)
-            }
+        let metric = match self.take::<String>("metric")? {
+            Some(name) => Some(name.parse().or_raise()?),
+            None => None,
         };
+        let mut settings = metric.map_or_else(Settings::default, Settings::new);
+        settings = self.parse(settings, "family", Settings::family)?;
+        settings = self.set(settings, "flat", Settings::flat)?;
+        settings = self.set(settings, "tables", Settings::tables)?;
+        settings = self.set(settings, "hashes", Settings::hashes)?;
+        settings = self.set(settings, "width", Settings::width)?;
+        settings = self.set(settings, "threshold", Settings::threshold)?;
+        settings = self.set(settings, "radius", Settings::radius)?;
+        settings = self.set(settings, "recall", Settings::recall)?;
+        if let Some(bytes) = self.size("space")? {
+            settings = settings.space(bytes);
+        }
+        settings = self.set(settings, "seed", Settings::seed)?;
+        settings = self.parse(settings, "shingle", Settings::shingle)?;
+        settings = self.set(settings, "keep_case", Settings::keep_case)?;
+        settings = self.set(settings, "strip_punctuation", Settings::strip_punctuation)?;
+        if let Some(words) = self.take::<Bound<PyAny>>("stop_words")? {
+            settings = settings.stop_words(stop_words(&words)?);
+        }
         Ok((settings, metric))
     }
 
     /// The resources, hooked up to the calls that will use them.
     pub fn resources(&mut self) -> PyResult<(Resources, Calls)> {
-        let resources = self.set(Resources::new(), "threads", Resources::threads)?;
-        let resources = self.size("memory")?.into_iter().fold(resources, Resources::memory);
-        let calls = Calls::new(self.take::<Bound<PyAny>>("progress")?.map(Bound::unbind));
+        let mut resources = self.set(Resources::new(), "threads", Resources::threads)?;
+        if let Some(bytes) = self.size("memory")? {
+            resources = resources.memory(bytes);
+        }
+        let progress = self.take::<Bound<PyAny>>("progress")?;
+        let calls = Calls::new(progress.map(Bound::unbind));
         Ok((calls.watch(resources), calls))
     }
 
@@ -171,6 +202,17 @@ impl<'py> Options<'py> {
     }
 }
 
-fn checked_k(k: Option<i64>) -> PyResult<Option<usize>> {
-    k.map(usize::try_from).transpose().map_err(|_| OptionError::new_err("k cannot be negative"))
+fn checked_k(k: i64) -> PyResult<usize> {
+    usize::try_from(k).map_err(|_| OptionError::new_err("k cannot be negative"))
+}
+
+fn stop_words(given: &Bound<PyAny>) -> PyResult<Vec<String>> {
+    if given.eq("english")? {
+        return Ok(ENGLISH_STOP_WORDS.iter().map(ToString::to_string).collect());
+    }
+    // Any other string would be taken for a list of its letters.
+    if given.is_instance_of::<PyString>() {
+        return Err(OptionError::new_err("give stop_words as \"english\" or as a list"));
+    }
+    given.try_iter()?.map(|word| word?.extract()).collect()
 }

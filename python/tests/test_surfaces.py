@@ -17,7 +17,7 @@ def words(listing, pattern):
 
 
 def flags(command):
-    return words("command-line.txt", rf"^nearkin {command} (?:-\w, )?--([\w-]+)") - {"help", "json"}
+    return words("command-line.txt", rf"^nearkin {command} (?:-\w, )?--([\w-]+)") - {"help", "json", "verbose"}
 
 
 def keywords(call):

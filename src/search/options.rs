@@ -1,10 +1,14 @@
-//! What a query asks for.
+//! What a query asks for: the public builder, and the table that offers its options by name.
+//!
+//! An option is a field, a method, and an entry in `Search::OPTIONS`. The command line's flags, the server's JSON with
+//! its OpenAPI document, and Python's keywords all come from that table.
 
 use std::time::Duration;
 
 use crate::filter::Filter;
 use crate::job::Resources;
 use crate::metric::QueryMask;
+use crate::named::{Group, NamedOption, Outline, Setter};
 use crate::record::Id;
 
 /// The options of a search. Build one once, and use it for any number of queries.
@@ -181,5 +185,125 @@ impl Search {
     pub fn resources(mut self, resources: Resources) -> Self {
         self.resources = resources;
         self
+    }
+}
+
+/// For Nearkin's own bindings, and no part of the stable API.
+impl Search {
+    /// Every option that can be given by name, in the order of the command line's help.
+    #[doc(hidden)]
+    pub const OPTIONS: &'static [NamedOption<Self>] = &[
+        NamedOption::new("k", Setter::Count(Self::k))
+            .short('k')
+            .value_name("K")
+            .help("The most hits for each query [default: 10, or all within a radius or threshold]"),
+        NamedOption::new("recall", Setter::Number(Self::recall)).conflicts_with("exact").value_name("SHARE").help(
+            "The share of the true hits to find, on average [default: 0.95; more for the other questions and ways]",
+        ),
+        NamedOption::new("exact", Setter::Switch(Self::exact)).help("Measure every record"),
+        NamedOption::new("radius", Setter::Number(Self::radius))
+            .conflicts_with("threshold")
+            .value_name("R")
+            .help("Only hits at this distance or less"),
+        NamedOption::new("threshold", Setter::Number(Self::threshold))
+            .value_name("T")
+            .help("Only hits with this similarity or more"),
+        NamedOption::new("timeout", Setter::Seconds(Self::timeout))
+            .value_name("SECONDS")
+            .help("Fail if one query takes longer"),
+        NamedOption::new("where", Setter::Condition(Self::filter))
+            .group(Group::Filters)
+            .value_name("CONDITION")
+            .help(r#"Only records whose payloads meet this, as in 'year >= 2020 and lang in ["en", "de"]'"#),
+        NamedOption::new("allow", Setter::Ids(Self::allow))
+            .group(Group::Filters)
+            .value_name("ID,...")
+            .help("Only records with these ids"),
+        NamedOption::new("probes", Setter::Count(Self::probes))
+            .group(Group::Ways)
+            .value_name("P")
+            .help("Look in exactly this many buckets of each table; 1 is the plain union"),
+        NamedOption::new("candidates", Setter::Count(Self::candidates))
+            .group(Group::Ways)
+            .value_name("K")
+            .help("Take the query's buckets from smallest to largest until they hold more than K rows"),
+        NamedOption::new("approx", Setter::Number(Self::approx)).group(Group::Ways).value_name("C").help(
+            "Settle for hits within C times the true distances; with a radius, for any one hit within C times that",
+        ),
+        NamedOption::new("diverse", Setter::Switch(Self::diverse))
+            .group(Group::Questions)
+            .help("Of the records within the radius, k that lie far from each other"),
+        NamedOption::new("sample", Setter::Count(Self::sample))
+            .group(Group::Questions)
+            .value_name("N")
+            .help("N independent, uniform draws from the records within the radius"),
+        NamedOption::new("count", Setter::Switch(Self::count))
+            .group(Group::Questions)
+            .help("Estimate how many records lie within the radius, with a 95% interval"),
+        NamedOption::new("seed", Setter::Seed(Self::seed))
+            .group(Group::Questions)
+            .value_name("S")
+            .help("Make a sample repeatable"),
+        NamedOption::new("missing", Setter::Switch(Self::missing))
+            .group(Group::Questions)
+            .help("NaN in a query marks an unknown coordinate"),
+        NamedOption::new("ignore_worst", Setter::Count(Self::ignore_worst))
+            .group(Group::Questions)
+            .value_name("M")
+            .help("Leave out of each distance the M coordinates that differ most"),
+        NamedOption::new("related", Setter::Number(Self::related))
+            .group(Group::Questions)
+            .value_name("W")
+            .help("The queries are one group, with one hit each; W weighs the distances between those hits"),
+    ];
+
+    #[doc(hidden)]
+    pub fn outline(&self) -> Outline {
+        let hits_asked = self.k.max(self.sample);
+        let has_radius = self.radius.is_some() || self.threshold.is_some();
+        Outline {
+            hits_asked,
+            lists_whole_ball: has_radius && hits_asked.is_none() && !self.diverse && !self.count,
+            is_group: self.related.is_some(),
+            timeout: self.timeout,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::*;
+
+    #[test]
+    fn every_entry_is_whole_and_has_a_name_of_its_own() {
+        let names: HashSet<_> = Search::OPTIONS.iter().map(|option| option.name).collect();
+        assert_eq!(names.len(), Search::OPTIONS.len());
+
+        for option in Search::OPTIONS {
+            let name = option.name;
+            assert!(!option.help.is_empty(), "{name}");
+            assert_eq!(option.value_name.is_empty(), matches!(option.setter, Setter::Switch(_)), "{name}");
+            assert!(option.conflicts_with.is_none_or(|other| names.contains(other)), "{name}");
+        }
+    }
+
+    /// Many methods have one signature, so the compiler would not notice an entry with its neighbour's method.
+    #[test]
+    fn every_entry_sets_the_field_of_its_name() {
+        for option in Search::OPTIONS {
+            let (search, value) = match option.setter {
+                Setter::Switch(set) => (set(Search::new(), true), "true"),
+                Setter::Count(set) => (set(Search::new(), 7), "7"),
+                Setter::Seed(set) => (set(Search::new(), 7), "7"),
+                Setter::Number(set) => (set(Search::new(), 0.5), "0.5"),
+                Setter::Seconds(set) => (set(Search::new(), Duration::from_secs(7)), "7s"),
+                // Conditions and ids share one field, `filters`.
+                Setter::Condition(_) | Setter::Ids(_) => continue,
+            };
+            let fields = format!("{search:?}").replace("Some(", "");
+            assert!(fields.contains(&format!(" {}: {value}", option.name)), "{}: {fields}", option.name);
+        }
     }
 }

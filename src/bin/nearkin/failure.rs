@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::process::ExitCode;
 
-use nearkin::Error;
 use nearkin::formats::Reader;
+use nearkin::{Error, Search};
 
 use crate::printable::printable;
 
@@ -15,6 +15,7 @@ pub enum Failure {
     Failed(String),
     /// Exit status 2.
     Usage(String),
+    /// Ctrl-C or SIGTERM stopped the work.
     Interrupted,
     /// Whoever was reading the output has had enough.
     PipeClosed,
@@ -32,29 +33,30 @@ impl Failure {
     }
 
     pub fn report(self) -> ExitCode {
-        // With standard error closed too, the status is all that can be said.
-        let say = |message: &str| {
-            _ = writeln!(
-                io::stderr(),
-                "error: {}",
-                message.split('\n').map(printable).collect::<Vec<_>>().join("\n    ")
-            )
-        };
         match self {
-            Self::PipeClosed => return ExitCode::SUCCESS,
-            Self::Failed(message) => say(&message),
+            Self::PipeClosed => ExitCode::SUCCESS,
+            Self::Failed(message) => {
+                print_error(&message);
+                ExitCode::FAILURE
+            }
             Self::Usage(message) => {
-                say(&message);
-                return ExitCode::from(2);
+                print_error(&message);
+                ExitCode::from(2)
             }
             Self::Interrupted => {
-                say(&Error::Cancelled.to_string());
-                // Ending by the signal tells a calling script to stop as well.
+                print_error(&Error::Cancelled.to_string());
+                // Ending by the signal tells a calling script to stop as well. If that fails, the status must do.
                 _ = signal_hook::low_level::emulate_default_handler(signal_hook::consts::SIGINT);
+                ExitCode::FAILURE
             }
         }
-        ExitCode::FAILURE
     }
+}
+
+fn print_error(message: &str) {
+    let lines: Vec<_> = message.split('\n').map(printable).collect();
+    // With standard error closed too, the status is all that can be said.
+    _ = writeln!(io::stderr(), "error: {}", lines.join("\n    "));
 }
 
 /// The library turns the Parquet crate's panics on malformed files into errors, which are message enough.
@@ -77,10 +79,15 @@ impl From<Error> for Failure {
     }
 }
 
-/// The library names an option in words that suit any binding.
-fn with_flags(message: String) -> String {
-    let as_flag = |message: String, name| message.replace(&format!("the {name} option"), &format!("--{name}"));
-    ["field", "format", "missing", "replace"].into_iter().fold(message, as_flag)
+/// The library names an option in words that suit any binding, as in "the format option".
+fn with_flags(mut message: String) -> String {
+    for name in ["field", "format", "replace"] {
+        message = message.replace(&format!("the {name} option"), &format!("--{name}"));
+    }
+    for option in Search::OPTIONS {
+        message = message.replace(&format!("the {} option", option.name), &format!("--{}", option.flag()));
+    }
+    message
 }
 
 /// An error in writing the results.

@@ -1,12 +1,13 @@
 //! The `nearkin` command: a thin layer over the library.
 
+mod answer;
 mod args;
 mod commands;
 mod console;
 mod failure;
+mod logging;
 mod plot;
 mod printable;
-mod search_options;
 mod server;
 mod suggestions;
 mod table;
@@ -37,10 +38,18 @@ const EXAMPLES: &str = "Examples:
 
 fn main() -> ExitCode {
     failure::quieten_caught_panics();
-    let Cli { command, global: GlobalArgs { json, threads } } =
-        Cli::try_parse().unwrap_or_else(|error| suggestions::improve(error, &Cli::command()).exit());
-    let mut console = Console::new(json, threads);
+    let Cli { command, global } = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(error) => suggestions::improve(error, &Cli::command()).exit(),
+    };
+    let mut console = Console::new(global.json, global.threads);
+    logging::start(global.verbose, &console.messages);
+
+    // What a command printed before it failed is still shown.
     let outcome = command.run(&mut console);
     let flushed = console.flush();
-    outcome.and(flushed).map_or_else(|failure| failure.report(), |()| ExitCode::SUCCESS)
+    match outcome.and(flushed) {
+        Ok(()) => ExitCode::SUCCESS,
+        Err(failure) => failure.report(),
+    }
 }

@@ -3,14 +3,20 @@
 mod input;
 mod lines;
 mod memory;
+mod search;
 mod settings;
 
+use std::ops::RangeInclusive;
 use std::time::Duration;
 
 pub use input::InputArgs;
 pub use lines::read_lines;
 pub use memory::MemoryArgs;
+pub use search::SearchArgs;
 pub use settings::SettingsArgs;
+
+/// From a microsecond, which no query meets, to eleven days. A deadline much further off could overflow the clock.
+const SECONDS: RangeInclusive<f64> = 1e-6..=1e6;
 
 #[derive(clap::Args)]
 pub struct GlobalArgs {
@@ -21,6 +27,10 @@ pub struct GlobalArgs {
     /// Threads to work on [default: every core]
     #[arg(long, global = true, value_name = "N", display_order = 900)]
     pub threads: Option<usize>,
+
+    /// Log what is being done on standard error; -vv gives more detail
+    #[arg(short, long, global = true, action = clap::ArgAction::Count, display_order = 900)]
+    pub verbose: u8,
 }
 
 /// Applies a builder's method if its option was given.
@@ -31,7 +41,10 @@ pub fn with<B, T>(builder: B, option: Option<T>, set: impl FnOnce(B, T) -> B) ->
     }
 }
 
+/// Parses a time limit.
 pub fn seconds(text: &str) -> Result<Duration, String> {
-    let seconds = text.parse().ok().filter(|seconds| (1e-6..=1e6).contains(seconds));
-    seconds.map(Duration::from_secs_f64).ok_or_else(|| "give a number of seconds above 0, as in 2.5".into())
+    match text.parse() {
+        Ok(seconds) if SECONDS.contains(&seconds) => Ok(Duration::from_secs_f64(seconds)),
+        _ => Err("give a number of seconds above 0, as in 2.5".into()),
+    }
 }

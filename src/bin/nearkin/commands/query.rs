@@ -1,15 +1,21 @@
-use std::path::PathBuf;
+//! `nearkin query`: finds the records nearest to each query.
 
-use nearkin::{Bits, Count, Hit, Hits, Id, Index, Item, Record, Search, Work, limits};
+use std::path::{Path, PathBuf};
 
-use crate::args::{InputArgs, read_lines, with};
+use nearkin::named::Group;
+use nearkin::{Bits, Count, Hit, Hits, Id, Index, Item, Search, Work, limits};
+
+use crate::answer::Answer;
+use crate::args::{InputArgs, SearchArgs, read_lines};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::search_options::{Answer, FILTERS, QUESTIONS, SearchOptions};
 use crate::table::{self, Table};
 
-/// Queries are read, answered in parallel and printed this many at a time.
+/// Queries are read, answered in parallel and printed this many at a time. Fewer would leave cores idle, and more would
+/// delay the first answers and hold more hits in memory.
 const QUERIES_AT_ONCE: usize = 256;
+/// The characters of a hit's text that are shown: enough to recognise it, with room left for the other columns.
+const TEXT_WIDTH: usize = 60;
 
 /// Find the records nearest to each query
 #[derive(clap::Args)]
@@ -48,18 +54,18 @@ pub struct Query {
     id: Option<String>,
 
     #[command(flatten)]
-    options: SearchOptions,
+    options: SearchArgs,
 
-    /// Only records with these ids
-    #[arg(long, value_name = "ID,...", value_delimiter = ',', help_heading = FILTERS)]
-    allow: Option<Vec<String>>,
+    /// Also report the buckets probed, sketches scanned and items read
+    #[arg(long)]
+    work: bool,
 
     /// Only records with the ids in this file, one on each line
-    #[arg(long, value_name = "FILE", help_heading = FILTERS, conflicts_with = "allow")]
+    #[arg(long, value_name = "FILE", help_heading = Group::Filters.heading(), conflicts_with = "allow")]
     allow_file: Option<PathBuf>,
 
     /// The input's rows span one affine flat, which is the query
-    #[arg(long, help_heading = QUESTIONS, conflicts_with_all = ["vector", "bits", "text", "id", "related"])]
+    #[arg(long, help_heading = Group::Questions.heading(), conflicts_with_all = ["vector", "bits", "text", "id", "related"])]
     flat: bool,
 
     #[command(flatten)]
@@ -72,12 +78,13 @@ impl Query {
             return Err(Failure::Usage("--format is that of the input files; for JSON output, give --json".into()));
         }
         let index = Index::open(&self.index)?;
-        let search = with(self.options.search()?, self.allowed(&index)?, Search::allow);
-        let search = search.resources(console.quiet_resources());
-        let mut printer = Printer::new(&index, &self.options);
-        if let Some(item) =
-            self.vector.clone().or(self.bits.clone().map(Item::Bits)).or(self.text.clone().map(Item::Text))
-        {
+        let mut search = self.options.search(&index)?.resources(console.quiet_resources());
+        if let Some(path) = &self.allow_file {
+            search = search.allow(read_ids(path, &index)?);
+        }
+
+        let mut printer = Printer::new(&index, self.work);
+        if let Some(item) = self.typed_item() {
             printer.print(Id::Integer(0), index.search(item, &search)?, console)?;
         } else if let Some(id) = &self.id {
             let id = index.parse_id(id)?;
@@ -88,12 +95,11 @@ impl Query {
         printer.flush(console)
     }
 
-    fn allowed(&self, index: &Index) -> nearkin::Result<Option<Vec<Id>>> {
-        let Some(path) = &self.allow_file else {
-            return self.allow.as_ref().map(|ids| ids.iter().map(|id| index.parse_id(id)).collect()).transpose();
-        };
-        let mut ids = Vec::new();
-        read_lines(path, |line| index.parse_id(line).map(|id| ids.push(id))).map(|()| Some(ids))
+    /// The query, if it stands on the command line itself.
+    fn typed_item(&self) -> Option<Item> {
+        let bits = self.bits.clone().map(Item::Bits);
+        let text = self.text.clone().map(Item::Text);
+        self.vector.clone().or(bits).or(text)
     }
 
     fn answer_inputs(&self, search: &Search, printer: &mut Printer, console: &mut Console) -> Outcome {
@@ -105,80 +111,111 @@ impl Query {
         }
         let options = self.input.options(console).resources(console.quiet_resources());
         let mut reader = options.for_search(printer.index, search).read(&self.inputs);
-        // The library refuses a group or a flat that is too large, so one more than it takes is enough to read.
-        let whole = limits::RELATED_QUERIES.max(limits::FLAT_POINTS) + 1;
-        let at_once = if self.flat || self.options.related.is_some() { whole } else { QUERIES_AT_ONCE };
+
+        // Rows that make one question must come in one batch. The library refuses too many, so one more than it takes
+        // is enough to read.
+        let at_once = if self.flat || search.outline().is_group {
+            limits::RELATED_QUERIES.max(limits::FLAT_POINTS) + 1
+        } else {
+            QUERIES_AT_ONCE
+        };
         loop {
-            let named = |(row, record): (u64, Record)| (record.id.unwrap_or(row.into()), record.item);
-            let (names, items): (Vec<Id>, Vec<Item>) =
-                super::read_some(&mut reader, at_once)?.into_iter().map(named).unzip();
+            let mut names = Vec::new();
+            let mut items = Vec::new();
+            for (row, record) in super::read_some(&mut reader, at_once)? {
+                names.push(record.id.unwrap_or(row.into()));
+                items.push(record.item);
+            }
             if items.is_empty() {
                 return Ok(());
             }
-            let items = if self.flat { vec![flat_through(items)?] } else { items };
-            for (name, hits) in names.into_iter().zip(printer.index.search_batch(items, search)?) {
+            if self.flat {
+                items = vec![flat_through(items)?];
+            }
+
+            let answers = printer.index.search_batch(items, search)?;
+            for (name, hits) in names.into_iter().zip(answers) {
                 printer.print(name, hits, console)?;
             }
         }
     }
 }
 
-/// Numbers between commas or spaces, perhaps in brackets.
+fn read_ids(path: &Path, index: &Index) -> nearkin::Result<Vec<Id>> {
+    let mut ids = Vec::new();
+    read_lines(path, |line| {
+        ids.push(index.parse_id(line)?);
+        Ok(())
+    })?;
+    Ok(ids)
+}
+
+/// Parses numbers between commas or spaces, perhaps in brackets.
 fn vector(text: &str) -> Result<Item, String> {
-    let numbers = text.split([',', ' ', '\n', '[', ']']).filter(|number| !number.is_empty());
-    let parse =
-        |number: &str| number.parse().map_err(|_| format!("{number:?} is not a number; write them as 0.1,0.7,-2"));
-    numbers.map(parse).collect::<Result<_, _>>().map(Item::Vector)
+    let mut values = Vec::new();
+    for number in text.split([',', ' ', '\n', '[', ']']).filter(|number| !number.is_empty()) {
+        let value = number.parse().map_err(|_| format!("{number:?} is not a number; write them as 0.1,0.7,-2"))?;
+        values.push(value);
+    }
+    Ok(Item::Vector(values))
 }
 
+/// The query that `--flat` makes of the input's rows.
 fn flat_through(rows: Vec<Item>) -> Outcome<Item> {
-    let point = |row| match row {
-        Item::Vector(values) => Ok(values),
-        _ => Err(Failure::Usage("a flat is spanned by vectors, and this index holds none".into())),
-    };
-    rows.into_iter().map(point).collect::<Outcome<_>>().map(Item::Flat)
+    let mut points = Vec::new();
+    for row in rows {
+        let Item::Vector(point) = row else {
+            return Err(Failure::Usage("a flat is spanned by vectors, and this index holds none".into()));
+        };
+        points.push(point);
+    }
+    Ok(Item::Flat(points))
 }
 
+/// Prints answers as JSON or in a table. One search gives either hits or counts, so one table stays empty.
 struct Printer<'a> {
     index: &'a Index,
-    options: &'a SearchOptions,
+    reports_work: bool,
     hits: Table<5>,
     counts: Table<4>,
 }
 
 impl<'a> Printer<'a> {
-    fn new(index: &'a Index, options: &'a SearchOptions) -> Self {
-        let hits = Table::new(["query", "id", "distance", "text", "payload"]);
-        Self { index, options, hits, counts: Table::new(["query", "count", "low", "high"]) }
+    fn new(index: &'a Index, reports_work: bool) -> Self {
+        Self {
+            index,
+            reports_work,
+            hits: Table::new(["query", "id", "distance", "text", "payload"]),
+            counts: Table::new(["query", "count", "low", "high"]),
+        }
     }
 
     fn print(&mut self, query: Id, hits: Hits, console: &mut Console) -> Outcome {
-        let (name, answer) = (table::id(&query), self.options.answer(Some(query), hits));
         if console.json {
-            return console.print_json(&answer);
+            return console.print_json(&Answer::new(Some(query), hits, self.reports_work));
         }
-        let Answer { hits, work, .. } = answer;
+
+        let name = table::id(&query);
         for Hit { id, distance, payload, .. } in &hits {
             let payload = payload.as_ref().map_or_else(String::new, |payload| table::excerpt(payload.as_str()));
-            let text = table::text(self.index, id, 60)?;
+            let text = table::text(self.index, id, TEXT_WIDTH)?;
             self.hits.row([name.clone(), table::id(id), table::distance(*distance), text, payload], console)?;
         }
-        if let Some(Work { buckets, sketches, items, .. }) = work {
+        if self.reports_work {
+            let Work { buckets, sketches, items, .. } = hits.work();
             let work = format!("{buckets} buckets probed, {sketches} sketches scanned, {items} items read");
             console.messages.say(&format!("query {name}: {work}"));
         }
-        match hits.count() {
-            Some(Count { count, low, high, .. }) => {
-                self.counts.row([name, table::count(count), table::count(low), table::count(high)], console)
-            }
-            None if hits.is_empty() => {
-                self.hits.row([name, "(no hits)".into(), "".into(), "".into(), "".into()], console)
-            }
-            None => Ok(()),
+        if let Some(Count { count, low, high, .. }) = hits.count() {
+            self.counts.row([name, table::count(count), table::count(low), table::count(high)], console)?;
+        } else if hits.is_empty() {
+            self.hits.row([name, "(no hits)".into(), String::new(), String::new(), String::new()], console)?;
         }
+        Ok(())
     }
 
     fn flush(&mut self, console: &mut Console) -> Outcome {
-        self.hits.flush(console).and_then(|()| self.counts.flush(console))
+        self.hits.flush(console)?;
+        self.counts.flush(console)
     }
 }

@@ -4,6 +4,8 @@ mod connections;
 mod follow;
 mod guard;
 mod metrics;
+mod openapi;
+mod options;
 mod query;
 mod refusal;
 mod routes;

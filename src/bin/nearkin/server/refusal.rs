@@ -22,6 +22,17 @@ impl Refusal {
         Self::new(StatusCode::BAD_REQUEST, message)
     }
 
+    /// For JSON that is malformed or of the wrong shape. Serde names Rust's types, which mean nothing to a client.
+    pub fn unreadable(cause: impl ToString) -> Self {
+        let plain_names =
+            [("usize", "a whole number"), ("u64", "a whole number"), ("f32", "a number"), ("f64", "a number")];
+        let mut cause = cause.to_string();
+        for (rust, plain) in plain_names {
+            cause = cause.replace(&format!("expected {rust}"), &format!("expected {plain}"));
+        }
+        Self::bad_request(format!("the query cannot be read: {cause}"))
+    }
+
     pub fn internal(message: impl ToString) -> Self {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, message)
     }

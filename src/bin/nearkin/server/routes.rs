@@ -16,7 +16,7 @@ use serde_json::json;
 
 use super::guard::{self, Ticket};
 use super::refusal::Refusal;
-use super::{Server, query};
+use super::{Server, openapi, query};
 
 const ROUTES: &str = "POST /query, and GET /records/ID, /info, /health, /metrics and /openapi.json";
 
@@ -32,7 +32,7 @@ pub fn router(server: &Arc<Server>) -> Router {
         .route("/info", get(info))
         .route_layer(from_fn_with_state(server.clone(), guard::limit))
         .route("/metrics", get(metrics))
-        .route("/openapi.json", get(([(CONTENT_TYPE, "application/json")], include_str!("openapi.json"))))
+        .route("/openapi.json", get(description))
         .route_layer(from_fn_with_state(server.clone(), guard::authorise))
         .route("/health", get(health))
         .fallback(move || lost(StatusCode::NOT_FOUND))
@@ -85,6 +85,11 @@ async fn record(
 
 async fn info(State(server): Shared, Extension(ticket): Extension<Ticket>) -> Answer {
     in_background(ticket, move |_| Ok(server.latest.get().info()?)).await
+}
+
+async fn description() -> Answer {
+    let document = openapi::document().map_err(Refusal::internal)?;
+    Ok(Json(document).into_response())
 }
 
 /// A server that is stale still answers, from its last good snapshot.
