@@ -6,7 +6,7 @@ use crate::maths::standard_errors;
 use crate::metric::{Point, Space};
 use crate::storage::Entries;
 
-/// Finding a bucket takes about as long as scanning this many entries.
+/// Finding a bucket takes about as long as scanning this many entries: it is a few cache misses in a row.
 pub(super) const PROBE_COST: f64 = 150.0;
 
 /// The hash functions of one segment. Table 0 holds every row, so scanning it misses nothing.
@@ -48,7 +48,7 @@ pub(crate) trait Hashing: Send + Sync {
 }
 
 /// What a query asks of one segment.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct SearchParams {
     /// The share of the true neighbours that may be missed.
     pub miss: f64,
@@ -61,9 +61,11 @@ pub(crate) struct SearchParams {
 }
 
 impl SearchParams {
-    /// Sketches and buckets both lose rows. Tightening a sketch's bound costs less than probing further.
+    /// The sketches' share of what may be missed; the buckets have the rest. Widening a sketch's margin costs less
+    /// than probing further, so the sketches take the smaller part.
     pub(super) const SKETCH_SHARE: f64 = 0.25;
 
+    /// The share of the true neighbours that may lie outside the buckets probed.
     pub fn bucket_miss(&self) -> f64 {
         self.miss * (1.0 - Self::SKETCH_SHARE)
     }
@@ -75,7 +77,7 @@ impl SearchParams {
 }
 
 /// The two dials of a calibrated family.
-#[derive(Clone, Copy, Debug, PartialEq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) struct Effort {
     /// How far past the nearest bucket to probe, in units of the current bound.
     pub reach: f32,

@@ -15,7 +15,7 @@ use crate::error::{Error, Result, ensure_option};
 use crate::job::{Job, Resources};
 use crate::metric::{Metric, Space};
 use crate::record::{Id, Payload, Record};
-use crate::search::{Found, Request, Scope, Search};
+use crate::search::{Found, Join, Scope, Search};
 use crate::settings::Settings;
 use crate::snapshot::{Corpus, RowAddress};
 use crate::storage::Folder;
@@ -100,24 +100,24 @@ impl Dedup {
             None => self.settings.clone(),
         };
         settings.check_can_have_duplicates()?;
-        settings.metric.map(|metric| request(metric, &settings)).transpose()?;
+        settings.metric.map(|metric| join(metric, &settings)).transpose()?;
         // The maps outlive the folder, so nothing is left behind once the index is built.
         let scratch = tempfile::tempdir().map_err(Error::io("create a scratch folder in", &std::env::temp_dir()))?;
         let options = WriteOptions::new().resources(self.resources.clone());
         let mut writer = options.build_in(&Folder::scratch(scratch.path()), settings.clone())?;
         let mut input = Input { batch: writer.batch()?, against: self.against.as_ref() };
         fill(&mut input)?;
-        let request = input.batch.metric().map(|metric| request(metric, &settings)).transpose()?;
+        let join = input.batch.metric().map(|metric| join(metric, &settings)).transpose()?;
         { input }.batch.commit()?;
 
         let (index, against, job) = (writer.index(), self.against.clone(), self.resources.start()?);
-        let with_company = index.rows_with_company(request.as_ref())?;
+        let colliding = index.colliding_rows(join.as_ref())?;
         Ok(Verdicts {
             index,
             against,
             job,
-            request,
-            with_company,
+            join,
+            colliding,
             kept: RoaringBitmap::new(),
             next: 0,
             ready: Vec::new().into_iter(),
@@ -125,7 +125,7 @@ impl Dedup {
     }
 }
 
-fn request(metric: Metric, settings: &Settings) -> Result<Request> {
+fn join(metric: Metric, settings: &Settings) -> Result<Join> {
     ensure_option!(
         metric.puts_copies_nearest(),
         "under dot an item need not be near itself, so it has no duplicates; use cosine"
@@ -134,7 +134,8 @@ fn request(metric: Metric, settings: &Settings) -> Result<Request> {
     if metric.has_similarity() && tuning.radius.is_none() {
         tuning.threshold.get_or_insert(defaults::THRESHOLD);
     }
-    tuning.recall.map_or_else(Search::new, |recall| Search::new().recall(recall)).resolve_join(metric, &tuning)
+    let search = tuning.recall.map_or_else(Search::new, |recall| Search::new().recall(recall));
+    Join::new(&search, metric, &tuning)
 }
 
 /// Numbers the records, so that none replaces another, and keeps each one's own id as its payload.
@@ -162,8 +163,8 @@ pub struct Verdicts {
     against: Option<Index>,
     job: Job,
     /// `None` once there is nothing more to find.
-    request: Option<Request>,
-    with_company: Option<RoaringBitmap>,
+    join: Option<Join>,
+    colliding: Option<RoaringBitmap>,
     kept: RoaringBitmap,
     next: u32,
     ready: std::vec::IntoIter<Verdict>,
@@ -176,10 +177,10 @@ enum Matches {
 }
 
 impl Verdicts {
-    fn next_wave(&mut self, request: &Request, space: &Space) -> Result<Vec<Verdict>> {
+    fn next_wave(&mut self, join: &Join, space: &Space) -> Result<Vec<Verdict>> {
         self.job.report("comparing", self.next as usize, self.index.len())?;
         let rows: Vec<u32> = (self.next..self.index.len() as u32).take(WAVE).collect();
-        let matches = self.job.map(&rows, |&row| self.matches(RowAddress { segment: 0, row }, request, space))?;
+        let matches = self.job.map(&rows, |&row| self.matches(RowAddress { segment: 0, row }, join, space))?;
         self.next += rows.len() as u32;
 
         let (corpus, mut verdicts) = (&self.index.snapshot.corpus, Vec::new());
@@ -189,10 +190,10 @@ impl Verdicts {
                 Matches::Earlier(found) => {
                     let nearest = found
                         .into_iter()
-                        .filter(|found| self.kept.contains(found.place.row))
-                        .min_by_key(|found| (*found, found.place));
-                    let duplicate = |Found { distance, place }| {
-                        names(corpus, place).map(|(_, id)| Duplicate { duplicate_of: id, distance, against: false })
+                        .filter(|found| self.kept.contains(found.address.row))
+                        .min_by_key(|found| (*found, found.address));
+                    let duplicate = |Found { distance, address }| {
+                        names(corpus, address).map(|(_, id)| Duplicate { duplicate_of: id, distance, against: false })
                     };
                     nearest.map(duplicate).transpose()?
                 }
@@ -204,35 +205,36 @@ impl Verdicts {
         Ok(verdicts)
     }
 
-    fn matches(&self, own: RowAddress, request: &Request, space: &Space) -> Result<Matches> {
+    fn matches(&self, own: RowAddress, join: &Join, space: &Space) -> Result<Matches> {
         let corpus = &self.index.snapshot.corpus;
         if let Some(other) = self.against.as_ref().map(|index| &index.snapshot)
             && let Some(space_there) = other.schema.space()
         {
             let query = space_there.point(&corpus.record(space, own)?.item)?;
             let any = Scope { enough_before: Some(RowAddress::END), ..Scope::EVERYTHING };
-            if let Some(Found { distance, place }) =
-                other.corpus.find_near(space_there, &query, request, any)?.into_iter().min()
+            if let Some(Found { distance, address }) =
+                join.find(&other.corpus, space_there, &query, any)?.into_iter().min()
             {
                 return Ok(Matches::Against(Duplicate {
-                    duplicate_of: other.corpus.id(place)?,
+                    duplicate_of: other.corpus.id(address)?,
                     distance,
                     against: true,
                 }));
             }
         }
-        if self.with_company.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
+        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
             return Ok(Matches::Earlier(Vec::new()));
         }
         // A copy is never kept: it matches its first, or whatever that matched.
-        let admits = |place: RowAddress| place < own && (place.row >= self.next || self.kept.contains(place.row));
+        let admits =
+            |address: RowAddress| address < own && (address.row >= self.next || self.kept.contains(address.row));
         let scope = Scope {
             admits: Some(&admits),
             copies: false,
             enough_before: Some(RowAddress { segment: 0, row: self.next }),
             ..Scope::EVERYTHING
         };
-        corpus.find_near(space, &corpus.point(space, own)?, request, scope).map(Matches::Earlier)
+        join.find(corpus, space, &corpus.point(space, own)?, scope).map(Matches::Earlier)
     }
 }
 
@@ -243,8 +245,8 @@ struct Given {
 }
 
 /// A record's row in the input, and its id there.
-fn names(corpus: &Corpus, place: RowAddress) -> Result<(u64, Id)> {
-    let (number, payload) = (corpus.id(place)?, corpus.rows(place.segment).payload(place.row)?);
+fn names(corpus: &Corpus, address: RowAddress) -> Result<(u64, Id)> {
+    let (number, payload) = (corpus.id(address)?, corpus.rows(address.segment).payload(address.row)?);
     let given = payload.and_then(|payload| serde_json::from_str(payload.as_str()).ok()).map(|Given { id }| id);
     Ok((number.as_integer().unwrap_or_default(), given.unwrap_or(number)))
 }
@@ -254,9 +256,9 @@ impl Iterator for Verdicts {
 
     fn next(&mut self) -> Option<Result<Verdict>> {
         if self.ready.len() == 0 {
-            let (request, space) = (self.request.take()?, self.index.snapshot.schema.space()?.clone());
-            match self.next_wave(&request, &space) {
-                Ok(verdicts) => (self.ready, self.request) = (verdicts.into_iter(), Some(request)),
+            let (join, space) = (self.join.take()?, self.index.snapshot.schema.space()?.clone());
+            match self.next_wave(&join, &space) {
+                Ok(verdicts) => (self.ready, self.join) = (verdicts.into_iter(), Some(join)),
                 Err(error) => return Some(Err(error)),
             }
         }

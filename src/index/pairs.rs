@@ -14,7 +14,7 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::metric::Space;
 use crate::record::Id;
-use crate::search::{Found, Request, Scope, Search};
+use crate::search::{Found, Join, Scope, Search};
 use crate::snapshot::RowAddress;
 
 /// Two records that are near each other.
@@ -34,8 +34,8 @@ pub struct Pairs {
     index: Index,
     job: Job,
     /// `None` once there is nothing more to find.
-    request: Option<Request>,
-    with_company: Option<RoaringBitmap>,
+    join: Option<Join>,
+    colliding: Option<RoaringBitmap>,
     next: RowAddress,
     done: usize,
     /// Rows to query next. It shrinks where each has many pairs.
@@ -62,29 +62,28 @@ impl Index {
     /// ```
     pub fn pairs(&self, search: &Search) -> Result<Pairs> {
         self.snapshot.schema.space().map_or(Ok(()), Space::check_records_are_comparable)?;
-        let request = self
-            .metric()
-            .map(|metric| search.resolve_join(metric, &self.snapshot.schema.settings.tuning))
-            .transpose()?;
+        let join =
+            self.metric().map(|metric| Join::new(search, metric, &self.snapshot.schema.settings.tuning)).transpose()?;
         let (job, next) = (search.resources.start()?, RowAddress { segment: 0, row: 0 });
-        let with_company = self.rows_with_company(request.as_ref())?;
-        Ok(Pairs { index: self.clone(), job, request, with_company, next, done: 0, wave: 1, found: Vec::new() })
+        let colliding = self.colliding_rows(join.as_ref())?;
+        Ok(Pairs { index: self.clone(), job, join, colliding, next, done: 0, wave: 1, found: Vec::new() })
     }
 }
 
 impl Pairs {
-    fn next_wave(&mut self, request: &Request, space: &Space) -> Result<()> {
+    fn next_wave(&mut self, join: &Join, space: &Space) -> Result<()> {
         let corpus = &self.index.snapshot.corpus;
         self.job.report("pairing", self.done, corpus.len())?;
         let mut places = corpus.take_places(&mut self.next, self.wave);
         places.reverse();
         self.found = self.job.map(&places, |&own| {
-            if self.with_company.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
+            if self.colliding.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
                 return Ok((own, Vec::new()));
             }
-            let scope = Scope { admits: Some(&|place| place > own), first_part: own.segment, ..Scope::EVERYTHING };
-            let mut found = corpus.find_near(space, &corpus.point(space, own)?, request, scope)?;
-            found.sort_unstable_by_key(|found| Reverse(found.place));
+            let scope =
+                Scope { admits: Some(&|address| address > own), first_segment: own.segment, ..Scope::EVERYTHING };
+            let mut found = join.find(corpus, space, &corpus.point(space, own)?, scope)?;
+            found.sort_unstable_by_key(|found| Reverse(found.address));
             Ok((own, found))
         })?;
         let bytes_per_row = self.found.iter().map(|(_, found)| size_of_val(&found[..])).max().unwrap_or(0);
@@ -93,17 +92,17 @@ impl Pairs {
         Ok(())
     }
 
-    fn next_pair(&mut self, request: &Request) -> Result<Option<Pair>> {
+    fn next_pair(&mut self, join: &Join) -> Result<Option<Pair>> {
         let index = self.index.clone();
         let (corpus, Some(space)) = (&index.snapshot.corpus, index.snapshot.schema.space()) else { return Ok(None) };
         loop {
             match self.found.last_mut().map(|(own, found)| (*own, found.pop())) {
-                Some((own, Some(Found { distance, place }))) => {
-                    return Ok(Some(Pair { a: corpus.id(own)?, b: corpus.id(place)?, distance }));
+                Some((own, Some(Found { distance, address }))) => {
+                    return Ok(Some(Pair { a: corpus.id(own)?, b: corpus.id(address)?, distance }));
                 }
                 Some((_, None)) => _ = self.found.pop(),
                 None if self.done == corpus.len() => return Ok(None),
-                None => self.next_wave(request, space)?,
+                None => self.next_wave(join, space)?,
             }
         }
     }
@@ -113,8 +112,8 @@ impl Iterator for Pairs {
     type Item = Result<Pair>;
 
     fn next(&mut self) -> Option<Result<Pair>> {
-        let request = self.request.take()?;
-        self.next_pair(&request).transpose().inspect(|pair| self.request = pair.is_ok().then_some(request))
+        let join = self.join.take()?;
+        self.next_pair(&join).transpose().inspect(|pair| self.join = pair.is_ok().then_some(join))
     }
 }
 

@@ -10,7 +10,7 @@ use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::metric::Metric;
 use crate::record::{Id, IdKind, Item, ItemKind, Record, plain_integer};
-use crate::search::{Hits, Request, Search};
+use crate::search::{Hits, Join, Query, Search};
 use crate::snapshot::Snapshot;
 use crate::storage::Folder;
 
@@ -150,13 +150,19 @@ impl Index {
     ///
     /// With [`Search::related`], the queries are one group.
     pub fn search_batch(&self, queries: impl IntoIterator<Item: Into<Item>>, search: &Search) -> Result<Vec<Hits>> {
-        let queries: Vec<(usize, Item)> = queries.into_iter().map(Into::into).enumerate().collect();
-        if let Some(space) = self.snapshot.schema.space().filter(|_| search.related.is_some()) {
-            self.check_allowed(search)?;
-            return self.snapshot.corpus.search_related(space, queries.iter().map(|(_, query)| query), search);
+        let items: Vec<Item> = queries.into_iter().map(Into::into).collect();
+        let job = search.resources.start()?;
+        let Some(first) = items.first() else { return Ok(Vec::new()) };
+        let query = self.check_search(search, first)?;
+        if let Some(space) = self.snapshot.schema.space()
+            && let Some(answers) = query.answer_group(&self.snapshot.corpus, space, &items)?
+        {
+            return Ok(answers);
         }
-        search.resources.start()?.map_in_waves("searching", &queries, |(number, query)| {
-            self.search_item(query, search).map_err(|error| error.about(format_args!("query {number}")))
+
+        let numbered: Vec<(usize, &Item)> = items.iter().enumerate().collect();
+        job.map_in_waves("searching", &numbered, |(number, item)| {
+            self.answer(&query, item).map_err(|error| error.about(format_args!("query {number}")))
         })
     }
 
@@ -164,23 +170,31 @@ impl Index {
         self.snapshot.schema.shape.as_ref().map_or(Ok(()), |shape| shape.ids.admit(id))
     }
 
-    /// Ids of the other kind would silently allow nothing.
-    fn check_allowed(&self, search: &Search) -> Result<()> {
-        search.filters.iter().flat_map(Filter::extreme_ids).try_for_each(|id| self.check_id(id))
-    }
-
     /// The only rows that a join need look at, if that is not all.
-    pub(super) fn rows_with_company(&self, request: Option<&Request>) -> Result<Option<RoaringBitmap>> {
-        let Snapshot { corpus, schema, .. } = &*self.snapshot;
-        schema.space().zip(request).map_or(Ok(None), |(space, request)| corpus.rows_with_company(space, request))
+    pub(super) fn colliding_rows(&self, join: Option<&Join>) -> Result<Option<RoaringBitmap>> {
+        match (self.snapshot.schema.space(), join) {
+            (Some(space), Some(join)) => join.colliding_rows(&self.snapshot.corpus, space),
+            _ => Ok(None),
+        }
     }
 
-    pub(super) fn search_item(&self, query: &Item, search: &Search) -> Result<Hits> {
-        self.check_allowed(search)?;
-        let Snapshot { corpus, schema, .. } = &*self.snapshot;
-        match schema.space() {
-            Some(space) => corpus.search(space, query, search),
-            None => search.answer_without_records(schema.metric().unwrap_or(Metric::default_for(query.kind()))),
+    pub(super) fn search_item(&self, item: &Item, search: &Search) -> Result<Hits> {
+        self.answer(&self.check_search(search, item)?, item)
+    }
+
+    /// An index that has no metric yet would take the default for `item`.
+    fn check_search<'a>(&self, search: &'a Search, item: &Item) -> Result<Query<'a>> {
+        // Allowed ids of the other kind would silently allow nothing.
+        for id in search.filters.iter().flat_map(Filter::extreme_ids) {
+            self.check_id(id)?;
+        }
+        Query::new(search, self.metric().unwrap_or(Metric::default_for(item.kind())))
+    }
+
+    fn answer(&self, query: &Query, item: &Item) -> Result<Hits> {
+        match self.snapshot.schema.space() {
+            Some(space) => query.answer(&self.snapshot.corpus, space, item),
+            None => Ok(query.answer_without_records()),
         }
     }
 }

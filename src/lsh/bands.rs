@@ -8,7 +8,7 @@ use crate::job::Resources;
 use crate::maths::mix;
 use crate::metric::{Metric, Space};
 use crate::record::{Item, ItemKind};
-use crate::search::Search;
+use crate::search::{Join, Search};
 use crate::settings::Settings;
 use crate::storage::{Entries, Tail};
 
@@ -64,13 +64,12 @@ impl Bands {
             "bands need jaccard and minhash, whose keys are the same on every machine, not {} and {family}",
             space.metric
         );
-        let request =
-            tuning.recall.into_iter().fold(Search::new(), Search::recall).resolve_join(space.metric, &tuning)?;
+        let search = tuning.recall.map_or_else(Search::new, |recall| Search::new().recall(recall));
+        let params = Join::new(&search, space.metric, &tuning)?.params();
         let (rows, job) = (&RoaringBitmap::new(), &Resources::new().start()?);
         let training =
             Training { space: &space, tuning: &tuning, segment: &Tail::default(), count: 0, rows, seen: rows, job };
         let hashing = family.fit(&training)?;
-        let params = SearchParams { miss: request.miss, radius: request.radius, probes: None, effort: None };
         ensure_option!(
             hashing.stays_home(params),
             "these bands cannot reach that recall at that threshold; lower the recall, or allow more space or tables"

@@ -1,37 +1,56 @@
-//! What the steps of a search cost, in the time that scanning a byte of sketches takes.
+//! What the steps of a search cost, in the time that scanning one byte of sketches takes.
+//!
+//! The figures need only be right within a factor of about two: near the point where two plans cost the same, it
+//! matters little which is chosen.
 
-use super::Work;
+use super::hits::Work;
 use crate::metric::Space;
 use crate::snapshot::SegmentReader;
 use crate::storage::Rows;
 
-/// Besides its bytes, for a bucket or an item that a query waits for.
+/// The wait for a bucket or an item whose place was not known in advance: a few cache misses in a row, in which a
+/// scan would get through about this many bytes.
 const FETCH: f64 = 2000.0;
-/// The same for an item among many that are fetched together.
+
+/// The same for an item among many that are fetched together, whose misses overlap.
 const BULK_FETCH: f64 = 256.0;
 
-impl SegmentReader {
-    pub(super) fn cost_of(&self, work: Work, space: &Space) -> f64 {
-        let [buckets, sketches, items] = [work.buckets, work.sketches, work.items].map(|count| count as f64);
-        buckets * FETCH + sketches * self.entry_bytes() + items * (FETCH + 2.0 * self.measuring(space))
+/// A text must be split and hashed to be measured, which takes this many times as long as reading it.
+const TEXT_SLOWDOWN: f64 = 12.5;
+
+/// The sizes that decide what searching one segment costs.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Costs {
+    /// Dead ones included.
+    pub rows: f64,
+    /// Scanning one entry of a posting list.
+    pub entry: f64,
+    /// Measuring one item that is in the cache.
+    pub item: f64,
+}
+
+impl Costs {
+    pub fn of(segment: &SegmentReader, space: &Space) -> Self {
+        let slowdown = if space.text.is_some() { TEXT_SLOWDOWN } else { 1.0 };
+        Self {
+            rows: f64::from(segment.rows.len()),
+            entry: (size_of::<u32>() * segment.tables.postings.words()) as f64,
+            item: segment.rows.item_bytes() as f64 * slowdown,
+        }
     }
 
-    /// For each row of an exact scan that skips rows.
-    pub(super) fn cost_of_item(&self, space: &Space) -> f64 {
-        BULK_FETCH + self.measuring(space)
+    /// For a walk that did this much. It sums distances in `f64`, at half the speed of a scan's `f32`.
+    pub fn of_walk(&self, work: Work) -> f64 {
+        work.buckets as f64 * FETCH + work.sketches as f64 * self.entry + work.items as f64 * (FETCH + 2.0 * self.item)
     }
 
-    /// For a query that scans every sketch. Its survivors cost about as much again.
-    pub(super) fn cost_of_sweep(&self) -> f64 {
-        2.0 * f64::from(self.rows.len()) * self.entry_bytes()
+    /// For measuring this many scattered rows.
+    pub fn of_measuring(&self, rows: f64) -> f64 {
+        rows * (BULK_FETCH + self.item)
     }
 
-    fn measuring(&self, space: &Space) -> f64 {
-        // A text must be split and hashed to be measured.
-        self.rows.item_bytes() as f64 * if space.text.is_some() { 12.5 } else { 1.0 }
-    }
-
-    fn entry_bytes(&self) -> f64 {
-        (4 * self.tables.postings.words()) as f64
+    /// For scanning every sketch. Measuring the survivors costs about as much again.
+    pub fn of_sweep(&self) -> f64 {
+        2.0 * self.rows * self.entry
     }
 }

@@ -1,6 +1,7 @@
-//! Measuring every row: an exact search, and the tail of any search.
+//! Measuring every row: an exact search, a narrow filter, and the tail of any search.
 
-use super::nearest::Nearest;
+use super::collector::Collector;
+use super::scope::SegmentSearch;
 use crate::error::Result;
 use crate::kernel::screen::RUN;
 use crate::kernel::{prefetch, prefetch_pages};
@@ -8,54 +9,81 @@ use crate::metric::Point;
 use crate::snapshot::{Corpus, RowAddress, SegmentReader};
 use crate::storage::Rows;
 
-pub(super) fn scan_segment(part: &SegmentReader, number: u32, query: &Point, nearest: &mut Nearest) -> Result<()> {
-    if let Some(passing) = nearest.scope.passing_in(number) {
-        return scan(&*part.rows, number, passing.iter().filter(|&row| !part.dead.contains(row)), query, nearest);
+pub(super) fn scan_segment(search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+    let SegmentSearch { segment, number, point, .. } = search;
+    let SegmentReader { rows, dead, .. } = segment;
+    if let Some(passing) = collector.scope.passing_in(number) {
+        let live = passing.iter().filter(|&row| !dead.contains(row));
+        return scan(&**rows, number, live, point, collector);
     }
-    if part.dead.is_empty() {
-        return scan(&*part.rows, number, 0..part.rows.len(), query, nearest);
+    if dead.is_empty() {
+        return scan(&**rows, number, 0..rows.len(), point, collector);
     }
-    let mut dead = part.dead.iter().peekable();
-    let live = (0..part.rows.len()).filter(|row| dead.next_if_eq(row).is_none());
-    scan(&*part.rows, number, live, query, nearest)
+    // Stepping through the dead rows beside the others is quicker than looking each row up.
+    let mut dead = dead.iter().peekable();
+    let live = (0..rows.len()).filter(|row| dead.next_if_eq(row).is_none());
+    scan(&**rows, number, live, point, collector)
 }
 
-pub(super) fn scan_tail(corpus: &Corpus, query: &Point, nearest: &mut Nearest) -> Result<()> {
-    scan(&corpus.tail, corpus.in_tail(0).segment, corpus.tail.live_rows().map(|(row, _)| row), query, nearest)
+pub(super) fn scan_tail(corpus: &Corpus, point: &Point, collector: &mut Collector) -> Result<()> {
+    let live = corpus.tail.live_rows().map(|(row, _)| row);
+    scan(&corpus.tail, corpus.in_tail(0).segment, live, point, collector)
 }
 
-/// `live` rises.
+/// Offers the collector those of the `live` rows that are in its scope. They must come in rising order.
 pub(super) fn scan(
     rows: &impl Rows,
-    part: u32,
+    segment: u32,
     mut live: impl Iterator<Item = u32>,
-    query: &Point,
-    nearest: &mut Nearest,
+    point: &Point,
+    collector: &mut Collector,
 ) -> Result<()> {
-    let (mut run, mut items) = (Vec::new(), [[].as_slice(); RUN]);
-    while !nearest.is_final() {
-        nearest.scope.check_time()?;
+    let mut run = Vec::new();
+    let mut items = [[].as_slice(); RUN];
+    while !collector.is_final() {
+        collector.scope.check_time()?;
         run.clear();
         run.extend(live.by_ref().take(RUN));
         if run.is_empty() {
             break;
         }
-        if nearest.scope.admits.is_some() || nearest.scope.passing.is_some() {
-            run.retain(|&row| nearest.scope.admits(RowAddress { segment: part, row }));
+        debug_assert!(run.is_sorted());
+        if collector.scope.is_narrowed() {
+            run.retain(|&row| collector.scope.admits(RowAddress { segment, row }));
         }
+
         rows.items(&run, &mut items)?;
-        if matches!(run[..], [first, .., last] if (last - first) as usize > 2 * run.len()) {
-            items[..run.len()].iter().for_each(|item| prefetch_pages(item));
-            items[..run.len()].iter().for_each(|item| prefetch(item));
+        let items = &items[..run.len()];
+        if is_scattered(&run) {
+            prefetch_items(items);
         }
-        nearest.work.items += run.len() as u64;
-        let mut near =
-            query.screen(&items[..run.len()], nearest.bound()) & u64::MAX.unbounded_shr((RUN - run.len()) as u32);
-        while near != 0 && !nearest.is_final() {
-            let (row, item) = (run[near.trailing_zeros() as usize], items[near.trailing_zeros() as usize]);
-            nearest.offer(query.distance(item).ok_or_else(|| rows.malformed(row))?, RowAddress { segment: part, row });
-            near &= near - 1;
+        collector.work.items += run.len() as u64;
+
+        // A cheap pass in single precision leaves a bit set for each item that may be within the bound.
+        let bits_in_run = u64::MAX.unbounded_shr((RUN - run.len()) as u32);
+        let mut survivors = point.screen(items, collector.bound()) & bits_in_run;
+        while survivors != 0 && !collector.is_final() {
+            let at = survivors.trailing_zeros() as usize;
+            let distance = point.distance(items[at]).ok_or_else(|| rows.malformed(run[at]))?;
+            collector.offer(distance, RowAddress { segment, row: run[at] });
+            survivors &= survivors - 1;
         }
     }
     Ok(())
+}
+
+/// Whether a run skips most rows, so that the hardware would not fetch ahead by itself.
+fn is_scattered(run: &[u32]) -> bool {
+    matches!(run, [first, .., last] if (last - first) as usize > 2 * run.len())
+}
+
+/// Fetches scattered items together: first their pages' addresses, and then their bytes.
+#[inline]
+pub(super) fn prefetch_items(items: &[&[u8]]) {
+    for item in items {
+        prefetch_pages(item);
+    }
+    for item in items {
+        prefetch(item);
+    }
 }

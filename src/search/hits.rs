@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Deref};
 
 use serde::{Serialize, Serializer};
 
-use super::Found;
+use super::collector::Found;
 use crate::error::Result;
 use crate::record::{Id, Payload};
 use crate::snapshot::Corpus;
@@ -63,34 +63,29 @@ pub struct Hits {
 }
 
 impl Hits {
-    /// The first `k` by distance and id.
+    /// The first `k` of `found`, by distance and then by id.
     pub(super) fn by_distance(
         corpus: &Corpus,
         found: impl Iterator<Item = Found>,
         k: usize,
         work: Work,
     ) -> Result<Self> {
-        let mut named = Vec::with_capacity(found.size_hint().0);
-        for found in found {
-            named.push((found, corpus.id(found.place)?));
-        }
+        let mut named = with_ids(corpus, found)?;
         named.sort_unstable();
         named.truncate(k);
-        Self::named(corpus, named, work)
+        Self::with_payloads(corpus, named, work)
     }
 
+    /// All of `found`, as they come.
     pub(super) fn in_order(corpus: &Corpus, found: &[Found], work: Work) -> Result<Self> {
-        Self::named(
-            corpus,
-            found.iter().map(|&found| Ok((found, corpus.id(found.place)?))).collect::<Result<_>>()?,
-            work,
-        )
+        Self::with_payloads(corpus, with_ids(corpus, found.iter().copied())?, work)
     }
 
-    fn named(corpus: &Corpus, named: Vec<(Found, Id)>, work: Work) -> Result<Self> {
+    fn with_payloads(corpus: &Corpus, named: Vec<(Found, Id)>, work: Work) -> Result<Self> {
         let mut hits = Vec::with_capacity(named.len());
-        for (Found { distance, place }, id) in named {
-            hits.push(Hit { id, distance, payload: corpus.rows(place.segment).payload(place.row)? });
+        for (Found { distance, address }, id) in named {
+            let payload = corpus.rows(address.segment).payload(address.row)?;
+            hits.push(Hit { id, distance, payload });
         }
         Ok(Self { hits, count: None, work })
     }
@@ -108,6 +103,14 @@ impl Hits {
     pub fn work(&self) -> Work {
         self.work
     }
+}
+
+fn with_ids(corpus: &Corpus, found: impl Iterator<Item = Found>) -> Result<Vec<(Found, Id)>> {
+    let mut named = Vec::with_capacity(found.size_hint().0);
+    for found in found {
+        named.push((found, corpus.id(found.address)?));
+    }
+    Ok(named)
 }
 
 /// An object: `{"hits": [...]}`, or the fields of a [`Count`].

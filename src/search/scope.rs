@@ -1,46 +1,76 @@
-//! Narrowing a search to some of the rows.
+//! What one search may look at: which rows, in which segment, and for how long.
 
 use std::sync::Arc;
 use std::time::Instant;
 
 use roaring::RoaringBitmap;
 
+use super::query::{Accuracy, Neighbours};
 use crate::error::{Error, Result};
-use crate::snapshot::RowAddress;
+use crate::metric::{Point, Space};
+use crate::snapshot::{RowAddress, SegmentReader};
 
 /// The rows that may be hits, and the time there is to find them.
 #[derive(Clone, Copy)]
 pub(crate) struct Scope<'a> {
     /// Whether a live row may be a hit; without it, any may.
     pub admits: Option<&'a (dyn Fn(RowAddress) -> bool + Sync)>,
-    /// For each part and then the tail, the rows that pass the search's filters.
+    /// For each segment and then the tail, the rows that pass the search's filters.
     pub passing: Option<&'a [Arc<RoaringBitmap>]>,
     /// Whether rows that repeat an earlier row's item in their segment are looked at.
     pub copies: bool,
-    /// Parts before this one are passed over.
-    pub first_part: u32,
-    /// A hit before this place ends the search.
+    /// Segments before this one are passed over.
+    pub first_segment: u32,
+    /// A hit before this address ends the search.
     pub enough_before: Option<RowAddress>,
     pub deadline: Option<Instant>,
 }
 
 impl<'a> Scope<'a> {
     pub const EVERYTHING: Self =
-        Self { admits: None, passing: None, copies: true, first_part: 0, enough_before: None, deadline: None };
+        Self { admits: None, passing: None, copies: true, first_segment: 0, enough_before: None, deadline: None };
+
+    /// Whether any live row is left out.
+    #[inline]
+    pub fn is_narrowed(&self) -> bool {
+        self.admits.is_some() || self.passing.is_some()
+    }
 
     #[inline]
-    pub fn admits(&self, place: RowAddress) -> bool {
-        self.admits.is_none_or(|admits| admits(place))
-            && self.passing_in(place.segment).is_none_or(|passing| passing.contains(place.row))
+    pub fn admits(&self, address: RowAddress) -> bool {
+        self.admits.is_none_or(|admits| admits(address))
+            && self.passing_in(address.segment).is_none_or(|passing| passing.contains(address.row))
+    }
+
+    #[inline]
+    pub fn passing_in(&self, segment: u32) -> Option<&'a RoaringBitmap> {
+        self.passing.map(|passing| &*passing[segment as usize])
     }
 
     #[inline]
     pub fn check_time(&self) -> Result<()> {
-        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) { Err(Error::TimedOut) } else { Ok(()) }
+        match self.deadline {
+            Some(deadline) if Instant::now() > deadline => Err(Error::TimedOut),
+            _ => Ok(()),
+        }
     }
+}
 
+/// One search for a point's neighbours in one segment.
+#[derive(Clone, Copy)]
+pub(super) struct SegmentSearch<'a> {
+    pub segment: &'a SegmentReader,
+    /// The segment's position in its snapshot.
+    pub number: u32,
+    pub space: &'a Space,
+    pub point: &'a Point,
+    pub wanted: Neighbours,
+    pub accuracy: Accuracy,
+}
+
+impl SegmentSearch<'_> {
     #[inline]
-    pub fn passing_in(&self, part: u32) -> Option<&'a RoaringBitmap> {
-        self.passing.map(|passing| &*passing[part as usize])
+    pub fn address(&self, row: u32) -> RowAddress {
+        RowAddress { segment: self.number, row }
     }
 }

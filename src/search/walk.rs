@@ -1,327 +1,428 @@
 //! The query loop, for one segment and any family.
 //!
-//! Each round scans a few lists and then measures the most promising survivors, which tightens the bound for the next.
-//! The doubtful ones wait until the end, by when the bound has ruled most of them out unread.
+//! Reading an item costs far more than scanning its sketch, so the loop's aim is to read few. It works in rounds:
+//!
+//! 1. The family names its next few buckets, for as long as the stopping rule asks for more.
+//! 2. Their posting lists are scanned. Each sketch gives a lower bound on its row's distance, and a row whose lower
+//!    bound is within the search's *bound*, the distance of the kth best hit so far, becomes a *candidate*.
+//! 3. The k most promising candidates are measured exactly. That tightens the bound, so that the next round's scan
+//!    lets fewer rows through, and the stopping rule has better evidence.
+//!
+//! The other candidates wait until the last round is over. By then the bound has ruled most of them out, unread.
 
 use std::time::{Duration, Instant};
 
 use rustc_hash::FxHashSet;
 
-use super::Request;
-use super::nearest::Nearest;
-use super::{Scope, Work};
+use super::candidates::Candidates;
+use super::collector::Collector;
+use super::plan::LEAST_PASS_RATE;
+use super::query::Accuracy;
+use super::scope::SegmentSearch;
+use super::stop::StoppingRule;
 use crate::error::Result;
-use crate::family::{Bucket, Probe, ProbeState, Scanner};
+use crate::family::{Bucket, Probe, ProbeState, Scanner, SearchParams};
 use crate::kernel::{Candidate, List, prefetch, prefetch_pages};
-use crate::metric::Point;
-use crate::snapshot::{RowAddress, SegmentReader};
+use crate::snapshot::RowAddress;
 use crate::storage::{PageCache, Requested, RequestedList, Rows};
 
-/// A long list is scanned in stretches of this many entries, so that the bound can tighten on the way.
+/// A long list is scanned in stretches of this many entries, so that the bound can tighten on the way. Shorter ones
+/// would interrupt the scan for little gain; longer ones would pile up candidates under a loose bound.
 const STRETCH: usize = 2048;
-/// Items are requested this many at a time, so that their reads and cache misses overlap.
+
+/// When candidates pile up in the middle of a round, one in this many is measured: enough to tighten the bound, and
+/// few enough that most of the reading still waits for the final one.
+const MEASURED_OF_PILE: usize = 64;
+
+/// Items are requested this many at a time, so that their reads and cache misses overlap. More would be fetched only
+/// to be ruled out by those before them.
 const ITEMS_AT_ONCE: usize = 24;
-/// Of those, this many bytes are on their way to the cache while one is measured.
+
+/// While one item is measured, this many bytes of the next are on their way. It is a quarter of a small L1 cache.
 const BYTES_AHEAD: usize = 8 << 10;
-/// Under a filter, calibration is trusted if at least this share of the rows around the query pass.
-pub(super) const LEAST_PASS_RATE: f64 = 0.1;
-/// That share is not judged on fewer entries, unless the search ends first.
-const LEAST_MET: usize = 1000;
-/// If fetching a list or an item takes this long on average, some came from the disk.
+
+/// The share of rows that pass a filter is not judged on fewer candidates, unless the search ends first. Its standard
+/// error is then about a tenth of [`LEAST_PASS_RATE`].
+const LEAST_TESTED: usize = 1000;
+
+/// If fetching a list or an item takes this long on average, some came from the disk: memory answers in under a
+/// microsecond, and a fast disk in about a hundred.
 const SLOW_FETCH: Duration = Duration::from_micros(10);
 
+/// A 4 KiB page holds about this many of the smallest entries, so scanning them counts as one more fetch.
+const ENTRIES_PER_FETCH: u64 = 1024;
+
+/// An (r, c) query measures this many candidates a table in each round. By Markov's inequality, the query's buckets
+/// hold fewer far rows than that two times in three (Indyk and Motwani 1998).
+const FAR_ROWS_PER_TABLE: usize = 3;
+
 pub(super) struct Walk<'a, 's> {
-    part: &'a SegmentReader,
-    number: u32,
-    query: &'a Point,
+    search: SegmentSearch<'a>,
     probe: Box<dyn Probe + 'a>,
-    params: crate::family::SearchParams,
     scanner: Box<dyn Scanner + 'a>,
-    nearest: &'a mut Nearest<'s>,
-    round: Vec<Bucket>,
-    requested: Vec<RequestedList<'a>>,
-    lists: Vec<(List<'a>, Option<f32>)>,
-    items: Vec<(Candidate, Requested<'a>)>,
-    scanned: usize,
-    /// The survivors that a filter was asked about, and those that it let through.
-    met: usize,
-    passed: usize,
-    candidates: Vec<Candidate>,
+    stopping: StoppingRule,
+    collector: &'a mut Collector<'s>,
+
+    candidates: Candidates,
     /// With this many candidates waiting, some are measured even in the middle of a round.
-    crowd: usize,
-    /// A row may be in several of the buckets probed.
-    seen: FxHashSet<u32>,
+    most_waiting: usize,
+    /// The rows that have been measured. A row may be in several of the buckets probed.
+    measured: FxHashSet<u32>,
+    entries_scanned: usize,
+    filter: FilterTally,
+
+    // The working space of a round, kept to save allocations.
+    buckets: Vec<Bucket>,
+    requested_lists: Vec<RequestedList<'a>>,
+    lists: Vec<BucketList<'a>>,
+    requested_items: Vec<RequestedItem<'a>>,
+}
+
+/// A bucket's entries.
+#[derive(Clone, Copy)]
+struct BucketList<'a> {
+    entries: List<'a>,
+    /// As [`Bucket::value`].
+    value: Option<f32>,
+}
+
+/// A candidate whose item is on its way.
+struct RequestedItem<'a> {
+    candidate: Candidate,
+    item: Requested<'a>,
+}
+
+/// How many candidates a filter was asked about, and how many it let through.
+#[derive(Clone, Copy, Default)]
+struct FilterTally {
+    tested: usize,
+    passed: usize,
+}
+
+impl FilterTally {
+    /// It is 1 until something has been tested, and never 0.
+    fn pass_rate(self) -> f64 {
+        (self.passed + 1) as f64 / (self.tested + 1) as f64
+    }
 }
 
 impl<'a, 's> Walk<'a, 's> {
-    pub fn new(
-        part: &'a SegmentReader,
-        number: u32,
-        query: &'a Point,
-        (hashing, params): (&'a dyn crate::family::Hashing, crate::family::SearchParams),
-        nearest: &'a mut Nearest<'s>,
-    ) -> Self {
-        let (probe, mut scanner) = hashing.probe(query, params);
-        scanner.start(part.rows.len() as usize);
-        Self {
-            part,
-            number,
-            query,
+    pub fn new(search: SegmentSearch<'a>, params: SearchParams, collector: &'a mut Collector<'s>) -> Result<Self> {
+        let (probe, mut scanner) = search.segment.tables.hashing(search.space)?.probe(search.point, params);
+        scanner.start(search.segment.rows.len() as usize);
+        Ok(Self {
+            search,
             probe,
-            params,
             scanner,
-            nearest,
-            round: Vec::with_capacity(16),
-            requested: Vec::with_capacity(8),
+            stopping: StoppingRule::new(params),
+            collector,
+            candidates: Candidates::new(),
+            most_waiting: STRETCH,
+            measured: FxHashSet::with_capacity_and_hasher(200, Default::default()),
+            entries_scanned: 0,
+            filter: FilterTally::default(),
+            buckets: Vec::with_capacity(16),
+            requested_lists: Vec::with_capacity(8),
             lists: Vec::with_capacity(8),
-            items: Vec::with_capacity(ITEMS_AT_ONCE),
-            scanned: 0,
-            met: 0,
-            passed: 0,
-            candidates: Vec::with_capacity(1024),
-            crowd: STRETCH,
-            seen: FxHashSet::with_capacity_and_hasher(200, Default::default()),
-        }
+            requested_items: Vec::with_capacity(ITEMS_AT_ONCE),
+        })
     }
 
-    pub fn run(mut self, request: &Request) -> Result<()> {
-        let (start, fetches) = (Instant::now(), |work: Work| work.buckets + work.items + work.sketches / 1024);
-        let before = fetches(self.nearest.work);
-        while self.step(request)? {
-            let fetched = (fetches(self.nearest.work) - before) as u32;
-            if start.elapsed() > SLOW_FETCH * fetched {
-                self.nearest.page_cache = PageCache::Doubtful;
+    /// Walks to the end, and watches on the way for signs that the index is not in memory.
+    pub fn run(mut self) -> Result<()> {
+        let start = Instant::now();
+        let earlier_fetches = self.fetches();
+        while self.step()? {
+            let fetches = (self.fetches() - earlier_fetches) as u32;
+            if start.elapsed() > SLOW_FETCH * fetches {
+                self.collector.page_cache = PageCache::Doubtful;
             }
         }
         Ok(())
     }
 
     /// Like [`Walk::run`], but gives up and returns false if too few of the rows that it meets pass the filter.
-    pub fn run_while_rows_pass(mut self, request: &Request) -> Result<bool> {
-        while (self.met < LEAST_MET || self.pass_rate() >= LEAST_PASS_RATE) && self.step(request)? {}
-        Ok(self.pass_rate() >= LEAST_PASS_RATE)
+    pub fn run_while_rows_pass(mut self) -> Result<bool> {
+        while self.step()? {
+            if self.filter.tested >= LEAST_TESTED && self.filter.pass_rate() < LEAST_PASS_RATE {
+                break;
+            }
+        }
+        Ok(self.filter.pass_rate() >= LEAST_PASS_RATE)
     }
 
-    /// Adds the rows that the sketches cannot rule out, each once, without measuring any.
-    pub fn list_survivors(mut self, request: &Request, out: &mut Vec<RowAddress>) -> Result<()> {
-        self.crowd = usize::MAX;
-        while self.scan_round(request, self.candidates.len())? {}
-        self.seen.reserve(self.candidates.len());
-        for first in std::mem::take(&mut self.candidates).into_iter().map(Candidate::row) {
-            if self.seen.insert(first) {
-                let rows = [first].into_iter().chain(self.copies_of(first)?).filter(|&row| self.is_wanted(row));
-                out.extend(rows.map(|row| RowAddress { segment: self.number, row }));
+    /// Adds to `out` the rows that the sketches cannot rule out, each once, without measuring any.
+    pub fn list_survivors(mut self, out: &mut Vec<RowAddress>) -> Result<()> {
+        self.most_waiting = usize::MAX;
+        while self.scan_round(self.candidates.len())? {}
+
+        let mut listed = FxHashSet::with_capacity_and_hasher(self.candidates.len(), Default::default());
+        for candidate in &self.candidates.waiting {
+            if listed.insert(candidate.row()) {
+                let rows = self.with_copies(candidate.row())?.filter(|&row| self.is_wanted(row));
+                out.extend(rows.map(|row| self.search.address(row)));
             }
         }
         Ok(())
     }
 
     /// Does one round, and says whether another is due.
-    pub fn step(&mut self, request: &Request) -> Result<bool> {
-        if !self.scan_round(request, (self.nearest.len() as f64 / self.pass_rate()) as usize)? {
-            return self.measure_best(usize::MAX).map(|()| false);
-        }
-        // A near query gives up on a round after three far items for each table, and goes on to the next.
-        self.measure_best(if request.is_near() { 3 * self.part.tables.postings.tables() } else { request.k })?;
-        Ok(!self.nearest.is_final())
-    }
-
-    fn pass_rate(&self) -> f64 {
-        (self.passed + 1) as f64 / (self.met + 1) as f64
-    }
-
-    /// Scans the family's next buckets, if it names any. `found` is as in [`ProbeState`].
-    fn scan_round(&mut self, request: &Request, found: usize) -> Result<bool> {
-        self.nearest.scope.check_time()?;
-        let (bound, rows) = (self.nearest.bound(), self.part.tables.postings.entries(0));
-        for _ in 0..self.probe.round_length() {
-            if super::stop::is_enough(&self.params, self.probe.coverage(bound), bound, found) {
-                break;
-            }
-            self.probe.advance(ProbeState { bound, scanned: self.scanned, rows }, &mut self.round);
-        }
-        if self.round.is_empty() {
+    pub fn step(&mut self) -> Result<bool> {
+        // The rows that a filter turned away lie within the bound too.
+        let rows_within = (self.collector.len() as f64 / self.filter.pass_rate()) as usize;
+        if !self.scan_round(rows_within)? {
+            self.measure_best(usize::MAX)?;
             return Ok(false);
         }
-        self.fetch_lists(request)?;
-        self.lists.first().inspect(|(list, _)| list.prefetch());
-        for at in 0..self.lists.len() {
-            let (list, value) = self.lists[at];
-            self.scanned += list.len();
-            self.scan(self.lists.get(at + 1).map_or(list, |(next, _)| list.followed_by(next)), value)?;
+
+        let count = if self.search.wanted.is_any_near() {
+            FAR_ROWS_PER_TABLE * self.search.segment.tables.postings.tables()
+        } else {
+            self.search.wanted.k
+        };
+        self.measure_best(count)?;
+        Ok(!self.collector.is_final())
+    }
+
+    fn fetches(&self) -> u64 {
+        let work = self.collector.work;
+        work.buckets + work.items + work.sketches / ENTRIES_PER_FETCH
+    }
+
+    /// Scans the next buckets, and says whether there were any. About `rows_within` rows lie within the bound.
+    fn scan_round(&mut self, rows_within: usize) -> Result<bool> {
+        self.collector.scope.check_time()?;
+        self.choose_buckets(rows_within);
+        if self.buckets.is_empty() {
+            return Ok(false);
         }
-        self.gather(|scanner, bound, out| scanner.end_round(bound, out)).map(|()| true)
+
+        self.fetch_lists()?;
+        if let Some(first) = self.lists.first() {
+            first.entries.prefetch();
+        }
+        for at in 0..self.lists.len() {
+            let mut list = self.lists[at];
+            if let Some(next) = self.lists.get(at + 1) {
+                list.entries = list.entries.followed_by(&next.entries);
+            }
+            self.scan(list)?;
+        }
+
+        let first_new = self.candidates.len();
+        self.scanner.end_round(self.collector.bound(), &mut self.candidates.waiting);
+        self.drop_unwanted(first_new)?;
+        Ok(true)
+    }
+
+    /// Takes buckets in the family's order, until the round is full or the stopping rule is met.
+    fn choose_buckets(&mut self, rows_within: usize) {
+        let bound = self.collector.bound();
+        let rows = self.search.segment.tables.postings.entries(0);
+        let state = ProbeState { bound, scanned: self.entries_scanned, rows };
+        for _ in 0..self.probe.round_length() {
+            if self.stopping.is_met(self.probe.coverage(bound), bound, rows_within) {
+                break;
+            }
+            self.probe.advance(state, &mut self.buckets);
+        }
     }
 
     /// Turns the round's buckets into lists, none of them empty.
-    fn fetch_lists(&mut self, request: &Request) -> Result<()> {
-        for &bucket in &self.round {
-            self.requested.push(self.part.tables.request(bucket, self.nearest.page_cache)?);
+    fn fetch_lists(&mut self) -> Result<()> {
+        // All are requested before any is waited for, so that their reads from the disk overlap.
+        for &bucket in &self.buckets {
+            self.requested_lists.push(self.search.segment.tables.request(bucket, self.collector.page_cache)?);
         }
         self.lists.clear();
-        for (list, bucket) in self.requested.drain(..).zip(self.round.drain(..)) {
-            self.lists.push((list.take()?, bucket.value));
+        for (list, bucket) in self.requested_lists.drain(..).zip(self.buckets.drain(..)) {
+            self.lists.push(BucketList { entries: list.take()?, value: bucket.value });
         }
-        request.candidates.inspect(|&most| keep_smallest(&mut self.lists, most));
-        self.nearest.work.buckets += self.lists.len() as u64;
-        self.lists.retain(|(list, _)| list.len() > 0);
+
+        if let Accuracy::Probes { most_candidates: Some(most), .. } = self.search.accuracy {
+            keep_smallest(&mut self.lists, most);
+        }
+        self.collector.work.buckets += self.lists.len() as u64;
+        self.lists.retain(|list| list.entries.len() > 0);
         Ok(())
     }
 
-    fn scan(&mut self, list: List, value: Option<f32>) -> Result<()> {
-        for start in (0..list.len()).step_by(STRETCH) {
-            if self.nearest.is_final() {
+    fn scan(&mut self, list: BucketList) -> Result<()> {
+        let len = list.entries.len();
+        self.entries_scanned += len;
+        // Where one hit is enough, the first candidate may spare the rest of a long list.
+        let is_eager = len > STRETCH && self.collector.scope.enough_before.is_some();
+
+        for start in (0..len).step_by(STRETCH) {
+            if self.collector.is_final() {
                 break;
             }
-            let stretch = list.slice(start, STRETCH);
-            self.gather(|scanner, bound, out| scanner.scan(stretch, value, bound, out))?;
-            self.nearest.work.sketches += stretch.len() as u64;
-            // Where one hit is enough, the first candidate may spare the rest of a long list.
-            if self.candidates.len() >= self.crowd
-                || (list.len() > STRETCH && self.nearest.scope.enough_before.is_some())
-            {
-                self.measure_best(self.nearest.k().max(self.crowd / 64))?;
-                self.drop_ruled_out();
-                self.crowd = STRETCH.max(2 * self.candidates.len());
+            let stretch = list.entries.slice(start, STRETCH);
+            let first_new = self.candidates.len();
+            self.scanner.scan(stretch, list.value, self.collector.bound(), &mut self.candidates.waiting);
+            self.drop_unwanted(first_new)?;
+            self.collector.work.sketches += stretch.len() as u64;
+
+            if is_eager || self.candidates.len() >= self.most_waiting {
+                self.measure_best(self.collector.k().max(self.most_waiting / MEASURED_OF_PILE))?;
+                self.candidates.drop_beyond(self.last_wanted());
+                // Waiting for the pile to double keeps the passes over it linear in all.
+                self.most_waiting = STRETCH.max(2 * self.candidates.len());
             }
         }
         Ok(())
     }
 
-    /// Takes the candidates that `scan` finds, less those that could not be hits.
+    /// Drops the candidates from `first_new` on that are dead or out of scope, and have no copy that is wanted.
     #[inline]
-    fn gather(&mut self, scan: impl FnOnce(&mut dyn Scanner, f64, &mut Vec<Candidate>)) -> Result<()> {
-        let first_new = self.candidates.len();
-        scan(&mut *self.scanner, self.nearest.bound(), &mut self.candidates);
-        let Scope { admits, passing, .. } = self.nearest.scope;
-        if admits.is_none() && passing.is_none() && self.part.dead.is_empty() {
+    fn drop_unwanted(&mut self, first_new: usize) -> Result<()> {
+        if !self.collector.scope.is_narrowed() && self.search.segment.dead.is_empty() {
             return Ok(());
         }
+        let is_filtered = self.collector.scope.passing.is_some();
         let mut kept = first_new;
         for at in first_new..self.candidates.len() {
-            let candidate = self.candidates[at];
+            let candidate = self.candidates.waiting[at];
             // Without a filter nearly any copy will do, and there may be very many to look through.
-            let will_do = |copy| passing.is_none() || self.is_wanted(copy);
+            let will_do = |copy| !is_filtered || self.is_wanted(copy);
             if self.is_wanted(candidate.row()) || self.copies_of(candidate.row())?.any(will_do) {
-                self.candidates[kept] = candidate;
+                self.candidates.waiting[kept] = candidate;
                 kept += 1;
             }
         }
-        if passing.is_some() {
-            (self.met, self.passed) = (self.met + self.candidates.len() - first_new, self.passed + kept - first_new);
+
+        if is_filtered {
+            self.filter.tested += self.candidates.len() - first_new;
+            self.filter.passed += kept - first_new;
         }
-        self.candidates.truncate(kept);
+        self.candidates.waiting.truncate(kept);
         Ok(())
     }
 
     fn is_wanted(&self, row: u32) -> bool {
-        row < self.part.rows.len()
-            && !self.part.dead.contains(row)
-            && self.nearest.scope.admits(RowAddress { segment: self.number, row })
+        let segment = self.search.segment;
+        row < segment.rows.len() && !segment.dead.contains(row) && self.collector.scope.admits(self.search.address(row))
     }
 
+    /// The later rows that have the same item, if the search looks at those. They are in no bucket themselves.
     fn copies_of(&self, row: u32) -> Result<impl Iterator<Item = u32> + use<'a>> {
-        let copies = self.nearest.scope.copies.then(|| self.part.tables.postings.copies_of(row)).transpose()?;
+        let postings = &self.search.segment.tables.postings;
+        let copies = if self.collector.scope.copies { Some(postings.copies_of(row)?) } else { None };
         Ok(copies.into_iter().flatten())
     }
 
-    fn last_wanted(&self) -> Candidate {
-        Candidate::last_within(self.scanner.cutoff(self.nearest.bound()))
+    fn with_copies(&self, row: u32) -> Result<impl Iterator<Item = u32> + use<'a>> {
+        Ok(std::iter::once(row).chain(self.copies_of(row)?))
     }
 
-    fn drop_ruled_out(&mut self) {
-        // Whether a candidate stays is unpredictable, so this is `retain` without its branch.
-        let (last, mut kept) = (self.last_wanted(), 0);
-        for at in 0..self.candidates.len() {
-            let candidate = self.candidates[at];
-            self.candidates[kept] = candidate;
-            kept += usize::from(candidate <= last);
-        }
-        self.candidates.truncate(kept);
+    /// The greatest candidate that could still be a hit.
+    fn last_wanted(&self) -> Candidate {
+        Candidate::last_within(self.scanner.cutoff(self.collector.bound()))
     }
 
     /// Measures up to `count` candidates, those with the least lower bounds first.
     fn measure_best(&mut self, count: usize) -> Result<()> {
-        if self.nearest.bound().is_finite() {
-            self.drop_ruled_out();
+        if self.collector.bound().is_finite() {
+            self.candidates.drop_beyond(self.last_wanted());
         }
         let mut candidates = std::mem::take(&mut self.candidates);
-        let count = count.min(candidates.len());
-        if count < candidates.len() {
-            candidates.select_nth_unstable(count);
-        }
-        candidates[..count].sort_unstable();
-        for group in candidates[..count].chunks(ITEMS_AT_ONCE) {
-            if group[0] > self.last_wanted() || self.nearest.is_final() {
+        for group in candidates.sort_best(count).chunks(ITEMS_AT_ONCE) {
+            if group[0] > self.last_wanted() || self.collector.is_final() {
                 break;
             }
-            self.measure(group)?;
+            self.collector.scope.check_time()?;
+            self.request_items(group)?;
+            self.measure_requested()?;
         }
-        candidates.drain(..count);
+        candidates.remove_best(count);
         self.candidates = candidates;
         Ok(())
     }
 
-    /// Measures the candidates in order, for as long as they could be hits, and offers each with its copies.
-    fn measure(&mut self, candidates: &[Candidate]) -> Result<()> {
-        self.nearest.scope.check_time()?;
-        let SegmentReader { rows: segment, tables: buckets, .. } = self.part;
-        let mut last = self.last_wanted();
-        let mut items = std::mem::take(&mut self.items);
+    /// Starts to read the items of those `candidates`, which are in order, that are new and could be hits.
+    fn request_items(&mut self, candidates: &[Candidate]) -> Result<()> {
+        debug_assert!(candidates.is_sorted());
+        let segment = self.search.segment;
+        let last = self.last_wanted();
         for &candidate in candidates.iter().take_while(|&&candidate| candidate <= last) {
-            if candidate.row() >= segment.len() {
-                return Err(buckets.postings.malformed_list());
+            if candidate.row() >= segment.rows.len() {
+                return Err(segment.tables.postings.malformed_list());
             }
-            if self.seen.insert(candidate.row()) {
-                items.push((candidate, segment.request_item(candidate.row(), self.nearest.page_cache)?));
+            if self.measured.insert(candidate.row()) {
+                let item = segment.rows.request_item(candidate.row(), self.collector.page_cache)?;
+                self.requested_items.push(RequestedItem { candidate, item });
             }
         }
-        let starts = || items.iter().map(|(_, item)| &item.place()[..item.place().len().min(BYTES_AHEAD / 2)]);
-        starts().for_each(prefetch_pages);
-        let (mut unfetched, mut bytes_ahead) = (starts(), 0);
-        for ((candidate, item), start) in items.iter().zip(starts()) {
-            if *candidate > last || self.nearest.is_final() {
+        Ok(())
+    }
+
+    /// Measures the requested items in order, for as long as they could be hits.
+    fn measure_requested(&mut self) -> Result<()> {
+        let mut requested = std::mem::take(&mut self.requested_items);
+        // The pages' addresses are looked up together, so that the misses in the page tables overlap too.
+        for each in &requested {
+            prefetch_pages(each.start());
+        }
+
+        let mut last = self.last_wanted();
+        let mut unfetched = requested.iter();
+        let mut bytes_ahead = 0;
+        for each in &requested {
+            if each.candidate > last || self.collector.is_final() {
                 break;
             }
             while bytes_ahead < BYTES_AHEAD
                 && let Some(later) = unfetched.next()
             {
-                prefetch(later);
-                bytes_ahead += later.len();
+                prefetch(later.start());
+                bytes_ahead += later.start().len();
             }
-            bytes_ahead -= start.len();
-            let distance = self.query.distance(item.take()?).ok_or_else(|| segment.malformed(candidate.row()))?;
-            self.nearest.work.items += 1;
-            if self.nearest.would_take(distance) {
-                self.offer(candidate.row(), distance)?;
+            bytes_ahead -= each.start().len();
+
+            let row = each.candidate.row();
+            let distance = self.search.point.distance(each.item.take()?);
+            let distance = distance.ok_or_else(|| self.search.segment.rows.malformed(row))?;
+            self.collector.work.items += 1;
+            if self.collector.would_take(distance) {
+                self.offer_with_copies(row, distance)?;
                 last = self.last_wanted();
             }
         }
-        items.clear();
-        self.items = items;
+        requested.clear();
+        self.requested_items = requested;
         Ok(())
     }
 
-    fn offer(&mut self, first: u32, distance: f64) -> Result<()> {
-        for row in [first].into_iter().chain(self.copies_of(first)?) {
-            if self.nearest.is_final() || !self.nearest.would_take(distance) {
+    fn offer_with_copies(&mut self, first: u32, distance: f64) -> Result<()> {
+        for row in self.with_copies(first)? {
+            if self.collector.is_final() || !self.collector.would_take(distance) {
                 break;
             }
             if self.is_wanted(row) {
-                self.nearest.offer(distance, RowAddress { segment: self.number, row });
+                self.collector.offer(distance, self.search.address(row));
             }
         }
         Ok(())
     }
 }
 
-/// Keeps lists from the smallest up, until they hold more than `most` distinct rows.
-fn keep_smallest(lists: &mut Vec<(List, Option<f32>)>, most: usize) {
-    lists.sort_by_key(|(list, _)| list.len());
-    let mut held = FxHashSet::default();
-    lists.retain(|(list, _)| {
-        let is_needed = held.len() <= most;
-        held.extend(list.rows().take_while(|_| is_needed));
-        is_needed
-    });
+impl<'a> RequestedItem<'a> {
+    /// As much of the item as is worth prefetching. The hardware keeps up with the rest.
+    #[inline]
+    fn start(&self) -> &'a [u8] {
+        let bytes = self.item.place();
+        &bytes[..bytes.len().min(BYTES_AHEAD / 2)]
+    }
+}
+
+/// The opportunistic way: keeps lists from the smallest up, until they hold more than `most` distinct rows.
+fn keep_smallest(lists: &mut Vec<BucketList>, most: usize) {
+    lists.sort_by_key(|list| list.entries.len());
+    let mut rows = FxHashSet::default();
+    let mut kept = 0;
+    while kept < lists.len() && rows.len() <= most {
+        rows.extend(lists[kept].entries.rows());
+        kept += 1;
+    }
+    lists.truncate(kept);
 }

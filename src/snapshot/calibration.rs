@@ -1,27 +1,30 @@
 //! What effort a segment was measured to need for each recall.
 
+use crate::error::Result;
 use crate::family::Effort;
 use crate::maths::standard_errors;
-use crate::search::Request;
+use crate::storage::{Stored, v1};
 
-/// At equal effort, the largest k misses up to about three times the share that k = 1 does. From there to the second of
-/// these, it looks more and more as if rows have near-copies.
-const SUSPECT_RATIOS: [f32; 2] = [3.0, 5.0];
+/// At equal effort, the largest k misses up to about this many times the share that k = 1 does.
+const USUAL_MISS_RATIO: f32 = 3.0;
+/// At this ratio, it is taken as certain that rows have near-copies. Between the two, the remedy is blended in.
+const NEAR_COPY_MISS_RATIO: f32 = 5.0;
 
-#[derive(Clone, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Calibration {
-    /// By rising k.
+    /// By rising k. Empty where nothing was measured.
     pub levels: Vec<Level>,
 }
 
-#[derive(Clone, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+/// The measurements for one k.
+#[derive(Clone, Debug)]
 pub(crate) struct Level {
     pub k: u32,
     /// By rising effort.
-    pub rungs: Vec<CalibrationPoint>,
+    pub points: Vec<CalibrationPoint>,
 }
 
-#[derive(Clone, Copy, Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct CalibrationPoint {
     /// The share of neighbours missed, plus the margin that the size of the sample calls for.
     pub miss: f32,
@@ -29,61 +32,93 @@ pub(crate) struct CalibrationPoint {
 }
 
 impl Calibration {
-    /// `None` if the sample was too small to vouch for this recall. `share` is the segment's share of the index.
-    pub fn effort(&self, request: &Request, share: f64) -> Option<Effort> {
-        let (miss, k) = (request.miss as f32, request.k as f32);
-        if request.probes.is_some() {
-            return None;
+    /// `None` if the bytes are malformed. Empty ones stand for no calibration.
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        if bytes.is_empty() {
+            return Some(Self::default());
         }
-        if request.radius.or(request.approx).is_some() {
-            // Any number of rows may lie within a bound that is not the kth distance.
-            return self.levels.iter().map(|level| level.effort(miss)).reduce(|a, b| Some(a?.max(b?)))?;
-        }
-        // Under a bound shared with other segments, this one owes only its share of the hits.
-        let effort = self.effort_at(k, miss)?;
-        Some(if share < 1.0 { effort.max(self.effort_at(k * share as f32, miss)?) } else { effort })
+        let point = |stored: &v1::calibration::Point| CalibrationPoint {
+            miss: stored.miss,
+            effort: Effort { reach: stored.reach, errors: stored.errors },
+        };
+        let level =
+            |stored: &v1::calibration::Level| Level { k: stored.k, points: stored.points.iter().map(point).collect() };
+        let stored = v1::calibration::Calibration::from_bytes(bytes)?;
+        Some(Self { levels: stored.levels.iter().map(level).collect() })
     }
 
-    /// A row's near-copies are easy to find, but a new query has none. Where they would flatter a small k, the effort
-    /// comes from the largest, whose neighbours are mostly strangers.
-    fn effort_at(&self, k: f32, miss: f32) -> Option<Effort> {
-        let (measured, [from, to]) = (self.measured_effort(k, miss)?, SUSPECT_RATIOS);
-        let (smallest, largest) = (self.levels.first()?, self.levels.last()?);
-        let ratio = largest.rungs.first()?.miss / smallest.rungs.first()?.miss;
-        if ratio <= from {
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        if self.levels.is_empty() {
+            return Ok(Vec::new());
+        }
+        let point = |&CalibrationPoint { miss, effort }: &CalibrationPoint| v1::calibration::Point {
+            miss,
+            reach: effort.reach,
+            errors: effort.errors,
+        };
+        let level =
+            |level: &Level| v1::calibration::Level { k: level.k, points: level.points.iter().map(point).collect() };
+        v1::calibration::Calibration { levels: self.levels.iter().map(level).collect() }.to_bytes()
+    }
+
+    /// The effort that finds `k` neighbours. `None` if the sample was too small to vouch for this recall.
+    pub fn effort(&self, k: f32, miss: f32) -> Option<Effort> {
+        let measured = self.measured_effort(k, miss)?;
+        let smallest = self.levels.first()?;
+        let largest = self.levels.last()?;
+        let ratio = largest.points.first()?.miss / smallest.points.first()?.miss;
+        if ratio <= USUAL_MISS_RATIO {
             return Some(measured);
         }
+
+        // A row's near-copies are easy to find, but a new query has none. Where they would flatter a small k, the
+        // effort comes from the largest, whose neighbours are mostly strangers.
         let wary = Effort { errors: standard_errors(miss.into()) as f32, ..largest.effort(miss)? };
-        Some(between(measured, measured.max(wary), fraction(from, ratio, to).min(1.0)))
+        let suspicion = log_fraction(USUAL_MISS_RATIO, ratio, NEAR_COPY_MISS_RATIO).min(1.0);
+        Some(interpolate(measured, measured.max(wary), suspicion))
+    }
+
+    /// The effort that is enough for every k that was measured.
+    pub fn effort_for_any_k(&self, miss: f32) -> Option<Effort> {
+        let (first, rest) = self.levels.split_first()?;
+        let mut effort = first.effort(miss)?;
+        for level in rest {
+            effort = effort.max(level.effort(miss)?);
+        }
+        Some(effort)
     }
 
     fn measured_effort(&self, k: f32, miss: f32) -> Option<Effort> {
-        let above = self.levels.iter().position(|level| level.k as f32 >= k);
-        match above {
-            Some(at) if at > 0 && self.levels[at].k as f32 > k => {
-                let [low, high] = [&self.levels[at - 1], &self.levels[at]];
-                let way = fraction(low.k as f32, k, high.k as f32);
-                Some(between(low.effort(miss)?, high.effort(miss)?, way))
-            }
-            Some(at) => self.levels[at].effort(miss),
-            None => self.levels.last()?.effort(miss),
+        let Some(at) = self.levels.iter().position(|level| level.k as f32 >= k) else {
+            return self.levels.last()?.effort(miss);
+        };
+        let above = &self.levels[at];
+        if at == 0 || above.k as f32 == k {
+            return above.effort(miss);
         }
+        let below = &self.levels[at - 1];
+        let way = log_fraction(below.k as f32, k, above.k as f32);
+        Some(interpolate(below.effort(miss)?, above.effort(miss)?, way))
     }
 }
 
 impl Level {
     fn effort(&self, miss: f32) -> Option<Effort> {
-        let at = self.rungs.iter().position(|rung| rung.miss <= miss)?;
-        let [low, high] = [self.rungs[at.saturating_sub(1)], self.rungs[at]];
-        Some(if at == 0 { high.effort } else { between(low.effort, high.effort, fraction(low.miss, miss, high.miss)) })
+        let at = self.points.iter().position(|point| point.miss <= miss)?;
+        let enough = self.points[at];
+        if at == 0 {
+            return Some(enough.effort);
+        }
+        let too_little = self.points[at - 1];
+        Some(interpolate(too_little.effort, enough.effort, log_fraction(too_little.miss, miss, enough.miss)))
     }
 }
 
 /// How far `value` is on the way from `start` to `end`, on a logarithmic scale.
-fn fraction(start: f32, value: f32, end: f32) -> f32 {
+fn log_fraction(start: f32, value: f32, end: f32) -> f32 {
     (value / start).ln() / (end / start).ln()
 }
 
-fn between(a: Effort, b: Effort, way: f32) -> Effort {
-    Effort { reach: a.reach + way * (b.reach - a.reach), errors: a.errors + way * (b.errors - a.errors) }
+fn interpolate(from: Effort, to: Effort, way: f32) -> Effort {
+    Effort { reach: from.reach + way * (to.reach - from.reach), errors: from.errors + way * (to.errors - from.errors) }
 }

@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::family::{Bucket, Family, Hashing};
 use crate::metric::Space;
 use crate::record::Id;
-use crate::storage::{Folder, PageCache, Postings, RequestedList, Row, Stored, Tail};
+use crate::storage::{Folder, PageCache, Postings, RequestedList, Row, Tail};
 
 pub(crate) struct HashTables {
     pub postings: Postings,
@@ -23,8 +23,7 @@ pub(crate) struct HashTables {
 impl HashTables {
     /// `None` if the calibration is malformed. An empty one stands for none.
     pub fn new(postings: Postings, family: Family, calibration: &[u8]) -> Option<Self> {
-        let calibration =
-            if calibration.is_empty() { Calibration::default() } else { Stored::from_bytes(calibration)? };
+        let calibration = Calibration::decode(calibration)?;
         Some(Self { calibration, ..Self::uncalibrated(postings, family) })
     }
 
@@ -39,7 +38,7 @@ impl HashTables {
     }
 
     pub fn encode_calibration(&self) -> Result<Vec<u8>> {
-        if self.calibration.levels.is_empty() { Ok(Vec::new()) } else { self.calibration.to_bytes() }
+        self.calibration.encode()
     }
 
     /// Starts to read a bucket's entries.
