@@ -8,15 +8,21 @@ use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::Result;
 
-const HEADER: usize = 8;
+const HEADER_BYTES: usize = 2 * size_of::<u32>();
 
 pub(super) fn open(mut source: Source, scalar: Scalar) -> Result<Box<dyn Parser>> {
     let mut header = Vec::new();
-    source.read_up_to(HEADER, &mut header)?;
-    if header.len() < HEADER {
+    source.read_up_to(HEADER_BYTES, &mut header)?;
+    if header.len() < HEADER_BYTES {
         return Err(source.error("it ends inside its header; was it cut short?"));
     }
-    let [rows, columns] = [0, 4].map(|at| u64::from(LittleEndian::read_u32(&header[at..])));
-    let write_header = |shape: Shape| [shape.rows, shape.columns].map(|len| (len as u32).to_le_bytes()).concat();
-    Ok(Box::new(matrix::open(source, HEADER as u64, Shape { rows, columns, scalar, by_columns: false }, write_header)?))
+
+    let rows = LittleEndian::read_u32(&header[..4]).into();
+    let columns = LittleEndian::read_u32(&header[4..]).into();
+    let shape = Shape { rows, columns, scalar, by_columns: false };
+    Ok(Box::new(matrix::open(source, HEADER_BYTES as u64, shape, make_header)?))
+}
+
+fn make_header(shape: Shape) -> Vec<u8> {
+    [(shape.rows as u32).to_le_bytes(), (shape.columns as u32).to_le_bytes()].concat()
 }

@@ -13,13 +13,23 @@ use crate::error::{Error, Result, ensure_record};
 use crate::limits;
 use crate::record::Record;
 
+/// The extensions of files that hold many records. A folder of them was probably not meant as a folder of texts.
+const DATA_EXTENSIONS: [&str; 5] = ["csv", "jsonl", "npy", "parquet", "tsv"];
+
 /// The files under `root` in order of name, without hidden ones and without following links to folders.
 pub(super) fn files(root: &Path) -> impl Iterator<Item = Result<PathBuf>> + Send + use<> {
-    let is_visible = |entry: &DirEntry| entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".");
     let name = root.display().to_string();
-    let paths = WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_visible);
-    let paths = paths.map(move |entry| entry.map(DirEntry::into_path).map_err(|cause| unreadable(&name, &cause)));
-    paths.filter(|path| path.as_ref().map_or(true, |path| path.is_file()))
+    let entries = WalkDir::new(root).sort_by_file_name().into_iter().filter_entry(is_visible);
+    entries.filter_map(move |entry| match entry {
+        Ok(entry) if entry.path().is_file() => Some(Ok(entry.into_path())),
+        Ok(_) => None,
+        Err(cause) => Some(Err(unreadable(&name, &cause))),
+    })
+}
+
+/// The root was asked for by name, so it counts even if it is hidden.
+fn is_visible(entry: &DirEntry) -> bool {
+    entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
 }
 
 pub(super) fn open(root: &Path, bytes_read: &Arc<AtomicU64>) -> Box<dyn Parser> {
@@ -42,31 +52,41 @@ impl Folder {
     fn name(&self) -> &Path {
         self.current.strip_prefix(&self.root).unwrap_or(&self.current)
     }
+
+    /// The first `len` bytes of the current file's text.
+    fn read_text(&self, len: usize, context: &Context) -> Result<Vec<u8>> {
+        let mut source = Source::open(&self.current, &self.bytes_read)?.into_text(context)?;
+        let mut bytes = Vec::new();
+        source.read_up_to(len, &mut bytes)?;
+        Ok(bytes)
+    }
 }
 
 impl Parser for Folder {
     fn advance(&mut self) -> Result<bool> {
-        Ok(self.files.next().transpose()?.map(|path| self.current = path).is_some())
+        let Some(path) = self.files.next() else { return Ok(false) };
+        self.current = path?;
+        Ok(true)
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        let id = self
-            .name()
-            .to_str()
-            .ok_or_else(|| Error::BadRecord("its name is not UTF-8, so it cannot be an id".into()))?;
+        let Some(id) = self.name().to_str() else {
+            return Err(Error::BadRecord("its name is not UTF-8, so it cannot be an id".into()));
+        };
         let extension = self.current.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-        if ["csv", "jsonl", "npy", "parquet", "tsv"].contains(&extension) {
+        if DATA_EXTENSIONS.contains(&extension) {
             let root = self.root.display();
             context.tell_once(&format!(
                 "each file in a folder is one text; to read the records inside, give {root}/*.{extension}"
             ));
         }
-        let (mut bytes, most) = (Vec::new(), limits::ITEM_BYTES);
-        let read = Source::open(&self.current, &self.bytes_read)
-            .and_then(|source| source.into_text(context)?.read_up_to(most + 1, &mut bytes));
-        read.map_err(
-            |error| if let Error::BadInput { reason, .. } = error { Error::BadRecord(reason) } else { error },
-        )?;
+
+        let most = limits::ITEM_BYTES;
+        let bytes = match self.read_text(most + 1, context) {
+            // A bad file is only one record here, so it can be skipped.
+            Err(Error::BadInput { reason, .. }) => return Err(Error::BadRecord(reason)),
+            read => read?,
+        };
         ensure_record!(bytes.len() <= most, "the file is over the limit of {most} bytes for a text");
         Ok(Record::new(utf8(&bytes)?).with_id(id))
     }

@@ -1,4 +1,4 @@
-//! The list of formats, and telling which one a file is in.
+//! The list of formats, with their names and their parsers.
 
 use std::fmt;
 use std::fs::File;
@@ -9,7 +9,6 @@ use super::scalar::Scalar;
 use super::source::Source;
 use super::{csv, fbin, fps, json, npy, npz, parquet, txt, vecs};
 use crate::error::{Error, Result};
-use crate::record::ItemKind;
 
 /// A format of input file. Any may be wrapped in gzip or zstd.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,7 +68,8 @@ const NAMES: &[(Format, &[&str])] = &[
     (Format::Fps, &["fps"]),
 ];
 
-/// Writes the rows that a function keeps, for a format whose records are not runs of bytes.
+/// Writes some rows of the sources to a file, for a format whose records are not runs of bytes.
+/// The function is called once for each row, in order, and says whether that row is kept.
 pub(super) type Rewrite = fn(Vec<Source>, &mut dyn FnMut() -> bool, &mut File) -> Result<()>;
 
 impl Format {
@@ -78,51 +78,12 @@ impl Format {
         NAMES.iter().find(|(format, _)| *format == self).map_or("", |(_, names)| names[0])
     }
 
-    /// By a magic number, or else by the file's extension, or else by how it starts.
-    pub(super) fn of(source: &mut Source, context: &Context) -> Result<Self> {
-        let by_name = source.extension().and_then(|extension| extension.parse().ok());
-        let start = source.peek()?;
-        let magic = [
-            (npy::MAGIC, Self::Npy),
-            (npz::MAGIC, Self::Npz),
-            (parquet::MAGIC, Self::Parquet),
-            (fps::MAGIC, Self::Fps),
-        ];
-        let by_magic = magic.into_iter().find(|(magic, _)| start.starts_with(magic)).map(|(_, format)| format);
-        let mut marks = start.iter().filter(|byte| byte.is_ascii_graphic());
-        Ok(match (by_magic.or(by_name), marks.next(), marks.next()) {
-            (None | Some(Self::JsonLines), Some(b'['), Some(b'{' | b'[')) => Self::Json,
-            (Some(format), ..) => format,
-            (None, None | Some(b'{'), _) => Self::JsonLines,
-            _ if context.kinds() == [ItemKind::Text] => Self::Txt,
-            (None, Some(b'['), _) => Self::JsonLines,
-            _ => Self::of_numbers(start).ok_or_else(|| {
-                source.error(format!("its name does not tell its format; give the format option, one of {}", names()))
-            })?,
-        })
-    }
-
-    /// Equally long rows of two numbers or more. Anything less might be bits, or have decimal commas.
-    fn of_numbers(start: &[u8]) -> Option<Self> {
-        // The start may end anywhere, so stop at its last whole line, or else at its last digit.
-        let last_line_end = start.iter().rposition(|&byte| byte == b'\n');
-        let end = last_line_end.or_else(|| start.iter().rposition(u8::is_ascii_digit).map(|at| at + 1))?;
-        let rows = str::from_utf8(&start[..end]).ok()?;
-        let has_commas = rows.contains(',');
-        let width = |row: &str| {
-            let fields = if has_commas { Vec::from_iter(row.split(',')) } else { row.split_whitespace().collect() };
-            fields.iter().all(|field| field.trim().parse::<f32>().is_ok()).then_some(fields.len())
-        };
-        let mut widths = rows.lines().filter(|row| !row.trim().is_empty()).map(width);
-        let first = widths.next()??;
-        let format = if has_commas { Self::Csv } else { Self::Txt };
-        (first > 1 && widths.all(|width| width == Some(first))).then_some(format)
+    fn has_named_fields(self) -> bool {
+        matches!(self, Self::Npz | Self::Parquet | Self::JsonLines | Self::Json | Self::Csv | Self::Tsv)
     }
 
     pub(super) fn open(self, source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-        let has_fields =
-            matches!(self, Self::Npz | Self::Parquet | Self::JsonLines | Self::Json | Self::Csv | Self::Tsv);
-        if !has_fields && (context.field.is_some() || context.id_field.is_some()) {
+        if !self.has_named_fields() && (context.field.is_some() || context.id_field.is_some()) {
             context.tell_once(&format!("{} has no named fields, so none is looked for", source.name()));
         }
         match self {
@@ -145,6 +106,7 @@ impl Format {
         }
     }
 
+    /// `None` if the format's records can be copied as [`Parser::raw`] gives them.
     pub(super) fn rewrite(self) -> Option<Rewrite> {
         match self {
             Self::Npz => Some(npz::rewrite),
@@ -154,7 +116,8 @@ impl Format {
     }
 }
 
-fn names() -> String {
+/// The names of all formats, for a message.
+pub(super) fn names() -> String {
     NAMES.iter().map(|(_, names)| names[0]).collect::<Vec<_>>().join(", ")
 }
 
@@ -168,8 +131,11 @@ impl FromStr for Format {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let found = NAMES.iter().find(|(_, names)| names.iter().any(|name| name.eq_ignore_ascii_case(text)));
-        let unknown = || Error::BadOption(format!("there is no format {text:?}; choose from {}", names()));
-        found.map(|&(format, _)| format).ok_or_else(unknown)
+        for (format, names) in NAMES {
+            if names.iter().any(|name| name.eq_ignore_ascii_case(text)) {
+                return Ok(*format);
+            }
+        }
+        Err(Error::BadOption(format!("there is no format {text:?}; choose from {}", names())))
     }
 }

@@ -8,23 +8,48 @@ use crate::record::{Bits, Id, Payload, Record};
 
 pub(super) const MAGIC: &[u8] = b"#FPS1";
 
+/// The most lines that a header may have. Real ones have about ten, and a longer one would be read as records.
+const LOOK_AHEAD: usize = 1000;
+
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    let mut fps = Fps { lines: Lines::new(source, context)?, header: Vec::new(), bits: None };
-    for line in fps.lines.look_ahead(1000)?.iter().take_while(|line| line.starts_with('#')) {
-        fps.lines.advance()?;
-        fps.header.extend_from_slice(fps.lines.raw());
-        if let Some(bits) = line.strip_prefix("#num_bits=") {
-            let malformed = |_| fps.lines.source.error_at(fps.lines.position(), "num_bits is not a number");
-            fps.bits = Some(bits.trim().parse().map_err(malformed)?);
+    let mut lines = Lines::new(source, context)?;
+    let mut header = Vec::new();
+    let mut num_bits = None;
+    for line in lines.look_ahead(LOOK_AHEAD)?.iter().take_while(|line| line.starts_with('#')) {
+        lines.advance()?;
+        header.extend_from_slice(lines.raw());
+        if let Some(value) = line.strip_prefix("#num_bits=") {
+            let malformed = |_| lines.source.error_at(lines.position(), "num_bits is not a number");
+            num_bits = Some(value.trim().parse().map_err(malformed)?);
         }
     }
-    Ok(Box::new(fps))
+    Ok(Box::new(Fps { lines, header, num_bits }))
 }
 
 struct Fps {
     lines: Lines,
+    /// The header's lines, as they stand in the input.
     header: Vec<u8>,
-    bits: Option<usize>,
+    /// The length of a fingerprint, if the header gives it. It need not fill whole bytes.
+    num_bits: Option<usize>,
+}
+
+impl Fps {
+    fn fingerprint(&self, hex: &str) -> Result<Bits> {
+        let written = Bits::from_hex(hex)?;
+        let found = written.len();
+        let len = self.num_bits.unwrap_or(found);
+        ensure_record!(
+            Some(found) == len.checked_next_multiple_of(8),
+            "it has {found} bits, which are not {len} in whole bytes"
+        );
+
+        // FPS counts from the lowest bit of each byte.
+        let bytes: Vec<u8> = written.as_bytes().iter().map(|byte| byte.reverse_bits()).collect();
+        let bits = Bits::from_bytes(bytes);
+        ensure_record!(!bits.iter().skip(len).any(|bit| bit), "a bit past the {len} of the header is set");
+        Ok(bits.truncated(len))
+    }
 }
 
 impl Parser for Fps {
@@ -34,18 +59,13 @@ impl Parser for Fps {
 
     fn record(&mut self, _context: &Context) -> Result<Record> {
         let mut fields = self.lines.text()?.trim().splitn(3, '\t');
-        let given = Bits::from_hex(fields.next().unwrap_or_default().trim())?;
-        let (found, len) = (given.len(), self.bits.unwrap_or(given.len()));
-        ensure_record!(
-            Some(found) == len.checked_next_multiple_of(8),
-            "it has {found} bits, which are not {len} in whole bytes"
-        );
-        // FPS counts from the lowest bit of each byte.
-        let bits = Bits::from_bytes(Vec::from_iter(given.as_bytes().iter().map(|byte| byte.reverse_bits())));
-        ensure_record!(!bits.iter().skip(len).any(|bit| bit), "a bit past the {len} of the header is set");
+        let bits = self.fingerprint(fields.next().unwrap_or_default().trim())?;
         let id = fields.next().map(Id::from);
-        let extra = fields.next().map(|extra| Payload::parse(&serde_json::json!({ "extra": extra }).to_string()));
-        Ok(Record { id, item: bits.truncated(len).into(), payload: extra.transpose()? })
+        let payload = match fields.next() {
+            Some(extra) => Some(Payload::parse(&serde_json::json!({ "extra": extra }).to_string())?),
+            None => None,
+        };
+        Ok(Record { id, item: bits.into(), payload })
     }
 
     fn position(&self) -> Position {

@@ -15,6 +15,10 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
+// A path becomes a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs` chains the parsers of several paths, and
+// `Reader` hands on their records and deals with the bad ones. Formats with named fields share `table` and `fields`,
+// binary ones share `matrix` and `scalar`, and those of text share `lines`.
+mod compressor;
 mod csv;
 mod extract;
 mod fbin;
@@ -34,6 +38,7 @@ mod parquet;
 mod parser;
 mod reader;
 mod scalar;
+mod sniff;
 mod source;
 mod table;
 mod txt;

@@ -1,6 +1,5 @@
 //! NumPy's `.npy`: any numeric type, byte order and layout.
 
-use byteorder::{ByteOrder, LittleEndian};
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
 use super::matrix::{self, Shape};
@@ -10,26 +9,40 @@ use super::source::Source;
 use crate::error::Result;
 
 pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
+/// The magic number, two bytes of version and the header's length come before the header's text.
+/// The length is a `u16` in version 1, and a `u32` in versions 2 and 3.
+const V1_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u16>();
+const V2_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u32>();
 /// NumPy's own limit.
 const MOST_HEADER_BYTES: usize = 10_000;
+/// NumPy asks for a multiple of 64. Twice that holds the header of any matrix, so its length does not vary with the rows.
+const HEADER_ALIGNMENT: usize = 128;
+/// No file holds so many numbers, and a product of axes below this is well within a `u64`.
+const MOST_NUMBERS: f64 = 1e18;
 const REMEDY: &str = "save a matrix of numbers, as with astype(\"float32\")";
 
 pub(super) fn open(mut source: Source, context: &Context) -> Result<Box<dyn Parser>> {
     let Header { scalar, axes, by_columns, len, repeats } = Header::read(&mut source)?;
+    if scalar.is_character() {
+        return Err(source.error(format!("its type is {}; {REMEDY}", scalar.descr(repeats))));
+    }
+
     let (rows, columns) = match *axes {
-        _ if scalar.is_character() => {
-            return Err(source.error(format!("its type is {}; {REMEDY}", scalar.descr(repeats))));
-        }
         [] => return Err(source.error("it holds a single number; save a matrix with an item in each row")),
-        [columns] => (u64::from(columns > 0), columns),
+        [0] => (0, 0),
+        [columns] => (1, columns),
         [rows, columns] => (rows, columns),
         [rows, ref others @ ..] => {
             context.tell_once(&format!("{}: each {others:?} block is read as one item", source.name()));
-            (rows, others.iter().fold(1, |product: u64, &len| product.saturating_mul(len)))
+            (rows, others.iter().copied().fold(1, u64::saturating_mul))
         }
     };
-    let write_header = |shape: Shape| Header::new(shape.scalar, vec![shape.rows, shape.columns]).to_bytes();
-    Ok(Box::new(matrix::open(source, len, Shape { rows, columns, scalar, by_columns }, write_header)?))
+    let shape = Shape { rows, columns, scalar, by_columns };
+    Ok(Box::new(matrix::open(source, len, shape, make_header)?))
+}
+
+fn make_header(shape: Shape) -> Vec<u8> {
+    Header::new(shape.scalar, vec![shape.rows, shape.columns]).to_bytes()
 }
 
 pub(super) struct Header {
@@ -48,62 +61,113 @@ impl Header {
     }
 
     pub fn read(source: &mut Source) -> Result<Self> {
-        let len = match source.peek()?.strip_prefix(MAGIC) {
-            Some([1, _, len @ ..]) if len.len() >= 2 => 10 + usize::from(LittleEndian::read_u16(len)),
-            Some([2 | 3, _, len @ ..]) if len.len() >= 4 => 12 + LittleEndian::read_u32(len) as usize,
-            _ => return Err(source.error("it does not start as a .npy file does; is this the right format?")),
+        let Some(len) = claimed_len(source.peek()?) else {
+            return Err(source.error("it does not start as a .npy file does; is this the right format?"));
         };
         if len > MOST_HEADER_BYTES {
             return Err(source.error(format!("its header claims {len} bytes, over the limit of {MOST_HEADER_BYTES}")));
         }
         let mut bytes = Vec::new();
         source.read_up_to(len, &mut bytes)?;
-        if !is_plain(bytes.get(10..).unwrap_or_default()) {
+
+        // In later versions this includes the high bytes of the length, which within the limit are zeros.
+        let text = bytes.get(V1_PREAMBLE_BYTES..).unwrap_or_default();
+        if !is_plain(text) {
             return Err(source.error(format!("its header is not that of a plain array of a real size; {REMEDY}")));
         }
         let header = NpyHeader::from_reader(&bytes[..])
             .map_err(|cause| source.error(format!("its header is malformed: {cause}")))?;
-        let unsuitable = || source.error(format!("its type is {}; {REMEDY}", header.dtype().descr()));
-        let (scalar, repeats) = scalar_of(&header.dtype()).ok_or_else(unsuitable)?;
-        let (axes, by_columns) = (header.shape().to_vec(), header.order() == Order::Fortran);
+        let Some((scalar, repeats)) = scalar_of(&header.dtype()) else {
+            return Err(source.error(format!("its type is {}; {REMEDY}", header.dtype().descr())));
+        };
+
+        let axes = header.shape().to_vec();
+        let by_columns = header.order() == Order::Fortran;
+        // The characters of a string are in effect one more axis.
         if by_columns && axes.len() + usize::from(scalar.is_character()) > 2 {
             return Err(source.error("it has more than two axes, in Fortran order; reshape it to two"));
         }
         Ok(Self { scalar, repeats, axes, by_columns, len: len as u64 })
     }
 
-    /// For an array that is stored by rows.
+    /// In version 1, for an array that is stored by rows.
     pub fn to_bytes(&self) -> Vec<u8> {
-        let axes = self.axes.iter().map(u64::to_string).collect::<Vec<_>>().join(", ")
-            + if self.axes.len() == 1 { "," } else { "" };
-        let text =
-            format!("{{'descr': '{}', 'fortran_order': False, 'shape': ({axes}), }}", self.scalar.descr(self.repeats));
-        let width = (text.len() + 11).next_multiple_of(128) - 11;
-        [MAGIC, &[1, 0], &(width as u16 + 1).to_le_bytes(), format!("{text:width$}\n").as_bytes()].concat()
+        let mut shape = self.axes.iter().map(u64::to_string).collect::<Vec<_>>().join(", ");
+        if self.axes.len() == 1 {
+            // Python writes a tuple of one as `(5,)`.
+            shape.push(',');
+        }
+        let descr = self.scalar.descr(self.repeats);
+        let dict = format!("{{'descr': '{descr}', 'fortran_order': False, 'shape': ({shape}), }}");
+
+        // The text is padded with spaces, and ends with a newline.
+        let text_len = (V1_PREAMBLE_BYTES + dict.len() + 1).next_multiple_of(HEADER_ALIGNMENT) - V1_PREAMBLE_BYTES;
+        let text = format!("{dict:width$}\n", width = text_len - 1);
+        let version = [1, 0];
+        [MAGIC, &version, &(text_len as u16).to_le_bytes(), text.as_bytes()].concat()
+    }
+}
+
+/// The length of the header, with its preamble, of a `.npy` file that starts so.
+fn claimed_len(start: &[u8]) -> Option<usize> {
+    match start.strip_prefix(MAGIC)? {
+        [1, _minor, len @ ..] => Some(V1_PREAMBLE_BYTES + usize::from(u16::from_le_bytes(*len.first_chunk()?))),
+        [2 | 3, _minor, len @ ..] => Some(V2_PREAMBLE_BYTES + u32::from_le_bytes(*len.first_chunk()?) as usize),
+        _ => None,
     }
 }
 
 /// The header's parser backtracks on nesting and multiplies the shape unchecked, so both are bounded first.
-fn is_plain(header: &[u8]) -> bool {
-    let shape = header.split(|&byte| byte == b'(').nth(1).and_then(|rest| rest.split(|&byte| byte == b')').next());
-    let length = |digits: &[u8]| String::from_utf8_lossy(digits).trim().parse::<f64>().ok();
-    let lengths =
-        shape.unwrap_or_default().split(|&byte| byte == b',').filter(|digits| !digits.trim_ascii().is_empty());
-    let size: Option<f64> = lengths.map(|digits| Some(length(digits)?.abs().max(1.0))).product();
-    let count = |bracket: u8| header.iter().filter(|&&byte| byte == bracket).count();
-    [count(b'{'), count(b'('), count(b'[')] == [1, 1, 0] && size.is_some_and(|size| size < 1e18)
+fn is_plain(text: &[u8]) -> bool {
+    let count = |bracket: u8| text.iter().filter(|&&byte| byte == bracket).count();
+    // One dict, with one tuple for the shape, and no list for a structured type.
+    let is_unnested = count(b'{') == 1 && count(b'(') == 1 && count(b'[') == 0;
+    is_unnested && size_bound(text).is_some_and(|size| size < MOST_NUMBERS)
 }
 
+/// A bound on any product of the axes in a header's first tuple; `None` if they are not all numbers.
+fn size_bound(text: &[u8]) -> Option<f64> {
+    let after_bracket = text.split(|&byte| byte == b'(').nth(1)?;
+    let tuple = after_bracket.split(|&byte| byte == b')').next()?;
+    let mut bound = 1.0;
+    for digits in tuple.split(|&byte| byte == b',').filter(|digits| !digits.trim_ascii().is_empty()) {
+        let len: f64 = String::from_utf8_lossy(digits).trim().parse().ok()?;
+        // An empty axis must not hide the overflow of those before it.
+        bound *= len.abs().max(1.0);
+    }
+    Some(bound)
+}
+
+/// The scalar that a type's values are made of, and how many make one value.
 fn scalar_of(dtype: &DType) -> Option<(Scalar, u64)> {
     let DType::Plain(plain) = dtype else { return None };
-    let (class, size, repeats) = match (plain.type_char(), plain.size_field()) {
-        (TypeChar::Bool, size) => (Class::Bool, size, 1),
-        (TypeChar::Int, size) => (Class::Signed, size, 1),
-        (TypeChar::Uint, size) => (Class::Unsigned, size, 1),
-        (TypeChar::Float, size) => (Class::Float, size, 1),
-        (TypeChar::ByteStr, len) => (Class::Character, 1, len),
-        (TypeChar::UnicodeStr, len) => (Class::Character, 4, len),
-        _ => return None,
-    };
-    Some((Scalar::new(class, size as usize, plain.endianness() == Endianness::Big)?, repeats))
+    let big_endian = plain.endianness() == Endianness::Big;
+    // NumPy's size is the bytes of a number, but the characters of a string.
+    let size = plain.size_field();
+    let number = |class| Some((Scalar::new(class, size as usize, big_endian)?, 1));
+    let string = |character_bytes| Some((Scalar::new(Class::Character, character_bytes, big_endian)?, size));
+    match plain.type_char() {
+        TypeChar::Bool => number(Class::Bool),
+        TypeChar::Int => number(Class::Signed),
+        TypeChar::Uint => number(Class::Unsigned),
+        TypeChar::Float => number(Class::Float),
+        TypeChar::ByteStr => string(1),
+        TypeChar::UnicodeStr => string(4),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_written_header_is_aligned_and_is_read_by_another_parser() {
+        for axes in [vec![], vec![5], vec![0, 3], vec![4_000_000_000, 65_536], vec![2; 40]] {
+            let bytes = Header::new(Scalar::F32, axes.clone()).to_bytes();
+            assert!(bytes.len().is_multiple_of(64));
+            assert_eq!(claimed_len(&bytes), Some(bytes.len()));
+            assert_eq!(NpyHeader::from_reader(&bytes[..]).unwrap().shape(), axes);
+        }
+    }
 }

@@ -18,6 +18,7 @@ pub struct ReadOptions {
     pub(super) format: Option<Format>,
     pub(super) skip_bad: bool,
     pub(super) context: Context,
+    /// If the items are queries, the index and the search that each is checked against.
     pub(super) queries_of: Option<(Index, Search)>,
     pub(super) resources: Resources,
 }
@@ -66,7 +67,8 @@ impl ReadOptions {
 
     /// The index that the items are for.
     pub fn for_index(mut self, index: &Index) -> Self {
-        (self.context.metric, self.context.kind) = (index.metric(), index.item_kind());
+        self.context.metric = index.metric();
+        self.context.kind = index.item_kind();
         self.context.has_string_ids = index.id_kind().map(|kind| kind == IdKind::String);
         self
     }

@@ -31,6 +31,7 @@ pub(super) trait Parser: Send {
     }
 }
 
+/// What stands before, between and after the raw records of a file.
 #[derive(Debug, Default, PartialEq)]
 pub(super) struct Framing {
     pub header: Vec<u8>,
@@ -45,10 +46,16 @@ impl Framing {
         Self { header, ends_lines: true, ..Self::default() }
     }
 
-    pub fn write(&self, raw: &[u8], is_first: bool, out: &mut impl Write) -> io::Result<()> {
-        out.write_all(if is_first { b"" } else { self.separator })?;
+    /// Writes one raw record.
+    pub fn write(&self, raw: &[u8], is_first: bool, out: &mut dyn Write) -> io::Result<()> {
+        if !is_first {
+            out.write_all(self.separator)?;
+        }
         out.write_all(raw)?;
-        out.write_all(if self.ends_lines && !matches!(raw, [.., b'\n' | b'\r']) { b"\n" } else { b"" })
+        if self.ends_lines && !matches!(raw.last(), Some(b'\n' | b'\r')) {
+            out.write_all(b"\n")?;
+        }
+        Ok(())
     }
 }
 
@@ -81,19 +88,35 @@ pub(super) struct Context {
     pub metric: Option<Metric>,
     /// Known if the records are for an index that has some already.
     pub kind: Option<ItemKind>,
+    /// Known likewise.
     pub has_string_ids: Option<bool>,
     pub listener: Option<Listener>,
+    /// What `tell_once` has said. Clones share it, so an input that is read twice does not repeat itself.
     pub told: Arc<Mutex<HashSet<String>>>,
 }
 
 impl Context {
-    /// The kinds of item that would do, the likeliest first.
+    /// The kinds of item that would do, the likeliest first. There is always at least one.
     pub fn kinds(&self) -> &[ItemKind] {
         match (&self.kind, self.metric) {
             (Some(kind), _) => std::slice::from_ref(kind),
             (None, Some(metric)) => metric.item_kinds(),
             (None, None) => &[ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
         }
+    }
+
+    pub fn likeliest_kind(&self) -> ItemKind {
+        self.kinds()[0]
+    }
+
+    /// Whether an item of this kind would do.
+    pub fn accepts(&self, kind: ItemKind) -> bool {
+        self.kinds().contains(&kind)
+    }
+
+    /// Whether no other kind of item would do.
+    pub fn accepts_only(&self, kind: ItemKind) -> bool {
+        self.kinds() == [kind]
     }
 
     pub fn tell(&self, message: &str) {
@@ -104,7 +127,9 @@ impl Context {
 
     pub fn tell_once(&self, message: &str) {
         let mut told = self.told.lock().unwrap_or_else(PoisonError::into_inner);
-        if !told.contains(message) && told.insert(message.to_owned()) {
+        // A message may come up for every record, so it is copied only when it is new.
+        if !told.contains(message) {
+            told.insert(message.to_owned());
             self.tell(message);
         }
     }

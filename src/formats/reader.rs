@@ -13,11 +13,17 @@ use crate::index::Sink;
 use crate::job::Progress;
 use crate::record::Record;
 
-/// The skipped records that are named one by one.
+/// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
+/// records does not flood the terminal.
 const MOST_NAMED: u64 = 20;
-/// Files of this size are parsed on a thread of their own, which hands records over in runs of about a tenth of it.
+/// Files of this size, all together, are parsed on a thread of their own. Smaller ones are read too soon for it to matter.
 const READ_AHEAD_FROM: u64 = 4 << 20;
-const LONGEST_RUN: usize = 256;
+/// Records are handed on in chunks, and progress is reported after each. With shorter chunks the two threads would often
+/// wait for each other; with longer ones a request to stop would wait.
+const CHUNK_RECORDS: usize = 256;
+/// A chunk also ends after so many bytes of input, so that large records take little memory, and so that the smallest
+/// input that is read ahead still has about ten chunks for the threads to overlap on.
+const CHUNK_BYTES: u64 = READ_AHEAD_FROM / 10;
 
 type Entries = Box<dyn Iterator<Item = Result<Entry>> + Send>;
 
@@ -25,25 +31,36 @@ impl ReadOptions {
     /// Reads these inputs, one after another. `-` is standard input.
     pub fn read(&self, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Reader {
         let paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        let size = |path: &PathBuf| Some(path.metadata().ok().filter(|file| file.is_file())?.len());
-        let total: Option<u64> = paths.iter().map(size).sum();
+        let total_bytes: Option<u64> = paths.iter().map(|path| file_size(path)).sum();
+        // A thread that waited on a pipe could not be told to stop, so only regular files are read ahead.
+        let reads_ahead = total_bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
+
         let mut inputs = Inputs::new(paths, self.format, self.context.clone());
-        let tally = Tally::new(self, inputs.bytes_read.clone(), total);
-        // A thread that waited on a pipe could not be told to stop.
-        let reads_ahead = total.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
-        Reader { entries: Box::new(std::iter::from_fn(move || inputs.next_entry().transpose())), reads_ahead, tally }
+        let tally = Tally::new(self, inputs.bytes_read.clone(), total_bytes);
+        let entries = std::iter::from_fn(move || inputs.next_entry().transpose());
+        Reader { entries: Box::new(entries), reads_ahead, tally }
     }
 
     /// Treats records from elsewhere as those of a file. Each [`Error::BadRecord`] stands for one bad record.
     pub fn read_records(&self, records: impl Iterator<Item = Result<Record>> + Send + 'static) -> Reader {
-        let tally = Tally::new(self, Arc::default(), records.size_hint().1.map(|total| total as u64));
-        let done = tally.done.clone();
-        let entry = move |record| match record {
-            Ok(_) | Err(Error::BadRecord(_)) => Ok((Origin::row(done.fetch_add(1, Relaxed)), record)),
+        let (_, most_records) = records.size_hint();
+        let rows_read = Arc::new(AtomicU64::new(0));
+        let tally = Tally::new(self, rows_read.clone(), most_records.map(|records| records as u64));
+        let entries = records.map(move |record| match record {
+            Ok(_) | Err(Error::BadRecord(_)) => {
+                let row = rows_read.fetch_add(1, Relaxed);
+                Ok(Entry { origin: Origin::row(row), record })
+            }
             Err(error) => Err(error),
-        };
-        Reader { entries: Box::new(records.map(entry)), reads_ahead: false, tally }
+        });
+        Reader { entries: Box::new(entries), reads_ahead: false, tally }
     }
+}
+
+/// `None` unless it is a regular file. One that cannot be opened is reported when its turn comes.
+fn file_size(path: &Path) -> Option<u64> {
+    let metadata = path.metadata().ok()?;
+    metadata.is_file().then_some(metadata.len())
 }
 
 /// An iterator over the records of some inputs. Its errors name the file, and the line or row. If all records were
@@ -68,56 +85,83 @@ impl Reader {
     /// Adds every record to `sink`. A skipped record uses up its number, so the ids of the others still match their
     /// rows.
     pub fn add_to(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let Self { entries, reads_ahead, tally } = self;
-        let mut runs = runs(entries, tally.done.clone());
-        let add = |run: Result<Vec<Entry>>| {
-            run?.into_iter().try_for_each(|entry| tally.add(entry, sink))?;
-            tally.report()
-        };
-        if *reads_ahead {
-            std::thread::scope(|scope| {
-                let (sender, receiver) = sync_channel(1);
-                let send_all = move || runs.try_for_each(|run| sender.send(run)).is_ok();
-                let reading = std::thread::Builder::new().spawn_scoped(scope, send_all);
-                reading.map_err(Error::io("start a thread to read", Path::new("the input")))?;
-                receiver.into_iter().try_for_each(add)
-            })?;
+        let chunks =
+            Chunks { entries: &mut self.entries, done: self.tally.done.clone(), has_ended: false, failure: None };
+        if self.reads_ahead {
+            add_reading_ahead(chunks, &mut self.tally, sink)?;
         } else {
-            runs.try_for_each(add)?;
+            self.tally.add_all(chunks, sink)?;
         }
-        tally.finish()
+        self.tally.finish()
     }
 
     fn next_record(&mut self) -> Result<Option<Record>> {
-        while let Some((origin, record)) = self.entries.next().transpose()? {
-            if self.tally.rows.is_multiple_of(LONGEST_RUN as u64) {
+        for entry in &mut self.entries {
+            let Entry { origin, record } = entry?;
+            if self.tally.rows.is_multiple_of(CHUNK_RECORDS as u64) {
                 self.tally.report()?;
             }
-            match self.tally.check(record) {
+            match self.tally.count_and_check(record) {
                 Ok(record) => return Ok(Some(record)),
                 Err(error) => self.tally.skip_or_fail(error.about(origin))?,
             }
         }
-        self.tally.finish().map(|()| None)
+        self.tally.finish()?;
+        Ok(None)
     }
 }
 
-/// An error that ends the inputs comes after the entries before it.
-fn runs(entries: &mut Entries, bytes_read: Arc<AtomicU64>) -> impl Iterator<Item = Result<Vec<Entry>>> + Send {
-    let (mut failure, mut has_ended) = (None, false);
-    std::iter::from_fn(move || {
-        if has_ended {
-            return failure.take().map(Err);
+/// Parses on another thread, while this one adds.
+fn add_reading_ahead(chunks: Chunks, tally: &mut Tally, sink: &mut dyn Sink) -> Result<()> {
+    std::thread::scope(|scope| {
+        // One chunk waits between the threads, which bounds the memory.
+        let (sender, receiver) = sync_channel(1);
+        let send_all = move || {
+            for chunk in chunks {
+                if sender.send(chunk).is_err() {
+                    // The adding has failed, and has its own error to report.
+                    break;
+                }
+            }
+        };
+        std::thread::Builder::new()
+            .spawn_scoped(scope, send_all)
+            .map_err(Error::io("start a thread to read", Path::new("the input")))?;
+        // The receiver is dropped here on any return. Otherwise the scope would wait for ever on a blocked sender.
+        tally.add_all(receiver, sink)
+    })
+}
+
+/// Entries, a chunk at a time. An error that ends the inputs comes after the entries before it.
+struct Chunks<'a> {
+    entries: &'a mut Entries,
+    /// As in [`Tally`].
+    done: Arc<AtomicU64>,
+    has_ended: bool,
+    failure: Option<Error>,
+}
+
+impl Iterator for Chunks<'_> {
+    type Item = Result<Vec<Entry>>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        if self.has_ended {
+            return self.failure.take().map(Err);
         }
-        let (mut run, start) = (Vec::new(), bytes_read.load(Relaxed));
-        while !has_ended && run.len() < LONGEST_RUN && bytes_read.load(Relaxed) - start < READ_AHEAD_FROM / 10 {
-            match entries.next() {
-                Some(Ok(entry)) => run.push(entry),
-                end => (failure, has_ended) = (end.and_then(Result::err), true),
+        let start = self.done.load(Relaxed);
+        let mut chunk = Vec::new();
+        while !self.has_ended && chunk.len() < CHUNK_RECORDS && self.done.load(Relaxed) - start < CHUNK_BYTES {
+            match self.entries.next() {
+                Some(Ok(entry)) => chunk.push(entry),
+                Some(Err(error)) => {
+                    self.failure = Some(error);
+                    self.has_ended = true;
+                }
+                None => self.has_ended = true,
             }
         }
-        Some(Ok(run))
-    })
+        Some(Ok(chunk))
+    }
 }
 
 /// Keeps count of the records that have been handed on, and of the bad ones.
@@ -126,7 +170,7 @@ struct Tally {
     rows: u64,
     skipped: u64,
     has_finished: bool,
-    /// In bytes for files, and otherwise in records.
+    /// The progress so far: in bytes for files, and otherwise in records.
     done: Arc<AtomicU64>,
     total: Option<u64>,
 }
@@ -140,21 +184,42 @@ impl Tally {
         self.options.resources.report(Progress { stage: "reading", done: self.done.load(Relaxed), total: self.total })
     }
 
-    fn check(&mut self, record: Result<Record>) -> Result<Record> {
+    /// Counts a record, good or bad. A query that the search would refuse is a bad one.
+    fn count_and_check(&mut self, record: Result<Record>) -> Result<Record> {
         self.rows += 1;
-        if let (Ok(record), Some((index, search))) = (&record, &self.options.queries_of) {
+        let record = record?;
+        if let Some((index, search)) = &self.options.queries_of {
             index.check_query(&record.item, search)?;
         }
-        record
+        Ok(record)
     }
 
-    fn add(&mut self, (origin, record): Entry, sink: &mut dyn Sink) -> Result<()> {
-        let added = self.check(record).and_then(|record| sink.add(record));
-        added.or_else(|error| self.skip_or_fail(error.about(origin)).map(|()| sink.skip()))
+    fn add_all(&mut self, chunks: impl IntoIterator<Item = Result<Vec<Entry>>>, sink: &mut dyn Sink) -> Result<()> {
+        for chunk in chunks {
+            for entry in chunk? {
+                self.add(entry, sink)?;
+            }
+            self.report()?;
+        }
+        Ok(())
     }
 
+    fn add(&mut self, entry: Entry, sink: &mut dyn Sink) -> Result<()> {
+        let added = self.count_and_check(entry.record).and_then(|record| sink.add(record));
+        if let Err(error) = added {
+            self.skip_or_fail(error.about(entry.origin))?;
+            sink.skip();
+        }
+        Ok(())
+    }
+
+    /// Fails if every record was skipped; but only once, so that the iterator comes to an end.
     fn finish(&mut self) -> Result<()> {
-        if !std::mem::replace(&mut self.has_finished, true) && self.skipped > 0 && self.skipped == self.rows {
+        if self.has_finished {
+            return Ok(());
+        }
+        self.has_finished = true;
+        if self.skipped > 0 && self.skipped == self.rows {
             let reason = format!("all its records ({}) were bad, so nothing was done", self.skipped);
             return Err(Error::BadInput { place: "the input".into(), reason });
         }
@@ -162,13 +227,15 @@ impl Tally {
     }
 
     fn skip_or_fail(&mut self, error: Error) -> Result<()> {
-        if !(self.options.skip_bad && matches!(error, Error::BadRecord(_))) {
+        let can_skip = self.options.skip_bad && matches!(error, Error::BadRecord(_));
+        if !can_skip {
             return Err(error);
         }
         self.skipped += 1;
-        match self.skipped {
-            ..=MOST_NAMED => self.options.context.tell(&format!("skipped {error}")),
-            _ => self.options.context.tell_once("further skipped records are only counted"),
+        if self.skipped <= MOST_NAMED {
+            self.options.context.tell(&format!("skipped {error}"));
+        } else {
+            self.options.context.tell_once("further skipped records are only counted");
         }
         Ok(())
     }

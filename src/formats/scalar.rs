@@ -1,5 +1,7 @@
 //! Rows of binary numbers.
 
+use std::borrow::Cow;
+
 use half::f16;
 use serde_json::json;
 
@@ -13,7 +15,7 @@ pub(super) enum Class {
     Signed,
     Unsigned,
     Float,
-    /// Part of a string that is padded with zeros: a byte of UTF-8, or a whole scalar.
+    /// Part of a string that is padded with zeros: a byte of UTF-8, or a whole code point.
     Character,
 }
 
@@ -21,21 +23,27 @@ pub(super) enum Class {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Scalar {
     class: Class,
+    /// In bytes. It is always one that the class has.
     size: usize,
+    /// Never set for a single byte, so that equal types compare equal.
     big_endian: bool,
 }
 
 impl Scalar {
     pub const F32: Self = Self { class: Class::Float, size: 4, big_endian: false };
     pub const U8: Self = Self { class: Class::Unsigned, size: 1, big_endian: false };
-    pub const I8: Self = Self { class: Class::Signed, ..Self::U8 };
-    pub const I32: Self = Self { size: 4, ..Self::I8 };
-    pub const I64: Self = Self { size: 8, ..Self::I8 };
+    pub const I8: Self = Self { class: Class::Signed, size: 1, big_endian: false };
+    pub const I32: Self = Self { class: Class::Signed, size: 4, big_endian: false };
+    pub const I64: Self = Self { class: Class::Signed, size: 8, big_endian: false };
 
     /// `None` if there is no such number.
     pub fn new(class: Class, size: usize, big_endian: bool) -> Option<Self> {
-        let exists = matches!((class, size), (Class::Bool, 1) | (Class::Character, 1 | 4) | (Class::Float, 2 | 4 | 8))
-            || matches!((class, size), (Class::Signed | Class::Unsigned, 1 | 2 | 4 | 8));
+        let exists = match class {
+            Class::Bool => size == 1,
+            Class::Signed | Class::Unsigned => matches!(size, 1 | 2 | 4 | 8),
+            Class::Float => matches!(size, 2 | 4 | 8),
+            Class::Character => matches!(size, 1 | 4),
+        };
         exists.then_some(Self { class, size, big_endian: big_endian && size > 1 })
     }
 
@@ -47,17 +55,23 @@ impl Scalar {
         self.class == Class::Character
     }
 
-    /// NumPy's name for a value of so many of these.
+    /// NumPy's name for a value of so many of these, such as `<f4`.
     pub fn descr(self, repeats: u64) -> String {
-        let (class, size) = match self.class {
-            Class::Bool => ('b', 1),
-            Class::Signed => ('i', self.size),
-            Class::Unsigned => ('u', self.size),
-            Class::Float => ('f', self.size),
-            Class::Character => (if self.size == 1 { 'S' } else { 'U' }, repeats as usize),
+        let order = if self.size == 1 {
+            '|'
+        } else if self.big_endian {
+            '>'
+        } else {
+            '<'
         };
-        let order = if self.big_endian { '>' } else { '<' };
-        format!("{}{class}{size}", if self.size == 1 { '|' } else { order })
+        match self.class {
+            Class::Bool => format!("{order}b1"),
+            Class::Signed => format!("{order}i{}", self.size),
+            Class::Unsigned => format!("{order}u{}", self.size),
+            Class::Float => format!("{order}f{}", self.size),
+            Class::Character if self.size == 1 => format!("{order}S{repeats}"),
+            Class::Character => format!("{order}U{repeats}"),
+        }
     }
 
     /// One whole number, unless it is negative.
@@ -65,44 +79,63 @@ impl Scalar {
         self.integer(bytes)?.try_into().ok()
     }
 
+    /// `None` unless the bytes are exactly one integer.
     fn integer(self, bytes: &[u8]) -> Option<i128> {
-        let push = |number: i128, &byte: &u8| number << 8 | i128::from(byte);
-        let bytes = Some(bytes).filter(|bytes| bytes.len() == self.size)?;
-        let unsigned = if self.big_endian { bytes.iter().fold(0, push) } else { bytes.iter().rfold(0, push) };
-        let spare_bits = 128 - 8 * self.size;
+        if bytes.len() != self.size {
+            return None;
+        }
+        let append = |number: i128, &byte: &u8| (number << 8) | i128::from(byte);
+        let unsigned = if self.big_endian { bytes.iter().fold(0, append) } else { bytes.iter().rfold(0, append) };
         match self.class {
-            Class::Signed => Some(unsigned << spare_bits >> spare_bits),
             Class::Unsigned => Some(unsigned),
-            _ => None,
+            Class::Signed => {
+                // Shifting up to the top and back extends the sign.
+                let spare_bits = 128 - 8 * self.size;
+                Some((unsigned << spare_bits) >> spare_bits)
+            }
+            Class::Bool | Class::Float | Class::Character => None,
         }
     }
 
     /// One number or string, as JSON.
     pub fn json(self, bytes: &[u8]) -> String {
-        let scalar = |bytes| char::from_u32(u32::from_le_bytes(bytes)).unwrap_or(char::REPLACEMENT_CHARACTER);
-        match (self.class, self.size) {
-            (Class::Character, 1) => json!(String::from_utf8_lossy(bytes).trim_end_matches('\0')),
-            (Class::Character, _) => json!(String::from_iter(self.each(bytes, scalar)).trim_end_matches('\0')),
-            (Class::Bool, _) => json!(bytes != [0]),
-            (Class::Float, 8) => json!(self.each(bytes, f64::from_le_bytes).first()),
-            (Class::Float, _) => return serde_json::to_string(&self.floats(bytes).first()).unwrap_or_default(),
-            _ => return self.integer(bytes).map_or("null".into(), |number| number.to_string()),
+        match self.class {
+            Class::Character => json!(self.string(bytes).trim_end_matches('\0')).to_string(),
+            Class::Bool => (bytes != [0]).to_string(),
+            Class::Float if self.size == 8 => json!(self.each(bytes, f64::from_le_bytes).first()).to_string(),
+            // `json!` would widen it to an `f64`, and write 0.1 as 0.10000000149011612.
+            Class::Float => serde_json::to_string(&self.floats(bytes).first()).unwrap_or_default(),
+            Class::Signed | Class::Unsigned => match self.integer(bytes) {
+                Some(number) => number.to_string(),
+                None => "null".to_owned(),
+            },
         }
-        .to_string()
+    }
+
+    fn string(self, bytes: &[u8]) -> Cow<'_, str> {
+        debug_assert!(self.is_character());
+        if self.size == 1 {
+            return String::from_utf8_lossy(bytes);
+        }
+        let character = |bytes| char::from_u32(u32::from_le_bytes(bytes)).unwrap_or(char::REPLACEMENT_CHARACTER);
+        self.each(bytes, character).into_iter().collect()
     }
 
     /// The item that a row of these numbers stands for. Where bits are wanted, bytes are taken to be packed.
     pub fn item(self, row: &[u8], context: &Context) -> Result<Item> {
-        let kinds = context.kinds();
-        if !kinds.contains(&ItemKind::Bits) || (kinds.contains(&ItemKind::Vector) && self.class != Class::Bool) {
+        // Where either would do, only booleans are bits.
+        let is_bits =
+            context.accepts(ItemKind::Bits) && (self.class == Class::Bool || !context.accepts(ItemKind::Vector));
+        if !is_bits {
             Ok(Item::Vector(self.floats(row)))
-        } else if (self.class, self.size) == (Class::Unsigned, 1) {
+        } else if self == Self::U8 {
             Ok(Bits::from_bytes(row).into())
         } else {
             zeros_and_ones(&self.floats(row))
         }
     }
 
+    /// The type is matched once for the row, so that each conversion is a tight loop.
     pub fn floats(self, row: &[u8]) -> Vec<f32> {
         match (self.class, self.size) {
             (Class::Float, 2) => self.each(row, |bytes| f16::from_le_bytes(bytes).to_f32()),
@@ -130,12 +163,32 @@ impl Scalar {
     }
 }
 
+/// Bits that are given as one number each.
 pub(super) fn zeros_and_ones(values: &[f32]) -> Result<Item> {
-    let bit = |(column, &value): (usize, &f32)| match value {
-        0.0 | 1.0 => Ok(value == 1.0),
+    let bits = values.iter().enumerate().map(|(column, &value)| match value {
+        0.0 => Ok(false),
+        1.0 => Ok(true),
         _ => Err(Error::BadRecord(format!(
             "column {column} is {value}; give bits as 0 and 1, in hex, or packed as uint8"
         ))),
-    };
-    values.iter().enumerate().map(bit).collect::<Result<Bits>>().map(Item::Bits)
+    });
+    Ok(Item::Bits(bits.collect::<Result<Bits>>()?))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_are_read_in_either_byte_order() {
+        let little = Scalar::new(Class::Signed, 2, false).unwrap();
+        let big = Scalar::new(Class::Signed, 2, true).unwrap();
+        for number in [i16::MIN, -257, -1, 0, 1, 258, i16::MAX] {
+            for (scalar, bytes) in [(little, number.to_le_bytes()), (big, number.to_be_bytes())] {
+                assert_eq!(scalar.json(&bytes), number.to_string());
+                assert_eq!(scalar.natural(&bytes), u64::try_from(number).ok());
+                assert_eq!(scalar.floats(&bytes), [f32::from(number)]);
+            }
+        }
+    }
 }

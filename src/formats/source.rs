@@ -1,4 +1,4 @@
-//! The bytes of one input.
+//! The bytes of one input, decompressed and, for text, decoded.
 
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
@@ -13,9 +13,13 @@ use flate2::bufread::MultiGzDecoder;
 use super::parser::{Context, Position};
 use crate::error::{Error, Result};
 
-const BUFFER: usize = 256 << 10;
-/// Enough to tell a format by.
-const PEEK: u64 = 4096;
+/// Large enough that system calls cost little beside parsing, and small enough to stay in a core's cache.
+const BUFFER_BYTES: usize = 256 << 10;
+/// The start of an input, from which its format is told. It holds any magic number and a few lines of text. More would
+/// keep the first record of a slow pipe waiting for longer.
+const START_BYTES: u64 = 4096;
+/// Corpora are often packed with `zstd --long=31`, which is more than a decoder allows unasked.
+const ZSTD_WINDOW_LOG: u32 = 31;
 
 type Bytes = Box<dyn Read + Send>;
 
@@ -31,24 +35,29 @@ impl Source {
     /// Opens a file, or standard input for `-`. What is read from it is added to `bytes_read`.
     /// gzip and zstd are unwrapped.
     pub fn open(path: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
-        let (name, bytes): (_, Bytes) = if path == Path::new("-") {
-            ("standard input".to_owned(), Box::new(io::stdin()))
+        let name;
+        let inner: Bytes;
+        if path == Path::new("-") {
+            name = "standard input".to_owned();
+            inner = Box::new(io::stdin());
         } else {
-            (path.display().to_string(), Box::new(File::open(path).map_err(Error::io("open", path))?))
-        };
-        let mut source = Self::new(name, Box::new(Counted(bytes, bytes_read.clone())))?;
-        let extension = |path: &Path| Some(path.extension()?.to_string_lossy().to_ascii_lowercase());
-        let is_wrapper = matches!(extension(path).as_deref(), Some("gz" | "gzip" | "zst" | "zstd"));
-        let extension = if is_wrapper { extension(&path.with_extension("")) } else { extension(path) };
+            name = path.display().to_string();
+            inner = Box::new(File::open(path).map_err(Error::io("open", path))?);
+        }
+        let mut source = Self::new(name, Box::new(Counted { inner, bytes_read: bytes_read.clone() }))?;
+
+        let extension = inner_extension(path);
         let unwrapped: Bytes = match source.peek()? {
+            // The magic number of gzip, and its only method (RFC 1952).
             [0x1F, 0x8B, 8, ..] => Box::new(MultiGzDecoder::new(source.bytes)),
+            // A zstd frame, or a skippable frame before one (RFC 8878).
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                // Corpora are often packed with `--long=31`, which is more than a decoder allows unasked.
-                let decoder = zstd::Decoder::with_buffer(source.bytes)
-                    .and_then(|mut decoder| decoder.window_log_max(31).map(|()| decoder));
-                Box::new(decoder.map_err(|cause| unreadable(&source.name, &cause))?)
+                zstd_decoder(source.bytes).map_err(|cause| unreadable(&source.name, &cause))?
             }
-            _ => return Ok(Self { extension, file: path.is_file().then(|| path.to_owned()), ..source }),
+            _ => {
+                let file = path.is_file().then(|| path.to_owned());
+                return Ok(Self { extension, file, ..source });
+            }
         };
         Ok(Self { extension, ..Self::new(source.name, unwrapped)? })
     }
@@ -56,9 +65,9 @@ impl Source {
     pub fn new(name: String, mut bytes: Bytes) -> Result<Self> {
         // A pipe may give its bytes one at a time, so the start is gathered for `peek`.
         let mut start = Vec::new();
-        bytes.by_ref().take(PEEK).read_to_end(&mut start).map_err(|cause| unreadable(&name, &cause))?;
-        let bytes = BufReader::with_capacity(BUFFER, Box::new(Cursor::new(start).chain(bytes)) as Bytes);
-        Ok(Self { name, extension: None, file: None, bytes })
+        bytes.by_ref().take(START_BYTES).read_to_end(&mut start).map_err(|cause| unreadable(&name, &cause))?;
+        let whole: Bytes = Box::new(Cursor::new(start).chain(bytes));
+        Ok(Self { name, extension: None, file: None, bytes: BufReader::with_capacity(BUFFER_BYTES, whole) })
     }
 
     pub fn name(&self) -> &str {
@@ -74,7 +83,7 @@ impl Source {
         Some(self.file.as_ref()?.metadata().ok()?.len())
     }
 
-    /// The next bytes, without consuming them: at the start, the first few thousand.
+    /// The next bytes, without consuming them: at the start, the first few thousand. It is empty only at the end.
     pub fn peek(&mut self) -> Result<&[u8]> {
         self.bytes.fill_buf().map_err(|cause| unreadable(&self.name, &cause))
     }
@@ -85,32 +94,36 @@ impl Source {
 
     /// Appends the next `len` bytes to `buffer`, or all that are left if there are fewer.
     pub fn read_up_to(&mut self, len: usize, buffer: &mut Vec<u8>) -> Result<()> {
-        let len = buffer.len() + len;
-        while buffer.len() < len && !self.peek()?.is_empty() {
-            let taken = self.bytes.buffer().len().min(len - buffer.len());
-            buffer.extend_from_slice(&self.bytes.buffer()[..taken]);
+        let mut wanted = len;
+        while wanted > 0 {
+            let available = self.peek()?;
+            if available.is_empty() {
+                break;
+            }
+            let taken = available.len().min(wanted);
+            buffer.extend_from_slice(&available[..taken]);
             self.consume(taken);
+            wanted -= taken;
         }
         Ok(())
     }
 
     /// The same input as UTF-8, with no byte-order mark. Whether it is valid is checked line by line.
     pub fn into_text(mut self, context: &Context) -> Result<Self> {
-        let unknown = |label| Error::BadOption(format!("there is no encoding {label:?}; try windows-1252, or utf-16"));
-        let given =
-            context.encoding.as_ref().map(|label| Encoding::for_label(label.as_bytes()).ok_or_else(|| unknown(label)));
         let start = self.peek()?;
-        let (encoding, mark) = match (Encoding::for_bom(start), given.transpose()?, start) {
-            (_, _, [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..]) => {
-                return Err(self.error("it is UTF-32; save it as UTF-8"));
+        let given = context.encoding.as_deref().map(encoding_named).transpose()?;
+        // This comes first, because one of the marks of UTF-32 starts like one of UTF-16.
+        if let [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] = start {
+            return Err(self.error("it is UTF-32; save it as UTF-8"));
+        }
+        let encoding = match Encoding::for_bom(start) {
+            Some((marked, mark_len)) => {
+                self.consume(mark_len);
+                marked
             }
-            (Some(marked), _, _) => marked,
-            (None, Some(given), _) => (given, 0),
-            (None, None, [1..=127, 0, 1..=127, 0, ..]) => (UTF_16LE, 0),
-            (None, None, [0, 1..=127, 0, 1..=127, ..]) => (UTF_16BE, 0),
-            _ => (UTF_8, 0),
+            None => given.unwrap_or_else(|| unmarked_encoding(start)),
         };
-        self.consume(mark);
+
         if encoding == UTF_8 {
             return Ok(Self { file: None, ..self });
         }
@@ -121,15 +134,11 @@ impl Source {
     /// The rest of the input as a file that allows any order of reading, placed at the next byte.
     /// A stream is first copied to a scratch file. `consumed` is the number of bytes read so far.
     pub fn into_file(mut self, consumed: u64) -> Result<File> {
-        let mut open = || match &self.file {
-            Some(path) => File::open(path).and_then(|mut file| file.seek(io::SeekFrom::Start(consumed)).map(|_| file)),
-            None => {
-                let mut file = tempfile::tempfile()?;
-                io::copy(&mut self.bytes, &mut file)?;
-                file.rewind().map(|()| file)
-            }
+        let file = match &self.file {
+            Some(path) => open_at(path, consumed),
+            None => copy_to_scratch(&mut self.bytes),
         };
-        open().map_err(|cause| unreadable(&self.name, &cause))
+        file.map_err(|cause| unreadable(&self.name, &cause))
     }
 
     pub fn error(&self, reason: impl Into<String>) -> Error {
@@ -141,6 +150,50 @@ impl Source {
     }
 }
 
+/// In lower case, and without that of a compression: `csv` for `a.CSV.gz`.
+fn inner_extension(path: &Path) -> Option<String> {
+    let extension_of = |path: &Path| Some(path.extension()?.to_string_lossy().to_ascii_lowercase());
+    let outer = extension_of(path)?;
+    match outer.as_str() {
+        "gz" | "gzip" | "zst" | "zstd" => extension_of(&path.with_extension("")),
+        _ => Some(outer),
+    }
+}
+
+fn zstd_decoder(compressed: BufReader<Bytes>) -> io::Result<Bytes> {
+    let mut decoder = zstd::Decoder::with_buffer(compressed)?;
+    decoder.window_log_max(ZSTD_WINDOW_LOG)?;
+    Ok(Box::new(decoder))
+}
+
+fn encoding_named(label: &str) -> Result<&'static Encoding> {
+    Encoding::for_label(label.as_bytes())
+        .ok_or_else(|| Error::BadOption(format!("there is no encoding {label:?}; try windows-1252, or utf-16")))
+}
+
+/// In UTF-16, every other byte of ASCII text is zero.
+fn unmarked_encoding(start: &[u8]) -> &'static Encoding {
+    match start {
+        [1..=127, 0, 1..=127, 0, ..] => UTF_16LE,
+        [0, 1..=127, 0, 1..=127, ..] => UTF_16BE,
+        _ => UTF_8,
+    }
+}
+
+fn open_at(path: &Path, offset: u64) -> io::Result<File> {
+    let mut file = File::open(path)?;
+    file.seek(io::SeekFrom::Start(offset))?;
+    Ok(file)
+}
+
+/// A nameless file with these bytes, placed at its start.
+pub(super) fn copy_to_scratch(bytes: &mut impl Read) -> io::Result<File> {
+    let mut file = tempfile::tempfile()?;
+    io::copy(bytes, &mut file)?;
+    file.rewind()?;
+    Ok(file)
+}
+
 pub(super) fn unreadable(name: &str, cause: &dyn std::fmt::Display) -> Error {
     Error::BadInput {
         place: name.to_owned(),
@@ -148,10 +201,16 @@ pub(super) fn unreadable(name: &str, cause: &dyn std::fmt::Display) -> Error {
     }
 }
 
-struct Counted(Bytes, Arc<AtomicU64>);
+/// Counts bytes before they are decompressed, so that progress can be set against the sizes of the files.
+struct Counted {
+    inner: Bytes,
+    bytes_read: Arc<AtomicU64>,
+}
 
 impl Read for Counted {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read(buffer).inspect(|&len| _ = self.1.fetch_add(len as u64, Relaxed))
+        let len = self.inner.read(buffer)?;
+        self.bytes_read.fetch_add(len as u64, Relaxed);
+        Ok(len)
     }
 }

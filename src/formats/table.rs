@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use super::fields::{self, Content, ItemField};
+use super::fields::{self, Content, FieldInfo, ItemField};
 use super::parser::Context;
 use super::scalar::zeros_and_ones;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure_record};
 use crate::record::{Id, Item, ItemKind, Payload, Record};
 
 /// One value of a row, which can be asked to be whatever its field is for.
@@ -18,92 +18,142 @@ pub(super) trait Cell {
     fn json(&self) -> Cow<'_, str>;
 }
 
-pub(super) type Field<'a, C> = (Cow<'a, str>, C);
+pub(super) struct Field<'a, C> {
+    pub name: Cow<'a, str>,
+    pub cell: C,
+}
 
-/// Reads the rows of one input. Unless told the contents, it lets the first row decide what each field is for.
+/// Reads the rows of one input. Unless told the fields, it lets the first row decide what each is for.
 #[derive(Default)]
 pub(super) struct Table {
     layout: Option<Layout>,
 }
 
+impl Table {
+    pub fn with_fields(fields: &[FieldInfo], context: &Context) -> Result<Self, String> {
+        Ok(Self { layout: Some(Layout::of(fields, context)?) })
+    }
+
+    pub fn record<C: Cell>(&mut self, fields: Vec<Field<C>>, context: &Context) -> Result<Record> {
+        let layout = match &self.layout {
+            Some(layout) => layout,
+            None => self.layout.insert(Layout::of_row(&fields, context)?),
+        };
+
+        let mut row = Row::new(&fields);
+        let id_cell = layout.id_cell(&mut row)?;
+        let item = layout.item(&mut row, context)?;
+        let id = id_cell.map(Cell::id).transpose()?;
+        Ok(Record { id, item, payload: row.payload()? })
+    }
+}
+
+/// The fields of the id and the item. They are known by name, since JSON objects may have them in any order.
 struct Layout {
     id: Option<String>,
     item: Vec<String>,
     kind: ItemKind,
+    /// Whether each of the item's fields is one coordinate.
     is_spread: bool,
 }
 
-impl Table {
-    pub fn with_contents(contents: &[(&str, Content)], context: &Context) -> Result<Self, String> {
-        Ok(Self { layout: Some(Layout::of(contents, context)?) })
-    }
-
-    pub fn record<C: Cell>(&mut self, row: Vec<Field<C>>, context: &Context) -> Result<Record> {
-        let layout = match &mut self.layout {
-            Some(layout) => layout,
-            none => {
-                let contents: Vec<_> = row.iter().map(|(name, cell)| (&**name, cell.content())).collect();
-                none.insert(Layout::of(&contents, context).map_err(Error::BadRecord)?)
-            }
-        };
-        let (mut is_used, mut next) = (vec![false; row.len()], 0);
-        let mut cell = |wanted: &str| {
-            // Fields nearly always come in the same order, so a wide row is not searched once for each.
-            let at = row.get(next).filter(|(name, _)| name == wanted).map(|_| next);
-            let at = at.or_else(|| fields::find(row.iter().map(|(name, _)| &**name), wanted))?;
-            (is_used[at], next) = (true, at + 1);
-            Some(&row[at].1)
-        };
-        let id = match &layout.id {
-            Some(name) => Some(cell(name).ok_or_else(|| lacks(name))?),
-            // It could take the place of a record that was numbered.
-            None if cell("id").is_some() => {
-                let reason = "it has an id, and the first record has none; give one to all or to none";
-                return Err(Error::BadRecord(reason.into()));
-            }
-            None => None,
-        };
-        let item = layout.item(cell, context)?;
-        let others =
-            row.iter().zip(is_used).filter(|&(_, is_used)| !is_used).map(|((name, cell), _)| (&**name, cell.json()));
-        Ok(Record { id: id.map(Cell::id).transpose()?, item, payload: payload(&others.collect::<Vec<_>>())? })
-    }
-}
-
 impl Layout {
-    fn of(contents: &[(&str, Content)], context: &Context) -> Result<Self, String> {
-        let name = |at: usize| contents[at].0.to_owned();
-        let id = fields::id_field(contents, context)?;
-        let ItemField { places, kind, is_spread } = fields::item_field(contents, id, context)?;
+    fn of(fields: &[FieldInfo], context: &Context) -> Result<Self, String> {
+        let id = fields::id_field(fields, context)?;
+        let ItemField { places, kind, is_spread } = fields::item_field(fields, id, context)?;
+        debug_assert!(is_spread || places.len() == 1);
+
+        let name = |place: usize| fields[place].name.to_owned();
         Ok(Self { id: id.map(name), item: places.into_iter().map(name).collect(), kind, is_spread })
     }
 
-    fn item<'a, C: Cell + 'a>(&self, mut cell: impl FnMut(&str) -> Option<&'a C>, context: &Context) -> Result<Item> {
-        let in_field = |name: &str, error: Error| error.about(format_args!("field {name:?}"));
-        let mut cell = |name: &str| cell(name).ok_or_else(|| lacks(name));
-        if let ([name], false) = (&self.item[..], self.is_spread) {
-            return cell(name)?.item(self.kind, context).map_err(|error| in_field(name, error));
+    fn of_row<C: Cell>(row: &[Field<C>], context: &Context) -> Result<Self> {
+        let fields: Vec<_> =
+            row.iter().map(|field| FieldInfo { name: &field.name, content: field.cell.content() }).collect();
+        Self::of(&fields, context).map_err(Error::BadRecord)
+    }
+
+    fn id_cell<'a, C: Cell>(&self, row: &mut Row<'a, C>) -> Result<Option<&'a C>> {
+        if let Some(name) = &self.id {
+            return row.require(name).map(Some);
         }
-        let number = |name: &String| cell(name)?.number().map_err(|error| in_field(name, error));
-        let numbers = self.item.iter().map(number).collect::<Result<Vec<_>>>()?;
-        if self.kind == ItemKind::Bits { zeros_and_ones(&numbers) } else { Ok(Item::Vector(numbers)) }
+        // It could take the place of a record that was numbered.
+        ensure_record!(
+            row.take("id").is_none(),
+            "it has an id, and the first record has none; give one to all or to none"
+        );
+        Ok(None)
+    }
+
+    fn item<C: Cell>(&self, row: &mut Row<C>, context: &Context) -> Result<Item> {
+        let in_field = |name: &str, error: Error| error.about(format_args!("field {name:?}"));
+        if !self.is_spread {
+            let name = &self.item[0];
+            return row.require(name)?.item(self.kind, context).map_err(|error| in_field(name, error));
+        }
+
+        let mut numbers = Vec::with_capacity(self.item.len());
+        for name in &self.item {
+            numbers.push(row.require(name)?.number().map_err(|error| in_field(name, error))?);
+        }
+        match self.kind {
+            ItemKind::Vector => Ok(Item::Vector(numbers)),
+            ItemKind::Bits => zeros_and_ones(&numbers),
+            ItemKind::Set | ItemKind::Text => {
+                Err(Error::BadRecord(format!("{} cannot be spread over several fields", self.kind.noun())))
+            }
+        }
     }
 }
 
-fn lacks(name: &str) -> Error {
-    Error::BadRecord(format!("it has no field {name:?}, as the first record has"))
+/// A row whose cells are taken by name. Those that are left are the payload.
+struct Row<'a, C> {
+    fields: &'a [Field<'a, C>],
+    is_taken: Vec<bool>,
+    /// The place after the cell that was last taken.
+    next: usize,
 }
 
-/// The fields that are left, as an object. If the only one is an object named `payload`, as in an export, it is that.
-fn payload(fields: &[(&str, Cow<str>)]) -> Result<Option<Payload>> {
-    match fields {
-        [] => Ok(None),
-        [("payload", json)] if json == "null" => Ok(None),
-        [("payload", json)] if json.starts_with('{') => Payload::parse(json).map(Some),
-        _ => {
-            let members: Vec<_> =
-                fields.iter().map(|(name, json)| format!("{}:{json}", serde_json::json!(name))).collect();
-            Payload::parse(&format!("{{{}}}", members.join(","))).map(Some)
+impl<'a, C: Cell> Row<'a, C> {
+    fn new(fields: &'a [Field<'a, C>]) -> Self {
+        Self { fields, is_taken: vec![false; fields.len()], next: 0 }
+    }
+
+    fn take(&mut self, name: &str) -> Option<&'a C> {
+        // Fields nearly always come in the same order, so a wide row is not searched once for each.
+        let place = if self.fields.get(self.next).is_some_and(|field| field.name == name) {
+            self.next
+        } else {
+            fields::find(self.fields.iter().map(|field| field.name.as_ref()), name)?
+        };
+        self.is_taken[place] = true;
+        self.next = place + 1;
+        Some(&self.fields[place].cell)
+    }
+
+    fn require(&mut self, name: &str) -> Result<&'a C> {
+        self.take(name).ok_or_else(|| Error::BadRecord(format!("it has no field {name:?}, as the first record has")))
+    }
+
+    /// The fields that are left, as an object. If the only one is an object named `payload`, as in an export, it is that.
+    fn payload(&self) -> Result<Option<Payload>> {
+        let mut left = Vec::new();
+        for (field, &is_taken) in self.fields.iter().zip(&self.is_taken) {
+            if !is_taken {
+                left.push((field.name.as_ref(), field.cell.json()));
+            }
+        }
+
+        match &left[..] {
+            [] => Ok(None),
+            [("payload", json)] if json == "null" => Ok(None),
+            [("payload", json)] if json.starts_with('{') => Payload::parse(json).map(Some),
+            _ => {
+                // The values are joined as text, so that no number in them is rounded.
+                let members: Vec<_> =
+                    left.iter().map(|(name, json)| format!("{}:{json}", serde_json::json!(name))).collect();
+                Payload::parse(&format!("{{{}}}", members.join(","))).map(Some)
+            }
         }
     }
 }

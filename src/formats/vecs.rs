@@ -3,49 +3,61 @@
 use super::parser::{Context, Parser, Position};
 use super::scalar::Scalar;
 use super::source::Source;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::limits;
 use crate::record::Record;
 
-const LENGTH: usize = size_of::<i32>();
+const LENGTH_BYTES: usize = size_of::<i32>();
 
 pub(super) fn open(source: Source, scalar: Scalar) -> Result<Box<dyn Parser>> {
-    Ok(Box::new(Vecs { source, scalar, row: Vec::new(), rows: 0 }))
+    Ok(Box::new(Vecs { source, scalar, row: Vec::new(), rows_read: 0 }))
 }
 
 struct Vecs {
     source: Source,
     scalar: Scalar,
+    /// The current row, with its length.
     row: Vec<u8>,
-    rows: u64,
+    rows_read: u64,
+}
+
+impl Vecs {
+    fn cut_short(&self) -> Error {
+        self.source.error_at(self.position(), "the file ends inside this row; was it cut short?")
+    }
 }
 
 impl Parser for Vecs {
     fn advance(&mut self) -> Result<bool> {
         self.row.clear();
-        self.source.read_up_to(LENGTH, &mut self.row)?;
+        self.source.read_up_to(LENGTH_BYTES, &mut self.row)?;
         if self.row.is_empty() {
             return Ok(false);
         }
-        self.rows += 1;
-        let cut_short =
-            |this: &Self| this.source.error_at(this.position(), "the file ends inside this row; was it cut short?");
-        let claimed = i32::from_le_bytes(self.row[..].try_into().map_err(|_| cut_short(self))?);
+        self.rows_read += 1;
+
+        let Some(&length) = self.row.first_chunk() else { return Err(self.cut_short()) };
+        let claimed = i32::from_le_bytes(length);
         let most = limits::DIMENSION;
-        let Some(len) = usize::try_from(claimed).ok().filter(|len| (1..=most).contains(len)) else {
+        let Some(dimension) = usize::try_from(claimed).ok().filter(|len| (1..=most).contains(len)) else {
             let reason = format!("it claims {claimed} dimensions, and the limit is {most}; is this the right format?");
             return Err(self.source.error_at(self.position(), reason));
         };
-        self.source.read_up_to(len * self.scalar.size(), &mut self.row)?;
-        if self.row.len() < LENGTH + len * self.scalar.size() { Err(cut_short(self)) } else { Ok(true) }
+
+        let number_bytes = dimension * self.scalar.size();
+        self.source.read_up_to(number_bytes, &mut self.row)?;
+        if self.row.len() < LENGTH_BYTES + number_bytes {
+            return Err(self.cut_short());
+        }
+        Ok(true)
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        self.scalar.item(&self.row[LENGTH..], context).map(Record::new)
+        self.scalar.item(&self.row[LENGTH_BYTES..], context).map(Record::new)
     }
 
     fn position(&self) -> Position {
-        Position::Row(self.rows.saturating_sub(1))
+        Position::Row(self.rows_read.saturating_sub(1))
     }
 
     fn raw(&self) -> &[u8] {

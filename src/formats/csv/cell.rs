@@ -4,12 +4,17 @@ use std::borrow::Cow;
 
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::fields::Content;
-use crate::formats::json::Json;
+use crate::formats::json::{Json, in_columns};
 use crate::formats::parser::Context;
 use crate::formats::scalar::zeros_and_ones;
 use crate::formats::table::Cell;
 use crate::limits;
 use crate::record::{Bits, Id, Item, ItemKind, plain_integer};
+
+/// A message quotes so much of a cell: enough to find it by, where the whole might be a page.
+const QUOTED_CHARS: usize = 40;
+/// Of a list, a tuple and a set, as Python prints them.
+const BRACKETS: [(char, char); 3] = [('[', ']'), ('(', ')'), ('{', '}')];
 
 pub(super) struct Text<'a> {
     pub text: &'a str,
@@ -29,95 +34,126 @@ pub(super) fn integer(text: &str) -> Option<u64> {
 
 /// Whether this is a number whose comma could not be there to group thousands.
 pub(super) fn has_decimal_comma(text: &str) -> bool {
-    let is_decimal =
-        |(whole, part): (&str, &str)| part.trim().len() != 3 || whole.trim().trim_start_matches('-') == "0";
-    text.split_once(',').is_some_and(is_decimal) && text.trim().replacen(',', ".", 1).parse::<f32>().is_ok()
+    let Some((whole, fraction)) = text.split_once(',') else { return false };
+    let could_group_thousands = fraction.trim().len() == 3 && whole.trim().trim_start_matches('-') != "0";
+    !could_group_thousands && text.trim().replacen(',', ".", 1).parse::<f32>().is_ok()
+}
+
+/// NumPy 2 prints the numbers of a plain list as `np.float32(0.1)`.
+fn inside_numpy_scalar(text: &str) -> Option<&str> {
+    let (_type, rest) = text.strip_prefix("np.")?.split_once('(')?;
+    rest.strip_suffix(')')
+}
+
+/// What parts the numbers of a list; `None` for white space.
+fn separator_of(list: &str) -> Option<char> {
+    if list.contains(';') {
+        return Some(';');
+    }
+    // In `0,5 1,5` the commas belong to the numbers.
+    let has_bare_commas = !list.contains(", ") && !list.contains(",\n") && list.contains(char::is_whitespace);
+    (list.contains(',') && !has_bare_commas).then_some(',')
+}
+
+fn starts_with_number(list: &str) -> bool {
+    list.starts_with(|first: char| first.is_ascii_digit() || matches!(first, '-' | '+' | '.'))
+        || list.starts_with("np.")
 }
 
 impl Text<'_> {
     fn parse_number(&self, text: &str) -> Result<f32> {
         let text = text.trim();
-        // NumPy 2 prints the numbers of a plain list as `np.float32(0.1)`.
-        let bare = text.strip_prefix("np.").and_then(|rest| rest.split_once('(')?.1.strip_suffix(')')).unwrap_or(text);
-        let mended =
-            || bare.replace('\u{2212}', "-").replacen(',', if self.style.has_decimal_commas { "." } else { "," }, 1);
-        bare.parse().or_else(|_| mended().parse()).map_err(|_| match text {
-            "" => Error::BadRecord("a number is missing".into()),
-            _ => Error::BadRecord(format!(
-                "{:?} is not a number; write it as 1234.5",
-                text.chars().take(40).collect::<String>()
-            )),
-        })
+        let bare = inside_numpy_scalar(text).unwrap_or(text);
+        if let Ok(number) = bare.parse() {
+            return Ok(number);
+        }
+
+        // Only a number that fails as it stands is copied, to mend a typographic minus sign or a decimal comma.
+        let mut mended = bare.replace('\u{2212}', "-");
+        if self.style.has_decimal_commas {
+            mended = mended.replacen(',', ".", 1);
+        }
+        if let Ok(number) = mended.parse() {
+            return Ok(number);
+        }
+
+        ensure_record!(!text.is_empty(), "a number is missing");
+        let quoted: String = text.chars().take(QUOTED_CHARS).collect();
+        Err(Error::BadRecord(format!("{quoted:?} is not a number; write it as 1234.5")))
     }
 
     /// What is between the brackets of a list.
-    fn inside(&self) -> Option<&str> {
+    fn inside_brackets(&self) -> Option<&str> {
         let text = self.text.trim();
-        [('[', ']'), ('(', ')'), ('{', '}')]
-            .iter()
-            .find_map(|&(open, close)| text.strip_prefix(open)?.strip_suffix(close))
+        BRACKETS.iter().find_map(|&(open, close)| text.strip_prefix(open)?.strip_suffix(close))
     }
 
     fn numbers(&self) -> Result<Vec<f32>> {
-        let list = self.inside().unwrap_or(self.text).trim();
+        let list = self.inside_brackets().unwrap_or(self.text).trim();
         let is_cut = list.contains("...") || list.contains('…');
         ensure_record!(
             !is_cut,
             "the list was cut with ... when it was printed; save it again with .tolist(), or as .npy"
         );
-        let has_bare_commas = !list.contains(", ") && !list.contains(",\n") && list.contains(char::is_whitespace);
-        let separator = if list.contains(';') {
-            ';'
-        } else if list.contains(',') && !has_bare_commas {
-            ','
-        } else {
-            ' '
-        };
-        let parts: Box<dyn Iterator<Item = &str>> = if separator == ' ' {
-            Box::new(list.split_whitespace())
-        } else {
-            Box::new(list.split_terminator(separator))
-        };
-        let number =
-            |(column, text)| self.parse_number(text).map_err(|error| error.about(format_args!("column {column}")));
-        parts.take(limits::DIMENSION + 1).enumerate().map(number).collect()
+        match separator_of(list) {
+            Some(separator) => self.parse_numbers(list.split_terminator(separator)),
+            None => self.parse_numbers(list.split_whitespace()),
+        }
+    }
+
+    fn parse_numbers<'a>(&self, parts: impl Iterator<Item = &'a str>) -> Result<Vec<f32>> {
+        // One number past the limit is enough for the vector to be refused.
+        in_columns(parts.take(limits::DIMENSION + 1).map(|part| self.parse_number(part)))
     }
 
     /// A list as JSON or Python writes it, as JSON.
     fn json_list(&self) -> String {
-        let list = self.inside().unwrap_or(if self.text.trim() == "set()" { "" } else { self.text });
-        format!("[{}]", if list.contains('"') { list.into() } else { list.replace('\'', "\"") })
+        let list = match self.inside_brackets() {
+            Some(inside) => inside,
+            None if self.text.trim() == "set()" => "",
+            None => self.text,
+        };
+        // Python quotes with apostrophes. Where there are double quotes, an apostrophe is part of a string.
+        if list.contains('"') { format!("[{list}]") } else { format!("[{}]", list.replace('\'', "\"")) }
     }
 }
 
 impl Cell for Text<'_> {
     fn content(&self) -> Content {
-        let starts_with_number =
-            |list: &str| list.starts_with(|first: char| "0123456789-+.".contains(first)) || list.starts_with("np.");
-        match self.inside().map(str::trim) {
-            Some(list) if list.is_empty() || starts_with_number(list) => Content::Numbers,
-            Some(list) if list.starts_with(['"', '\'']) => Content::Strings,
-            _ if self.text.trim().is_empty() => Content::Other,
-            _ if self.number().is_ok() => Content::Number,
-            _ => Content::String,
+        if let Some(list) = self.inside_brackets().map(str::trim) {
+            if list.is_empty() || starts_with_number(list) {
+                return Content::Numbers;
+            }
+            if list.starts_with(['"', '\'']) {
+                return Content::Strings;
+            }
+        }
+        if self.text.trim().is_empty() {
+            Content::Other
+        } else if self.number().is_ok() {
+            Content::Number
+        } else {
+            Content::String
         }
     }
 
     fn id(&self) -> Result<Id> {
         let text = self.text.trim();
         ensure_record!(!text.is_empty(), "its id is empty");
-        let not_integer = || {
+        if self.style.has_string_ids {
+            return Ok(text.into());
+        }
+        integer(text).map(Id::Integer).ok_or_else(|| {
             Error::BadRecord(format!(
                 "the id {text:?} is not a plain integer, as those before it are; to have string ids, put it first"
             ))
-        };
-        if self.style.has_string_ids { Ok(text.into()) } else { integer(text).map(Id::Integer).ok_or_else(not_integer) }
+        })
     }
 
     fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
         match kind {
             ItemKind::Vector => self.numbers().map(Item::Vector),
-            ItemKind::Bits if self.inside().is_some() => zeros_and_ones(&self.numbers()?),
+            ItemKind::Bits if self.inside_brackets().is_some() => zeros_and_ones(&self.numbers()?),
             ItemKind::Bits => Bits::from_hex(self.text.trim()).map(Item::Bits),
             ItemKind::Set => Json(&self.json_list()).item(kind, context),
             ItemKind::Text => Ok(self.text.into()),
@@ -131,6 +167,9 @@ impl Cell for Text<'_> {
     /// A number if JSON would write it so, null if it is empty, and otherwise a string.
     fn json(&self) -> Cow<'_, str> {
         let text = self.text.trim();
+        if text.is_empty() {
+            return "null".into();
+        }
         let number: Cow<str> = if self.style.has_decimal_commas && text.contains(',') {
             text.replacen(',', ".", 1).into()
         } else {
@@ -139,6 +178,6 @@ impl Cell for Text<'_> {
         if serde_json::from_str::<serde_json::Number>(&number).is_ok() {
             return number;
         }
-        if text.is_empty() { "null".into() } else { serde_json::json!(text).to_string().into() }
+        serde_json::json!(text).to_string().into()
     }
 }

@@ -2,12 +2,18 @@
 
 use csv_core::{ReadRecordResult, Reader, ReaderBuilder, Terminator};
 
+use crate::formats::lines::without_ending;
 use crate::limits;
+
+/// Cells are counted by their delimiters before they are parsed, and the commas of a quoted list count too. So this
+/// only bounds the memory for a row, with room for several vectors of the greatest dimension.
+const MOST_CELLS: usize = 10 * limits::FIELDS;
 
 pub(super) struct Splitter {
     reader: Reader,
     delimiter: u8,
     has_quoting: bool,
+    /// The lines of the current row, as they were fed.
     raw: Vec<u8>,
     is_open: bool,
     /// The cells, one after another, and where each ends.
@@ -34,67 +40,90 @@ impl Splitter {
             self.ends.clear();
         }
         self.raw.extend_from_slice(line);
-        let text = line.strip_suffix(b"\n").unwrap_or(line);
-        let text = text.strip_suffix(b"\r").unwrap_or(text);
-        let cells = self.ends.len() + 1 + memchr::memchr_iter(self.delimiter, text).count();
-        if self.raw.len() > limits::LINE_BYTES || cells > 10 * limits::FIELDS {
-            let (mib, fields) = (limits::LINE_BYTES >> 20, limits::FIELDS);
+
+        let text = without_ending(line);
+        let most_cells = self.ends.len() + 1 + memchr::memchr_iter(self.delimiter, text).count();
+        if self.raw.len() > limits::LINE_BYTES || most_cells > MOST_CELLS {
+            let mib = limits::LINE_BYTES >> 20;
+            let fields = limits::FIELDS;
             return Err(format!("the row is over the limit of {mib} MiB or {fields} fields; is a quote left open?"));
         }
+
+        // The parser passes over an empty line, and would leave the row unfinished.
         if !self.is_open && (text.is_empty() || !self.has_quoting) {
-            for cell in text.split(|&byte| byte == self.delimiter) {
-                self.bytes.extend_from_slice(cell);
-                self.ends.push(self.bytes.len());
-            }
+            self.split_plainly(text);
             return Ok(true);
         }
-        self.parse(text, cells);
-        self.is_open = !self.parse(b"\n", cells);
-        // Inside a cell, a line ends as it did in the file.
-        if self.is_open && self.bytes.pop().is_some() {
-            self.bytes.extend_from_slice(&line[text.len()..]);
+
+        // Whatever the line's ending, the parser is given an LF.
+        self.parse(text, most_cells);
+        self.is_open = !self.parse(b"\n", most_cells);
+        if self.is_open {
+            // Inside a cell, a line ends as it did in the file.
+            if self.bytes.pop().is_some() {
+                self.bytes.extend_from_slice(&line[text.len()..]);
+            }
+            return Ok(false);
         }
-        if !self.is_open && self.closes_inside_a_cell() {
-            return Err(
-                "a quote opens a cell here and closes before the cell ends; a quote within a cell is written \"\""
-                    .into(),
-            );
+        if self.closes_inside_a_cell() {
+            let reason =
+                "a quote opens a cell here and closes before the cell ends; a quote within a cell is written \"\"";
+            return Err(reason.into());
         }
-        Ok(!self.is_open)
+        Ok(true)
+    }
+
+    fn split_plainly(&mut self, text: &[u8]) {
+        for cell in text.split(|&byte| byte == self.delimiter) {
+            self.bytes.extend_from_slice(cell);
+            self.ends.push(self.bytes.len());
+        }
     }
 
     /// The parser would drop such quotes, and with them perhaps the ends of several rows.
     fn closes_inside_a_cell(&self) -> bool {
-        let (raw, mut is_quoted) = (self.raw.trim_ascii_end(), false);
+        let raw = self.raw.trim_ascii_end();
+        let mut is_quoted = false;
         let mut quotes = memchr::memchr_iter(b'"', raw);
         while let Some(at) = quotes.next() {
-            match (is_quoted, raw[at + 1..].iter().find(|&&byte| byte != b' ')) {
-                (false, _) => is_quoted = at == 0 || raw[at - 1] == self.delimiter,
-                (true, _) if raw.get(at + 1) == Some(&b'"') => _ = quotes.next(),
-                (true, Some(&next)) if next != self.delimiter => return true,
-                (true, _) => is_quoted = false,
+            let after = &raw[at + 1..];
+            if !is_quoted {
+                // Only at the start of a cell is a quote special.
+                is_quoted = at == 0 || raw[at - 1] == self.delimiter;
+            } else if after.starts_with(b"\"") {
+                // A doubled quote stands for one.
+                quotes.next();
+            } else if after.iter().find(|&&byte| byte != b' ').is_some_and(|&next| next != self.delimiter) {
+                return true;
+            } else {
+                is_quoted = false;
             }
         }
         false
     }
 
-    /// Whether `input` ended a row of at most `cells` cells.
-    fn parse(&mut self, input: &[u8], cells: usize) -> bool {
+    /// Whether `input` ended a row, which has at most `most_cells` cells.
+    fn parse(&mut self, input: &[u8], most_cells: usize) -> bool {
+        // The parser takes an empty input for the end of the file.
         if input.is_empty() {
             return false;
         }
-        let (bytes, ends) = (self.bytes.len(), self.ends.len());
-        self.bytes.resize(bytes + input.len() + 1, 0);
-        self.ends.resize(cells + 1, 0);
+
+        // With room for all that it could write, the parser takes the whole input in one call.
+        let old_bytes = self.bytes.len();
+        let old_ends = self.ends.len();
+        self.bytes.resize(old_bytes + input.len() + 1, 0);
+        self.ends.resize(most_cells + 1, 0);
         let (result, _, new_bytes, new_ends) =
-            self.reader.read_record(input, &mut self.bytes[bytes..], &mut self.ends[ends..]);
-        self.bytes.truncate(bytes + new_bytes);
-        self.ends.truncate(ends + new_ends);
+            self.reader.read_record(input, &mut self.bytes[old_bytes..], &mut self.ends[old_ends..]);
+        self.bytes.truncate(old_bytes + new_bytes);
+        self.ends.truncate(old_ends + new_ends);
         result == ReadRecordResult::Record
     }
 
     pub fn cells(&self) -> impl Iterator<Item = &[u8]> {
-        [0].iter().chain(&self.ends).zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end])
+        let starts = std::iter::once(&0).chain(&self.ends);
+        starts.zip(&self.ends).map(|(&start, &end)| &self.bytes[start..end])
     }
 
     /// Spreadsheets write an empty row as its delimiters.
@@ -104,5 +133,33 @@ impl Splitter {
 
     pub fn raw(&self) -> &[u8] {
         &self.raw
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn quoted_cells_are_read_as_they_were_written() {
+        let mut random = fastrand::Rng::with_seed(1);
+        let mut splitter = Splitter::new(b',', true);
+        for _ in 0..2000 {
+            let mut cells = vec![String::new(); random.usize(1..4)];
+            for cell in &mut cells {
+                for _ in 0..random.usize(0..5) {
+                    cell.push_str(random.choice(["a", " ", ",", "\"", "\n", "\r\n"]).unwrap());
+                }
+            }
+            let quoted: Vec<String> = cells.iter().map(|cell| format!("\"{}\"", cell.replace('"', "\"\""))).collect();
+            let row = quoted.join(",") + "\r\n";
+
+            for line in row.split_inclusive('\n') {
+                splitter.feed(line.as_bytes()).unwrap();
+            }
+            assert!(!splitter.is_open());
+            assert!(splitter.cells().eq(cells.iter().map(String::as_bytes)), "{row:?}");
+            assert_eq!(splitter.raw(), row.as_bytes());
+        }
     }
 }

@@ -1,6 +1,6 @@
 //! A JSON array of records, or records one after another over any number of lines. Neither is ever held whole.
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::formats::lines::utf8;
 use crate::formats::parser::{Context, Framing, Parser, Position};
 use crate::formats::source::Source;
@@ -10,103 +10,151 @@ use crate::record::Record;
 
 /// Whether JSON that starts so is an array of records, and not a first record that is a list of numbers.
 fn starts_array(start: &[u8]) -> bool {
-    let is_number = |text: &[u8]| matches!(text.trim_ascii_start(), [b'0'..=b'9' | b'-', ..]);
-    matches!(start.trim_ascii_start(), [b'[', inside @ ..] if !is_number(inside))
+    let Some(inside) = start.trim_ascii_start().strip_prefix(b"[") else { return false };
+    !matches!(inside.trim_ascii_start().first(), Some(b'0'..=b'9' | b'-'))
 }
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
     let mut source = source.into_text(context)?;
-    let is_array = starts_array(source.peek()?);
-    let mut values =
-        Values { source, is_array, has_ended: false, value: Vec::new(), count: 0, table: Table::default() };
-    if is_array {
-        values.next_token()?;
-        values.source.consume(1);
+    let mut place = Place::NoArray;
+    if starts_array(source.peek()?) {
+        // Pass the opening bracket.
+        next_token(&mut source)?;
+        source.consume(1);
+        place = Place::InArray;
     }
-    Ok(Box::new(values))
+    Ok(Box::new(Values { source, place, value: Vec::new(), values_read: 0, table: Table::default() }))
+}
+
+/// The next byte that is not white space, without consuming it.
+fn next_token(source: &mut Source) -> Result<Option<u8>> {
+    loop {
+        let available = source.peek()?;
+        if available.is_empty() {
+            return Ok(None);
+        }
+        let rest = available.trim_ascii_start();
+        let token = rest.first().copied();
+        let blanks = available.len() - rest.len();
+        source.consume(blanks);
+        if token.is_some() {
+            return Ok(token);
+        }
+    }
+}
+
+/// Finds the end of one value, whose bytes may come in several pieces. Whether they are valid is for its parser to say.
+#[derive(Default)]
+struct Scanner {
+    /// The brackets and braces that are open.
+    depth: usize,
+    in_string: bool,
+    is_escaped: bool,
+}
+
+impl Scanner {
+    /// How many of these bytes belong to the value, if it ends among them.
+    fn end_in(&mut self, bytes: &[u8]) -> Option<usize> {
+        for (at, &byte) in bytes.iter().enumerate() {
+            match byte {
+                _ if self.is_escaped => self.is_escaped = false,
+                b'\\' if self.in_string => self.is_escaped = true,
+                b'"' => self.in_string = !self.in_string,
+                _ if self.in_string => {}
+                b'[' | b'{' => self.depth += 1,
+                // A number or a bare word ends before what follows it.
+                b']' | b'}' | b',' | b'\n' if self.depth == 0 => return Some(at),
+                b']' | b'}' => self.depth -= 1,
+                _ => {}
+            }
+            // Any other value ends with its own closing mark.
+            if self.depth == 0 && !self.in_string && matches!(byte, b']' | b'}' | b'"') {
+                return Some(at + 1);
+            }
+        }
+        None
+    }
+}
+
+/// Where the reading stands, with respect to the array around the records.
+#[derive(Clone, Copy, PartialEq)]
+enum Place {
+    /// The records just follow one another.
+    NoArray,
+    InArray,
+    AfterArray,
 }
 
 struct Values {
     source: Source,
-    is_array: bool,
-    has_ended: bool,
+    place: Place,
+    /// The text of the current value.
     value: Vec<u8>,
-    count: u64,
+    values_read: u64,
     table: Table,
 }
 
 impl Values {
-    /// The next byte that is not white space, without consuming it.
-    fn next_token(&mut self) -> Result<Option<u8>> {
+    /// Passes the comma before the next value, or the bracket that closes the array. A comma may be missing, or come last.
+    fn pass_array_punctuation(&mut self) -> Result<()> {
+        if self.values_read > 0 && next_token(&mut self.source)? == Some(b',') {
+            self.source.consume(1);
+        }
+        if self.place == Place::InArray && next_token(&mut self.source)? == Some(b']') {
+            self.source.consume(1);
+            self.place = Place::AfterArray;
+            // A comma after the array is let pass as well.
+            return self.pass_array_punctuation();
+        }
+        Ok(())
+    }
+
+    /// Takes the bytes up to the end of the value that starts here.
+    fn read_value(&mut self) -> Result<()> {
+        let mut scanner = Scanner::default();
+        self.value.clear();
         loop {
             let available = self.source.peek()?;
-            let (token, blank) =
-                (available.trim_ascii_start().first().copied(), available.len() - available.trim_ascii_start().len());
-            self.source.consume(blank);
-            if token.is_some() || blank == 0 {
-                return Ok(token);
+            if available.is_empty() {
+                return Err(self.malformed("the file ends inside it; was it cut short?"));
+            }
+            let end = scanner.end_in(available);
+            let taken = end.unwrap_or(available.len());
+            self.value.extend_from_slice(&available[..taken]);
+            self.source.consume(taken);
+
+            if self.value.len() > limits::LINE_BYTES {
+                return Err(self.malformed(format!("it is over the limit of {} MiB", limits::LINE_BYTES >> 20)));
+            }
+            if self.value.is_empty() {
+                return Err(self.malformed("a comma or bracket stands where it should start"));
+            }
+            if end.is_some() {
+                return Ok(());
             }
         }
     }
 
-    /// Takes the bytes up to the end of the value that starts here. Whether they are valid is for its parser to say.
-    fn read_value(&mut self) -> Result<()> {
-        let (mut depth, mut in_string, mut escaped) = (0usize, false, false);
-        let mut end_in = |bytes: &[u8]| {
-            bytes.iter().enumerate().find_map(|(at, byte)| {
-                match byte {
-                    _ if escaped => escaped = false,
-                    b'\\' if in_string => escaped = true,
-                    b'"' => in_string = !in_string,
-                    _ if in_string => {}
-                    b'[' | b'{' => depth += 1,
-                    b']' | b'}' | b',' | b'\n' if depth == 0 => return Some(at),
-                    b']' | b'}' => depth -= 1,
-                    _ => {}
-                }
-                (depth == 0 && !in_string && b"]}\"".contains(byte)).then_some(at + 1)
-            })
-        };
-        self.value.clear();
-        loop {
-            let available = self.source.peek()?;
-            let end = end_in(available);
-            let taken = end.unwrap_or(available.len());
-            self.value.extend_from_slice(&available[..taken]);
-            self.source.consume(taken);
-            let reason = match end {
-                _ if self.value.len() > limits::LINE_BYTES => {
-                    format!("it is over the limit of {} MiB", limits::LINE_BYTES >> 20)
-                }
-                Some(_) if self.value.is_empty() => "a comma or bracket stands where it should start".to_owned(),
-                Some(_) => return Ok(()),
-                None if taken == 0 => "the file ends inside it; was it cut short?".to_owned(),
-                None => continue,
-            };
-            return Err(self.source.error_at(self.position(), reason));
-        }
+    fn malformed(&self, reason: impl Into<String>) -> Error {
+        self.source.error_at(self.position(), reason)
     }
 }
 
 impl Parser for Values {
     fn advance(&mut self) -> Result<bool> {
-        if self.is_array && self.count > 0 && self.next_token()? == Some(b',') {
-            self.source.consume(1);
+        if self.place != Place::NoArray {
+            self.pass_array_punctuation()?;
         }
-        match (self.next_token()?, self.is_array && !self.has_ended) {
-            (None, false) => Ok(false),
-            (None, true) => Err(self.source.error("it ends before its array is closed; was it cut short?")),
-            (Some(b']'), true) => {
-                self.source.consume(1);
-                self.has_ended = true;
-                self.advance()
-            }
-            (Some(_), false) if self.is_array => {
+        match (next_token(&mut self.source)?, self.place) {
+            (None, Place::NoArray | Place::AfterArray) => Ok(false),
+            (None, Place::InArray) => Err(self.source.error("it ends before its array is closed; was it cut short?")),
+            (Some(_), Place::AfterArray) => {
                 Err(self.source.error("more follows its array; if each line is a record, it is jsonl"))
             }
-            (Some(_), _) => {
-                self.count += 1;
-                self.read_value().map(|()| true)
+            (Some(_), Place::NoArray | Place::InArray) => {
+                self.values_read += 1;
+                self.read_value()?;
+                Ok(true)
             }
         }
     }
@@ -116,7 +164,7 @@ impl Parser for Values {
     }
 
     fn position(&self) -> Position {
-        Position::Row(self.count.saturating_sub(1))
+        Position::Row(self.values_read.saturating_sub(1))
     }
 
     fn raw(&self) -> &[u8] {
@@ -124,7 +172,29 @@ impl Parser for Values {
     }
 
     fn framing(&self, _rows: u64) -> Framing {
-        let array = Framing { header: b"[\n".into(), separator: b",\n", ends_lines: false, footer: b"\n]\n" };
-        if self.is_array { array } else { Framing::lines(Vec::new()) }
+        match self.place {
+            Place::NoArray => Framing::lines(Vec::new()),
+            Place::InArray | Place::AfterArray => {
+                Framing { header: b"[\n".into(), separator: b",\n", ends_lines: false, footer: b"\n]\n" }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_value_ends_at_the_same_byte_wherever_it_is_cut() {
+        for value in [r#"{"a": [1, {"b": "]}"}]}"#, r#""a \" \\""#, "[[], []]", "-1.5", "null"] {
+            let text = format!("{value}, 7]");
+            for cut in 0..=text.len() {
+                let (head, tail) = text.as_bytes().split_at(cut);
+                let mut scanner = Scanner::default();
+                let end = scanner.end_in(head).or_else(|| Some(cut + scanner.end_in(tail)?));
+                assert_eq!(end, Some(value.len()), "{value} cut at {cut}");
+            }
+        }
     }
 }

@@ -16,19 +16,26 @@ use super::parser::Context;
 use super::table::{Cell, Field, Table};
 use crate::error::{Error, Result};
 use crate::limits;
-use crate::record::{Item, Record};
+use crate::record::{ItemKind, Record};
 
 pub(super) fn record(json: &str, table: &mut Table, context: &Context) -> Result<Record> {
     let json = repair::lone_surrogates(json.trim(), context);
-    parse(&json, table, context).or_else(|error| {
-        let mut record = parse(&repair::non_finite_numbers(&json, "null").ok_or(error)?, table, context)?;
-        // In a vector, null may mark a missing coordinate, and an infinity must not pass for one.
-        if let (Item::Vector(_), Some(json)) = (&record.item, repair::non_finite_numbers(&json, "1e999")) {
-            record.item = parse(&json, table, context)?.item;
-        }
-        context.tell_once("NaN and Infinity are not JSON; in payloads they are read as null");
-        Ok(record)
-    })
+    let error = match parse(&json, table, context) {
+        Ok(record) => return Ok(record),
+        Err(error) => error,
+    };
+
+    // NaN and Infinity are rare, so they are looked for only once the parsing has failed.
+    let Some(with_nulls) = repair::non_finite_numbers(&json, "null") else { return Err(error) };
+    let mut record = parse(&with_nulls, table, context)?;
+    // In a vector, null may mark a missing coordinate, and an infinity must not pass for one.
+    if record.item.kind() == ItemKind::Vector
+        && let Some(with_overflows) = repair::non_finite_numbers(&json, "1e999")
+    {
+        record.item = parse(&with_overflows, table, context)?.item;
+    }
+    context.tell_once("NaN and Infinity are not JSON; in payloads they are read as null");
+    Ok(record)
 }
 
 fn parse(json: &str, table: &mut Table, context: &Context) -> Result<Record> {
@@ -36,10 +43,13 @@ fn parse(json: &str, table: &mut Table, context: &Context) -> Result<Record> {
         let Object(fields) = serde_json::from_str(json).map_err(invalid)?;
         return table.record(fields, context);
     }
-    let value = Json(serde_json::from_str::<&RawValue>(json).map_err(invalid)?.get());
-    value.item(value.content().kind(context).unwrap_or(context.kinds()[0]), context).map(Record::new)
+    let raw: &RawValue = serde_json::from_str(json).map_err(invalid)?;
+    let value = Json(raw.get());
+    let kind = value.content().kind_to_read(context);
+    value.item(kind, context).map(Record::new)
 }
 
+/// The parser sees one record alone, so its "line 1" would contradict the line that the error is said to be on.
 fn invalid(cause: serde_json::Error) -> Error {
     Error::BadRecord(format!("it is not valid JSON: {}", cause.to_string().replace("line 1 column", "character")))
 }
@@ -63,12 +73,10 @@ impl<'a> Visitor<'a> for Object<'a> {
     fn visit_map<A: MapAccess<'a>>(mut self, mut map: A) -> Result<Self, A::Error> {
         while let Some((name, value)) = map.next_entry::<Cow<str>, &RawValue>()? {
             if self.0.len() == limits::FIELDS {
-                return Err(serde::de::Error::custom(format_args!(
-                    "its fields are over the limit of {}",
-                    limits::FIELDS
-                )));
+                let most = limits::FIELDS;
+                return Err(serde::de::Error::custom(format_args!("its fields are over the limit of {most}")));
             }
-            self.0.push((name, Json(value.get())));
+            self.0.push(Field { name, cell: Json(value.get()) });
         }
         Ok(self)
     }

@@ -12,6 +12,10 @@ use crate::formats::table::Cell;
 use crate::limits;
 use crate::record::{Bits, Element, Id, Item, ItemKind};
 
+/// A message quotes so much of a value: enough to find it by, where the whole might be a page.
+const QUOTED_CHARS: usize = 40;
+
+/// The text of one value, with no white space around it.
 pub(in crate::formats) struct Json<'a>(pub &'a str);
 
 /// Gathers the coordinates of a vector, naming the column of one that is at fault.
@@ -24,64 +28,78 @@ pub(in crate::formats) fn in_columns(numbers: impl Iterator<Item = Result<f32>>)
 
 impl Json<'_> {
     fn is_not(&self, wanted: &str) -> Error {
-        let brief = self.0.char_indices().nth(40).map_or(self.0.into(), |(end, _)| format!("{}...", &self.0[..end]));
-        Error::BadRecord(format!("{brief} is not {wanted}"))
+        match self.0.char_indices().nth(QUOTED_CHARS) {
+            Some((end, _)) => Error::BadRecord(format!("{}... is not {wanted}", &self.0[..end])),
+            None => Error::BadRecord(format!("{} is not {wanted}", self.0)),
+        }
     }
 
     fn string(&self) -> Result<String> {
-        self.plain_string().map_or_else(|| serde_json::from_str(self.0), Ok).map_err(|_| self.is_not("a string"))
+        match self.plain_string() {
+            Some(text) => Ok(text),
+            None => serde_json::from_str(self.0).map_err(|_| self.is_not("a string")),
+        }
     }
 
     /// A string with only the common escapes. It has been checked once already, and a second full parse of each text
     /// would be a fifth of a deduplication's time.
     fn plain_string(&self) -> Option<String> {
         let inside = self.0.strip_prefix('"')?.strip_suffix('"')?;
-        let (mut text, mut copied) = (String::with_capacity(inside.len()), 0);
+        let mut text = String::with_capacity(inside.len());
+        let mut copied = 0;
         for at in memchr::memchr_iter(b'\\', inside.as_bytes()) {
-            let Some(before) = inside.get(copied..at) else { continue };
-            text.push_str(before);
-            text.push(match inside.as_bytes().get(at + 1)? {
+            // The second backslash of `\\` starts no escape.
+            if at < copied {
+                continue;
+            }
+            let unescaped = match inside.as_bytes().get(at + 1)? {
                 b'n' => '\n',
                 b't' => '\t',
                 b'r' => '\r',
                 same @ (b'"' | b'\\' | b'/') => char::from(*same),
                 _ => return None,
-            });
+            };
+            text.push_str(&inside[copied..at]);
+            text.push(unescaped);
             copied = at + 2;
         }
-        Some(text + &inside[copied..])
+        text.push_str(&inside[copied..]);
+        Some(text)
     }
 
+    /// Cutting at commas is enough, since a piece of anything nested is not a number.
     fn numbers(&self) -> Result<Vec<f32>> {
-        let inside = self
-            .0
-            .strip_prefix('[')
-            .and_then(|rest| rest.strip_suffix(']'))
-            .ok_or_else(|| self.is_not("a list of numbers"))?;
+        let Some(inside) = self.0.strip_prefix('[').and_then(|rest| rest.strip_suffix(']')) else {
+            return Err(self.is_not("a list of numbers"));
+        };
         in_columns(inside.trim().split_terminator(',').map(|number| Json(number.trim()).number()))
     }
 
     fn set(&self) -> Result<Item> {
-        let element = |json: Json| {
-            let string = |_| {
-                json.string()
-                    .map(Element::String)
-                    .map_err(|_| json.is_not("an integer or a string, as an element must be"))
-            };
-            json.0.parse().map(Element::Integer).or_else(string)
-        };
         let elements: Vec<&RawValue> =
             serde_json::from_str(self.0).map_err(|_| self.is_not("a list of integers and strings"))?;
-        elements.into_iter().map(|json| element(Json(json.get()))).collect::<Result<_>>().map(Item::Set)
+        let set = elements.into_iter().map(|raw| Json(raw.get()).element()).collect::<Result<_>>()?;
+        Ok(Item::Set(set))
+    }
+
+    fn element(&self) -> Result<Element> {
+        if let Ok(number) = self.0.parse() {
+            return Ok(Element::Integer(number));
+        }
+        self.string().map(Element::String).map_err(|_| self.is_not("an integer or a string, as an element must be"))
     }
 
     /// A list takes many times its own size to parse, so its length is checked first.
-    fn check_list(&self, most: usize) -> Result<()> {
-        ensure_record!(
-            memchr::memchr_iter(b',', self.0.as_bytes()).count() < most,
-            "the list is over the limit of {most} values"
-        );
-        let depth = self.0.bytes().take_while(|byte| b"[ ".contains(byte)).filter(|&byte| byte == b'[').count();
+    fn check_list(&self, kind: ItemKind) -> Result<()> {
+        let most = match kind {
+            ItemKind::Set => limits::SET_ELEMENTS,
+            ItemKind::Vector | ItemKind::Bits | ItemKind::Text => limits::DIMENSION,
+        };
+        let commas = memchr::memchr_iter(b',', self.0.as_bytes()).count();
+        ensure_record!(commas < most, "the list is over the limit of {most} values");
+
+        let opening = self.0.bytes().take_while(|byte| matches!(byte, b'[' | b' '));
+        let depth = opening.filter(|&byte| byte == b'[').count();
         ensure_record!(depth <= limits::NESTING, "the list is nested over the limit of {} levels", limits::NESTING);
         Ok(())
     }
@@ -91,6 +109,7 @@ impl Cell for Json<'_> {
     fn content(&self) -> Content {
         match self.0.as_bytes() {
             [b'[', inside @ ..] => match inside.trim_ascii_start() {
+                // `null`, `true` and `false` count as numbers, as in `number`.
                 [b'0'..=b'9' | b'-' | b'n' | b't' | b'f' | b']', ..] => Content::Numbers,
                 [b'"', ..] => Content::Strings,
                 [b'[' | b'{', ..] => Content::Rows,
@@ -103,21 +122,23 @@ impl Cell for Json<'_> {
     }
 
     fn id(&self) -> Result<Id> {
-        let unfit = |_| {
-            Error::BadRecord(format!(
-                "the id {}",
-                self.is_not("a whole number from 0 to 2^64 - 1 or a string; make the ids strings")
-            ))
-        };
-        self.0.parse().map(Id::Integer).or_else(|_| self.string().map(Id::String)).map_err(unfit)
+        if let Ok(number) = self.0.parse() {
+            return Ok(Id::Integer(number));
+        }
+        self.string().map(Id::String).map_err(|_| {
+            let unfit = self.is_not("a whole number from 0 to 2^64 - 1 or a string; make the ids strings");
+            Error::BadRecord(format!("the id {unfit}"))
+        })
     }
 
     fn item(&self, kind: ItemKind, _context: &Context) -> Result<Item> {
+        if self.0.starts_with('{') {
+            return Err(self.is_not("an item; from pandas, save with orient=\"records\""));
+        }
         if self.0.starts_with('[') {
-            self.check_list(if kind == ItemKind::Set { limits::SET_ELEMENTS } else { limits::DIMENSION })?;
+            self.check_list(kind)?;
         }
         match kind {
-            _ if self.0.starts_with('{') => Err(self.is_not("an item; from pandas, save with orient=\"records\"")),
             ItemKind::Vector => self.numbers().map(Item::Vector),
             ItemKind::Bits if self.0.starts_with('"') => Bits::from_hex(self.string()?.trim()).map(Item::Bits),
             ItemKind::Bits => zeros_and_ones(&self.numbers()?),

@@ -1,7 +1,7 @@
 //! The arrays in a zip file.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Seek, Write};
+use std::io::{self, BufWriter, Write};
 
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
@@ -12,12 +12,13 @@ use crate::formats::matrix::{self, Matrix, Shape};
 use crate::formats::npy;
 use crate::formats::parser::Parser;
 use crate::formats::scalar::Scalar;
-use crate::formats::source::{Source, unreadable};
+use crate::formats::source::{Source, copy_to_scratch, unreadable};
 use crate::limits::NPZ_ARRAYS;
 
 pub(super) struct Archive {
     pub name: String,
     zip: ZipArchive<File>,
+    /// The names of the arrays, without `.npy`.
     members: Vec<String>,
 }
 
@@ -31,8 +32,14 @@ pub(super) struct Array {
 }
 
 impl Array {
+    /// Whether each row is one value.
     pub fn is_column(&self) -> bool {
         self.header.axes.len() <= 1
+    }
+
+    /// The bytes of the next row, if there is one.
+    pub fn next_row(&mut self) -> Result<Option<&[u8]>> {
+        if self.matrix.advance()? { Ok(Some(self.matrix.raw())) } else { Ok(None) }
     }
 }
 
@@ -45,6 +52,7 @@ impl Archive {
         Ok(Self { name, zip, members })
     }
 
+    /// Whether it has the arrays that `scipy.sparse.save_npz` writes for any form of matrix.
     pub fn is_sparse(&self) -> bool {
         ["format", "shape", "data"].iter().all(|name| self.members.iter().any(|member| member == name))
     }
@@ -54,33 +62,37 @@ impl Archive {
     }
 
     pub fn arrays(&mut self) -> Result<Vec<Array>> {
-        if !(1..=NPZ_ARRAYS).contains(&self.members.len()) {
-            return Err(
-                self.error(format!("it holds {} arrays; give from 1 to the limit of {NPZ_ARRAYS}", self.members.len()))
-            );
+        let count = self.members.len();
+        if !(1..=NPZ_ARRAYS).contains(&count) {
+            return Err(self.error(format!("it holds {count} arrays; give from 1 to the limit of {NPZ_ARRAYS}")));
         }
         self.members.clone().iter().map(|member| self.array(member)).collect()
     }
 
-    /// Unpacks to a scratch file, which checks the member's checksum and lets several be read side by side.
     pub fn array(&mut self, name: &str) -> Result<Array> {
         let place = format!("{}, array {name:?}", self.name);
-        let mut unpack = || {
-            let mut file = tempfile::tempfile()?;
-            io::copy(&mut self.zip.by_name(&format!("{name}.npy"))?, &mut file)?;
-            file.rewind().map(|()| file)
-        };
-        let file = unpack().map_err(|cause| unreadable(&place, &cause))?;
+        let file = self.unpack(name).map_err(|cause| unreadable(&place, &cause))?;
         let mut source = Source::new(place, Box::new(file))?;
         let header = npy::Header::read(&mut source)?;
-        let (rows, scalar) = (header.axes.first().copied().unwrap_or(1), header.scalar);
-        let columns = header.axes.iter().skip(1).fold(header.repeats, |product, &len| product.saturating_mul(len));
-        let shape = Shape { rows, columns, scalar, by_columns: header.by_columns && header.axes.len() > 1 };
+
+        // An array with no axes holds one value.
+        let rows = header.axes.first().copied().unwrap_or(1);
+        let columns = header.axes.iter().skip(1).copied().fold(header.repeats, u64::saturating_mul);
+        // The characters of a string lie together in either order.
+        let by_columns = header.by_columns && header.axes.len() > 1;
+        let shape = Shape { rows, columns, scalar: header.scalar, by_columns };
+        // `Output` writes its own headers, so the matrix need make none.
         let matrix = matrix::open(source, header.len, shape, |_| Vec::new())?;
-        Ok(Array { name: name.to_owned(), scalar, rows, matrix, header })
+        Ok(Array { name: name.to_owned(), scalar: header.scalar, rows, matrix, header })
+    }
+
+    /// Unpacks to a scratch file, which checks the member's checksum and lets several be read side by side.
+    fn unpack(&mut self, name: &str) -> io::Result<File> {
+        copy_to_scratch(&mut self.zip.by_name(&format!("{name}.npy"))?)
     }
 }
 
+/// An archive that is being written.
 pub(super) struct Output<'a>(ZipWriter<BufWriter<&'a mut File>>);
 
 impl<'a> Output<'a> {
@@ -88,6 +100,7 @@ impl<'a> Output<'a> {
         Self(ZipWriter::new(BufWriter::new(file)))
     }
 
+    /// Starts an array, whose values `write` then takes.
     pub fn start(&mut self, name: &str, header: &npy::Header) -> Result<()> {
         let options = SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored).large_file(true);
         self.0.start_file(format!("{name}.npy"), options).map_err(unwritable)?;
@@ -99,17 +112,16 @@ impl<'a> Output<'a> {
     }
 
     /// `kept` says of each row whether it stays.
-    pub fn copy_rows<I: Iterator<Item = bool>>(&mut self, mut array: Array, kept: impl Fn() -> I) -> Result<()> {
-        array
-            .header
-            .axes
-            .first_mut()
-            .into_iter()
-            .for_each(|rows| *rows = kept().filter(|&is_kept| is_kept).count() as u64);
+    pub fn copy_rows(&mut self, mut array: Array, kept: impl Iterator<Item = bool> + Clone) -> Result<()> {
+        if let Some(rows) = array.header.axes.first_mut() {
+            *rows = kept.clone().filter(|&is_kept| is_kept).count() as u64;
+        }
         self.start(&array.name, &array.header)?;
-        for is_kept in kept() {
-            if array.matrix.advance()? && is_kept {
-                self.write(array.matrix.raw())?;
+        for is_kept in kept {
+            if let Some(row) = array.next_row()?
+                && is_kept
+            {
+                self.write(row)?;
             }
         }
         Ok(())

@@ -7,11 +7,11 @@ use std::borrow::Cow;
 use std::fs::File;
 
 use self::archive::{Archive, Array, Output};
-use super::fields::{self, Content};
+use super::fields::{self, Content, FieldInfo};
 use super::json::Json;
 use super::parser::{Context, Parser, Position};
 use super::source::Source;
-use super::table::{Cell, Table};
+use super::table::{Cell, Field, Table};
 use crate::error::{Error, Result, ensure_option};
 use crate::record::{Id, Item, ItemKind, Record};
 
@@ -22,43 +22,62 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
     if archive.is_sparse() {
         return Ok(Box::new(sparse::Sparse::open(&mut archive)?));
     }
-    let mut arrays = archive.arrays()?;
-    let contents: Vec<_> = arrays.iter().map(|array| (&*array.name, array.content())).collect();
-    let id = fields::id_field(&contents, context).map_err(|reason| archive.error(reason))?;
-    let id = id.or_else(|| fields::find(contents.iter().map(|field| field.0), "ids"));
-    let item = fields::item_field(&contents, id, context).map_err(|reason| archive.error(reason))?.places[0];
-    let (rows, name) = (arrays[item].rows, |at: usize| arrays[at].name.clone());
-    if let Some(id) = id.filter(|&id| arrays[id].rows != rows) {
-        return Err(archive.error(format!("it has {} ids for {rows} rows", arrays[id].rows)));
-    }
-    let choice = Context { field: Some(name(item)), id_field: id.map(name), ..context.clone() };
-    // Other arrays with one value for each row become the payload.
-    arrays.retain(|array| Some(&array.name) == choice.field.as_ref() || (array.rows == rows && array.is_column()));
-    let contents: Vec<_> = arrays.iter().map(|array| (&*array.name, array.content())).collect();
-    let table = Table::with_contents(&contents, &choice).map_err(|reason| archive.error(reason))?;
-    Ok(Box::new(Npz { arrays, table, rows, count: 0 }))
+    let arrays = archive.arrays()?;
+    let npz = Npz::new(arrays, context).map_err(|reason| archive.error(reason))?;
+    Ok(Box::new(npz))
+}
+
+fn as_fields(arrays: &[Array]) -> Vec<FieldInfo<'_>> {
+    arrays.iter().map(|array| FieldInfo { name: &array.name, content: array.content() }).collect()
 }
 
 struct Npz {
+    /// Each has `rows` rows, and they advance together.
     arrays: Vec<Array>,
     table: Table,
     rows: u64,
-    count: u64,
+    rows_read: u64,
+}
+
+impl Npz {
+    fn new(mut arrays: Vec<Array>, context: &Context) -> Result<Self, String> {
+        let all = as_fields(&arrays);
+        let id = fields::id_field(&all, context)?.or_else(|| fields::place_of(&all, "ids"));
+        let item = fields::item_field(&all, id, context)?.places[0];
+        let rows = arrays[item].rows;
+        if let Some(id) = id
+            && arrays[id].rows != rows
+        {
+            return Err(format!("it has {} ids for {rows} rows", arrays[id].rows));
+        }
+        let item_name = arrays[item].name.clone();
+        let id_name = id.map(|id| arrays[id].name.clone());
+
+        // Other arrays with one value for each row become the payload.
+        arrays.retain(|array| array.name == item_name || (array.rows == rows && array.is_column()));
+        // The table is told the choice, so that it does not choose afresh among the arrays that are left.
+        let choice = Context { field: Some(item_name), id_field: id_name, ..context.clone() };
+        let table = Table::with_fields(&as_fields(&arrays), &choice)?;
+        Ok(Self { arrays, table, rows, rows_read: 0 })
+    }
 }
 
 impl Parser for Npz {
     fn advance(&mut self) -> Result<bool> {
-        self.count += 1;
-        self.arrays.iter_mut().try_for_each(|array| array.matrix.advance().map(drop))?;
-        Ok(self.count <= self.rows)
+        self.rows_read += 1;
+        for array in &mut self.arrays {
+            array.matrix.advance()?;
+        }
+        Ok(self.rows_read <= self.rows)
     }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        self.table.record(self.arrays.iter().map(|array| (Cow::from(&array.name), array)).collect(), context)
+        let fields = self.arrays.iter().map(|array| Field { name: Cow::from(&array.name), cell: array }).collect();
+        self.table.record(fields, context)
     }
 
     fn position(&self) -> Position {
-        Position::Row(self.count.saturating_sub(1))
+        Position::Row(self.rows_read.saturating_sub(1))
     }
 }
 
@@ -96,17 +115,23 @@ pub(super) fn rewrite(mut sources: Vec<Source>, keeps: &mut dyn FnMut() -> bool,
         sources.len() == 1,
         "the kept rows of several .npz files cannot be written as one; take them one at a time"
     );
-    let (mut archive, mut output) = (Archive::open(sources.remove(0))?, Output::new(out));
+    let mut archive = Archive::open(sources.remove(0))?;
+    let mut output = Output::new(out);
     if archive.is_sparse() {
         sparse::rewrite(&mut archive, keeps, &mut output)?;
         return output.finish();
     }
+
     let arrays = archive.arrays()?;
     let rows = arrays.iter().map(|array| array.rows).max().unwrap_or(0);
     let kept: Vec<bool> = (0..rows).map(|_| keeps()).collect();
-    let (thinned, whole): (Vec<_>, Vec<_>) = arrays.into_iter().partition(|array| array.rows == rows);
-    thinned.into_iter().try_for_each(|array| output.copy_rows(array, || kept.iter().copied()))?;
-    whole.iter().try_for_each(|array| output.copy_whole(&mut archive, &array.name))?;
+    let (longest, shorter): (Vec<_>, Vec<_>) = arrays.into_iter().partition(|array| array.rows == rows);
+    for array in longest {
+        output.copy_rows(array, kept.iter().copied())?;
+    }
+    for array in shorter {
+        output.copy_whole(&mut archive, &array.name)?;
+    }
     output.finish()
 }
 

@@ -1,7 +1,7 @@
 //! A SciPy sparse matrix in CSR form. Each row is the set of its columns that are not zero, or a dense item.
 
 use super::archive::{Archive, Array, Output};
-use crate::error::{Result, ensure_record};
+use crate::error::{Error, Result, ensure_record};
 use crate::formats::npy::Header;
 use crate::formats::parser::{Context, Parser, Position};
 use crate::formats::scalar::{Scalar, zeros_and_ones};
@@ -9,99 +9,153 @@ use crate::formats::source::unreadable;
 use crate::limits;
 use crate::record::{Item, ItemKind, Record};
 
+/// Row `r` has the entries from `indptr[r]` up to `indptr[r + 1]`, whose columns are in `indices` and values in `data`.
 pub(super) struct Sparse {
     name: String,
-    starts: Array,
-    columns: Array,
-    values: Array,
+    indptr: Array,
+    indices: Array,
+    data: Array,
     width: u64,
-    start: u64,
-    row: Vec<(u64, f32)>,
-    count: u64,
+    entries_read: u64,
+    rows_read: u64,
+    /// The entries of the current row. Every column is below `width`.
+    row: Vec<Entry>,
 }
 
-/// The next of an array of whole numbers, none negative.
+struct Entry {
+    column: u64,
+    value: f32,
+}
+
+/// The next of an array of whole numbers; `None` at its end, or for anything negative or not whole.
 fn next_index(array: &mut Array) -> Result<Option<u64>> {
-    Ok(array.matrix.advance()?.then(|| array.scalar.natural(array.matrix.raw())).flatten())
+    let scalar = array.scalar;
+    Ok(array.next_row()?.and_then(|bytes| scalar.natural(bytes)))
+}
+
+fn next_value(array: &mut Array) -> Result<Option<f32>> {
+    let scalar = array.scalar;
+    Ok(array.next_row()?.and_then(|bytes| scalar.floats(bytes).first().copied()))
+}
+
+fn check_format(archive: &mut Archive) -> Result<()> {
+    let mut array = archive.array("format")?;
+    let scalar = array.scalar;
+    let format = array.next_row()?.map(|bytes| scalar.json(bytes)).unwrap_or_default();
+    if format != "\"csr\"" {
+        return Err(archive.error(format!("it is a sparse matrix in the form {format}; save it with .tocsr() first")));
+    }
+    Ok(())
 }
 
 impl Sparse {
     pub fn open(archive: &mut Archive) -> Result<Self> {
-        let mut format = archive.array("format")?;
-        let format = if format.matrix.advance()? { format.scalar.json(format.matrix.raw()) } else { String::new() };
-        if format != "\"csr\"" {
-            return Err(
-                archive.error(format!("it is a sparse matrix in the form {format}; save it with .tocsr() first"))
-            );
-        }
-        let (mut shape, mut starts) = (archive.array("shape")?, archive.array("indptr")?);
-        let (rows, width) = (next_index(&mut shape)?, next_index(&mut shape)?);
-        let is_sound = rows == starts.rows.checked_sub(1) && next_index(&mut starts)? == Some(0);
-        let width =
-            width.filter(|_| is_sound).ok_or_else(|| archive.error("its shape does not fit its rows".into()))?;
-        let (name, columns, values) = (archive.name.clone(), archive.array("indices")?, archive.array("data")?);
-        Ok(Self { name, starts, columns, values, width, start: 0, row: Vec::new(), count: 0 })
-    }
-}
+        check_format(archive)?;
+        let mut shape = archive.array("shape")?;
+        let mut indptr = archive.array("indptr")?;
+        let rows = next_index(&mut shape)?;
+        let width = next_index(&mut shape)?;
+        // `indptr` starts with a zero, and then has the end of each row.
+        let is_sound = rows == indptr.rows.checked_sub(1) && next_index(&mut indptr)? == Some(0);
+        let Some(width) = width.filter(|_| is_sound) else {
+            return Err(archive.error("its shape does not fit its rows".into()));
+        };
 
-impl Parser for Sparse {
-    fn advance(&mut self) -> Result<bool> {
-        if self.count + 1 == self.starts.rows {
-            return Ok(false);
-        }
-        let malformed =
-            || unreadable(&self.name, &format_args!("row {} is malformed, or over the limit of a set", self.count));
-        let end =
-            next_index(&mut self.starts)?.filter(|&end| end.wrapping_sub(self.start) <= limits::SET_ELEMENTS as u64);
-        self.row.clear();
-        for _ in self.start..end.ok_or_else(malformed)? {
-            let column = next_index(&mut self.columns)?.filter(|&column| column < self.width).ok_or_else(malformed)?;
-            let value = self.values.matrix.advance()?.then(|| self.values.scalar.floats(self.values.matrix.raw()));
-            self.row.push((column, value.and_then(|value| value.first().copied()).ok_or_else(malformed)?));
-        }
-        (self.start, self.count) = (self.start + self.row.len() as u64, self.count + 1);
-        Ok(true)
+        let indices = archive.array("indices")?;
+        let data = archive.array("data")?;
+        let name = archive.name.clone();
+        Ok(Self { name, indptr, indices, data, width, entries_read: 0, rows_read: 0, row: Vec::new() })
     }
 
-    fn record(&mut self, context: &Context) -> Result<Record> {
-        if context.kinds().contains(&ItemKind::Set) {
-            return Ok(Item::set(self.row.iter().filter(|&&(_, value)| value != 0.0).map(|&(column, _)| column)).into());
-        }
-        let (width, most) = (self.width as usize, limits::DIMENSION);
+    fn malformed(&self) -> Error {
+        unreadable(&self.name, &format_args!("row {} is malformed, or over the limit of a set", self.rows_read))
+    }
+
+    fn dense_row(&self) -> Result<Vec<f32>> {
+        let width = self.width as usize;
+        let most = limits::DIMENSION;
         ensure_record!(
             width <= most,
             "it has {width} columns, over the limit of {most}; under jaccard any number will do"
         );
         let mut dense = vec![0.0; width];
-        self.row.iter().for_each(|&(column, value)| dense[column as usize] += value);
-        if context.kinds().contains(&ItemKind::Vector) {
-            Ok(dense.into())
-        } else {
-            zeros_and_ones(&dense).map(Record::new)
+        for entry in &self.row {
+            // As in SciPy, entries with the same column add up.
+            dense[entry.column as usize] += entry.value;
         }
-    }
-
-    fn position(&self) -> Position {
-        Position::Row(self.count.saturating_sub(1))
+        Ok(dense)
     }
 }
 
+impl Parser for Sparse {
+    fn advance(&mut self) -> Result<bool> {
+        if self.rows_read + 1 == self.indptr.rows {
+            return Ok(false);
+        }
+        let end = next_index(&mut self.indptr)?.ok_or_else(|| self.malformed())?;
+        // An end before the start wraps round, and so is over the limit too.
+        if end.wrapping_sub(self.entries_read) > limits::SET_ELEMENTS as u64 {
+            return Err(self.malformed());
+        }
+
+        self.row.clear();
+        for _ in self.entries_read..end {
+            let column = next_index(&mut self.indices)?;
+            let column = column.filter(|&column| column < self.width).ok_or_else(|| self.malformed())?;
+            let value = next_value(&mut self.data)?.ok_or_else(|| self.malformed())?;
+            self.row.push(Entry { column, value });
+        }
+        self.entries_read += self.row.len() as u64;
+        self.rows_read += 1;
+        Ok(true)
+    }
+
+    fn record(&mut self, context: &Context) -> Result<Record> {
+        let item = if context.accepts(ItemKind::Set) {
+            Item::set(self.row.iter().filter(|entry| entry.value != 0.0).map(|entry| entry.column))
+        } else if context.accepts(ItemKind::Vector) {
+            Item::Vector(self.dense_row()?)
+        } else {
+            zeros_and_ones(&self.dense_row()?)?
+        };
+        Ok(Record::new(item))
+    }
+
+    fn position(&self) -> Position {
+        Position::Row(self.rows_read.saturating_sub(1))
+    }
+}
+
+/// `keeps` is asked about each row in turn.
 pub(super) fn rewrite(archive: &mut Archive, keeps: &mut dyn FnMut() -> bool, output: &mut Output) -> Result<()> {
-    let (mut sparse, mut rows) = (Sparse::open(archive)?, Vec::new());
+    struct Row {
+        is_kept: bool,
+        entries: usize,
+    }
+
+    let mut sparse = Sparse::open(archive)?;
+    let mut rows = Vec::new();
     while sparse.advance()? {
-        rows.push((keeps(), sparse.row.len()));
+        rows.push(Row { is_kept: keeps(), entries: sparse.row.len() });
     }
-    let ends =
-        rows.iter().filter(|row| row.0).scan(0, |end, row| Some(*end + row.1 as u64).inspect(|next| *end = *next));
-    let starts: Vec<u64> = [0].into_iter().chain(ends).collect();
-    for (name, values) in [("shape", &[starts.len() as u64 - 1, sparse.width][..]), ("indptr", &starts)] {
-        output.start(name, &Header::new(Scalar::I64, vec![values.len() as u64]))?;
-        output.write(bytemuck::cast_slice(values))?;
+
+    let mut indptr = vec![0];
+    let mut end = 0;
+    for row in rows.iter().filter(|row| row.is_kept) {
+        end += row.entries as u64;
+        indptr.push(end);
     }
-    for name in ["indices", "data"] {
-        output.copy_rows(archive.array(name)?, || {
-            rows.iter().flat_map(|&(is_kept, len)| std::iter::repeat_n(is_kept, len))
-        })?;
-    }
+    let kept_rows = indptr.len() as u64 - 1;
+    write_integers(output, "shape", &[kept_rows, sparse.width])?;
+    write_integers(output, "indptr", &indptr)?;
+
+    let kept_entries = rows.iter().flat_map(|row| std::iter::repeat_n(row.is_kept, row.entries));
+    output.copy_rows(archive.array("indices")?, kept_entries.clone())?;
+    output.copy_rows(archive.array("data")?, kept_entries)?;
     output.copy_whole(archive, "format")
+}
+
+fn write_integers(output: &mut Output, name: &str, values: &[u64]) -> Result<()> {
+    output.start(name, &Header::new(Scalar::I64, vec![values.len() as u64]))?;
+    output.write(bytemuck::cast_slice(values))
 }

@@ -14,79 +14,113 @@ pub(super) use rewrite::rewrite;
 
 use super::fields::{self, Content};
 use super::json::{self, Json};
+use super::lines::utf8;
 use super::parser::{Context, Parser, Position};
 use super::source::{Source, unreadable};
-use super::table::{Cell, Table};
+use super::table::{self, Cell, Table};
 use crate::error::{Error, Result};
 use crate::record::{Bits, Id, Item, ItemKind, Record};
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
 
+/// The values that are decoded at a time from each column. Fewer would call the decoder often, and more would hold much
+/// memory when each is a long text or a vector.
+const BATCH_SIZE: usize = 256;
+/// The column where pandas keeps an index that has no name.
+const UNNAMED_INDEX: &str = "__index_level_0__";
+
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    let (name, file) = open_file(source)?;
-    let id_field = context.id_field.clone().or_else(|| pandas_index(&file));
+    let ParquetFile { name, reader } = ParquetFile::open(source)?;
+    let id_field = context.id_field.clone().or_else(|| pandas_index(&reader));
     let context = Context { id_field, ..context.clone() };
-    let rows = RowIter::from_file_into(Box::new(file)).with_batch_size(256);
-    Ok(Box::new(Parquet { name, context, rows, row: None, count: 0, table: Table::default() }))
+    let rows = RowIter::from_file_into(Box::new(reader)).with_batch_size(BATCH_SIZE);
+    Ok(Box::new(Parquet { name, context, rows, row: None, rows_read: 0, table: Table::default() }))
 }
 
 /// The column that holds a pandas index of integers or strings, unless the table has ids of its own.
-fn pandas_index(file: &SerializedFileReader<File>) -> Option<String> {
-    let about = file.metadata().file_metadata();
-    let notes = about.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?.value.as_ref()?;
-    let notes: serde_json::Value = serde_json::from_str(notes).ok()?;
-    let has_ids = about.schema().get_fields().iter().any(|column| fields::is_named(column.name(), "id"));
-    let [index] = &notes["index_columns"].as_array()?[..] else { return None };
-    index.as_str().filter(|_| !has_ids).map(String::from)
+fn pandas_index(reader: &SerializedFileReader<File>) -> Option<String> {
+    let metadata = reader.metadata().file_metadata();
+    if metadata.schema().get_fields().iter().any(|column| fields::is_named(column.name(), "id")) {
+        return None;
+    }
+    let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?;
+    let pandas: serde_json::Value = serde_json::from_str(entry.value.as_ref()?).ok()?;
+    // An index of several levels is no id. A plain range has no column, and is described by an object, not a name.
+    let [index] = &pandas["index_columns"].as_array()?[..] else { return None };
+    index.as_str().map(String::from)
 }
 
-fn open_file(source: Source) -> Result<(String, SerializedFileReader<File>)> {
-    let (name, file) = (source.name().to_owned(), source.into_file(0)?);
-    guarded(&name, || SerializedFileReader::new(file)).map(|file| (name, file))
+struct ParquetFile {
+    name: String,
+    reader: SerializedFileReader<File>,
+}
+
+impl ParquetFile {
+    fn open(source: Source) -> Result<Self> {
+        let name = source.name().to_owned();
+        let file = source.into_file(0)?;
+        let reader = guarded(&name, || SerializedFileReader::new(file))?;
+        Ok(Self { name, reader })
+    }
 }
 
 /// The `parquet` crate panics on some malformed files, and on types that it has no reader for.
 fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
-    match catch_unwind(AssertUnwindSafe(work)) {
-        Ok(Err(cause)) if cause.to_string().contains("Disabled feature") => Err(Error::BadInput {
-            place: name.into(),
-            reason: "its compression is not supported; save it with Snappy or zstd".into(),
-        }),
-        Ok(result) => result.map_err(|cause| unreadable(name, &cause)),
-        Err(_) => {
-            Err(unreadable(name, &"it is malformed, or has a column of an unusual type; save just the columns needed"))
+    let Ok(outcome) = catch_unwind(AssertUnwindSafe(work)) else {
+        let cause = "it is malformed, or has a column of an unusual type; save just the columns needed";
+        return Err(unreadable(name, &cause));
+    };
+    outcome.map_err(|cause| {
+        // Only the wording tells of a codec that the crate was built without.
+        if cause.to_string().contains("Disabled feature") {
+            let reason = "its compression is not supported; save it with Snappy or zstd".into();
+            Error::BadInput { place: name.into(), reason }
+        } else {
+            unreadable(name, &cause)
         }
-    }
+    })
 }
 
 struct Parquet {
     name: String,
+    /// The user's, with the id's field as the file says if the user does not.
     context: Context,
     rows: RowIter<'static>,
     row: Option<Row>,
-    count: u64,
+    rows_read: u64,
     table: Table,
 }
 
 impl Parser for Parquet {
     fn advance(&mut self) -> Result<bool> {
         self.row = guarded(&self.name, || self.rows.next().transpose())?;
-        self.count += 1;
+        self.rows_read += 1;
         Ok(self.row.is_some())
     }
 
     fn record(&mut self, _context: &Context) -> Result<Record> {
-        let context = &self.context;
-        let columns = self.row.iter().flat_map(Row::get_column_iter);
-        // This is where pandas keeps an index that has no name.
-        let columns =
-            columns.filter(|(name, _)| *name != "__index_level_0__" || context.id_field.as_ref() == Some(name));
-        self.table.record(columns.map(|(name, field)| (Cow::from(name), field)).collect(), context)
+        let mut fields = Vec::new();
+        for (name, cell) in self.row.iter().flat_map(Row::get_column_iter) {
+            // Unless it is the id, such an index is of no use in a payload.
+            if name != UNNAMED_INDEX || self.context.id_field.as_ref() == Some(name) {
+                fields.push(table::Field { name: name.into(), cell });
+            }
+        }
+        self.table.record(fields, &self.context)
     }
 
     fn position(&self) -> Position {
-        Position::Row(self.count.saturating_sub(1))
+        Position::Row(self.rows_read.saturating_sub(1))
     }
+}
+
+/// A list of `uint8` is packed bits, as a matrix of them is.
+fn packed_bits(elements: &[Field]) -> Result<Item> {
+    let bytes = elements.iter().map(|element| match element {
+        Field::UByte(byte) => Ok(*byte),
+        _ => Err(Error::BadRecord("one of its bytes is null; packed bits can have no gaps".into())),
+    });
+    Ok(Bits::from_bytes(bytes.collect::<Result<Vec<u8>>>()?).into())
 }
 
 /// Numbers and bytes are read directly. All else means what its JSON would.
@@ -95,6 +129,7 @@ impl Cell for &Field {
         match self {
             Field::Bytes(_) => Content::Bytes,
             Field::Float(_) | Field::Double(_) => Content::Number,
+            // Their JSON is a string, but they are not texts.
             Field::Date(_) | Field::TimestampMillis(_) | Field::TimestampMicros(_) | Field::Decimal(_) => {
                 Content::Other
             }
@@ -107,20 +142,27 @@ impl Cell for &Field {
     }
 
     fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
-        match (self, kind) {
-            (Field::ListInternal(list), ItemKind::Vector) => {
-                json::in_columns(list.elements().iter().map(|each| each.number())).map(Item::Vector)
-            }
-            (Field::ListInternal(list), ItemKind::Bits) if matches!(list.elements(), [Field::UByte(_), ..]) => {
-                let byte = |each: &Field| if let Field::UByte(byte) = each { Some(*byte) } else { None };
-                let bytes: Option<Vec<u8>> = list.elements().iter().map(byte).collect();
-                let has_null = || Error::BadRecord("one of its bytes is null; packed bits can have no gaps".into());
-                Ok(Bits::from_bytes(bytes.ok_or_else(has_null)?).into())
-            }
-            (Field::Bytes(bytes), ItemKind::Bits) => Ok(Bits::from_bytes(bytes.data()).into()),
-            (Field::Bytes(bytes), ItemKind::Text) => super::lines::utf8(bytes.data()).map(Item::from),
-            (Field::Str(text), ItemKind::Text) => Ok(text.into()),
-            _ => Json(&self.json()).item(kind, context),
+        let through_json = || Json(&self.json()).item(kind, context);
+        match kind {
+            ItemKind::Vector => match self {
+                Field::ListInternal(list) => {
+                    json::in_columns(list.elements().iter().map(|element| element.number())).map(Item::Vector)
+                }
+                _ => through_json(),
+            },
+            ItemKind::Bits => match self {
+                Field::ListInternal(list) if matches!(list.elements(), [Field::UByte(_), ..]) => {
+                    packed_bits(list.elements())
+                }
+                Field::Bytes(bytes) => Ok(Bits::from_bytes(bytes.data()).into()),
+                _ => through_json(),
+            },
+            ItemKind::Set => through_json(),
+            ItemKind::Text => match self {
+                Field::Bytes(bytes) => utf8(bytes.data()).map(Item::from),
+                Field::Str(text) => Ok(text.into()),
+                _ => through_json(),
+            },
         }
     }
 
@@ -137,8 +179,9 @@ impl Cell for &Field {
 
     fn json(&self) -> Cow<'_, str> {
         match self {
+            // The crate would widen it to an `f64`, and write 0.1 as 0.10000000149011612.
             Field::Float(value) if value.is_finite() => format!("{value:?}").into(),
-            // A date beyond what can be written panics.
+            // A date beyond what can be written panics, and is read as null.
             _ => catch_unwind(AssertUnwindSafe(|| self.to_json_value())).unwrap_or_default().to_string().into(),
         }
     }

@@ -8,39 +8,56 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
-use parquet::file::reader::FileReader;
+use parquet::file::reader::{FileReader, RowGroupReader};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 
-use super::{guarded, open_file};
+use super::{ParquetFile, guarded};
 use crate::error::{Result, ensure_option};
 use crate::formats::source::Source;
 
+/// The most rows of a column that are in memory at once. It balances that memory against the number of calls.
+const BATCH_ROWS: usize = 1024;
+
 /// `keeps` is asked about each row in turn.
 pub(in crate::formats) fn rewrite(sources: Vec<Source>, keeps: &mut dyn FnMut() -> bool, out: &mut File) -> Result<()> {
-    let files = sources.into_iter().map(open_file).collect::<Result<Vec<_>>>()?;
-    let Some((first_name, first)) = files.first() else { return Ok(()) };
-    let about = first.metadata().file_metadata();
-    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY);
-    let properties = Arc::new(properties.set_key_value_metadata(about.key_value_metadata().cloned()).build());
-    let mut writer =
-        guarded(first_name, || SerializedFileWriter::new(out, about.schema_descr().root_schema_ptr(), properties))?;
-    for (name, file) in &files {
-        let is_alike = file.metadata().file_metadata().schema() == about.schema();
+    let files = sources.into_iter().map(ParquetFile::open).collect::<Result<Vec<_>>>()?;
+    let Some(first) = files.first() else { return Ok(()) };
+
+    // The metadata goes along, since pandas and Arrow keep their own types in it.
+    let metadata = first.reader.metadata().file_metadata();
+    let properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_key_value_metadata(metadata.key_value_metadata().cloned())
+        .build();
+    let schema = metadata.schema_descr().root_schema_ptr();
+    let mut writer = guarded(&first.name, || SerializedFileWriter::new(out, schema, Arc::new(properties)))?;
+
+    for ParquetFile { name, reader } in &files {
+        let is_alike = reader.metadata().file_metadata().schema() == metadata.schema();
         ensure_option!(is_alike, "{name} differs in its columns from the first input, so no one file can hold both");
-        for number in 0..file.num_row_groups() {
-            guarded(name, || {
-                let (group, mut copy) = (file.get_row_group(number)?, writer.next_row_group()?);
-                let kept: Vec<bool> = (0..group.metadata().num_rows()).map(|_| keeps()).collect();
-                for column in 0.. {
-                    let Some(mut target) = copy.next_column()? else { break };
-                    copy_column(group.get_column_reader(column)?, &kept, &mut target)?;
-                    target.close()?;
-                }
-                copy.close()
-            })?;
+        for number in 0..reader.num_row_groups() {
+            guarded(name, || copy_row_group(reader.get_row_group(number)?.as_ref(), keeps, &mut writer))?;
         }
     }
-    guarded(first_name, || writer.close().map(drop))
+    guarded(&first.name, || writer.close())?;
+    Ok(())
+}
+
+fn copy_row_group(
+    group: &dyn RowGroupReader,
+    keeps: &mut dyn FnMut() -> bool,
+    writer: &mut SerializedFileWriter<&mut File>,
+) -> Result<(), ParquetError> {
+    let mut copy = writer.next_row_group()?;
+    let kept: Vec<bool> = (0..group.metadata().num_rows()).map(|_| keeps()).collect();
+    let mut column = 0;
+    while let Some(mut target) = copy.next_column()? {
+        copy_column(group.get_column_reader(column)?, &kept, &mut target)?;
+        target.close()?;
+        column += 1;
+    }
+    copy.close()?;
+    Ok(())
 }
 
 fn copy_column(source: ColumnReader, kept: &[bool], target: &mut SerializedColumnWriter) -> Result<(), ParquetError> {
@@ -61,14 +78,20 @@ fn copy_values<T: DataType>(
     kept: &[bool],
     target: &mut SerializedColumnWriter,
 ) -> Result<(), ParquetError> {
-    for run in kept.chunk_by(|a, b| a == b).flat_map(|run| run.chunks(1024)) {
-        let (mut definitions, mut repetitions, mut values) = (Vec::new(), Vec::new(), Vec::new());
+    // The rows of a run are all kept or all dropped.
+    for run in kept.chunk_by(|a, b| a == b).flat_map(|run| run.chunks(BATCH_ROWS)) {
+        let mut definitions = Vec::new();
+        let mut repetitions = Vec::new();
+        let mut values = Vec::new();
         source.read_records(run.len(), Some(&mut definitions), Some(&mut repetitions), &mut values)?;
         if run[0] {
-            let [definitions, repetitions] =
-                [&definitions, &repetitions].map(|levels| Some(&levels[..]).filter(|levels| !levels.is_empty()));
-            target.typed::<T>().write_batch(&values, definitions, repetitions)?;
+            target.typed::<T>().write_batch(&values, if_any(&definitions), if_any(&repetitions))?;
         }
     }
     Ok(())
+}
+
+/// A column that is never null has no definition levels, and one that is in no list has no repetition levels.
+fn if_any(levels: &[i16]) -> Option<&[i16]> {
+    (!levels.is_empty()).then_some(levels)
 }

@@ -1,0 +1,80 @@
+//! Telling which format an input is in.
+
+use super::format::{self, Format};
+use super::parser::Context;
+use super::source::Source;
+use super::{fps, npy, npz, parquet};
+use crate::error::Result;
+use crate::record::ItemKind;
+
+const MAGIC_NUMBERS: [(&[u8], Format); 4] = [
+    (npy::MAGIC, Format::Npy),
+    (npz::MAGIC, Format::Npz),
+    (parquet::MAGIC, Format::Parquet),
+    (fps::MAGIC, Format::Fps),
+];
+
+/// By a magic number, or else by the file's extension, or else by how it starts.
+pub(super) fn format_of(source: &mut Source, context: &Context) -> Result<Format> {
+    let by_name = source.extension().and_then(|extension| extension.parse().ok());
+    let start = source.peek()?;
+    let format = match by_magic_number(start).or(by_name) {
+        // An array of records is often saved under the name of JSON Lines.
+        None | Some(Format::JsonLines) if opens_array_of_records(start) => Some(Format::Json),
+        None => by_content(start, context),
+        known => known,
+    };
+    format.ok_or_else(|| {
+        source.error(format!("its name does not tell its format; give the format option, one of {}", format::names()))
+    })
+}
+
+fn by_magic_number(start: &[u8]) -> Option<Format> {
+    MAGIC_NUMBERS.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, format)| format)
+}
+
+/// The printable ASCII, which leaves out white space, a byte-order mark and the zeros of UTF-16.
+fn printable(start: &[u8]) -> impl Iterator<Item = u8> {
+    start.iter().copied().filter(u8::is_ascii_graphic)
+}
+
+fn opens_array_of_records(start: &[u8]) -> bool {
+    let mut bytes = printable(start);
+    bytes.next() == Some(b'[') && matches!(bytes.next(), Some(b'{' | b'['))
+}
+
+fn by_content(start: &[u8], context: &Context) -> Option<Format> {
+    match printable(start).next() {
+        // An empty input is JSON Lines with no records.
+        None | Some(b'{') => Some(Format::JsonLines),
+        // A text may well start with a bracket, so this comes before lists.
+        Some(_) if context.accepts_only(ItemKind::Text) => Some(Format::Txt),
+        Some(b'[') => Some(Format::JsonLines),
+        Some(_) => by_rows_of_numbers(start),
+    }
+}
+
+/// Equally long rows of two numbers or more. Anything less might be bits, or have decimal commas.
+fn by_rows_of_numbers(start: &[u8]) -> Option<Format> {
+    // The start may end anywhere, so stop at its last whole line, or else at its last digit.
+    let end = match start.iter().rposition(|&byte| byte == b'\n') {
+        Some(line_end) => line_end,
+        None => start.iter().rposition(u8::is_ascii_digit)? + 1,
+    };
+    let text = str::from_utf8(&start[..end]).ok()?;
+    let has_commas = text.contains(',');
+
+    let rows = text.lines().filter(|row| !row.trim().is_empty());
+    let mut widths = rows.map(|row| count_numbers(row, has_commas));
+    let first = widths.next()??;
+    if first < 2 || widths.any(|width| width != Some(first)) {
+        return None;
+    }
+    Some(if has_commas { Format::Csv } else { Format::Txt })
+}
+
+/// `None` if the row holds anything else.
+fn count_numbers(row: &str, has_commas: bool) -> Option<usize> {
+    let fields: Vec<&str> = if has_commas { row.split(',').collect() } else { row.split_whitespace().collect() };
+    fields.iter().all(|field| field.trim().parse::<f32>().is_ok()).then_some(fields.len())
+}
