@@ -1,3 +1,5 @@
+"""The types of the compiled half, whose source and docstrings are in `python/src`."""
+
 import pathlib
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal, final, overload

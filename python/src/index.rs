@@ -1,8 +1,10 @@
+//! The class `Index`: a snapshot, and the writer too if it was opened for writing.
+
 use std::path::PathBuf;
-use std::sync::Mutex;
+use std::sync::{Mutex, PoisonError};
 use std::thread::ThreadId;
 
-use nearkin::{Commit, Eval, Pair, Search, WriteOptions, Writer};
+use nearkin::{Commit, Pair, Search, WriteOptions, Writer};
 use pyo3::prelude::*;
 use pyo3::sync::MutexExt;
 use pyo3::types::{PyDict, PyTuple, PyType};
@@ -13,6 +15,7 @@ use crate::error::{GeneralError, OptionError, OrRaise};
 use crate::hits::answer_to_python;
 use crate::input::{Input, Target};
 use crate::load::Load;
+use crate::logging;
 use crate::options::Options;
 use crate::stream::Stream;
 
@@ -28,6 +31,7 @@ pub struct Index {
 }
 
 struct Writing {
+    /// `None` once closed. Its holder takes the GIL now and then, so no one may wait for it with the GIL held.
     writer: Mutex<Option<Writer>>,
     calls: Calls,
     /// The thread that is writing, so that its own generator cannot wait for it.
@@ -41,10 +45,8 @@ impl Index {
 
     pub fn writing(writer: Writer, calls: Calls) -> Self {
         let view = writer.index();
-        Self {
-            writer: Some(Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None) }),
-            ..Self::reading(view)
-        }
+        let writing = Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None) };
+        Self { writer: Some(writing), ..Self::reading(view) }
     }
 
     pub fn view(&self) -> PyResult<nearkin::Index> {
@@ -57,22 +59,27 @@ impl Index {
 
     /// Gives `work` the writer's place, once no other thread is using it.
     fn with_writer<T>(&self, py: Python, work: impl FnOnce(&mut Option<Writer>, &Calls) -> PyResult<T>) -> PyResult<T> {
-        let read_only =
-            || GeneralError::new_err(format!("{} is open for reading; open it with write=True", self.path.display()));
-        let (Writing { writer, calls, user }, thread) =
-            (self.writer.as_ref().ok_or_else(read_only)?, std::thread::current().id());
+        let Some(Writing { writer, calls, user }) = &self.writer else {
+            let path = self.path.display();
+            return Err(GeneralError::new_err(format!("{path} is open for reading; open it with write=True")));
+        };
+        let thread = std::thread::current().id();
         if *lock(user) == Some(thread) {
             return Err(GeneralError::new_err("the index cannot be changed from within a change to it"));
         }
-        let mut writer = writer.lock_py_attached(py).unwrap_or_else(std::sync::PoisonError::into_inner);
+
+        let mut writer = writer.lock_py_attached(py).unwrap_or_else(PoisonError::into_inner);
         *lock(user) = Some(thread);
         let outcome = work(&mut writer, calls);
         *lock(user) = None;
+
+        // Unmapping the old files may take a while, so it happens after the view is unlocked.
         let earlier = std::mem::replace(&mut *lock(&self.view), writer.as_ref().map(Writer::index));
         drop(earlier);
         outcome
     }
 
+    /// Runs `work` on the open writer, without the GIL.
     fn write<T: Send>(
         &self,
         py: Python,
@@ -95,10 +102,14 @@ pub fn views(given: &Bound<PyAny>) -> PyResult<Vec<nearkin::Index>> {
     if let Ok(index) = given.cast::<Index>() {
         return Ok(vec![index.get().view()?]);
     }
-    match given.extract::<PathBuf>() {
-        Ok(path) => Ok(vec![nearkin::Index::open(path).or_raise()?]),
-        Err(_) => Ok(given.try_iter()?.map(|each| views(&each?)).collect::<PyResult<Vec<_>>>()?.concat()),
+    if let Ok(path) = given.extract::<PathBuf>() {
+        return Ok(vec![nearkin::Index::open(path).or_raise()?]);
     }
+    let mut all = Vec::new();
+    for each in given.try_iter()? {
+        all.extend(views(&each?)?);
+    }
+    Ok(all)
 }
 
 #[pymethods]
@@ -112,7 +123,8 @@ impl Index {
         if !write {
             return calls.run(py, || nearkin::Index::open(path)).map(Self::reading);
         }
-        Ok(Self::writing(calls.run(py, || WriteOptions::new().resources(resources).open(path))?, calls))
+        let writer = calls.run(py, || WriteOptions::new().resources(resources).open(path))?;
+        Ok(Self::writing(writer, calls))
     }
 
     /// Finds the records nearest to `query`, or to the stored record `id`.
@@ -131,17 +143,23 @@ impl Index {
         recall: Option<f64>,
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (view, mut options) = (self.view()?, Options::new(options)?);
-        let (search, id) = (options.search(k, recall)?, options.take::<Bound<PyAny>>("id")?);
+        let view = self.view()?;
+        let mut options = Options::new(options)?;
+        let search = options.search(k, recall)?;
+        let id = options.take::<Bound<PyAny>>("id")?;
         let is_flat = options.take("flat")?.unwrap_or(false);
         options.finish()?;
+
         let hits = match (query, id) {
             (Some(query), None) => {
                 let query =
                     if is_flat { convert::flat(query)? } else { convert::item(query, &Target::Index(&view).kinds())? };
                 py.detach(|| view.search(query, &search))
             }
-            (None, Some(id)) if !is_flat => convert::id(&id).map(|id| py.detach(|| view.search_by_id(id, &search)))?,
+            (None, Some(id)) if !is_flat => {
+                let id = convert::id(&id)?;
+                py.detach(|| view.search_by_id(id, &search))
+            }
             _ => return Err(OptionError::new_err("give a query, or id= for a stored record, but not both")),
         };
         answer_to_python(py, hits.or_raise()?)
@@ -157,15 +175,19 @@ impl Index {
         recall: Option<f64>,
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Vec<Bound<'py, PyAny>>> {
-        let (view, mut options) = (self.view()?, Options::new(options)?);
-        let ((resources, calls), search) = (options.resources()?, options.search(k, recall)?);
+        let view = self.view()?;
+        let mut options = Options::new(options)?;
+        let (resources, calls) = options.resources()?;
+        let search = options.search(k, recall)?;
         if options.take("skip_bad")? == Some(true) {
             return Err(OptionError::new_err("the answers must line up with the queries, so none can be skipped"));
         }
         let input = Input::new(queries, Target::Index(&view), &mut options)?;
         options.finish()?;
+
         let answers = calls.run(queries.py(), || {
-            view.search_batch(input.items(Some((&view, &search)), &calls)?, &search.resources(resources))
+            let items = input.items(Some((&view, &search)), &calls)?;
+            view.search_batch(items, &search.resources(resources))
         })?;
         answers.into_iter().map(|hits| answer_to_python(queries.py(), hits)).collect()
     }
@@ -174,7 +196,8 @@ impl Index {
     #[pyo3(signature = (*, recall = None, **options))]
     fn pairs(&self, recall: Option<f64>, options: Option<&Bound<PyDict>>) -> PyResult<Stream> {
         let mut options = Options::new(options)?;
-        let ((resources, calls), search) = (options.resources()?, options.search(None, recall)?);
+        let (resources, calls) = options.resources()?;
+        let search = options.search(None, recall)?;
         options.finish()?;
         let pairs = self.view()?.pairs(&search.resources(resources)).or_raise()?;
         Ok(Stream::new(pairs, calls, |py, pair: Pair| {
@@ -184,7 +207,8 @@ impl Index {
 
     /// The `Record` with this id, or None.
     fn get<'py>(&self, id: &Bound<'py, PyAny>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        self.view()?.get(convert::id(id)?).or_raise()?.map(|record| record_to_python(id.py(), record)).transpose()
+        let record = self.view()?.get(convert::id(id)?).or_raise()?;
+        record.map(|record| record_to_python(id.py(), record)).transpose()
     }
 
     /// Yields every `Record`, in the order in which they were last added.
@@ -209,14 +233,18 @@ impl Index {
         k: Option<i64>,
         options: Option<&Bound<PyDict>>,
     ) -> PyResult<Bound<'py, PyAny>> {
-        let (view, mut options) = (self.view()?, Options::new(options)?);
+        let view = self.view()?;
+        let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
-        let eval = options.eval(k)?.resources(resources);
+        let mut eval = options.eval(k)?.resources(resources);
         let input = queries.map(|queries| Input::new(queries, Target::Index(&view), &mut options)).transpose()?;
         options.finish()?;
+
         let evaluation = calls.run(py, || {
-            let queries = input.map(|input| input.items(Some((&view, &Search::new())), &calls)).transpose()?;
-            view.eval(&queries.into_iter().fold(eval, Eval::queries))
+            if let Some(input) = input {
+                eval = eval.queries(input.items(Some((&view, &Search::new())), &calls)?);
+            }
+            view.eval(&eval)
         })?;
         report(py, &evaluation)
     }
@@ -225,10 +253,11 @@ impl Index {
     fn refresh(&self, py: Python) -> PyResult<bool> {
         let mut view = self.view()?;
         let moved = self.writer.is_none() && py.detach(|| view.refresh()).or_raise()?;
-        if moved {
-            lock(&self.view).as_mut().into_iter().for_each(|own| *own = view.clone());
+        // Another thread may have closed the index meanwhile, and then it stays closed.
+        if moved && let Some(own) = lock(&self.view).as_mut() {
+            *own = view;
         }
-        crate::logging::deliver(py)?;
+        logging::deliver(py)?;
         Ok(moved)
     }
 
@@ -238,6 +267,7 @@ impl Index {
         let mut options = Options::new(options)?;
         let view = self.view()?;
         let load = Load::new(data, Target::Index(&view), view.flat(), &mut options)?;
+        // Held through the write, the snapshot would keep the files that a merge replaces.
         drop(view);
         options.finish()?;
         let (commit, skipped) = self.write(data.py(), |writer, calls| load.commit(writer, calls))?;
@@ -247,7 +277,8 @@ impl Index {
     /// Deletes the records with these ids, or with this one, in one commit. The result lists those that were absent.
     fn delete<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
         let all = convert::ids(ids)?;
-        commit_to_python(ids.py(), self.write(ids.py(), |writer, _| writer.delete(all))?, 0)
+        let commit = self.write(ids.py(), |writer, _| writer.delete(all))?;
+        commit_to_python(ids.py(), commit, 0)
     }
 
     /// Takes in the records of other indexes or paths in one commit, without hashing them again.
@@ -255,8 +286,10 @@ impl Index {
     /// Of records with the same id the last wins, but row numbers that clash are refused: give each shard a `first_id`.
     #[pyo3(signature = (*others))]
     fn merge<'py>(&self, others: &Bound<'py, PyTuple>) -> PyResult<Bound<'py, PyAny>> {
-        let (py, others) = (others.py(), views(others)?);
-        commit_to_python(py, self.write(py, |writer, _| writer.merge(&others))?, 0)
+        let py = others.py();
+        let others = views(others)?;
+        let commit = self.write(py, |writer, _| writer.merge(&others))?;
+        commit_to_python(py, commit, 0)
     }
 
     /// Rewrites the index as one segment: as small and as fast as a fresh build.
@@ -266,11 +299,14 @@ impl Index {
 
     /// Releases the index's files and its lock. Results already returned stay valid.
     fn close(&self, py: Python) -> PyResult<()> {
-        if self.writer.is_some() {
-            return self.with_writer(py, |writer, calls| calls.run(py, || writer.take().map_or(Ok(()), Writer::close)));
+        if self.writer.is_none() {
+            *lock(&self.view) = None;
+            return Ok(());
         }
-        lock(&self.view).take();
-        Ok(())
+        self.with_writer(py, |writer, calls| match writer.take() {
+            Some(writer) => calls.run(py, || writer.close()),
+            None => Ok(()),
+        })
     }
 
     /// The index's folder.
@@ -285,7 +321,9 @@ impl Index {
 
     fn __contains__(&self, id: &Bound<PyAny>) -> PyResult<bool> {
         let view = self.view()?;
-        convert::id(id).map_or(Ok(false), |id| view.get(id).map(|record| record.is_some()).or_raise())
+        // What cannot be an id is in no index.
+        let Ok(id) = convert::id(id) else { return Ok(false) };
+        Ok(view.get(id).or_raise()?.is_some())
     }
 
     fn __enter__(this: Py<Self>) -> Py<Self> {
@@ -302,14 +340,16 @@ impl Index {
         if self.writer.is_some() {
             return Err(GeneralError::new_err("a writer cannot be pickled; pickle nearkin.open(path) instead"));
         }
-        self.view().map(|_| (py.get_type::<Self>(), (&self.path,)))
+        if lock(&self.view).is_none() {
+            return Err(self.closed());
+        }
+        Ok((py.get_type::<Self>(), (&self.path,)))
     }
 
     fn __repr__(&self) -> String {
-        let state = self.view().map_or("closed".into(), |view| {
-            let metric = view.metric().map_or_else(String::new, |metric| format!(", {metric}"));
-            format!("{} records{metric}, {}", view.len(), if self.writer.is_some() { "writable" } else { "read-only" })
-        });
-        format!("<nearkin.Index {:?}: {state}>", self.path)
+        let Ok(view) = self.view() else { return format!("<nearkin.Index {:?}: closed>", self.path) };
+        let metric = view.metric().map_or_else(String::new, |metric| format!(", {metric}"));
+        let access = if self.writer.is_some() { "writable" } else { "read-only" };
+        format!("<nearkin.Index {:?}: {} records{metric}, {access}>", self.path, view.len())
     }
 }

@@ -38,7 +38,8 @@ fn an_empty_input_is_named_and_replaces_nothing() {
 
 #[test]
 fn a_vector_can_be_typed_or_piped() {
-    let (shell, expected) = (with_index(), json!({"query": 0, "hits": [{"id": 2, "distance": 0.0}]}));
+    let shell = with_index();
+    let expected = json!({"query": 0, "hits": [{"id": 2, "distance": 0.0}]});
     for typed in ["-3,4", "'[-3, 4]'"] {
         assert_eq!(shell.json(&format!("query x.nk --vector {typed} --k 1")), std::slice::from_ref(&expected));
     }
@@ -90,4 +91,13 @@ fn lists_of_ids_are_read_as_any_text_is() {
     shell.write("ids.txt", Vec::from_iter("\u{FEFF}2\r1\r".encode_utf16().flat_map(u16::to_le_bytes)));
     let hits = &shell.json("query x.nk --id 0 --allow-file ids.txt")[0]["hits"];
     assert_eq!((&hits[0]["id"], &hits[1]["id"], hits.get(2)), (&json!(1), &json!(2), None));
+}
+
+#[test]
+fn flags_that_contradict_each_other_are_refused() {
+    let shell = with_index();
+    for flags in ["--exact --recall 0.9", "--radius 1 --threshold 0.5", "--allow 1 --allow-file rows.txt"] {
+        shell.fails(&format!("query x.nk --id 0 {flags}"), 2, &["cannot be used with"]);
+    }
+    shell.fails("query x.nk rows.txt --flat --related 1", 2, &["cannot be used with"]);
 }

@@ -17,16 +17,16 @@ struct Server {
 
 impl Server {
     fn start(command: &mut Command) -> Self {
-        let (mut process, mut line) =
-            (command.args(["--listen", "127.0.0.1:0", "--json"]).spawn().unwrap(), String::new());
+        let mut process = command.args(["--listen", "127.0.0.1:0", "--json"]).spawn().unwrap();
+        let mut line = String::new();
         BufReader::new(process.stdout.as_mut().unwrap()).read_line(&mut line).unwrap();
         Self { process, address: serde_json::from_str::<Value>(&line).unwrap()["listen"].as_str().unwrap().into() }
     }
 
     /// Sends the headers of a request whose body has `len` bytes. `start` may end with more headers.
     fn begin(&self, start: &str, len: usize) -> TcpStream {
-        let (mut stream, (line, headers)) =
-            (TcpStream::connect(&self.address).unwrap(), start.split_once('\n').unwrap_or((start, "Accept: */*")));
+        let mut stream = TcpStream::connect(&self.address).unwrap();
+        let (line, headers) = start.split_once('\n').unwrap_or((start, "Accept: */*"));
         let head =
             format!("{line} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n{headers}\r\nContent-Length: {len}\r\n\r\n");
         stream.write_all(head.as_bytes()).unwrap();
@@ -64,7 +64,8 @@ impl Server {
 
 impl Drop for Server {
     fn drop(&mut self) {
-        self.process.kill().and_then(|()| self.process.wait()).unwrap();
+        self.process.kill().unwrap();
+        self.process.wait().unwrap();
     }
 }
 
@@ -72,7 +73,8 @@ impl Drop for Server {
 fn finish(mut stream: TcpStream, body: &str) -> (u16, Value) {
     // A server that has refused a request need not read its body, and may reset the connection after its answer.
     let mut response = Vec::new();
-    _ = (stream.write_all(body.as_bytes()), stream.read_to_end(&mut response));
+    _ = stream.write_all(body.as_bytes());
+    _ = stream.read_to_end(&mut response);
     let response = String::from_utf8(response).unwrap();
     let (head, body) = response.split_once("\r\n\r\n").unwrap();
     (head[9..12].parse().unwrap(), serde_json::from_str(body).unwrap_or(body.into()))
@@ -80,7 +82,13 @@ fn finish(mut stream: TcpStream, body: &str) -> (u16, Value) {
 
 /// The limit only keeps a fault from hanging the tests.
 fn eventually(mut holds: impl FnMut() -> bool) {
-    assert!((0..6000).any(|_| holds() || (std::thread::sleep(Duration::from_millis(10)), false).1));
+    for _ in 0..6000 {
+        if holds() {
+            return;
+        }
+        std::thread::sleep(Duration::from_millis(10));
+    }
+    panic!("it did not come to hold within a minute");
 }
 
 /// Ten points along a line.
@@ -136,15 +144,31 @@ fn the_routes_answer_as_the_commands_do() {
     assert_eq!(server.request("POST /query?k=1", r#"{"id": 1}"#).0, 400);
 
     // The error for an unknown option lists all that there are.
-    let (description, refusal) = (server.get("/openapi.json"), server.query(json!({"recal": 1})).1);
+    let description = server.get("/openapi.json");
+    let (_, refusal) = server.query(json!({"recal": 1}));
     let mut known = Vec::from_iter(refusal["error"].as_str().unwrap().split('`').skip(3).step_by(2));
-    known.retain(|name| !name.contains('-'));
     known.sort_unstable();
     assert!(description["components"]["schemas"]["Query"]["properties"].as_object().unwrap().keys().eq(known));
     for (path, methods) in description["paths"].as_object().unwrap() {
         let method = methods.as_object().unwrap().keys().next().unwrap().to_uppercase();
         assert_eq!(server.request(&format!("{method} {}", path.replace("{id}", "1")), "[]").0, 200, "{path}");
     }
+}
+
+#[test]
+fn options_that_mean_the_same_are_the_same() {
+    let shell = ruler();
+    let server = Server::start(&mut shell.command("serve ruler.nk"));
+    let forgiving = server.query(json!({"vector": [4, 99], "radius": 0, "ignore_worst": 1}));
+    assert_eq!(forgiving.1["hits"][0]["id"], 4);
+    assert_eq!(server.query(json!({"vector": [4, 99], "radius": 0, "ignore-worst": 1, "k": null})), forgiving);
+    assert_refused(server.query(json!({"id": 1, "ignore_worst": 1, "ignore-worst": 1})), 400, "duplicate");
+    assert_refused(server.query(json!({"id": 1, "k": -1})), 400, "expected a whole number");
+    assert_refused(server.query(json!({"id": 1, "timeout": 0})), 400, "timeout: give a number of seconds");
+
+    let first = json!({"id": 2, "related": 9});
+    assert_eq!(server.query(json!([first, {"id": 5, "related": 9.0, "exact": false, "seed": null}])).0, 200);
+    assert_refused(server.query(json!([first, {"id": 5, "related": 9, "allow": [5]}])), 400, "the same options");
 }
 
 #[test]
@@ -181,7 +205,8 @@ fn bad_and_excessive_requests_are_refused_with_the_reason() {
 
 #[test]
 fn load_and_time_are_bounded_and_a_signal_lets_requests_finish() {
-    let (shell, body) = (ruler(), r#"{"id": 1}"#);
+    let shell = ruler();
+    let body = r#"{"id": 1}"#;
     let impatient = Server::start(&mut shell.command("serve ruler.nk --timeout 0.05"));
     assert_refused(finish(impatient.begin("POST /query", body.len()), ""), 503, "time limit");
 
@@ -211,13 +236,15 @@ fn an_address_beyond_loopback_needs_a_token() {
 
 #[test]
 fn it_follows_commits_and_replacements_without_failing_a_request() {
-    let (shell, is_done) = (ruler(), AtomicBool::new(false));
+    let shell = ruler();
+    let is_done = AtomicBool::new(false);
     let server = Server::start(&mut shell.command("serve ruler.nk"));
     std::thread::scope(|scope| {
         scope.spawn(|| {
-            (0..200_000)
-                .take_while(|_| !is_done.load(Relaxed))
-                .for_each(|_| assert_eq!(server.query(json!({"id": 1})).0, 200))
+            // The limit ends this thread if the other one fails.
+            for _ in (0..200_000).take_while(|_| !is_done.load(Relaxed)) {
+                assert_eq!(server.query(json!({"id": 1})).0, 200);
+            }
         });
         let replace = "build ruler.nk ruler.jsonl --metric euclidean --replace";
         for (line, count) in

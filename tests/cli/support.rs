@@ -36,6 +36,7 @@ impl Shell {
                 command.args(part.split_whitespace())
             };
         }
+        command.env_remove("RUST_LOG");
         command.current_dir(self.0.path()).stdin(Stdio::piped()).stdout(Stdio::piped()).stderr(Stdio::piped());
         command
     }
@@ -44,6 +45,14 @@ impl Shell {
         let mut child = self.command(line).spawn().unwrap();
         child.stdin.take().unwrap().write_all(input).unwrap();
         child.wait_with_output().unwrap()
+    }
+
+    /// Runs a line of `sh`, in which `$0` is the command. Returns its status and its standard error.
+    pub fn script(&self, line: &str) -> (Option<i32>, String) {
+        let mut command = Command::new("sh");
+        command.args(["-c", line, env!("CARGO_BIN_EXE_nearkin")]).current_dir(self.0.path()).env_remove("RUST_LOG");
+        let output = command.output().unwrap();
+        (output.status.code(), String::from_utf8(output.stderr).unwrap())
     }
 
     /// The standard output and standard error of a command that must succeed.

@@ -18,7 +18,8 @@ fn build_under_way(shell: &Shell, options: &str) -> Child {
             .filter(|file| file.path().extension().is_some())
             .count()
     };
-    let (before, mut build) = (files(), shell.command(&format!("build x.nk - {options}")).spawn().unwrap());
+    let before = files();
+    let mut build = shell.command(&format!("build x.nk - {options}")).spawn().unwrap();
     while files() == before {
         build.stdin.as_mut().unwrap().write_all("{\"vector\": [1, 2]}\n".repeat(1000).as_bytes()).unwrap();
     }
@@ -83,23 +84,13 @@ fn damage_is_named_and_the_rest_is_salvaged() {
     shell.fails("export x.nk --salvage", 1, &["rows 504 to 1015 are lost", "rescued 1,488"]);
 }
 
-/// Runs a line of shell in which `$0` is the command.
-fn script(shell: &Shell, line: &str) -> (Option<i32>, String) {
-    let output = Command::new("sh")
-        .args(["-c", line, env!("CARGO_BIN_EXE_nearkin")])
-        .current_dir(shell.path(""))
-        .output()
-        .unwrap();
-    (output.status.code(), String::from_utf8(output.stderr).unwrap())
-}
-
 #[test]
 fn few_open_files_are_needed() {
     let shell = Shell::new();
     shell.write("in.txt", (0..3000).map(|row| format!("{row}.5 1\n")).collect::<String>());
     let line = "ulimit -n 16 && $0 build x.nk in.txt --metric cosine \
                 && for n in $(seq 30); do $0 add x.nk in.txt || exit 1; done && $0 query x.nk --id 5";
-    assert_eq!(script(&shell, line), (Some(0), String::new()));
+    assert_eq!(shell.script(line), (Some(0), String::new()));
 }
 
 #[test]
@@ -133,10 +124,8 @@ fn input_past_a_limit_is_refused_in_little_memory() {
         ("txt --metric cosine", repeated("0 ", 100 << 20), "limit of 65536"),
     ];
     for (format, input, limit) in cases {
-        let (status, message) = script(
-            &shell,
-            &format!("({input}) | (ulimit -v 1000000 && $0 build x.nk - --threads 2 --format {format})"),
-        );
+        let (status, message) =
+            shell.script(&format!("({input}) | (ulimit -v 1000000 && $0 build x.nk - --threads 2 --format {format})"));
         assert!(status == Some(1) && message.contains(limit), "{input}: {status:?}, {message}");
     }
 }

@@ -59,7 +59,8 @@ fn every_layout_of_a_matrix_gives_the_same_records() {
 
 #[test]
 fn every_kernel_builds_the_same_index_and_gives_the_same_answers() {
-    let (shell, mut random) = (Shell::new(), fastrand::Rng::with_seed(1));
+    let shell = Shell::new();
+    let mut random = fastrand::Rng::with_seed(1);
     let values: Vec<f32> = (0..9000 * 200).map(|_| random.f32()).collect();
     shell.write("base.npy", npy("<f4", false, "(9000, 200)", &floats(&values)));
     shell.write("queries.npy", npy("<f4", false, "(20, 200)", &floats(&values[100..4100])));
@@ -87,9 +88,9 @@ fn every_kernel_builds_the_same_index_and_gives_the_same_answers() {
 fn shards_merge_once_their_row_numbers_are_apart() {
     let shell = Shell::new();
     shell.write("rows.txt", "1 0\n0 1\n");
-    ["a.nk rows.txt", "b.nk rows.txt", "c.nk rows.txt --first-id 2"]
-        .iter()
-        .for_each(|line| drop(shell.run(&format!("build {line}"))));
+    for line in ["a.nk rows.txt", "b.nk rows.txt", "c.nk rows.txt --first-id 2"] {
+        shell.run(&format!("build {line}"));
+    }
     shell.fails("merge all.nk a.nk b.nk", 1, &["b.nk", "--first-id"]);
     assert!(!shell.path("all.nk").exists());
     assert_eq!(shell.json("merge all.nk a.nk c.nk")[0]["count"], 4);

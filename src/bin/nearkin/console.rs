@@ -10,8 +10,12 @@ use nearkin::{Progress, Resources};
 use serde::Serialize;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
+use crate::args::with;
 use crate::failure::{Failure, Outcome};
 use crate::printable::printable;
+
+/// One write fills a Linux pipe, so that long output takes few system calls.
+const OUTPUT_BUFFER: usize = 64 << 10;
 
 pub struct Console {
     pub json: bool,
@@ -33,27 +37,29 @@ pub struct Messages {
 
 impl Console {
     pub fn new(json: bool, threads: Option<usize>) -> Self {
-        let style = ProgressStyle::with_template("{msg:>14} [{bar:40}] {percent:>3}%  {elapsed}");
-        let bar =
-            ProgressBar::no_length().with_style(style.unwrap_or(ProgressStyle::default_bar()).progress_chars("=> "));
-        let messages = Messages { bar, interrupted: Arc::default() };
+        // A template that indicatif refused would only cost the bar its looks.
+        let style = ProgressStyle::with_template("{msg:>14} [{bar:40}] {percent:>3}%  {elapsed}")
+            .unwrap_or(ProgressStyle::default_bar())
+            .progress_chars("=> ");
+        let messages = Messages { bar: ProgressBar::no_length().with_style(style), interrupted: Arc::default() };
         Self {
             json,
             outlive_pipe: false,
             messages,
             threads,
-            out: BufWriter::with_capacity(1 << 16, io::stdout()),
+            out: BufWriter::with_capacity(OUTPUT_BUFFER, io::stdout()),
             is_terminal: io::stdout().is_terminal(),
         }
     }
 
     /// Makes Ctrl-C stop the work at its next progress report, so that it can clear up. A second one ends it at once.
     pub fn catch_interrupts(&self) -> Outcome {
+        let interrupted = &self.messages.interrupted;
+        let cannot = |cause| Failure::Failed(format!("cannot catch Ctrl-C: {cause}"));
         for signal in [SIGINT, SIGTERM] {
-            let flag = || self.messages.interrupted.clone();
-            (signal_hook::flag::register_conditional_default(signal, flag()))
-                .and_then(|_| signal_hook::flag::register(signal, flag()))
-                .map_err(|cause| Failure::Failed(format!("cannot catch Ctrl-C: {cause}")))?;
+            // Handlers run in this order, so the first finds the flag set only by an earlier signal.
+            signal_hook::flag::register_conditional_default(signal, interrupted.clone()).map_err(cannot)?;
+            signal_hook::flag::register(signal, interrupted.clone()).map_err(cannot)?;
         }
         Ok(())
     }
@@ -64,16 +70,20 @@ impl Console {
 
     /// The threads that were asked for, with no progress bar.
     pub fn quiet_resources(&self) -> Resources {
-        self.threads.map_or_else(Resources::new, |threads| Resources::new().threads(threads))
+        with(Resources::new(), self.threads, Resources::threads)
     }
 
+    /// The threads that were asked for, with the progress bar.
     pub fn resources(&self) -> Resources {
         let messages = self.messages.clone();
         self.quiet_resources().on_progress(move |progress| messages.show(progress))
     }
 
     pub fn print_json(&mut self, value: &impl Serialize) -> Outcome {
-        self.write(|out| serde_json::to_writer(&mut *out, value).map_err(io::Error::from).and_then(|()| writeln!(out)))
+        self.write(|out| {
+            serde_json::to_writer(&mut *out, value)?;
+            writeln!(out)
+        })
     }
 
     pub fn print(&mut self, text: &str) -> Outcome {
@@ -103,6 +113,7 @@ impl Console {
 }
 
 impl Messages {
+    /// Prints a line, with the bar out of its way.
     pub fn say(&self, message: &str) {
         // A message that cannot be shown is no reason to stop the work.
         self.bar.suspend(|| _ = writeln!(io::stderr(), "{}", printable(message)));

@@ -1,3 +1,5 @@
+//! The flags that say how to read input files.
+
 use nearkin::formats::{Format, ReadOptions};
 
 use super::with;
@@ -32,11 +34,13 @@ pub struct InputArgs {
 impl InputArgs {
     pub fn options(&self, console: &Console) -> ReadOptions {
         let messages = console.messages.clone();
-        let options = ReadOptions::new().resources(console.resources());
-        let options = options.skip_bad(self.skip_bad).on_notice(move |notice| messages.say(notice));
-        let options = with(options, self.field.as_ref(), ReadOptions::field);
-        let options = with(options, self.id_field.as_ref(), ReadOptions::id_field);
-        let options = with(options, self.encoding.as_ref(), ReadOptions::encoding);
+        let mut options = ReadOptions::new()
+            .resources(console.resources())
+            .skip_bad(self.skip_bad)
+            .on_notice(move |notice| messages.say(notice));
+        options = with(options, self.field.as_ref(), ReadOptions::field);
+        options = with(options, self.id_field.as_ref(), ReadOptions::id_field);
+        options = with(options, self.encoding.as_ref(), ReadOptions::encoding);
         with(options, self.format, ReadOptions::format)
     }
 }

@@ -1,3 +1,5 @@
+//! The `--memory` flag of the commands that write.
+
 use nearkin::{Resources, WriteOptions};
 
 use crate::console::Console;

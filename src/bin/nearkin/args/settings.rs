@@ -1,3 +1,5 @@
+//! The flags that fix how an index measures and hashes its items.
+
 use std::path::Path;
 
 use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle};
@@ -72,19 +74,22 @@ pub struct SettingsArgs {
 
 impl SettingsArgs {
     pub fn settings(&self) -> Outcome<Settings> {
-        let settings = self.metric.map_or_else(Settings::default, Settings::new).seed(self.seed);
-        let settings = settings.keep_case(self.keep_case).strip_punctuation(self.strip_punctuation);
-        let settings = with(settings, self.stop_words.as_deref().map(stop_words).transpose()?, Settings::stop_words);
-        let settings = with(settings, self.shingle, Settings::shingle);
-        let settings = with(settings, self.family, Settings::family);
-        let settings = with(settings, self.flat, Settings::flat);
-        let settings = with(settings, self.tables, Settings::tables);
-        let settings = with(settings, self.hashes, Settings::hashes);
-        let settings = with(settings, self.width, Settings::width);
-        let settings = with(settings, self.radius, Settings::radius);
-        let settings = with(settings, self.recall, Settings::recall);
-        let settings = with(settings, self.space, Settings::space);
-        Ok(with(settings, self.threshold, Settings::threshold))
+        let mut settings = self.metric.map_or_else(Settings::default, Settings::new);
+        settings = settings.seed(self.seed).keep_case(self.keep_case).strip_punctuation(self.strip_punctuation);
+        if let Some(name) = &self.stop_words {
+            settings = settings.stop_words(stop_words(name)?);
+        }
+        settings = with(settings, self.shingle, Settings::shingle);
+        settings = with(settings, self.family, Settings::family);
+        settings = with(settings, self.flat, Settings::flat);
+        settings = with(settings, self.tables, Settings::tables);
+        settings = with(settings, self.hashes, Settings::hashes);
+        settings = with(settings, self.width, Settings::width);
+        settings = with(settings, self.radius, Settings::radius);
+        settings = with(settings, self.recall, Settings::recall);
+        settings = with(settings, self.space, Settings::space);
+        settings = with(settings, self.threshold, Settings::threshold);
+        Ok(settings)
     }
 }
 
@@ -104,6 +109,7 @@ fn stop_words(name: &str) -> Outcome<Vec<String>> {
 }
 
 fn family_help() -> String {
+    // `--flat` chooses its own family, which suits nothing else.
     let names: Vec<_> =
         Family::ALL.iter().filter(|&&family| family != Family::Flats).map(|family| family.name()).collect();
     format!("The hash family: {} [default: the fastest for the metric]", names.join(", "))

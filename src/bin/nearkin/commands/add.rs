@@ -1,3 +1,5 @@
+//! `nearkin add`: adds records from files, as `build` also does.
+
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -50,11 +52,16 @@ pub struct LoadArgs {
 
 impl LoadArgs {
     pub fn run(self, mut writer: Writer, reading: &ReadOptions, console: &mut Console) -> Outcome {
-        let (start, mut reader, mut batch) = (Instant::now(), reading.read(&self.inputs), writer.batch()?);
-        self.first_id.into_iter().for_each(|first| batch.first_id(first));
+        let start = Instant::now();
+        let mut reader = reading.read(&self.inputs);
+        let mut batch = writer.batch()?;
+        if let Some(first) = self.first_id {
+            batch.first_id(first);
+        }
         reader.add_to(&mut batch).map_err(|error| Failure::of_input(error, &reader))?;
         let Commit { added, replaced, .. } = batch.commit()?;
-        let (index, skipped) = (writer.index(), reader.skipped());
+        let index = writer.index();
+        let skipped = reader.skipped();
         super::close(writer, console);
 
         let sentence = format!(

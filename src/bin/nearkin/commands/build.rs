@@ -1,3 +1,5 @@
+//! `nearkin build`: creates an index from files.
+
 use std::path::PathBuf;
 
 use nearkin::formats::ReadOptions;

@@ -1,3 +1,5 @@
+//! `nearkin compact`: rewrites an index as one segment.
+
 use std::path::PathBuf;
 
 use serde_json::json;
@@ -26,6 +28,7 @@ impl Compact {
         writer.compact()?;
         let after = writer.index().info()?;
         super::close(writer, console);
+
         let sentence =
             format!("compacted {} from {} to {}", counted(after.count, "record"), bytes(before), bytes(after.bytes));
         console.summarise(&sentence, &json!({"count": after.count, "bytes_before": before, "bytes": after.bytes}))

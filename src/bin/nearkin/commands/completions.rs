@@ -1,4 +1,6 @@
-use clap::Subcommand;
+//! `nearkin completions`: prints a shell's completion script.
+
+use clap::{Args, Subcommand};
 use clap_complete::Shell;
 
 use super::Command;
@@ -16,8 +18,10 @@ pub struct Completions {
 
 impl Completions {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let mut command =
-            Command::augment_subcommands(<GlobalArgs as clap::Args>::augment_args(clap::Command::new("nearkin")));
+        let program = GlobalArgs::augment_args(clap::Command::new("nearkin"));
+        let mut command = Command::augment_subcommands(program);
+
+        // The generator panics if it cannot write, as into a closed pipe, so it writes to memory.
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut command, "nearkin", &mut script);
         console.print(&String::from_utf8_lossy(&script))

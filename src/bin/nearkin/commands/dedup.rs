@@ -1,3 +1,5 @@
+//! `nearkin dedup`: drops near-duplicates from files.
+
 use std::path::PathBuf;
 use std::time::Instant;
 
@@ -45,10 +47,12 @@ impl Dedup {
     pub fn run(self, console: &mut Console) -> Outcome {
         let start = Instant::now();
         let against = self.against.map(Index::open).transpose()?;
-        let options = with(self.input.options(console), self.settings.metric, ReadOptions::metric);
-        let options = with(options, against.as_ref(), ReadOptions::for_index);
-        let dedup = nearkin::Dedup::new(self.settings.settings()?).resources(self.memory.resources(console)?);
-        let dedup = with(dedup, against.as_ref(), nearkin::Dedup::against);
+        let mut options = with(self.input.options(console), self.settings.metric, ReadOptions::metric);
+        let mut dedup = nearkin::Dedup::new(self.settings.settings()?).resources(self.memory.resources(console)?);
+        if let Some(index) = &against {
+            options = options.for_index(index);
+            dedup = dedup.against(index);
+        }
 
         let extract = self.output.map(|output| options.extract(&self.inputs, output)).transpose()?;
         let mut reader = extract.as_ref().map_or_else(|| options.read(&self.inputs), Extract::read);
@@ -56,16 +60,34 @@ impl Dedup {
         if self.settings.threshold.or(self.settings.radius).is_none() {
             console.messages.say("taking a similarity of 0.8 or more for a duplicate; --threshold changes that");
         }
-        let (kept, dropped) = report(verdicts, extract.is_some(), console)?;
-        extract.map(|extract| extract.write(&kept)).transpose()?;
 
-        let (total, seconds) = (kept.len() + dropped, start.elapsed().as_secs_f64());
-        let skipped = aside(reader.skipped(), "skipped");
-        let (kept, total, dropped) = (count(kept.len()), counted(total, "record"), count(dropped));
+        // With a file still to write, a reader that leaves early is no reason to stop.
+        console.outlive_pipe = extract.is_some();
+        let Tally { kept, dropped } = print_dropped(verdicts, console)?;
+        if let Some(extract) = extract {
+            extract.write(&kept)?;
+        }
+
+        let summary = format!(
+            "kept {} of {}, dropped {}{} in {:.1} s",
+            count(kept.len()),
+            counted(kept.len() + dropped, "record"),
+            count(dropped),
+            aside(reader.skipped(), "skipped"),
+            start.elapsed().as_secs_f64(),
+        );
         console.flush()?;
-        console.messages.say(&format!("kept {kept} of {total}, dropped {dropped}{skipped} in {seconds:.1} s"));
+        console.messages.say(&summary);
         Ok(())
     }
+}
+
+#[derive(Default)]
+struct Tally {
+    /// The rows of the input that stay.
+    kept: RoaringTreemap,
+    /// The number that do not.
+    dropped: u64,
 }
 
 #[derive(Serialize)]
@@ -75,19 +97,16 @@ struct Dropped<'a> {
     duplicate: &'a Duplicate,
 }
 
-/// Prints the dropped records. Returns the rows that were kept, and the number that were not.
-fn report(verdicts: Verdicts, has_output: bool, console: &mut Console) -> Outcome<(RoaringTreemap, u64)> {
-    // With a file still to write, a reader that leaves early is no reason to stop.
-    console.outlive_pipe = has_output;
-    let (mut kept, mut dropped) = (RoaringTreemap::new(), 0);
+fn print_dropped(verdicts: Verdicts, console: &mut Console) -> Outcome<Tally> {
+    let mut tally = Tally::default();
     let mut table = Table::new(["id", "duplicate of", "distance", "in"]);
     for verdict in verdicts {
         let Verdict { row, id, duplicate, .. } = &verdict?;
         let Some(duplicate) = duplicate else {
-            kept.insert(*row);
+            tally.kept.insert(*row);
             continue;
         };
-        dropped += 1;
+        tally.dropped += 1;
         if console.json {
             console.print_json(&Dropped { id, duplicate })?;
         } else {
@@ -98,5 +117,6 @@ fn report(verdicts: Verdicts, has_output: bool, console: &mut Console) -> Outcom
             )?;
         }
     }
-    table.flush(console).map(|()| (kept, dropped))
+    table.flush(console)?;
+    Ok(tally)
 }

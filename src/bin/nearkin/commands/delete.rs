@@ -1,3 +1,5 @@
+//! `nearkin delete`: deletes records by id.
+
 use std::path::PathBuf;
 
 use serde_json::json;
@@ -28,7 +30,10 @@ impl Delete {
         let commit = writer.delete(ids)?;
         let left = writer.index().len();
         super::close(writer, console);
-        commit.absent.iter().for_each(|id| console.messages.say(&format!("no record has the id {id}")));
+
+        for id in &commit.absent {
+            console.messages.say(&format!("no record has the id {id}"));
+        }
         let sentence =
             format!("deleted {}; {} holds {}", counted(commit.deleted, "record"), self.index.display(), count(left));
         console.summarise(&sentence, &json!({"deleted": commit.deleted, "absent": commit.absent, "count": left}))

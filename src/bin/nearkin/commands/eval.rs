@@ -1,3 +1,5 @@
+//! `nearkin eval`: measures recall and speed.
+
 use std::path::PathBuf;
 
 use nearkin::{Evaluation, Index, Search};
@@ -6,7 +8,7 @@ use super::read_some;
 use crate::args::{InputArgs, with};
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::plot::Plot;
+use crate::plot::{Line, Plot};
 use crate::table::{Table, count};
 
 /// Measure recall and speed against an exact scan
@@ -42,40 +44,59 @@ impl Eval {
         let index = Index::open(&self.index)?;
         let mut reader = self.input.options(console).for_search(&index, &Search::new()).read(&self.inputs);
         let queries: Vec<_> = read_some(&mut reader, usize::MAX)?.into_iter().map(|(_, record)| record.item).collect();
-        let eval = with(nearkin::Eval::new().resources(console.resources()), self.k, nearkin::Eval::k);
-        let eval = with(eval, (!self.inputs.is_empty()).then_some(queries), nearkin::Eval::queries);
-        let evaluation = index.eval(&with(eval, self.recall, nearkin::Eval::recall))?;
-        if console.json {
-            console.print_json(&evaluation)?
-        } else {
-            print_table(&evaluation, console)?
+
+        let mut eval = nearkin::Eval::new().resources(console.resources());
+        eval = with(eval, self.k, nearkin::Eval::k);
+        eval = with(eval, self.recall, nearkin::Eval::recall);
+        if !self.inputs.is_empty() {
+            eval = eval.queries(queries);
         }
-        self.plot.map_or(Ok(()), |path| plot(&evaluation).save(&path))
+        let evaluation = index.eval(&eval)?;
+
+        if console.json {
+            console.print_json(&evaluation)?;
+        } else {
+            print_table(&evaluation, console)?;
+        }
+        if let Some(path) = &self.plot {
+            plot(&evaluation).save(path)?;
+        }
+        Ok(())
     }
 }
 
 fn print_table(evaluation: &Evaluation, console: &mut Console) -> Outcome {
-    let (exact, whole) = (evaluation.exact_queries_per_second, |value: f64| count(value.round() as u64));
+    let whole = |value: f64| count(value.round() as u64);
+    let exact_rate = evaluation.exact_queries_per_second;
     let mut table = Table::new(["asked", "recall", "queries/s", "× exact", "buckets", "sketches", "items"]);
-    for each in &evaluation.measurements {
-        let (rate, [buckets, sketches, items]) =
-            (each.queries_per_second, [each.buckets, each.sketches, each.items].map(whole));
-        let (recall, gain) = (format!("{:.4}", each.recall), format!("{:.1}", rate / exact));
-        table.row([each.asked.to_string(), recall, whole(rate), gain, buckets, sketches, items], console)?;
+    for measurement in &evaluation.measurements {
+        let cells = [
+            measurement.asked.to_string(),
+            format!("{:.4}", measurement.recall),
+            whole(measurement.queries_per_second),
+            format!("{:.1}", measurement.queries_per_second / exact_rate),
+            whole(measurement.buckets),
+            whole(measurement.sketches),
+            whole(measurement.items),
+        ];
+        table.row(cells, console)?;
     }
-    let none = String::new;
-    table.row(["exact".into(), "1".into(), whole(exact), "1".into(), none(), none(), none()], console)?;
+    table.row(["exact", "1", &whole(exact_rate), "1", "", "", ""].map(String::from), console)?;
     table.flush(console)
 }
 
 fn plot(evaluation: &Evaluation) -> Plot<'static> {
     let mut curve: Vec<_> = evaluation.measurements.iter().map(|each| (each.recall, each.queries_per_second)).collect();
     curve.sort_by(|a, b| a.0.total_cmp(&b.0));
-    let exact = [curve.first().map_or(0.0, |first| first.0), 1.0].map(|x| (x, evaluation.exact_queries_per_second));
+
+    // The exact scan is a level line, as wide as the curve and on to a recall of 1.
+    let least_recall = curve.first().map_or(0.0, |&(recall, _)| recall);
+    let exact_rate = evaluation.exact_queries_per_second;
+    let exact = vec![(least_recall, exact_rate), (1.0, exact_rate)];
     Plot {
         title: format!("Top {}, {} queries, one thread", evaluation.k, count(evaluation.queries)),
         x_label: "measured recall",
         y_label: "queries a second",
-        lines: vec![("Nearkin", curve), ("exact scan", exact.to_vec())],
+        lines: vec![Line { name: "Nearkin", points: curve }, Line { name: "exact scan", points: exact }],
     }
 }

@@ -1,4 +1,6 @@
-use std::path::PathBuf;
+//! `nearkin export`: prints every record.
+
+use std::path::{Path, PathBuf};
 
 use nearkin::{Error, Index, Item, Record};
 
@@ -19,41 +21,54 @@ pub struct Export {
 
 impl Export {
     pub fn run(self, console: &mut Console) -> Outcome {
-        if !self.salvage {
-            return Index::open(&self.index)?.export().try_for_each(|record| print(record?, console));
+        if self.salvage {
+            return salvage(&self.index, console);
         }
-        let (mut rescued, mut losses) = (0u64, 0u64);
-        for record in Index::salvage(&self.index)? {
-            match record {
-                Ok(record) => {
-                    print(record, console)?;
-                    rescued += 1;
-                }
-                Err(loss) => {
-                    console.messages.say(&match loss {
-                        Error::Damaged { path, offset, reason, .. } => {
-                            format!("{}, byte {offset}: {reason}", path.display())
-                        }
-                        other => other.to_string(),
-                    });
-                    losses += 1;
-                }
-            }
+        for record in Index::open(&self.index)?.export() {
+            print(record?, console)?;
         }
-        let summary = format!("rescued {}", counted(rescued, "record"));
-        if losses > 0 {
-            return Err(Failure::Failed(format!("{summary}, but could not read {}", counted(losses, "part"))));
-        }
-        console.messages.say(&format!("{summary}; none is missing"));
         Ok(())
     }
 }
 
-/// A flat is printed as it is read: a line for each of its points.
+fn salvage(path: &Path, console: &mut Console) -> Outcome {
+    let mut rescued = 0u64;
+    let mut losses = 0u64;
+    for record in Index::salvage(path)? {
+        match record {
+            Ok(record) => {
+                print(record, console)?;
+                rescued += 1;
+            }
+            Err(loss) => {
+                console.messages.say(&describe(loss));
+                losses += 1;
+            }
+        }
+    }
+
+    let summary = format!("rescued {}", counted(rescued, "record"));
+    if losses > 0 {
+        return Err(Failure::Failed(format!("{summary}, but could not read {}", counted(losses, "part"))));
+    }
+    console.messages.say(&format!("{summary}; none is missing"));
+    Ok(())
+}
+
+/// The usual message about damage advises a salvage, which is already under way.
+fn describe(loss: Error) -> String {
+    match loss {
+        Error::Damaged { path, offset, reason, .. } => format!("{}, byte {offset}: {reason}", path.display()),
+        other => other.to_string(),
+    }
+}
+
+/// A flat is printed as `build --flat` reads it: a line for each of its points.
 fn print(mut record: Record, console: &mut Console) -> Outcome {
     let Item::Flat(points) = &mut record.item else { return console.print_json(&record) };
-    std::mem::take(points).into_iter().try_for_each(|point| {
+    for point in std::mem::take(points) {
         record.item = Item::Vector(point);
-        console.print_json(&record)
-    })
+        console.print_json(&record)?;
+    }
+    Ok(())
 }

@@ -1,3 +1,5 @@
+//! `nearkin get`: shows records by id.
+
 use std::path::PathBuf;
 
 use nearkin::{Index, Payload};
@@ -20,7 +22,8 @@ pub struct Get {
 impl Get {
     pub fn run(self, console: &mut Console) -> Outcome {
         let index = Index::open(&self.index)?;
-        let (mut table, mut absent) = (Table::new(["id", "item", "payload"]), Vec::new());
+        let mut table = Table::new(["id", "item", "payload"]);
+        let mut absent = Vec::new();
         for id in &self.ids {
             let id = index.parse_id(id)?;
             match index.get(&id)? {
@@ -28,11 +31,12 @@ impl Get {
                 Some(record) if console.json => console.print_json(&record)?,
                 Some(record) => {
                     let payload = record.payload.as_ref().map_or("", Payload::as_str).to_owned();
-                    table.row([table::id(&id), table::item(&record.item), payload], console)?;
+                    table.row([table::id(&id), table::item(&record.item)?, payload], console)?;
                 }
             }
         }
         table.flush(console)?;
+
         if absent.is_empty() {
             return Ok(());
         }

@@ -1,3 +1,5 @@
+//! `nearkin info`: describes an index.
+
 use std::path::PathBuf;
 
 use nearkin::Index;
@@ -21,7 +23,7 @@ impl Info {
         }
         let facts = [
             ("records", Some(count(info.count))),
-            ("in the log", Some(info.logged).filter(|&logged| logged > 0).map(count)),
+            ("in the log", (info.logged > 0).then(|| count(info.logged))),
             ("item", info.item.map(|item| item.to_string())),
             ("dimension", info.dimension.map(count)),
             ("flats of dimension", info.flat.map(count)),
@@ -37,11 +39,14 @@ impl Info {
         let mut table =
             Table::new(["segment", "records", "dead", "hashes", "table", "buckets", "mean size", "largest"]);
         for (number, segment) in info.segments.iter().enumerate() {
-            let mut shared = [count(number), count(segment.count), count(segment.dead), count(segment.hashes)];
-            for (number, sizes) in segment.tables.iter().enumerate() {
-                let [a, b, c, d] = std::mem::take(&mut shared);
+            // A segment's own figures stand beside its first table only.
+            let mut figures = [count(number), count(segment.count), count(segment.dead), count(segment.hashes)];
+            for (table_number, sizes) in segment.tables.iter().enumerate() {
+                let [name, records, dead, hashes] = std::mem::take(&mut figures);
+                let buckets = count(sizes.buckets);
                 let mean = format!("{:.1}", sizes.mean);
-                table.row([a, b, c, d, count(number), count(sizes.buckets), mean, count(sizes.largest)], console)?;
+                let largest = count(sizes.largest);
+                table.row([name, records, dead, hashes, count(table_number), buckets, mean, largest], console)?;
             }
         }
         table.flush(console)

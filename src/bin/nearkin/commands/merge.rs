@@ -1,6 +1,8 @@
+//! `nearkin merge`: takes in the records of other indexes.
+
 use std::path::PathBuf;
 
-use nearkin::Index;
+use nearkin::{Commit, Index, Settings};
 use serde_json::json;
 
 use crate::args::MemoryArgs;
@@ -36,10 +38,12 @@ impl Merge {
     pub fn run(self, console: &mut Console) -> Outcome {
         let others = self.others.iter().map(Index::open).collect::<nearkin::Result<Vec<_>>>()?;
         let options = self.memory.write_options(console)?.replace(self.replace);
-        let mut writer = options.open_or_build(&self.index, nearkin::Settings::default())?;
-        let (commit, total) = (writer.merge(&others)?, writer.index().len());
+        let mut writer = options.open_or_build(&self.index, Settings::default())?;
+        let Commit { added, replaced, .. } = writer.merge(&others)?;
+        let total = writer.index().len();
         super::close(writer, console);
-        let (added, replaced, name) = (commit.added, commit.replaced, self.index.display());
+
+        let name = self.index.display();
         let aside = aside(replaced, "replaced");
         let sentence = format!("merged {}{aside}; {name} holds {}", counted(added, "record"), count(total));
         console.summarise(&sentence, &json!({"added": added, "replaced": replaced, "count": total}))

@@ -1,3 +1,5 @@
+//! `nearkin pairs`: lists the pairs of records that are near each other.
+
 use std::path::PathBuf;
 
 use nearkin::{Index, Pair, Search};
@@ -6,6 +8,9 @@ use crate::args::with;
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::table::{self, Table};
+
+/// The characters shown of each text. Two of them and the other columns then fit a wide terminal.
+const TEXT_WIDTH: usize = 40;
 
 /// List every pair of records within a threshold or radius, each checked exactly
 #[derive(clap::Args)]
@@ -37,20 +42,24 @@ pub struct Pairs {
 
 impl Pairs {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let search = Search::new().exact(self.exact).resources(console.resources());
-        let search = with(search, self.threshold, Search::threshold);
-        let search = with(search, self.radius, Search::radius);
-        let search = with(search, self.probes, Search::probes);
+        let mut search = Search::new().exact(self.exact).resources(console.resources());
+        search = with(search, self.threshold, Search::threshold);
+        search = with(search, self.radius, Search::radius);
+        search = with(search, self.recall, Search::recall);
+        search = with(search, self.probes, Search::probes);
+
         let index = Index::open(&self.index)?;
         let mut table = Table::new(["a", "b", "distance", "text of a", "text of b"]);
-        for pair in index.pairs(&with(search, self.recall, Search::recall))? {
-            match &pair? {
-                pair if console.json => console.print_json(pair)?,
-                Pair { a, b, distance, .. } => {
-                    let texts = (table::text(&index, a, 40)?, table::text(&index, b, 40)?);
-                    table.row([table::id(a), table::id(b), table::distance(*distance), texts.0, texts.1], console)?;
-                }
+        for pair in index.pairs(&search)? {
+            let pair = pair?;
+            if console.json {
+                console.print_json(&pair)?;
+                continue;
             }
+            let Pair { a, b, distance, .. } = &pair;
+            let text_of_a = table::text(&index, a, TEXT_WIDTH)?;
+            let text_of_b = table::text(&index, b, TEXT_WIDTH)?;
+            table.row([table::id(a), table::id(b), table::distance(*distance), text_of_a, text_of_b], console)?;
         }
         table.flush(console)
     }

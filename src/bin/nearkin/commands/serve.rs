@@ -1,3 +1,5 @@
+//! `nearkin serve`: checks who may reach the server, and starts it.
+
 use std::net::{SocketAddr, ToSocketAddrs};
 use std::path::PathBuf;
 
@@ -5,6 +7,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::server::{self, Limits};
 
+/// The token comes from the environment, because other users can see a command line.
 const TOKEN: &str = "NEARKIN_TOKEN";
 
 /// Answer queries over HTTP, read-only, following the index as it changes
@@ -38,13 +41,13 @@ pub struct Serve {
 impl Serve {
     pub fn run(self, console: &mut Console) -> Outcome {
         let token = std::env::var_os(TOKEN).map(|token| token.into_encoded_bytes().trim_ascii().to_vec());
-        if token.as_ref().is_some_and(|token| token.is_empty() || self.no_token) {
-            let fault = if self.no_token {
-                "is set, but --no-token was given; choose one"
-            } else {
-                "is empty; set or unset it"
-            };
-            return Err(Failure::Usage(format!("{TOKEN} {fault}")));
+        if let Some(token) = &token {
+            if self.no_token {
+                return Err(Failure::Usage(format!("{TOKEN} is set, but --no-token was given; choose one")));
+            }
+            if token.is_empty() {
+                return Err(Failure::Usage(format!("{TOKEN} is empty; set or unset it")));
+            }
         }
         if token.is_none() && !self.no_token && !self.listen.ip().is_loopback() {
             return Err(Failure::Usage(format!(
@@ -52,6 +55,7 @@ impl Serve {
                 self.listen
             )));
         }
+
         let Self { index, listen, log_requests, limits, .. } = self;
         server::run(server::Config { index, listen, token, log_requests, limits }, console)
     }

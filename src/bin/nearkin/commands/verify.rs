@@ -1,3 +1,5 @@
+//! `nearkin verify`: checks an index against its checksums.
+
 use std::path::PathBuf;
 
 use nearkin::Index;
@@ -21,8 +23,9 @@ impl Verify {
         let report =
             json!({"ok": problems.is_empty(), "files": found.files, "bytes": found.bytes, "problems": problems});
         if problems.is_empty() {
-            let (index, files) = (self.index.display(), counted(found.files, "file"));
-            return console.summarise(&format!("{index} is sound: {files}, {}", bytes(found.bytes)), &report);
+            let files = counted(found.files, "file");
+            let sentence = format!("{} is sound: {files}, {}", self.index.display(), bytes(found.bytes));
+            return console.summarise(&sentence, &report);
         }
         if console.json {
             console.print_json(&report)?;

@@ -7,6 +7,7 @@ use nearkin::{Index, Resources};
 
 use super::Server;
 
+/// The time between looks for a new commit. It bounds how stale answers are, and each look reads from the disk.
 const POLL: Duration = Duration::from_millis(100);
 /// A commit that failed is tried again after this many times as long as that took, so as not to keep the disk busy.
 const BACK_OFF: u32 = 10;
@@ -31,7 +32,9 @@ impl Latest {
 }
 
 pub fn forever(server: &Server) -> ! {
-    let (mut index, mut last_fault, mut pause) = (server.latest.get(), None, POLL);
+    let mut index = server.latest.get();
+    let mut last_fault = None;
+    let mut pause = POLL;
     loop {
         std::thread::sleep(pause);
         let start = Instant::now();
@@ -41,12 +44,15 @@ pub fn forever(server: &Server) -> ! {
             server.latest.set(index.clone());
             server.metrics.refreshes.inc();
         }
+
+        // A fault that lasts is logged once.
         let fault = outcome.err().map(|error| error.to_string());
         server.metrics.stale.set(fault.is_some().into());
-        match &fault {
-            _ if fault == last_fault => {}
-            Some(fault) => server.log(&format!("keeping the last good snapshot: {fault}")),
-            None => server.log("following the index again"),
+        if fault != last_fault {
+            match &fault {
+                Some(fault) => server.log(&format!("keeping the last good snapshot: {fault}")),
+                None => server.log("following the index again"),
+            }
         }
         last_fault = fault;
     }

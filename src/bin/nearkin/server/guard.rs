@@ -27,11 +27,18 @@ impl Ticket {
     }
 }
 
+/// Counts and times every request, and logs those that fail.
 pub async fn observe(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
-    let (start, method, uri) = (Instant::now(), request.method().clone(), request.uri().clone());
+    let start = Instant::now();
+    let method = request.method().clone();
+    let uri = request.uri().clone();
     let route = request.extensions().get::<MatchedPath>().cloned();
+
     let response = next.run(request).await;
-    let (status, elapsed) = (response.status(), start.elapsed());
+
+    let status = response.status();
+    let elapsed = start.elapsed();
+    // The label is the route and not the path, or clients could make any number of series.
     server.metrics.observe(route.as_ref().map_or("other", MatchedPath::as_str), status, elapsed);
     if server.config.log_requests || !status.is_success() {
         let reason = response.extensions().get::<Refusal>().map_or("", |refusal| &refusal.message);
@@ -40,23 +47,39 @@ pub async fn observe(State(server): State<Arc<Server>>, request: Request, next: 
     response
 }
 
+/// Refuses a request without the token, if the server has one.
 pub async fn authorise(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
-    let header = request.headers().get(AUTHORIZATION).and_then(|value| value.as_bytes().split_at_checked(7));
-    let given =
-        header.filter(|(scheme, _)| scheme.eq_ignore_ascii_case(b"bearer ")).map_or(&[][..], |(_, token)| token);
-    if server.config.token.as_ref().is_some_and(|token| !bool::from(token.ct_eq(given))) {
-        return Refusal::new(StatusCode::UNAUTHORIZED, "send the header Authorization: Bearer TOKEN").into_response();
+    if let Some(token) = &server.config.token {
+        // The comparison takes constant time, so that its speed tells nothing of the token's bytes.
+        let is_authorised = bearer_token(&request).is_some_and(|given| token.ct_eq(given).into());
+        if !is_authorised {
+            let advice = "send the header Authorization: Bearer TOKEN";
+            return Refusal::new(StatusCode::UNAUTHORIZED, advice).into_response();
+        }
     }
     next.run(request).await
 }
 
+fn bearer_token(request: &Request) -> Option<&[u8]> {
+    const SCHEME: &[u8] = b"bearer ";
+    let header = request.headers().get(AUTHORIZATION)?;
+    let (scheme, token) = header.as_bytes().split_at_checked(SCHEME.len())?;
+    scheme.eq_ignore_ascii_case(SCHEME).then_some(token)
+}
+
+/// Gives a request its [`Ticket`] if there is room, and ends it at its deadline.
 pub async fn limit(State(server): State<Arc<Server>>, mut request: Request, next: Next) -> Result<Response, Refusal> {
-    let (limits, unavailable) =
-        (&server.config.limits, |message| Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
-    let busy = |_| unavailable(format!("the limit of {} requests are under way; try again", limits.max_requests));
-    let place = server.under_way.clone().try_acquire_owned().map_err(busy)?;
+    let limits = &server.config.limits;
+    let Ok(place) = server.under_way.clone().try_acquire_owned() else {
+        let message = format!("the limit of {} requests are under way; try again", limits.max_requests);
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
+    };
     let ticket = Ticket { deadline: Instant::now() + limits.timeout, _place: Arc::new(place) };
     request.extensions_mut().insert(ticket.clone());
-    let late = |_| unavailable(format!("the request ran past the time limit of {:?}; ask for less", limits.timeout));
-    tokio::time::timeout(ticket.time_left(), next.run(request)).await.map_err(late)
+
+    let Ok(response) = tokio::time::timeout(ticket.time_left(), next.run(request)).await else {
+        let message = format!("the request ran past the time limit of {:?}; ask for less", limits.timeout);
+        return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
+    };
+    Ok(response)
 }

@@ -22,18 +22,16 @@ pub struct Metrics {
 
 impl Metrics {
     pub fn new() -> Result<Self> {
-        fn add<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
-            metric.and_then(|metric| registry.register(Box::new(metric.clone())).map(|()| metric))
-        }
         let registry = Registry::new_custom(Some("nearkin".into()), None)?;
-        let counter = |name, help| add(&registry, IntCounter::new(name, help));
-        let gauge = |name, help| add(&registry, IntGauge::new(name, help));
+        let counter = |name, help| register(&registry, IntCounter::new(name, help));
+        let gauge = |name, help| register(&registry, IntGauge::new(name, help));
         let requests = Opts::new("requests_total", "Requests answered.");
+        // The buckets double from 50 µs, a quick query, to 6.6 s, the last step under the default time limit.
         let durations = HistogramOpts::new("request_duration_seconds", "The time to answer a request.")
             .buckets(prometheus::exponential_buckets(0.000_05, 2.0, 18)?);
         Ok(Self {
-            requests: add(&registry, IntCounterVec::new(requests, &["route", "status"]))?,
-            durations: add(&registry, HistogramVec::new(durations, &["route"]))?,
+            requests: register(&registry, IntCounterVec::new(requests, &["route", "status"]))?,
+            durations: register(&registry, HistogramVec::new(durations, &["route"]))?,
             queries: counter("queries_total", "Queries answered, counting each of a list.")?,
             refreshes: counter("refreshes_total", "Moves to a newer commit.")?,
             broken_connections: counter(
@@ -55,4 +53,10 @@ impl Metrics {
     pub fn text(&self) -> Result<String> {
         TextEncoder::new().encode_to_string(&self.registry.gather())
     }
+}
+
+fn register<T: Collector + Clone + 'static>(registry: &Registry, metric: Result<T>) -> Result<T> {
+    let metric = metric?;
+    registry.register(Box::new(metric.clone()))?;
+    Ok(metric)
 }

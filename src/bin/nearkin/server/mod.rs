@@ -25,6 +25,9 @@ use crate::args::seconds;
 use crate::console::{Console, Messages};
 use crate::failure::{Failure, Outcome};
 
+/// A connection's work is slight beside a search's, so one thread for connections serves this many for searches.
+const SEARCHES_PER_IO_THREAD: usize = 4;
+
 pub struct Config {
     pub index: PathBuf,
     pub listen: SocketAddr,
@@ -73,27 +76,35 @@ impl Server {
 }
 
 pub fn run(config: Config, console: &mut Console) -> Outcome {
-    let cannot = |what: String| move |cause| Failure::Failed(format!("cannot {what}: {cause}"));
     // This may take long, so it comes while a signal still ends the process at once.
     let index = Index::open_verified(&config.index, &console.resources())?;
+
     // Searches have threads of their own, so that a slow one holds up no other connection.
     let threads = console.threads();
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    let runtime = builder.worker_threads(threads.div_ceil(4)).max_blocking_threads(threads).enable_all().build();
-    let runtime = runtime.map_err(cannot("start threads".into()))?;
-    let listening = runtime.block_on(connections::Listening::at(config.listen));
-    let listening = listening.map_err(cannot(format!("listen on {}", config.listen)))?;
+    let runtime = tokio::runtime::Builder::new_multi_thread()
+        .worker_threads(threads.div_ceil(SEARCHES_PER_IO_THREAD))
+        .max_blocking_threads(threads)
+        .enable_all()
+        .build()
+        .map_err(|cause| cannot("start threads", cause))?;
+    let listening = runtime
+        .block_on(connections::Listening::at(config.listen))
+        .map_err(|cause| cannot(&format!("listen on {}", config.listen), cause))?;
 
     let server = Arc::new(Server {
         latest: Latest::new(index),
         under_way: Arc::new(Semaphore::new(config.limits.max_requests.into())),
-        metrics: Metrics::new().map_err(|cause| Failure::Failed(format!("cannot set up metrics: {cause}")))?,
+        metrics: Metrics::new().map_err(|cause| cannot("set up metrics", cause))?,
         messages: console.messages.clone(),
         config,
     });
     let follower = server.clone();
-    std::thread::Builder::new().spawn(move || follow::forever(&follower)).map_err(cannot("start a thread".into()))?;
-    let (address, name) = (listening.address, server.config.index.display());
+    std::thread::Builder::new()
+        .spawn(move || follow::forever(&follower))
+        .map_err(|cause| cannot("start a thread", cause))?;
+
+    let address = listening.address;
+    let name = server.config.index.display();
     console.summarise(&format!("serving {name} at http://{address}"), &json!({"listen": address}))?;
     console.flush()?;
 
@@ -101,4 +112,8 @@ pub fn run(config: Config, console: &mut Console) -> Outcome {
     // Whatever is still running has lost its client.
     runtime.shutdown_background();
     Ok(())
+}
+
+fn cannot(action: &str, cause: impl std::fmt::Display) -> Failure {
+    Failure::Failed(format!("cannot {action}: {cause}"))
 }

@@ -65,6 +65,7 @@ impl IntoResponse for Refusal {
             _ => None,
         };
         let body = Json(json!({"error": self.message}));
+        // The extension lets the log give the reason.
         (self.status, advice, Extension(self), body).into_response()
     }
 }

@@ -21,7 +21,7 @@ use super::{Server, openapi, query};
 const ROUTES: &str = "POST /query, and GET /records/ID, /info, /health, /metrics and /openapi.json";
 
 type Shared = State<Arc<Server>>;
-type Answer = Result<Response, Refusal>;
+type Reply = Result<Response, Refusal>;
 
 /// A layer applies to the routes above it. So an overloaded server can still be watched.
 pub fn router(server: &Arc<Server>) -> Router {
@@ -46,10 +46,13 @@ pub fn router(server: &Arc<Server>) -> Router {
 async fn in_background<T: Serialize>(
     ticket: Ticket,
     work: impl FnOnce(&Ticket) -> Result<T, Refusal> + Send + 'static,
-) -> Answer {
-    let answer = move || match ticket.time_left().is_zero() {
-        true => Err(nearkin::Error::TimedOut.into()),
-        false => serde_json::to_vec(&work(&ticket)?).map_err(Refusal::internal),
+) -> Reply {
+    let answer = move || {
+        // The request may have used up its time in waiting for a thread.
+        if ticket.time_left().is_zero() {
+            return Err(nearkin::Error::TimedOut.into());
+        }
+        serde_json::to_vec(&work(&ticket)?).map_err(Refusal::internal)
     };
     let json = tokio::task::spawn_blocking(answer).await.map_err(Refusal::internal)??;
     Ok(([(CONTENT_TYPE, "application/json")], json).into_response())
@@ -60,7 +63,7 @@ async fn query(
     Extension(ticket): Extension<Ticket>,
     uri: Uri,
     body: Result<Bytes, BytesRejection>,
-) -> Answer {
+) -> Reply {
     if uri.query().is_some_and(|options| !options.is_empty()) {
         return Err(Refusal::bad_request("options go in the JSON body, not in the URL"));
     }
@@ -77,17 +80,18 @@ async fn record(
     State(server): Shared,
     Extension(ticket): Extension<Ticket>,
     id: Result<Path<String>, PathRejection>,
-) -> Answer {
-    let (index, Path(id)) = (server.latest.get(), id.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?);
+) -> Reply {
+    let Path(id) = id.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
+    let index = server.latest.get();
     let id = index.parse_id(&id)?;
     in_background(ticket, move |_| index.get(&id)?.ok_or_else(|| Refusal::no_record(&id))).await
 }
 
-async fn info(State(server): Shared, Extension(ticket): Extension<Ticket>) -> Answer {
+async fn info(State(server): Shared, Extension(ticket): Extension<Ticket>) -> Reply {
     in_background(ticket, move |_| Ok(server.latest.get().info()?)).await
 }
 
-async fn description() -> Answer {
+async fn description() -> Reply {
     let document = openapi::document().map_err(Refusal::internal)?;
     Ok(Json(document).into_response())
 }
@@ -97,9 +101,11 @@ async fn health(State(server): Shared) -> impl IntoResponse {
     Json(json!({"status": if server.metrics.stale.get() == 0 { "ok" } else { "stale" }}))
 }
 
-async fn metrics(State(server): Shared) -> Answer {
+async fn metrics(State(server): Shared) -> Reply {
     let Server { metrics, latest, under_way, config, .. } = &*server;
     metrics.records.set(latest.get().len() as i64);
     metrics.under_way.set(i64::from(config.limits.max_requests) - under_way.available_permits() as i64);
-    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], metrics.text().map_err(Refusal::internal)?).into_response())
+
+    let text = metrics.text().map_err(Refusal::internal)?;
+    Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
 }
