@@ -103,3 +103,11 @@ def test_results_outlive_closing_but_the_index_does_not(build, vectors):
     for use in (lambda: index.search(vectors[0]), lambda: len(index), index.refresh):
         with pytest.raises(nearkin.Error, match="closed"):
             use()
+
+
+def test_a_writer_that_must_be_reopened_says_so(tmp_path):
+    db = nearkin.create(tmp_path / "x")
+    (tmp_path / "x").rename(tmp_path / "moved")
+    with pytest.raises(nearkin.WriterFailedError, match="open the index again") as failure:
+        db.add([[1.0]])
+    assert isinstance(failure.value, nearkin.StorageError) and isinstance(failure.value, nearkin.OptionError)
