@@ -6,9 +6,12 @@ use rapidfuzz::distance::osa::BatchComparator;
 
 use crate::text::{Rules, padded_grams};
 
+/// A short text, ready to measure from. Hashing needs only its n-grams, and measuring only its comparator, so each is
+/// made when it is first asked for.
 pub(crate) struct Spelling {
     rules: Arc<Rules>,
     pub characters: Vec<char>,
+    /// Boxed, so that it does not set the size of every [`Point`](super::Point).
     comparator: OnceLock<Box<BatchComparator<char>>>,
     grams: OnceLock<Vec<u64>>,
 }

@@ -1,14 +1,18 @@
 //! What "near" means: the metrics, the stored form of items, and exact distances.
+//!
+//! This file describes each [`Metric`], and other modules ask it named questions. A [`Space`] is a metric with the kind
+//! and size of its items. It hands each item to the file of its type, which makes of it a [`Point`] to measure from.
 
 mod assembler;
 mod bits;
 mod edit;
 mod flat;
-mod masked;
+mod item_type;
+mod mask;
 mod point;
-mod query;
 mod set;
 mod space;
+mod text;
 mod tfidf;
 mod trimmed;
 mod vector;
@@ -17,8 +21,8 @@ use std::fmt;
 use std::str::FromStr;
 
 pub(crate) use assembler::{Assembled, Assembler};
+pub(crate) use mask::QueryMask;
 pub(crate) use point::Point;
-pub(crate) use query::QueryMask;
 pub(crate) use space::Space;
 
 use crate::as_text::serde_as_text;

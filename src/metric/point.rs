@@ -1,12 +1,11 @@
 //! An item or a query, ready to measure from.
 
-use std::sync::Arc;
-
 use super::bits::BitString;
 use super::edit::Spelling;
-use super::flat::Flat;
-use super::masked::Masked;
+use super::flat::{AmongFlats, Flat};
+use super::mask::Masked;
 use super::set::Members;
+use super::text::Shingles;
 use super::tfidf::Weights;
 use super::trimmed::Trimmed;
 use super::vector::Vector;
@@ -14,28 +13,25 @@ use crate::error::Result;
 use crate::kernel::Buffer;
 use crate::record::Bits;
 use crate::storage::Rows;
-use crate::text::Rules;
 
-/// An item, prepared so that many distances from it are cheap.
+/// An item, prepared so that many distances from it are cheap. It is an enum so that each can be inlined in the scans.
 pub(crate) enum Point {
     Vector(Vector),
     Bits(BitString),
     Set(Members),
-    Shingles(Members, Arc<Rules>),
+    Shingles(Shingles),
     Weights(Weights),
     Spelling(Spelling),
     Masked(Masked),
     Trimmed(Trimmed),
     Flat(Flat),
-    /// A vector, among flats of so many points.
-    ToFlats {
-        values: Buffer<f64>,
-        points: usize,
-    },
+    AmongFlats(AmongFlats),
 }
 
-/// A family asks for the view that suits its metrics. Points of other kinds have an empty one.
 impl Point {
+    /// What a screen returns if it has no cheap way to rule a row out.
+    pub(super) const ALL_PASS: u64 = u64::MAX;
+
     /// The exact distance to a row.
     #[inline]
     pub fn distance_to(&self, rows: &(impl Rows + ?Sized), row: u32) -> Result<f64> {
@@ -49,46 +45,73 @@ impl Point {
             Self::Vector(vector) => vector.distance(stored),
             Self::Bits(bits) => bits.distance(stored),
             Self::Set(members) => Some(members.distance(&Members::of_stored(stored)?)),
-            Self::Shingles(members, rules) => {
-                Some(members.distance(&Members::of_shingles(rules.shingles(str::from_utf8(stored).ok()?))))
-            }
+            Self::Shingles(shingles) => Some(shingles.distance(str::from_utf8(stored).ok()?)),
             Self::Weights(weights) => weights.distance(str::from_utf8(stored).ok()?),
             Self::Spelling(spelling) => Some(spelling.distance(str::from_utf8(stored).ok()?)),
             Self::Masked(masked) => masked.distance(stored),
             Self::Trimmed(trimmed) => trimmed.distance(stored),
             Self::Flat(flat) => flat.distance(stored),
-            Self::ToFlats { values, points } => Flat::of_stored(stored, *points, values.len())?.distance_to(values),
+            Self::AmongFlats(vector) => vector.distance(stored),
         }
     }
 
     /// A bit for each of up to [`RUN`](crate::kernel::screen::RUN) stored items, clear only if it lies beyond `bound`.
+    /// The bits past the end of the run mean nothing.
     pub fn screen(&self, run: &[&[u8]], bound: f64) -> u64 {
+        use Point::*;
+
         match self {
-            Self::Vector(vector) => vector.screen(run, bound),
-            Self::Masked(masked) => masked.screen(run, bound),
-            Self::Trimmed(trimmed) => trimmed.screen(run, bound),
-            _ => u64::MAX,
+            Vector(vector) => vector.screen(run, bound),
+            Masked(masked) => masked.screen(run, bound),
+            Trimmed(trimmed) => trimmed.screen(run, bound),
+            Bits(_) | Set(_) | Shingles(_) | Weights(_) | Spelling(_) | Flat(_) | AmongFlats(_) => Self::ALL_PASS,
         }
     }
 
     /// Whether, as a query, it is measured in the way that the families and their sketches expect.
     pub fn can_be_hashed(&self) -> bool {
-        !matches!(self, Self::Masked(_) | Self::Trimmed(_) | Self::Flat(_))
+        use Point::*;
+
+        match self {
+            Vector(_) | Bits(_) | Set(_) | Shingles(_) | Weights(_) | Spelling(_) | AmongFlats(_) => true,
+            Masked(_) | Trimmed(_) | Flat(_) => false,
+        }
+    }
+}
+
+/// A family asks for the view that its [`Geometry`](super::Geometry) names. Points of other kinds have an empty one.
+impl Point {
+    /// The numbers that families for vectors hash. For a flat, they are those of one point on it.
+    pub fn coordinates(&self) -> &[f64] {
+        use Point::*;
+
+        match self {
+            Vector(vector) => vector.values(),
+            Bits(bits) => bits.coordinates(),
+            Weights(weights) => weights.projection(),
+            Flat(flat) => &flat.anchor,
+            AmongFlats(vector) => &vector.values,
+            Set(_) | Shingles(_) | Spelling(_) | Masked(_) | Trimmed(_) => &[],
+        }
     }
 
+    /// The hashes of a set's elements, each once.
+    pub fn elements(&self) -> &[u64] {
+        use Point::*;
+
+        match self {
+            Bits(bits) => bits.elements(),
+            Set(members) => members.hashes(),
+            Shingles(shingles) => shingles.members.hashes(),
+            Weights(weights) => &weights.terms,
+            Spelling(spelling) => spelling.grams(),
+            Vector(_) | Masked(_) | Trimmed(_) | Flat(_) | AmongFlats(_) => &[],
+        }
+    }
+
+    /// The orthonormal directions in which a flat extends.
     pub fn directions(&self) -> &[Buffer<f64>] {
         if let Self::Flat(flat) = self { &flat.directions } else { &[] }
-    }
-
-    pub fn coordinates(&self) -> &[f64] {
-        match self {
-            Self::Vector(vector) => vector.values(),
-            Self::Bits(bits) => bits.coordinates(),
-            Self::Weights(weights) => weights.projection(),
-            Self::Flat(flat) => &flat.anchor,
-            Self::ToFlats { values, .. } => values,
-            _ => &[],
-        }
     }
 
     pub fn bits(&self) -> &Bits {
@@ -96,22 +119,12 @@ impl Point {
         if let Self::Bits(bits) = self { &bits.bits } else { &NONE }
     }
 
+    /// The normalised characters that the edit distance compares.
     pub fn characters(&self) -> &[char] {
         if let Self::Spelling(spelling) = self { &spelling.characters } else { &[] }
     }
 
     pub fn weights(&self) -> Option<&Weights> {
         if let Self::Weights(weights) = self { Some(weights) } else { None }
-    }
-
-    /// The hashes of a set's elements, each once.
-    pub fn elements(&self) -> &[u64] {
-        match self {
-            Self::Bits(bits) => bits.elements(),
-            Self::Set(members) | Self::Shingles(members, _) => members.hashes(),
-            Self::Weights(weights) => &weights.terms,
-            Self::Spelling(spelling) => spelling.grams(),
-            _ => &[],
-        }
     }
 }

@@ -1,7 +1,7 @@
 //! Sets under the Jaccard distance.
 //!
-//! Elements are compared by a 64-bit hash of their stored form. Two sets of a million elements each are measured
-//! wrongly, and then by one element, about once in 20 million comparisons.
+//! Elements are compared by a 64-bit hash of their stored form. Two sets of a million elements each make 10^12 pairs,
+//! against 2^64 hashes, so they are measured wrongly, and then by one element, about once in 20 million comparisons.
 
 use std::sync::OnceLock;
 
@@ -9,73 +9,124 @@ use byteorder::{ByteOrder, LittleEndian};
 use rustc_hash::FxHashSet;
 use xxhash_rust::xxh3::xxh3_64;
 
-use crate::record::{Element, Set};
+use super::item_type::ItemType;
+use super::{Point, Space};
+use crate::error::{Result, ensure_record};
+use crate::limits;
+use crate::record::{Element, Item, Set};
 
+/// The tag before a `u64`.
 const NATURAL: u8 = 0;
+/// The tag before an `i128` that no `u64` holds. Each number has one form, so that it has one hash.
 const WIDE: u8 = 1;
+/// The tag before a `u32` length and that many bytes of UTF-8.
 const STRING: u8 = 2;
+/// The tag and the length.
+const STRING_HEADER: usize = 1 + size_of::<u32>();
 
-pub(super) fn encode(set: &Set, out: &mut Vec<u8>) {
-    let mut push = |tag: u8, parts: &[&[u8]]| {
-        out.push(tag);
-        parts.iter().for_each(|part| out.extend_from_slice(part));
-    };
-    for element in set.elements() {
-        match element {
-            Element::Integer(number) => match u64::try_from(*number) {
-                Ok(natural) => push(NATURAL, &[&natural.to_le_bytes()]),
-                Err(_) => push(WIDE, &[&number.to_le_bytes()]),
-            },
-            Element::String(text) => push(STRING, &[&(text.len() as u32).to_le_bytes(), text.as_bytes()]),
+/// The most room that a hash table is given before it shows that it needs it. Ordinary documents never rehash, and a
+/// huge one that repeats itself does not reserve a slot for each repeat.
+pub(super) const MOST_RESERVED: usize = 1 << 16;
+
+pub(super) struct Sets;
+
+impl ItemType for Sets {
+    fn check(&self, space: &Space, item: &Item) -> Result<()> {
+        let size = set_of(space, item)?.elements().len();
+        let most = limits::SET_ELEMENTS;
+        ensure_record!(size <= most, "the set has {size} elements, over the limit of {most}");
+        Ok(())
+    }
+
+    fn encode(&self, space: &Space, item: &Item, out: &mut Vec<u8>) -> Result<()> {
+        for element in set_of(space, item)?.elements() {
+            encode_element(element, out);
+        }
+        Ok(())
+    }
+
+    fn decode(&self, _space: &Space, mut stored: &[u8]) -> Option<Item> {
+        let mut elements = Vec::new();
+        while !stored.is_empty() {
+            elements.push(decode_element(take_element(&mut stored)?)?);
+        }
+        Some(Item::set(elements))
+    }
+
+    fn prepare_stored(&self, _space: &Space, stored: &[u8]) -> Option<Point> {
+        Members::of_stored(stored).map(Point::Set)
+    }
+}
+
+fn set_of<'a>(space: &Space, item: &'a Item) -> Result<&'a Set> {
+    let Item::Set(set) = item else { return Err(space.wrong_kind(item)) };
+    Ok(set)
+}
+
+fn encode_element(element: &Element, out: &mut Vec<u8>) {
+    match element {
+        Element::Integer(number) => match u64::try_from(*number) {
+            Ok(natural) => {
+                out.push(NATURAL);
+                out.extend_from_slice(&natural.to_le_bytes());
+            }
+            Err(_) => {
+                out.push(WIDE);
+                out.extend_from_slice(&number.to_le_bytes());
+            }
+        },
+        Element::String(text) => {
+            // A length that does not fit is far over the limit on an item's size, which is checked afterwards.
+            out.push(STRING);
+            out.extend_from_slice(&(text.len() as u32).to_le_bytes());
+            out.extend_from_slice(text.as_bytes());
         }
     }
 }
 
-/// The stored form of each element in turn; `None` for what is not one.
-fn split(mut stored: &[u8]) -> impl Iterator<Item = Option<&[u8]>> {
-    std::iter::from_fn(move || {
-        let len = match stored {
-            [] => return None,
-            [NATURAL, ..] => 9,
-            [WIDE, ..] => 17,
-            [STRING, rest @ ..] if rest.len() >= 4 => 5 + LittleEndian::read_u32(rest) as usize,
-            _ => usize::MAX,
-        };
-        let (element, rest) = stored.split_at_checked(len).unzip();
-        stored = rest.unwrap_or_default();
-        Some(element)
-    })
-}
-
-pub(super) fn decode(stored: &[u8]) -> Option<Set> {
-    let element = |bytes: &[u8]| match bytes[0] {
-        NATURAL => Some(Element::from(LittleEndian::read_u64(&bytes[1..]))),
-        WIDE => Some(Element::from(LittleEndian::read_i128(&bytes[1..]))),
-        _ => str::from_utf8(&bytes[5..]).ok().map(Element::from),
+/// Takes the stored form of one element, with its tag, off the front. `None` if there is none.
+#[inline]
+fn take_element<'a>(stored: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let len = match *stored {
+        [NATURAL, ..] => 1 + size_of::<u64>(),
+        [WIDE, ..] => 1 + size_of::<i128>(),
+        [STRING, rest @ ..] => STRING_HEADER + u32::from_le_bytes(*rest.first_chunk()?) as usize,
+        _ => return None,
     };
-    split(stored).map(|bytes| element(bytes?)).collect()
+    stored.split_off(..len)
 }
 
+/// Reads what [`take_element`] returned.
+fn decode_element(bytes: &[u8]) -> Option<Element> {
+    match bytes {
+        [NATURAL, number @ ..] => Some(LittleEndian::read_u64(number).into()),
+        [WIDE, number @ ..] => Some(LittleEndian::read_i128(number).into()),
+        _ => str::from_utf8(&bytes[STRING_HEADER..]).ok().map(Element::from),
+    }
+}
+
+/// The hashes of a set's elements, ready to measure from.
 pub(crate) struct Members {
     /// Distinct.
     hashes: Vec<u64>,
+    /// Only the side that is measured from needs it.
     lookup: OnceLock<FxHashSet<u64>>,
 }
 
 impl Members {
-    pub(super) fn new(hashes: Vec<u64>) -> Self {
-        Self { hashes, lookup: OnceLock::new() }
-    }
-
     /// From hashes that may repeat.
     pub(super) fn of_shingles(mut hashes: Vec<u64>) -> Self {
-        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len().min(1 << 16), Default::default());
+        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len().min(MOST_RESERVED), Default::default());
         hashes.retain(|&hash| lookup.insert(hash));
         Self { hashes, lookup: lookup.into() }
     }
 
-    pub(super) fn of_stored(stored: &[u8]) -> Option<Self> {
-        split(stored).map(|element| element.map(xxh3_64)).collect::<Option<_>>().map(Self::new)
+    pub(super) fn of_stored(mut stored: &[u8]) -> Option<Self> {
+        let mut hashes = Vec::new();
+        while !stored.is_empty() {
+            hashes.push(xxh3_64(take_element(&mut stored)?));
+        }
+        Some(Self { hashes, lookup: OnceLock::new() })
     }
 
     pub(super) fn hashes(&self) -> &[u64] {
@@ -85,7 +136,9 @@ impl Members {
     /// Two empty sets are equal.
     pub(super) fn distance(&self, other: &Self) -> f64 {
         let lookup = self.lookup.get_or_init(|| self.hashes.iter().copied().collect());
-        let shared = other.hashes.iter().filter(|hash| lookup.contains(hash)).count().min(self.hashes.len());
+        let found = other.hashes.iter().filter(|hash| lookup.contains(hash)).count();
+        // If two of the other's elements had one hash, more might be found than there are.
+        let shared = found.min(self.hashes.len());
         let either = self.hashes.len() + other.hashes.len() - shared;
         (either - shared) as f64 / either.max(1) as f64
     }
@@ -95,16 +148,14 @@ impl Members {
 #[cfg(test)]
 mod pinned {
     use super::*;
-    use crate::metric::Metric;
-    use crate::metric::bits::BitString;
 
     #[test]
     fn elements_keep_their_hashes() {
         let mut stored = Vec::new();
-        encode(&Set::from_iter([Element::from("1"), 1.into(), (-1).into()]), &mut stored);
+        for element in Set::from_iter([Element::from("1"), 1.into(), (-1).into()]).elements() {
+            encode_element(element, &mut stored);
+        }
         let hashes = [0x3192_EBCE_D8DA_1530, 0x4AC0_E8D9_97F9_3B82, 0x5A18_669A_4268_1EAF];
         assert_eq!(Members::of_stored(&stored).unwrap().hashes(), hashes);
-        let bits = BitString::new(Metric::Jaccard, [true, false, true].into_iter().collect());
-        assert_eq!(bits.elements(), [0x5692_161D_100B_05E5, 0x1E53_5EED_E314_28F0]);
     }
 }

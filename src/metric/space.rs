@@ -4,20 +4,16 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::bits::{self, BitString};
-use super::edit::Spelling;
-use super::flat::Flat;
-use super::set::{self, Members};
+use super::item_type::ItemType;
 use super::tfidf::Weights;
-use super::vector::{self, Vector};
-use super::{Metric, Point};
+use super::{Geometry, Metric, Point, QueryMask, bits, flat, set, text, vector};
 use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::limits;
 use crate::record::{Item, ItemKind};
 use crate::storage::{Frequencies, Rows};
-use crate::text::{self, Rules, Shingle};
+use crate::text::{Choices, Rules};
 
-/// A metric with the kind and size of its items.
+/// A metric with the kind and size of its items. Its JSON is part of the stored schema.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Space {
     pub metric: Metric,
@@ -36,102 +32,49 @@ pub(crate) struct Space {
 }
 
 impl Space {
-    pub fn new(metric: Metric, kind: ItemKind, dimension: usize, choices: &text::Choices) -> Result<Self> {
-        let usual_shingle = metric.description().usual_shingle.filter(|_| kind == ItemKind::Text);
+    pub fn new(metric: Metric, kind: ItemKind, dimension: usize, choices: &Choices) -> Result<Self> {
+        let is_text = kind == ItemKind::Text;
+        let usual_shingle = metric.description().usual_shingle.filter(|_| is_text);
         let text = usual_shingle.map(|shingle| Arc::new(Rules::new(choices, shingle)));
+
         let space = Self { metric, kind, dimension, flat: None, text, frequencies: None };
         space.check()?;
-        let has_choices = *choices != text::Choices::default();
-        ensure_option!(kind == ItemKind::Text || !has_choices, "the settings for text do not apply to {}", kind.noun());
+        ensure_option!(
+            is_text || *choices == Choices::default(),
+            "the settings for text do not apply to {}",
+            kind.noun()
+        );
         Ok(space)
     }
 
+    fn item_type(&self) -> &'static dyn ItemType {
+        if self.flat.is_some() {
+            return &flat::Flats;
+        }
+        match self.kind {
+            ItemKind::Vector => &vector::Vectors,
+            ItemKind::Bits => &bits::BitStrings,
+            ItemKind::Set => &set::Sets,
+            ItemKind::Text => &text::Texts,
+        }
+    }
+
+    /// Checks that the fields agree with each other. Every other method relies on it.
     pub fn check(&self) -> Result<()> {
         let Self { metric, kind, dimension, .. } = *self;
-        let (noun, most) = (kind.noun(), limits::DIMENSION);
+        let noun = kind.noun();
         ensure_record!(metric.item_kinds().contains(&kind), "{metric} cannot measure {noun}; choose another metric");
         ensure_record!(
             (dimension > 0) == kind.has_dimension(),
             "{noun} needs at least one dimension, and this has none"
         );
+        let most = limits::DIMENSION;
         ensure_record!(dimension <= most, "it has {dimension} dimensions, over the limit of {most}");
         ensure_record!(self.text.is_some() == (kind == ItemKind::Text), "{noun} cannot have these settings");
-        ensure_option!(
-            self.flat.is_none_or(|flat| metric == Metric::Euclidean && flat < dimension.min(limits::FLAT_POINTS)),
-            "a flat in {dimension} dimensions would fill them all; give it fewer"
-        );
-        let is_by_words = self.text.as_ref().is_some_and(|rules| matches!(rules.shingle, Shingle::Words(_)));
-        ensure_option!(
-            metric != Metric::Edit || !is_by_words,
-            "edit compares characters, so its shingle must be char:N"
-        );
-        let overflows = metric.exponent().is_some_and(|p| (dimension as f64).log10() / p > 200.0);
-        ensure_record!(
-            !overflows,
-            "in {dimension} dimensions {metric} distances are too large to report; use a larger P"
-        );
-        Ok(())
+        self.item_type().check_space(self)
     }
 
-    /// The length of [`Point::coordinates`].
-    pub fn coordinates(&self) -> usize {
-        if self.metric == Metric::Tfidf { Weights::PROJECTED } else { self.dimension }
-    }
-
-    /// The size of an item as users hold it; zero where that varies.
-    pub fn item_bytes(&self) -> usize {
-        if self.kind == ItemKind::Bits { self.dimension.div_ceil(8) } else { self.dimension * size_of::<f32>() }
-    }
-
-    /// Checks `item` and appends its stored form.
-    pub fn encode(&self, item: &Item, out: &mut Vec<u8>) -> Result<()> {
-        self.admit(item)?;
-        let points = if let Item::Flat(points) = item { Some(points.len()) } else { None };
-        match self.flat.map(|flat| flat + 1) {
-            None if points.is_some() => return Err(Error::BadRecord("this index was not built to hold flats".into())),
-            Some(wanted) if points != Some(wanted) => {
-                return Err(Error::BadRecord(format!("each flat of this index is given by {wanted} points")));
-            }
-            _ => {}
-        }
-        match item {
-            Item::Vector(values) => vector::encode(values, out),
-            Item::Flat(points) => vector::encode(&points.concat(), out),
-            Item::Bits(bits) => out.extend_from_slice(bits.as_bytes()),
-            Item::Set(set) => set::encode(set, out),
-            Item::Text(text) => out.extend_from_slice(text.as_bytes()),
-        }
-        let (size, most) = (out.len(), limits::ITEM_BYTES);
-        ensure_record!(size <= most, "the item takes {size} bytes, over the limit of {most}");
-        Ok(())
-    }
-
-    /// `None` if the bytes are no item of this space.
-    pub fn decode(&self, stored: &[u8]) -> Option<Item> {
-        match self.kind {
-            ItemKind::Vector if let Some(flat) = self.flat => {
-                let values = vector::decode(stored, (flat + 1) * self.dimension)?;
-                Some(Item::Flat(values.chunks(self.dimension).map(Vec::from).collect()))
-            }
-            ItemKind::Vector => vector::decode(stored, self.dimension).map(Item::Vector),
-            ItemKind::Bits => bits::decode(stored, self.dimension).map(Item::Bits),
-            ItemKind::Set => set::decode(stored).map(Item::Set),
-            ItemKind::Text => str::from_utf8(stored).ok().map(Item::from),
-        }
-    }
-
-    /// Checks `item` and prepares it.
-    pub fn point(&self, item: &Item) -> Result<Point> {
-        self.check_records_are_comparable()?;
-        if let Item::Vector(values) = item {
-            return self.admit(item).map(|()| Point::Vector(Vector::new(self.metric, values)));
-        }
-        let mut stored = Vec::new();
-        self.encode(item, &mut stored)?;
-        self.stored_point(&stored).ok_or_else(|| Error::BadRecord("the item cannot be read back".into()))
-    }
-
-    /// For whatever compares records with each other.
+    /// For whatever measures one record from another.
     pub fn check_records_are_comparable(&self) -> Result<()> {
         ensure_option!(self.flat.is_none(), "this index holds flats, which can be measured only from a point");
         Ok(())
@@ -157,76 +100,158 @@ impl Space {
         facts
     }
 
-    pub fn point_at(&self, rows: &dyn Rows, row: u32) -> Result<Point> {
-        self.stored_point(rows.item(row)?).ok_or_else(|| rows.malformed(row))
+    /// The length of [`Point::coordinates`].
+    pub fn coordinates(&self) -> usize {
+        use Geometry::*;
+
+        match self.metric.geometry() {
+            SparseAngular => Weights::PROJECTED,
+            Euclidean | Angular | InnerProduct | Lp(_) | Hamming | Jaccard | Edit => self.dimension,
+        }
     }
 
-    /// `None` if the bytes are no item of this space.
-    fn stored_point(&self, stored: &[u8]) -> Option<Point> {
+    /// The size of an item as users hold it; zero where that varies.
+    pub fn item_bytes(&self) -> usize {
         match self.kind {
-            ItemKind::Vector if let Some(flat) = self.flat => {
-                Flat::of_stored(stored, flat + 1, self.dimension).map(Point::Flat)
-            }
-            ItemKind::Vector => self.point(&self.decode(stored)?).ok(),
-            ItemKind::Bits => Some(Point::Bits(BitString::new(self.metric, bits::decode(stored, self.dimension)?))),
-            ItemKind::Set => Members::of_stored(stored).map(Point::Set),
-            ItemKind::Text => {
-                let (text, rules) = (str::from_utf8(stored).ok()?, self.text.as_ref()?);
-                Some(match self.metric {
-                    Metric::Tfidf => Point::Weights(Weights::new(text, rules, self.frequencies.as_ref())),
-                    Metric::Edit => Point::Spelling(Spelling::new(text, rules)),
-                    _ => Point::Shingles(Members::of_shingles(rules.shingles(text)), rules.clone()),
-                })
-            }
+            ItemKind::Vector => self.dimension * size_of::<f32>(),
+            ItemKind::Bits => self.dimension.div_ceil(8),
+            ItemKind::Set | ItemKind::Text => 0,
         }
     }
 
+    /// Checks that `item` could be a record or a query.
     pub fn admit(&self, item: &Item) -> Result<()> {
-        let (found, expected) = (item.kind(), self.kind);
-        ensure_record!(
-            found == expected,
-            "this is {}, but each item of the index is {}",
-            found.noun(),
-            expected.noun()
-        );
-        let (found, expected) = (item.dimension().unwrap_or(0), self.dimension);
-        match item {
-            Item::Vector(values) => self.admit_vector(values)?,
-            Item::Flat(points) => self.admit_flat(points)?,
-            Item::Bits(bits) => {
-                ensure_record!(
-                    bits::fit(bits, expected),
-                    "it has {found} bits, but the items of the index have {expected}"
-                );
-            }
-            Item::Text(text) if self.metric == Metric::Edit => {
-                let (size, most) = (text.len(), limits::EDIT_BYTES);
-                ensure_record!(
-                    size <= most,
-                    "the text has {size} bytes, over edit's limit of {most}; for documents, use jaccard"
-                );
-            }
-            Item::Set(set) => {
-                let (size, most) = (set.elements().len(), limits::SET_ELEMENTS);
-                ensure_record!(size <= most, "the set has {size} elements, over the limit of {most}");
-            }
-            Item::Text(_) => {}
-        }
+        self.item_type().check(self, item)
+    }
+
+    /// Checks `item` and appends its stored form.
+    pub fn encode(&self, item: &Item, out: &mut Vec<u8>) -> Result<()> {
+        self.admit(item)?;
+        let start = out.len();
+        self.item_type().encode(self, item, out)?;
+
+        let size = out.len() - start;
+        let most = limits::ITEM_BYTES;
+        ensure_record!(size <= most, "the item takes {size} bytes, over the limit of {most}");
         Ok(())
     }
 
-    fn admit_flat(&self, points: &[Vec<f32>]) -> Result<()> {
-        let (count, most) = (points.len(), limits::FLAT_POINTS);
-        ensure_record!((1..=most).contains(&count), "the flat has {count} points; give from 1 to {most}");
-        let admit = |(number, point): (usize, &Vec<f32>)| {
-            self.admit_vector(point).map_err(|error| error.about(format_args!("point {number}")))
-        };
-        points.iter().enumerate().try_for_each(admit)
+    /// `None` if the bytes are no item of this space.
+    pub fn decode(&self, stored: &[u8]) -> Option<Item> {
+        self.item_type().decode(self, stored)
     }
 
-    fn admit_vector(&self, values: &[f32]) -> Result<()> {
-        let (found, expected) = (values.len(), self.dimension);
-        ensure_record!(found == expected, "the vector has {found} dimensions, but those of the index have {expected}");
-        vector::check(self.metric, values)
+    /// Checks `item` and prepares it, to be measured against the records.
+    pub fn point(&self, item: &Item) -> Result<Point> {
+        self.check_records_are_comparable()?;
+        self.item_type().prepare(self, item)
+    }
+
+    pub fn point_at(&self, rows: &dyn Rows, row: u32) -> Result<Point> {
+        self.item_type().prepare_stored(self, rows.item(row)?).ok_or_else(|| rows.malformed(row))
+    }
+
+    /// Checks a query and prepares it. It may be other than an item: partly unknown, partly wrong, or a flat.
+    pub fn query(&self, item: &Item, mask: QueryMask) -> Result<Point> {
+        match item {
+            Item::Flat(points) => flat::prepare_flat_query(self, points, mask),
+            Item::Vector(_) | Item::Bits(_) | Item::Set(_) | Item::Text(_) => {
+                self.item_type().prepare_query(self, item, mask)
+            }
+        }
+    }
+
+    /// The mean of ordinary vectors, if that is a query.
+    pub fn mean_of(&self, points: &[Point]) -> Option<Point> {
+        let mean = vector::mean(points, self.dimension)?;
+        // A mean of zero has no direction, so under cosine it is no query.
+        self.point(&Item::Vector(mean)).ok()
+    }
+
+    /// The error for an item of another kind.
+    pub(super) fn wrong_kind(&self, item: &Item) -> Error {
+        let found = item.kind().noun();
+        let expected = self.kind.noun();
+        Error::BadRecord(format!("this is {found}, but each item of the index is {expected}"))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::record::Bits;
+
+    fn space_for(metric: Metric, item: &Item) -> Space {
+        Space::new(metric, item.kind(), item.dimension().unwrap_or(0), &Choices::default()).unwrap()
+    }
+
+    fn stored(space: &Space, item: &Item) -> Vec<u8> {
+        let mut stored = Vec::new();
+        space.encode(item, &mut stored).unwrap();
+        stored
+    }
+
+    fn one_of_each_kind() -> [(Metric, Item); 7] {
+        [
+            (Metric::Cosine, [0.5, -2.0, 3.0].into()),
+            (Metric::Euclidean, [0.0, 255.0, 3.0].into()),
+            (Metric::Hamming, Bits::from_iter([true, false, true]).into()),
+            (Metric::Jaccard, Item::set([-1, 7])),
+            (Metric::Jaccard, "Some words".into()),
+            (Metric::Tfidf, "Some words".into()),
+            (Metric::Edit, "Some words".into()),
+        ]
+    }
+
+    #[test]
+    fn every_type_of_item_reads_back_and_lies_at_zero_from_its_copy() {
+        for (metric, item) in one_of_each_kind() {
+            let space = space_for(metric, &item);
+            let stored = stored(&space, &item);
+            assert_eq!(space.decode(&stored), Some(item.clone()));
+            assert_eq!(space.query(&item, QueryMask::default()).unwrap().distance(&stored), Some(0.0), "{metric}");
+        }
+    }
+
+    #[test]
+    fn every_type_refuses_the_other_kinds() {
+        for (metric, own) in one_of_each_kind() {
+            let space = space_for(metric, &own);
+            for (_, other) in one_of_each_kind().iter().filter(|(_, other)| other.kind() != own.kind()) {
+                let expected = space.wrong_kind(other).to_string();
+                assert_eq!(space.encode(other, &mut Vec::new()).unwrap_err().to_string(), expected);
+                assert_eq!(space.point(other).err().unwrap().to_string(), expected);
+            }
+        }
+    }
+
+    #[test]
+    fn a_line_and_a_point_are_as_far_apart_whichever_is_stored() {
+        let point = Item::from([9.0, 3.0, 4.0]);
+        let axis = Item::Flat(vec![vec![0.0, 0.0, 0.0], vec![0.5, 0.0, 0.0]]);
+        let points = space_for(Metric::Euclidean, &point);
+        let lines = Space { flat: Some(1), ..points.clone() };
+
+        for (space, record, query) in [(&points, &point, &axis), (&lines, &axis, &point)] {
+            let stored = stored(space, record);
+            assert_eq!(space.decode(&stored).as_ref(), Some(record));
+            assert_eq!(space.query(query, QueryMask::default()).unwrap().distance(&stored), Some(5.0));
+            assert!(space.encode(query, &mut Vec::new()).is_err());
+        }
+    }
+
+    #[test]
+    fn a_mask_leaves_out_the_missing_coordinates_and_then_the_worst() {
+        let query = Item::from([f32::NAN, 0.0, 0.0, 0.0]);
+        let space = space_for(Metric::Euclidean, &query);
+        // The first is stored in bytes, and the second in floats.
+        for record in [[7.0, 3.0, 12.0, 4.0], [0.5, -3.0, 12.0, 4.0]] {
+            let stored = stored(&space, &record.into());
+            for (ignore_worst, expected) in [(0, 13.0), (1, 5.0), (2, 3.0)] {
+                let point = space.query(&query, QueryMask { missing: true, ignore_worst }).unwrap();
+                assert_eq!(point.distance(&stored), Some(expected));
+                assert_eq!(point.screen(&[&stored], expected) & 1, 1);
+            }
+        }
     }
 }
