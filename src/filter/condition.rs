@@ -3,18 +3,19 @@
 use std::cmp::Ordering;
 
 use super::kinds::Kinds;
-use super::value::{Number, Value, field};
+use super::value::{self, Number, Value};
 use crate::error::Result;
 use crate::record::{Id, Payload};
 
 pub(crate) struct Expression {
     pub text: String,
-    /// The paths that the condition's tests refer to by number.
+    /// The paths that the condition's tests refer to by number, so that each is looked up once in a record.
     pub fields: Vec<Vec<String>>,
     pub(super) condition: Condition,
 }
 
 pub(super) enum Condition {
+    /// A test of the field with this number.
     Field(usize, Test),
     Not(Box<Condition>),
     All(Vec<Condition>),
@@ -22,63 +23,212 @@ pub(super) enum Condition {
 }
 
 pub(super) enum Test {
-    /// In order.
+    /// The field equals one of these, which are sorted.
     OneOf(Vec<Value<'static>>),
+    /// The field has an order with this value, and the function accepts it.
     Ordered(fn(Ordering) -> bool, Value<'static>),
+    /// The field is a list that holds this value.
     Holds(Value<'static>),
 }
 
 impl Expression {
-    /// Also adds to `held` what the record has in each of the fields.
+    /// Also adds to `held`, which has a place for each of the fields, what the record has there.
     pub fn passes(&self, id: &Id, payload: Option<&Payload>, held: &mut [Kinds]) -> bool {
-        let own_id = || match id {
-            Id::Integer(number) => Value::Number(Number::whole((*number).into())),
-            Id::String(text) => Value::Text(text.into()),
-        };
-        let value = |(path, held): (&Vec<String>, &mut Kinds)| {
-            let found = payload.and_then(|payload| field(payload.as_str(), path));
-            let found = found.or_else(|| (path == &["id"]).then(own_id));
-            *held |= found.as_ref().map(Kinds::of).unwrap_or_default();
-            found.unwrap_or(Value::Null)
-        };
-        self.condition.holds(&Vec::from_iter(self.fields.iter().zip(held).map(value)))
+        debug_assert_eq!(held.len(), self.fields.len());
+        let mut values = Vec::with_capacity(self.fields.len());
+        for (path, held) in self.fields.iter().zip(held) {
+            let found = look_up(path, id, payload);
+            if let Some(value) = &found {
+                *held |= Kinds::of(value);
+            }
+            values.push(found.unwrap_or(Value::Null));
+        }
+        self.condition.holds(&values)
     }
 
-    /// `held` gives what all the records together have in the field of a number.
+    /// Refuses an expression that must be a mistake. `held` gives what all the records together have in the field of a
+    /// number.
     pub fn check_fields(&self, held: impl Fn(usize) -> Kinds) -> Result<()> {
         let mut compared = vec![Kinds::default(); self.fields.len()];
         self.condition.add_compared(&mut compared);
-        let check =
-            |(number, path): (usize, &Vec<String>)| Kinds::check(&path.join("."), held(number), compared[number]);
-        self.fields.iter().enumerate().try_for_each(check)
+        for (number, path) in self.fields.iter().enumerate() {
+            Kinds::check(&path.join("."), held(number), compared[number])?;
+        }
+        Ok(())
+    }
+}
+
+/// `id` is the record's id, unless its payload has a field of that name.
+fn look_up<'a>(path: &[String], id: &'a Id, payload: Option<&'a Payload>) -> Option<Value<'a>> {
+    let found = payload.and_then(|payload| value::field(payload.as_str(), path));
+    if found.is_some() || path != ["id"] {
+        return found;
+    }
+    match id {
+        Id::Integer(number) => Some(Value::Number(Number::whole((*number).into()))),
+        Id::String(text) => Some(Value::Text(text.into())),
     }
 }
 
 impl Condition {
+    pub(super) fn negated_if(self, is_negated: bool) -> Self {
+        if is_negated { Self::Not(Box::new(self)) } else { self }
+    }
+
     fn holds(&self, values: &[Value]) -> bool {
         match self {
-            Self::Field(number, Test::OneOf(choices)) => {
-                choices.binary_search_by(|choice: &Value| choice.cmp(&values[*number])).is_ok()
-            }
-            Self::Field(number, Test::Ordered(is_right, other)) => values[*number].order(other).is_some_and(is_right),
-            Self::Field(number, Test::Holds(element)) => values[*number].holds(element),
+            Self::Field(number, test) => test.passes(&values[*number]),
             Self::Not(condition) => !condition.holds(values),
             Self::All(conditions) => conditions.iter().all(|condition| condition.holds(values)),
             Self::Any(conditions) => conditions.iter().any(|condition| condition.holds(values)),
         }
     }
 
+    /// Adds, for each field, the kinds of value that its tests expect.
     fn add_compared(&self, compared: &mut [Kinds]) {
         match self {
-            Self::Field(number, Test::OneOf(choices)) => {
-                choices.iter().for_each(|choice| compared[*number] |= Kinds::of(choice));
-            }
-            Self::Field(number, Test::Ordered(_, other)) => compared[*number] |= Kinds::of(other),
-            Self::Field(number, Test::Holds(_)) => compared[*number] |= Kinds::LIST,
+            Self::Field(number, test) => compared[*number] |= test.expects(),
             Self::Not(condition) => condition.add_compared(compared),
             Self::All(conditions) | Self::Any(conditions) => {
-                conditions.iter().for_each(|condition| condition.add_compared(compared));
+                for condition in conditions {
+                    condition.add_compared(compared);
+                }
             }
+        }
+    }
+}
+
+impl Test {
+    fn passes(&self, value: &Value) -> bool {
+        match self {
+            Self::OneOf(choices) => choices.binary_search_by(|choice: &Value| choice.cmp(value)).is_ok(),
+            Self::Ordered(accepts, other) => value.order(other).is_some_and(accepts),
+            Self::Holds(element) => value.holds(element),
+        }
+    }
+
+    fn expects(&self) -> Kinds {
+        match self {
+            Self::OneOf(choices) => choices.iter().fold(Kinds::default(), |all, choice| all | Kinds::of(choice)),
+            Self::Ordered(_, other) => Kinds::of(other),
+            Self::Holds(_) => Kinds::LIST,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+    use serde_json::{Value as Json, json};
+
+    use super::*;
+    use crate::filter::parse;
+
+    fn scalar(random: &mut Rng) -> Json {
+        let choices =
+            [json!(null), json!(true), json!(false), json!(-1), json!(0), json!(2.5), json!("a"), json!("b\"")];
+        random.choice(choices).unwrap()
+    }
+
+    fn payload(random: &mut Rng) -> Json {
+        let mut payload = json!({});
+        for name in ["a", "b", "id"] {
+            let value = match random.u8(..5) {
+                0 => continue,
+                1 => json!([scalar(random), scalar(random)]),
+                2 => json!({ "c": scalar(random) }),
+                _ => scalar(random),
+            };
+            payload[name] = value;
+        }
+        payload
+    }
+
+    /// A random expression, and whether it holds of `record`, worked out on a tree of JSON.
+    fn expression(record: &Json, depth: u32, random: &mut Rng) -> (String, bool) {
+        if depth == 0 {
+            return test(record, random);
+        }
+        let (left, left_holds) = expression(record, depth - 1, random);
+        let (right, right_holds) = expression(record, depth - 1, random);
+        match random.u8(..3) {
+            0 => (format!("not ({left})"), !left_holds),
+            1 => (format!("({left}) and ({right})"), left_holds && right_holds),
+            _ => (format!("({left}) or ({right})"), left_holds || right_holds),
+        }
+    }
+
+    fn test(record: &Json, random: &mut Rng) -> (String, bool) {
+        let path = random.choice(["a", "b", "a.c", "id", "id.c", "absent"]).unwrap();
+        let value = path.split('.').fold(record, |json, name| &json[name]);
+        let literal = scalar(random);
+        let other = scalar(random);
+        let is_listed = *value == literal || *value == other;
+        let is_held = value.as_array().is_some_and(|list| list.contains(&literal));
+
+        let mut tests = vec![
+            (format!("{path} in [{literal}, {other}]"), is_listed),
+            (format!("{path} not in ({literal}, {other})"), !is_listed),
+            (format!("{path} in []"), false),
+            (format!("{literal} in {path}"), is_held),
+            (format!("{literal} not in {path}"), !is_held),
+        ];
+        for (equals, differs) in [("=", "!="), ("==", "<>"), ("is", "is not")] {
+            tests.push((format!("{path} {equals} {literal}"), *value == literal));
+            tests.push((format!("{path} {differs} {literal}"), *value != literal));
+        }
+        if literal.is_number() || literal.is_string() {
+            let order = match (value, &literal) {
+                (Json::Number(a), Json::Number(b)) => a.as_f64().partial_cmp(&b.as_f64()),
+                (Json::String(a), Json::String(b)) => Some(a.cmp(b)),
+                _ => None,
+            };
+            tests.push((format!("{path} < {literal}"), order.is_some_and(Ordering::is_lt)));
+            tests.push((format!("{path} <= {literal}"), order.is_some_and(Ordering::is_le)));
+            tests.push((format!("{path} > {literal}"), order.is_some_and(Ordering::is_gt)));
+            tests.push((format!("{path} >= {literal}"), order.is_some_and(Ordering::is_ge)));
+        }
+        random.choice(tests).unwrap()
+    }
+
+    #[test]
+    fn random_expressions_agree_with_a_tree_of_json() {
+        let mut random = Rng::with_seed(1);
+        for _ in 0..3000 {
+            let id = if random.bool() { Id::from(0) } else { Id::from("a") };
+            let mut record = payload(&mut random);
+            let stored = Payload::parse(&record.to_string()).unwrap();
+            record.as_object_mut().unwrap().entry("id").or_insert(json!(id));
+
+            let (text, expected) = expression(&record, random.u32(..3), &mut random);
+            let parsed = parse::expression(&text).unwrap();
+            let mut held = vec![Kinds::default(); parsed.fields.len()];
+            assert_eq!(parsed.passes(&id, Some(&stored), &mut held), expected, "{text} of {id} with {stored}");
+        }
+    }
+
+    #[test]
+    fn a_mistaken_filter_is_told_from_one_that_matches_nothing() {
+        let payload = Payload::parse(r#"{"year": 2020, "tags": ["a"], "author": {}, "gap": null}"#).unwrap();
+        let check = |text: &str| {
+            let parsed = parse::expression(text).unwrap();
+            let mut held = vec![Kinds::default(); parsed.fields.len()];
+            parsed.passes(&0.into(), Some(&payload), &mut held);
+            parsed.check_fields(|field| held[field])
+        };
+
+        for text in ["year = 1", "year = null", "year in ['2020', 1]", "gap = 1", "'b' in tags", "id = 9"] {
+            assert!(check(text).is_ok(), "{text}");
+        }
+        let mistakes = [
+            ("yaer = 1", "yaer, which no record has"),
+            ("not year = '2020'", "expects strings in the field year, which holds numbers"),
+            ("tags = 'a'", "write VALUE in tags"),
+            ("author = 'a'", "as in author.NAME"),
+            ("1 in year", "write year = VALUE"),
+        ];
+        for (text, advice) in mistakes {
+            assert!(check(text).unwrap_err().to_string().contains(advice), "{text}");
         }
     }
 }

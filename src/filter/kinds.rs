@@ -5,23 +5,33 @@ use std::ops::{BitOr, BitOrAssign};
 use super::value::Value;
 use crate::error::{Result, ensure_option};
 
-/// A set, with a bit for each of [`NAMES`].
+/// A set of kinds of JSON value, with a bit for each. The default is empty.
 #[derive(Clone, Copy, Default, PartialEq)]
 pub(crate) struct Kinds(u8);
 
-const NAMES: [&str; 6] = ["null", "true or false", "numbers", "strings", "lists", "objects"];
-
 impl Kinds {
     const NULL: Self = Self(1);
+    const BOOL: Self = Self(1 << 1);
+    const NUMBER: Self = Self(1 << 2);
+    const TEXT: Self = Self(1 << 3);
     pub(super) const LIST: Self = Self(1 << 4);
     const OBJECT: Self = Self(1 << 5);
+
+    const NAMED: [(Self, &str); 6] = [
+        (Self::NULL, "null"),
+        (Self::BOOL, "true or false"),
+        (Self::NUMBER, "numbers"),
+        (Self::TEXT, "strings"),
+        (Self::LIST, "lists"),
+        (Self::OBJECT, "objects"),
+    ];
 
     pub(super) fn of(value: &Value) -> Self {
         match value {
             Value::Null => Self::NULL,
-            Value::Bool(_) => Self(1 << 1),
-            Value::Number(_) => Self(1 << 2),
-            Value::Text(_) => Self(1 << 3),
+            Value::Bool(_) => Self::BOOL,
+            Value::Number(_) => Self::NUMBER,
+            Value::Text(_) => Self::TEXT,
             Value::Compound(json) if json.starts_with('[') => Self::LIST,
             Value::Compound(_) => Self::OBJECT,
         }
@@ -30,12 +40,14 @@ impl Kinds {
     /// Refuses a field that no record has, or that never holds what it is compared with. Null goes with anything.
     pub(super) fn check(field: &str, held: Self, compared: Self) -> Result<()> {
         ensure_option!(
-            held != Self::default(),
+            !held.is_empty(),
             "the filter names the field {field}, which no record has; check its spelling against a record"
         );
-        let [held, compared] = [held, compared].map(|kinds| Self(kinds.0 & !Self::NULL.0));
+
+        let held = held.without(Self::NULL);
+        let compared = compared.without(Self::NULL);
         ensure_option!(
-            held.0 & compared.0 != 0 || held.0 == 0 || compared.0 == 0,
+            held.overlaps(compared) || held.is_empty() || compared.is_empty(),
             "the filter expects {} in the field {field}, which holds {}; {}",
             compared.names(),
             held.names(),
@@ -54,7 +66,21 @@ impl Kinds {
     }
 
     fn names(self) -> String {
-        Vec::from_iter((0..NAMES.len()).filter(|bit| self.0 >> bit & 1 == 1).map(|bit| NAMES[bit])).join(" and ")
+        let present = Self::NAMED.into_iter().filter(|&(kind, _)| self.overlaps(kind));
+        let names: Vec<&str> = present.map(|(_, name)| name).collect();
+        names.join(" and ")
+    }
+
+    fn is_empty(self) -> bool {
+        self.0 == 0
+    }
+
+    fn overlaps(self, other: Self) -> bool {
+        self.0 & other.0 != 0
+    }
+
+    fn without(self, other: Self) -> Self {
+        Self(self.0 & !other.0)
     }
 }
 

@@ -65,6 +65,7 @@ impl Filter {
         Ok(Self(Rule::Expression(Arc::new(parse::expression(expression)?))))
     }
 
+    /// The records with these ids.
     pub(crate) fn ids(ids: impl IntoIterator<Item: Into<Id>>) -> Self {
         let mut ids: Vec<Id> = ids.into_iter().map(Into::into).collect();
         ids.sort_unstable();
@@ -79,11 +80,15 @@ impl Filter {
 
     /// The least and the greatest of a list of ids, which between them show each kind that it has.
     pub(crate) fn extreme_ids(&self) -> impl Iterator<Item = &Id> {
-        let ids = if let Rule::Ids(ids) = &self.0 { &ids[..] } else { &[] };
+        let ids: &[Id] = match &self.0 {
+            Rule::Ids(ids) => ids,
+            Rule::Expression(_) | Rule::Closure(_) => &[],
+        };
         ids.first().into_iter().chain(ids.last())
     }
 }
 
+/// Equal filters pass the same records, so one's outcome serves the other. A closure equals only its own clones.
 impl PartialEq for Filter {
     fn eq(&self, other: &Self) -> bool {
         match (&self.0, &other.0) {

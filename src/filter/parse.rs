@@ -1,17 +1,21 @@
 //! From an expression's tokens to its condition, by recursive descent.
+//!
+//! ```text
+//! any   = all { "or" all }
+//! all   = one { "and" one }
+//! one   = "not" one | "(" any ")" | literal [ "not" ] "in" field | field test
+//! test  = ( "<" | "<=" | ">" | ">=" | "=" | "==" | "!=" | "<>" | "is" [ "not" ] ) literal | [ "not" ] "in" list
+//! list  = "[" [ literal { "," literal } ] "]", or the same in round brackets
+//! field = name { "." name }
+//! ```
 
 use std::cmp::Ordering;
 
 use super::condition::{Condition, Expression, Test};
-use super::tokens::{self, Token, error_at};
+use super::tokens::{self, Located, Token, error_at};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::limits;
-
-type Comparison = (&'static str, fn(Ordering) -> bool);
-
-const COMPARISONS: [Comparison; 4] =
-    [("<", Ordering::is_lt), ("<=", Ordering::is_le), (">", Ordering::is_gt), (">=", Ordering::is_ge)];
 
 pub(super) fn expression(text: &str) -> Result<Expression> {
     let mut parser = Parser { text, tokens: tokens::split(text)?, next: 0, fields: Vec::new() };
@@ -24,15 +28,21 @@ pub(super) fn expression(text: &str) -> Result<Expression> {
 
 struct Parser<'a> {
     text: &'a str,
-    tokens: Vec<(usize, Token)>,
+    tokens: Vec<Located>,
+    /// Always a place in `tokens`, because no rule takes the [`Token::End`].
     next: usize,
+    /// The distinct paths so far.
     fields: Vec<Vec<String>>,
 }
 
+/// The rules of the grammar. `depth` counts brackets and negations, so that no expression can overflow the stack.
 impl Parser<'_> {
     fn any(&mut self, depth: usize) -> Result<Condition> {
-        self.separated("or", |parser| parser.separated("and", |parser| parser.one(depth)).map(Condition::All))
-            .map(Condition::Any)
+        self.separated("or", |parser| parser.all(depth)).map(Condition::Any)
+    }
+
+    fn all(&mut self, depth: usize) -> Result<Condition> {
+        self.separated("and", |parser| parser.one(depth)).map(Condition::All)
     }
 
     fn one(&mut self, depth: usize) -> Result<Condition> {
@@ -40,65 +50,107 @@ impl Parser<'_> {
             return Err(self.fault(&format!("it is nested over the limit of {} levels", limits::NESTING)));
         }
         if self.take("not") {
-            return Ok(negated(true, self.one(depth + 1)?));
+            return Ok(Condition::Not(Box::new(self.one(depth + 1)?)));
         }
         if self.take("(") {
             let inside = self.any(depth + 1)?;
-            return self.require(")").map(|()| inside);
+            self.require(")")?;
+            return Ok(inside);
         }
         if let Token::Literal(_) = self.peek() {
-            let (element, is_negated) = (self.literal()?, self.take("not"));
-            if !self.take("in") {
-                return Err(self.expected("in; in a comparison the field comes first"));
-            }
-            return Ok(negated(is_negated, Condition::Field(self.field()?, Test::Holds(element))));
+            return self.literal_in_field();
         }
         let field = self.field()?;
-        self.test().map(|(is_negated, test)| negated(is_negated, Condition::Field(field, test)))
+        self.test(field)
     }
 
-    /// What follows a field, and whether it is negated.
-    fn test(&mut self) -> Result<(bool, Test)> {
-        if let Some((_, is_right)) = COMPARISONS.into_iter().find(|(symbol, _)| self.take(symbol)) {
+    fn literal_in_field(&mut self) -> Result<Condition> {
+        let element = self.literal()?;
+        let is_negated = self.take("not");
+        if !self.take("in") {
+            return Err(self.expected("in; in a comparison the field comes first"));
+        }
+        let field = self.field()?;
+        Ok(Condition::Field(field, Test::Holds(element)).negated_if(is_negated))
+    }
+
+    fn test(&mut self, field: usize) -> Result<Condition> {
+        if let Some(accepts) = self.take_order() {
             if matches!(self.peek(), Token::Literal(Value::Null | Value::Bool(_))) {
                 return Err(self.fault("only numbers and strings have an order; use = or !="));
             }
-            return Ok((false, Test::Ordered(is_right, self.literal()?)));
+            return Ok(Condition::Field(field, Test::Ordered(accepts, self.literal()?)));
         }
-        if let Some(symbol) = ["=", "==", "is", "!=", "<>"].into_iter().find(|symbol| self.take(symbol)) {
-            let is_negated = matches!(symbol, "!=" | "<>") || (symbol == "is" && self.take("not"));
-            return Ok((is_negated, Test::OneOf(vec![self.literal()?])));
+
+        let is_negated;
+        let choices;
+        if self.take("=") || self.take("==") {
+            is_negated = false;
+            choices = vec![self.literal()?];
+        } else if self.take("!=") || self.take("<>") {
+            is_negated = true;
+            choices = vec![self.literal()?];
+        } else if self.take("is") {
+            is_negated = self.take("not");
+            choices = vec![self.literal()?];
+        } else {
+            is_negated = self.take("not");
+            if !self.take("in") {
+                return Err(self.expected("=, !=, <, <=, >, >= or in"));
+            }
+            choices = self.list()?;
         }
-        let is_negated = self.take("not");
-        if !self.take("in") {
-            return Err(self.expected("=, !=, <, <=, >, >= or in"));
+        Ok(Condition::Field(field, Test::OneOf(choices)).negated_if(is_negated))
+    }
+
+    /// The literals of a list, sorted.
+    fn list(&mut self) -> Result<Vec<Value<'static>>> {
+        let end = if self.take("(") {
+            ")"
+        } else {
+            self.require("[")?;
+            "]"
+        };
+        if self.take(end) {
+            return Ok(Vec::new());
         }
-        let end = if self.take("(") { ")" } else { self.require("[").map(|()| "]")? };
-        let mut choices =
-            if *self.peek() == Token::Mark(end) { Vec::new() } else { self.separated(",", Self::literal)? };
+
+        let mut choices = self.separated(",", Self::literal)?;
+        self.require(end)?;
         choices.sort_unstable();
-        self.require(end).map(|()| (is_negated, Test::OneOf(choices)))
+        Ok(choices)
     }
 
     /// The number of the field whose path comes next.
     fn field(&mut self) -> Result<usize> {
-        let path = self.separated(".", |parser| match parser.peek().clone() {
-            Token::Name(name) => Ok(parser.advance(name)),
-            _ => Err(parser.expected("a field; put an unusual name in backticks")),
-        })?;
-        Ok(self.fields.iter().position(|known| *known == path).unwrap_or_else(|| {
-            self.fields.push(path);
-            self.fields.len() - 1
-        }))
+        let path = self.separated(".", Self::name)?;
+        if let Some(number) = self.fields.iter().position(|known| *known == path) {
+            return Ok(number);
+        }
+        self.fields.push(path);
+        Ok(self.fields.len() - 1)
+    }
+
+    fn name(&mut self) -> Result<String> {
+        let Token::Name(name) = self.peek().clone() else {
+            return Err(self.expected("a field; put an unusual name in backticks"));
+        };
+        self.next += 1;
+        Ok(name)
     }
 
     fn literal(&mut self) -> Result<Value<'static>> {
-        match self.peek().clone() {
-            Token::Literal(value) => Ok(self.advance(value)),
-            _ => Err(self.expected("a number, a string in quotes, true, false or null")),
-        }
+        let Token::Literal(value) = self.peek().clone() else {
+            return Err(self.expected("a number, a string in quotes, true, false or null"));
+        };
+        self.next += 1;
+        Ok(value)
     }
+}
 
+/// Moving through the tokens.
+impl Parser<'_> {
+    /// One or more parts, with `mark` between them.
     fn separated<T>(&mut self, mark: &str, mut part: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut parts = vec![part(self)?];
         while self.take(mark) {
@@ -108,16 +160,29 @@ impl Parser<'_> {
     }
 
     fn peek(&self) -> &Token {
-        &self.tokens[self.next].1
+        &self.tokens[self.next].token
     }
 
-    fn advance<T>(&mut self, taken: T) -> T {
-        self.next += 1;
-        taken
-    }
-
+    /// Moves past the next token if it is this mark.
     fn take(&mut self, wanted: &str) -> bool {
-        matches!(self.peek(), Token::Mark(mark) if *mark == wanted) && self.advance(true)
+        let is_next = matches!(self.peek(), Token::Mark(mark) if *mark == wanted);
+        if is_next {
+            self.next += 1;
+        }
+        is_next
+    }
+
+    /// Moves past the next token if it compares by order, and says which orders it accepts.
+    fn take_order(&mut self) -> Option<fn(Ordering) -> bool> {
+        let accepts = match self.peek() {
+            Token::Mark("<") => Ordering::is_lt,
+            Token::Mark("<=") => Ordering::is_le,
+            Token::Mark(">") => Ordering::is_gt,
+            Token::Mark(">=") => Ordering::is_ge,
+            _ => return None,
+        };
+        self.next += 1;
+        Some(accepts)
     }
 
     fn require(&mut self, mark: &str) -> Result<()> {
@@ -129,10 +194,77 @@ impl Parser<'_> {
     }
 
     fn fault(&self, fault: &str) -> Error {
-        error_at(self.text, self.tokens[self.next].0, fault)
+        error_at(self.text, self.tokens[self.next].at, fault)
     }
 }
 
-fn negated(is_negated: bool, condition: Condition) -> Condition {
-    if is_negated { Condition::Not(Box::new(condition)) } else { condition }
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::filter::Kinds;
+    use crate::record::Payload;
+
+    #[test]
+    fn not_binds_tightest_and_or_loosest() {
+        for bits in 0..8 {
+            let [a, b, c] = [1, 2, 4].map(|bit| bits & bit != 0);
+            let payload = Payload::parse(&format!(r#"{{"a": {a}, "b": {b}, "c": {c}}}"#)).unwrap();
+            let cases = [
+                ("a = true or b = true and c = true", a || (b && c)),
+                ("a = true and b = true or c = true", (a && b) || c),
+                ("(a = true or b = true) and c = true", (a || b) && c),
+                ("not a = true and b = true or c = true", (!a && b) || c),
+                ("not (a = true and b = true) and not not c = true", !(a && b) && c),
+            ];
+            for (text, expected) in cases {
+                let passes = expression(text).unwrap().passes(&0.into(), Some(&payload), &mut [Kinds::default(); 3]);
+                assert_eq!(passes, expected, "{text} of {payload}");
+            }
+        }
+    }
+
+    #[test]
+    fn each_path_is_numbered_once() {
+        let fields = expression("a.b = 1 or `a.b` = 1 or 2 in a . b or a = 1").unwrap().fields;
+        assert_eq!(fields, [vec!["a", "b"], vec!["a.b"], vec!["a"]]);
+    }
+
+    #[test]
+    fn errors_point_at_their_place() {
+        // The bar marks the place, and is no part of the expression.
+        let cases = [
+            ("|", "expected a field"),
+            ("a|", "expected =, !="),
+            ("a =|  ", "expected a number"),
+            ("a = |b", "a string in quotes"),
+            ("a = 1 |b = 2", "expected and, or, or the end"),
+            ("a = 1 |&& b = 2", "joined by and"),
+            ("(a = 1|", "expected )"),
+            ("a in |1", "expected ["),
+            ("a in [1, 2|)", "expected ]"),
+            ("a in [1,|]", "expected a number"),
+            ("a < |null", "only numbers and strings have an order"),
+            ("1 |< a", "the field comes first"),
+            ("a.|in = 1", "backticks"),
+            ("é = |2024-01-31", "put a date or a text in quotes"),
+            ("a = |'open\\", "never closed"),
+            ("a = |'C:\\dir'", "unknown escape"),
+        ];
+        for (marked, fault) in cases {
+            let column = marked.chars().position(|c| c == '|').unwrap();
+            let message = expression(&marked.replace('|', "")).err().unwrap().to_string();
+            assert!(message.contains(fault), "{message}");
+            assert!(message.contains(&format!("at character {},", column + 1)), "{message}");
+            assert_eq!(message.lines().last().unwrap().find('^'), Some(column), "{message}");
+        }
+    }
+
+    #[test]
+    fn nesting_stops_at_the_limit() {
+        for (open, close) in [("(", ")"), ("not ", "")] {
+            let nested = |depth: usize| expression(&format!("{}a = 1{}", open.repeat(depth), close.repeat(depth)));
+            assert!(nested(limits::NESTING).is_ok());
+            assert!(nested(limits::NESTING + 1).err().unwrap().to_string().contains("nested over the limit"));
+        }
+    }
 }

@@ -8,6 +8,7 @@ use serde::Deserializer;
 use serde::de::{MapAccess, Visitor};
 use serde_json::value::RawValue;
 
+/// The derived order serves to sort a list of choices. A filter compares by [`Value::order`].
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Value<'a> {
     Null,
@@ -23,40 +24,57 @@ impl<'a> Value<'a> {
     pub fn of(json: &'a str) -> Self {
         match json.as_bytes() {
             b"null" => Self::Null,
-            b"true" | b"false" => Self::Bool(json == "true"),
+            b"true" => Self::Bool(true),
+            b"false" => Self::Bool(false),
             [b'"', .., b'"'] if !json.contains('\\') => Self::Text(json[1..json.len() - 1].into()),
-            [b'"', ..] => {
-                serde_json::from_str(json).map_or(Self::Compound(json), |text: String| Self::Text(text.into()))
-            }
+            [b'"', ..] => match serde_json::from_str::<String>(json) {
+                Ok(text) => Self::Text(text.into()),
+                // JSON may escape half of a surrogate pair, which no string can hold and no literal can equal.
+                Err(_) => Self::Compound(json),
+            },
             _ => Number::parse(json).map_or(Self::Compound(json), Self::Number),
         }
     }
 
     /// Only two numbers or two strings have an order.
     pub fn order(&self, other: &Self) -> Option<Ordering> {
-        matches!((self, other), (Self::Number(_), Self::Number(_)) | (Self::Text(_), Self::Text(_)))
-            .then(|| self.cmp(other))
+        match (self, other) {
+            (Self::Number(own), Self::Number(other)) => Some(own.cmp(other)),
+            (Self::Text(own), Self::Text(other)) => Some(own.cmp(other)),
+            _ => None,
+        }
     }
 
+    /// Whether it is a list with this element.
     pub fn holds(&self, element: &Value) -> bool {
         let Self::Compound(json) = self else { return false };
-        let elements = serde_json::from_str::<Vec<&RawValue>>(json);
-        elements.is_ok_and(|elements| elements.iter().any(|each| Value::of(each.get()) == *element))
+        let Ok(elements) = serde_json::from_str::<Vec<&RawValue>>(json) else { return false };
+        elements.iter().any(|each| Value::of(each.get()) == *element)
     }
 }
 
-/// The nearest `f64` and, for an integer, what that leaves over. So 2^53 + 1 is not 2^53, and 1.0 is 1.
+/// A number that compares integers exactly, and with decimals by value. So 2^53 + 1 is not 2^53, and 1.0 is 1.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Number(f64, i128);
+pub(super) struct Number {
+    /// Never NaN or -0, so that `==` agrees with `total_cmp`.
+    nearest: f64,
+    /// What `nearest` leaves over of an integer. Rounding keeps order, so this only has to break ties.
+    remainder: i128,
+}
 
 impl Number {
     pub fn parse(text: &str) -> Option<Self> {
-        let rounded = || text.parse().ok().filter(|number: &f64| !number.is_nan()).map(|number| Self(number + 0.0, 0));
-        text.parse().ok().map(Self::whole).or_else(rounded)
+        if let Ok(integer) = text.parse() {
+            return Some(Self::whole(integer));
+        }
+        let number: f64 = text.parse().ok()?;
+        // Adding zero turns -0 into 0.
+        (!number.is_nan()).then_some(Self { nearest: number + 0.0, remainder: 0 })
     }
 
     pub fn whole(number: i128) -> Self {
-        Self(number as f64, number - number as f64 as i128)
+        let nearest = number as f64;
+        Self { nearest, remainder: number - nearest as i128 }
     }
 }
 
@@ -64,7 +82,7 @@ impl Eq for Number {}
 
 impl Ord for Number {
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0.total_cmp(&other.0).then(self.1.cmp(&other.1))
+        self.nearest.total_cmp(&other.nearest).then(self.remainder.cmp(&other.remainder))
     }
 }
 
@@ -75,15 +93,18 @@ impl PartialOrd for Number {
 }
 
 /// The value at the end of a path of names. What is not an object has no fields.
-pub(super) fn field<'a>(json: &'a str, path: &[String]) -> Option<Value<'a>> {
-    let step = |json: &'a str, name: &String| {
-        let object = Some(json).filter(|json| json.starts_with('{'))?;
-        serde_json::Deserializer::from_str(object).deserialize_map(Member(name)).ok().flatten()
-    };
-    path.iter().try_fold(json, step).map(Value::of)
+pub(super) fn field<'a>(mut json: &'a str, path: &[String]) -> Option<Value<'a>> {
+    for name in path {
+        if !json.starts_with('{') {
+            return None;
+        }
+        // A payload was checked when it was added, so it parses.
+        json = serde_json::Deserializer::from_str(json).deserialize_map(Member(name)).ok()??;
+    }
+    Some(Value::of(json))
 }
 
-/// Looks for the last member with this name.
+/// Looks for the last member with this name, which is the one that most readers of JSON keep.
 struct Member<'a>(&'a str);
 
 impl<'de> Visitor<'de> for Member<'_> {
@@ -101,5 +122,39 @@ impl<'de> Visitor<'de> for Member<'_> {
             }
         }
         Ok(found)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn integers_compare_exactly_where_floats_cannot() {
+        let centres = [0, 1 << 53, -(1 << 53), 1 << 64, 1 << 100, i128::MAX - 3, i128::MIN + 3];
+        let integers: Vec<i128> = centres.into_iter().flat_map(|centre| centre - 3..=centre + 3).collect();
+        for a in &integers {
+            for b in &integers {
+                assert_eq!(Value::of(&a.to_string()).order(&Value::of(&b.to_string())), Some(a.cmp(b)), "{a} {b}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_number_is_the_same_however_it_is_written() {
+        for (a, b) in [("1", "1.0"), ("100", "1e2"), ("0", "-0.0"), ("0.5", "5E-1")] {
+            assert_eq!(Value::of(a), Value::of(b));
+            assert_eq!(Value::of(a).order(&Value::of(b)), Some(Ordering::Equal));
+        }
+        assert_eq!(Number::parse("-nan"), None);
+    }
+
+    #[test]
+    fn a_field_is_the_last_member_of_its_name_at_its_own_level() {
+        let json = r#"{"a":1,"b":{"a":2},"c":[{"a":3}],"\u0061":4}"#;
+        let find = |path: &str| field(json, &path.split('.').map(String::from).collect::<Vec<_>>());
+        assert_eq!(find("a"), Some(Value::of("4")));
+        assert_eq!(find("b.a"), Some(Value::of("2")));
+        assert_eq!([find("c.a"), find("a.a"), find("d")], [None, None, None]);
     }
 }
