@@ -1,3 +1,5 @@
+//! Strings of bits, and their forms in hexadecimal and JSON.
+
 use std::fmt::Write;
 
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
@@ -36,8 +38,12 @@ impl Bits {
         let digits = hex.strip_prefix("0x").or(hex.strip_prefix("0X")).unwrap_or(hex);
         let mut bytes = vec![0; digits.len().div_ceil(2)];
         for (at, digit) in digits.char_indices() {
-            let not_hex = || Error::BadRecord(format!("character {at} is {digit:?}, not a hexadecimal digit"));
-            bytes[at / 2] |= (digit.to_digit(16).ok_or_else(not_hex)? as u8) << (4 - at % 2 * 4);
+            let Some(value) = digit.to_digit(16) else {
+                return Err(Error::BadRecord(format!("character {at} is {digit:?}, not a hexadecimal digit")));
+            };
+            // Every digit so far took one byte of the text, so `at` counts digits.
+            let shift = if at.is_multiple_of(2) { 4 } else { 0 };
+            bytes[at / 2] |= (value as u8) << shift;
         }
         Ok(Self { bytes, len: 4 * digits.len() })
     }
@@ -48,7 +54,8 @@ impl Bits {
         self.len = self.len.min(len);
         self.bytes.truncate(self.len.div_ceil(8));
         if let Some(last) = self.bytes.last_mut() {
-            *last &= u8::MAX << (self.len.next_multiple_of(8) - self.len);
+            let padding = self.len.next_multiple_of(8) - self.len;
+            *last &= u8::MAX << padding;
         }
         self
     }
@@ -75,13 +82,14 @@ impl Bits {
 
     #[inline]
     pub(crate) fn get(&self, at: usize) -> bool {
-        self.bytes[at / 8] << (at % 8) >= 128
+        self.bytes[at / 8] & (0x80 >> (at % 8)) != 0
     }
 }
 
 impl FromIterator<bool> for Bits {
     fn from_iter<I: IntoIterator<Item = bool>>(bits: I) -> Self {
-        let (mut bytes, mut len) = (Vec::new(), 0);
+        let mut bytes = Vec::new();
+        let mut len = 0;
         for bit in bits {
             bytes.resize(len / 8 + 1, 0);
             bytes[len / 8] |= u8::from(bit) << (7 - len % 8);
@@ -97,8 +105,11 @@ impl Serialize for Bits {
         if !self.len.is_multiple_of(4) {
             return serializer.collect_seq(self.iter().map(u8::from));
         }
+
         let mut hex = String::new();
-        self.bytes.iter().try_for_each(|byte| write!(hex, "{byte:02x}")).map_err(serde::ser::Error::custom)?;
+        for byte in &self.bytes {
+            write!(hex, "{byte:02x}").map_err(serde::ser::Error::custom)?;
+        }
         serializer.serialize_str(&hex[..self.len / 4])
     }
 }
@@ -106,17 +117,69 @@ impl Serialize for Bits {
 /// From either form that it is serialised in.
 impl<'de> Deserialize<'de> for Bits {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        const FORMS: &str = "give bits in hexadecimal, or as a list of 0 and 1";
         #[derive(Deserialize)]
         #[serde(untagged)]
         enum Form {
             Hexadecimal(String),
             List(Vec<u8>),
         }
+
         match Form::deserialize(deserializer) {
             Ok(Form::Hexadecimal(hex)) => Self::from_hex(&hex).map_err(serde::de::Error::custom),
             Ok(Form::List(bits)) if bits.iter().all(|&bit| bit <= 1) => Ok(bits.iter().map(|&bit| bit == 1).collect()),
-            _ => Err(serde::de::Error::custom(FORMS)),
+            _ => Err(serde::de::Error::custom("give bits in hexadecimal, or as a list of 0 and 1")),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A list of truths of each length, which is the model of a string of bits.
+    fn models() -> impl Iterator<Item = Vec<bool>> {
+        let mut random = fastrand::Rng::with_seed(1);
+        (0..40).map(move |len| (0..len).map(|_| random.bool()).collect())
+    }
+
+    #[test]
+    fn the_first_bit_is_the_highest_of_its_byte() {
+        for model in models() {
+            let bits = Bits::from_iter(model.iter().copied());
+            let digits: String = model.iter().map(|&bit| if bit { '1' } else { '0' }).collect();
+            let packed: String = bits.as_bytes().iter().map(|byte| format!("{byte:08b}")).collect();
+            assert_eq!(packed, format!("{digits:0<width$}", width = model.len().next_multiple_of(8)));
+            assert!(bits.iter().eq(model));
+        }
+    }
+
+    #[test]
+    fn truncating_leaves_no_trace_of_the_rest() {
+        for model in models() {
+            for len in 0..model.len() + 2 {
+                let truncated = Bits::from_iter(model.iter().copied()).truncated(len);
+                assert_eq!(truncated, model.iter().copied().take(len).collect());
+            }
+        }
+    }
+
+    #[test]
+    fn json_keeps_every_length() {
+        for model in models() {
+            let bits = Bits::from_iter(model);
+            let json = serde_json::to_value(&bits).unwrap();
+            assert_eq!(json.is_string(), bits.len().is_multiple_of(4));
+            assert_eq!(serde_json::from_value::<Bits>(json).unwrap(), bits);
+        }
+        for json in ["[0, 2]", "[true]", "7", r#""xyz""#] {
+            assert!(serde_json::from_str::<Bits>(json).is_err(), "{json}");
+        }
+    }
+
+    #[test]
+    fn hexadecimal_has_any_case_and_names_a_bad_digit() {
+        assert_eq!(Bits::from_hex("0XaB").unwrap(), Bits::from_bytes([0xAB]));
+        assert!(Bits::from_hex("0x").unwrap().is_empty());
+        assert!(Bits::from_hex("abé").unwrap_err().to_string().contains("character 2 is 'é'"));
     }
 }

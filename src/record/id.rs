@@ -1,3 +1,5 @@
+//! The names of records.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -15,6 +17,7 @@ pub enum Id {
     String(String),
 }
 
+/// The variants of [`Id`], without their contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
 pub(crate) enum IdKind {
@@ -63,6 +66,7 @@ impl Id {
         }
     }
 
+    /// The stored form. An integer is little-endian, as is every machine that the crate runs on.
     pub(crate) fn as_bytes(&self) -> &[u8] {
         match self {
             Self::Integer(number) => bytemuck::bytes_of(number),
@@ -70,6 +74,7 @@ impl Id {
         }
     }
 
+    /// `None` if the bytes are no id of this kind.
     pub(crate) fn from_bytes(kind: IdKind, bytes: &[u8]) -> Option<Self> {
         match kind {
             IdKind::Integer => Some(Self::Integer(u64::from_le_bytes(bytes.try_into().ok()?))),
@@ -109,5 +114,45 @@ impl From<&str> for Id {
 impl From<&Id> for Id {
     fn from(id: &Id) -> Self {
         id.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_the_plain_way_to_write_a_number_is_an_integer() {
+        assert_eq!(plain_integer("0"), Some(0));
+        assert_eq!(plain_integer("18446744073709551615"), Some(u64::MAX));
+        for text in ["", "007", "+7", "-7", " 7", "7.0", "18446744073709551616"] {
+            assert_eq!(plain_integer(text), None, "{text}");
+        }
+    }
+
+    #[test]
+    fn ids_read_back_from_their_bytes_and_from_json() {
+        for id in [Id::from(0), u64::MAX.into(), "".into(), "7".into(), "é\0\"".into()] {
+            assert_eq!(Id::from_bytes(id.kind(), id.as_bytes()).as_ref(), Some(&id));
+            assert_eq!(serde_json::from_str::<Id>(&serde_json::to_string(&id).unwrap()).unwrap(), id);
+        }
+        assert_eq!(Id::from(0x0102).as_bytes(), [2, 1, 0, 0, 0, 0, 0, 0]);
+    }
+
+    #[test]
+    fn what_is_no_id_is_refused() {
+        assert_eq!(Id::from_bytes(IdKind::Integer, &[0; 7]), None);
+        assert_eq!(Id::from_bytes(IdKind::String, &[0xFF]), None);
+        for json in ["-1", "1.5", "18446744073709551616", "null", "[1]"] {
+            assert!(serde_json::from_str::<Id>(json).unwrap_err().to_string().contains("an id must be"), "{json}");
+        }
+    }
+
+    #[test]
+    fn a_string_of_digits_is_no_integer() {
+        let refusal = |kind: IdKind, id: Id| kind.admit(&id).unwrap_err().to_string();
+        assert!(refusal(IdKind::Integer, "7".into()).contains(r#"the id "7" is a string"#));
+        assert!(refusal(IdKind::String, 7.into()).contains("the id 7 is an integer"));
+        assert!(IdKind::Integer.admit(&7.into()).is_ok());
     }
 }

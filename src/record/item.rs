@@ -1,3 +1,5 @@
+//! What distances are measured on, and the conversions to it.
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -59,7 +61,7 @@ impl Item {
             Self::Vector(values) => Some(values.len()),
             Self::Flat(points) => Some(points.first().map_or(0, Vec::len)),
             Self::Bits(bits) => Some(bits.len()),
-            _ => None,
+            Self::Set(_) | Self::Text(_) => None,
         }
     }
 }
@@ -75,8 +77,12 @@ impl ItemKind {
         }
     }
 
+    /// Whether all the items of an index have the same size.
     pub(crate) fn has_dimension(self) -> bool {
-        matches!(self, Self::Vector | Self::Bits)
+        match self {
+            Self::Vector | Self::Bits => true,
+            Self::Set | Self::Text => false,
+        }
     }
 }
 
