@@ -11,9 +11,15 @@ use rayon::{ThreadPool, ThreadPoolBuilder};
 use crate::error::{Error, Result, ensure_option};
 use crate::{defaults, limits};
 
+/// A judgement: with much less, buffers of fixed size would take the whole budget, and it could not be kept.
 const LEAST_MEMORY: usize = 16 << 20;
 /// Waves of work grow until they take about this long, so that the hook is heard often however slow each input is.
+/// Threads idle at the end of each wave, so shorter ones waste time, and longer ones make cancelling feel slow.
 const WAVE_TIME: Duration = Duration::from_millis(100);
+/// The most that one wave may be of the last, so that a few quick inputs do not commit the job to a very long wave.
+const MOST_WAVE_GROWTH: f64 = 32.0;
+/// With this many tasks each, threads finish a wave at about the same time. More would only hold more outputs in memory.
+const TASKS_PER_THREAD: usize = 64;
 
 /// Finding this out reads several files, which would slow every small commit.
 static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
@@ -77,20 +83,28 @@ impl Resources {
 
     /// The bytes in a size such as `512M`, `1.5G` or `4096`.
     pub fn parse_size(size: &str) -> Result<usize> {
-        let text = size.to_ascii_uppercase();
-        let (number, unit) = text.split_at(text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len()));
-        let power = ["", "K", "M", "G", "T"].iter().position(|&prefix| unit.trim_end_matches(['I', 'B']) == prefix);
-        let bytes =
-            number.trim().parse::<f64>().ok().zip(power).map(|(number, power)| number * 1024f64.powi(power as i32));
         let unfit = || Error::BadOption(format!("{size:?} is not a size; write it as 512M or 2G"));
-        bytes.filter(|&bytes| bytes > 0.0).map(|bytes| bytes as usize).ok_or_else(unfit)
+        let text = size.to_ascii_uppercase();
+        let unit_start = text.find(|c: char| c.is_ascii_alphabetic()).unwrap_or(text.len());
+        let (number, unit) = text.split_at(unit_start);
+
+        // M, MB and MiB all mean 1024².
+        let prefix = unit.trim_end_matches(['I', 'B']);
+        let power = ["", "K", "M", "G", "T"].iter().position(|&known| known == prefix).ok_or_else(unfit)?;
+        match number.trim().parse::<f64>() {
+            Ok(number) if number > 0.0 => Ok((number * 1024f64.powi(power as i32)) as usize),
+            _ => Err(unfit()),
+        }
     }
 
+    /// Tells the hook, which may cancel the operation.
     pub(crate) fn report(&self, progress: Progress) -> Result<()> {
-        match &self.hook {
-            Some(hook) if hook(progress).is_break() => Err(Error::Cancelled),
-            _ => Ok(()),
+        if let Some(hook) = &self.hook
+            && hook(progress).is_break()
+        {
+            return Err(Error::Cancelled);
         }
+        Ok(())
     }
 
     pub(crate) fn start(&self) -> Result<Job> {
@@ -119,6 +133,7 @@ impl fmt::Debug for Resources {
 pub(crate) struct Job {
     resources: Resources,
     threads: usize,
+    /// Started at first use, because a small commit or a single query needs no threads.
     pool: OnceLock<ThreadPool>,
 }
 
@@ -133,15 +148,18 @@ impl Job {
 
     /// Runs `work` where rayon's parallel iterators use this job's threads.
     pub fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
-        let pool = match self.pool.get() {
-            Some(pool) => pool,
-            None => {
-                let pool = ThreadPoolBuilder::new().num_threads(self.threads).build();
-                let pool = pool.map_err(|e| Error::BadOption(format!("cannot start threads ({e}); ask for fewer")))?;
-                self.pool.get_or_init(|| pool)
-            }
-        };
-        Ok(pool.install(work))
+        Ok(self.pool()?.install(work))
+    }
+
+    fn pool(&self) -> Result<&ThreadPool> {
+        if let Some(pool) = self.pool.get() {
+            return Ok(pool);
+        }
+        let pool = ThreadPoolBuilder::new()
+            .num_threads(self.threads)
+            .build()
+            .map_err(|cause| Error::BadOption(format!("cannot start threads ({cause}); ask for fewer")))?;
+        Ok(self.pool.get_or_init(|| pool))
     }
 
     /// Applies `work` to every input in parallel. The outputs, and so the first error, keep the inputs' order.
@@ -149,7 +167,9 @@ impl Job {
         if inputs.len() <= 1 || self.threads == 1 {
             return inputs.iter().map(work).collect();
         }
-        self.in_parallel(|| inputs.par_iter().map(&work).collect::<Vec<_>>())?.into_iter().collect()
+        // Collecting straight into a `Result` would give whichever error a thread met first.
+        let outcomes: Vec<Result<T>> = self.in_parallel(|| inputs.par_iter().map(&work).collect())?;
+        outcomes.into_iter().collect()
     }
 
     /// Like [`Job::map`], a wave of inputs at a time, reporting progress between waves.
@@ -163,15 +183,20 @@ impl Job {
         let mut len = self.threads;
         while outputs.len() < inputs.len() {
             self.report(stage, outputs.len(), inputs.len())?;
-            let (start, rest) = (Instant::now(), &inputs[outputs.len()..]);
-            outputs.extend(self.map(&rest[..len.min(rest.len())], &work)?);
-            len *= WAVE_TIME.div_duration_f64(start.elapsed()).clamp(1.0, 32.0) as usize;
+
+            let rest = &inputs[outputs.len()..];
+            let wave = &rest[..len.min(rest.len())];
+            let start = Instant::now();
+            outputs.extend(self.map(wave, &work)?);
+
+            let growth = WAVE_TIME.div_duration_f64(start.elapsed()).clamp(1.0, MOST_WAVE_GROWTH);
+            len *= growth as usize;
         }
         Ok(outputs)
     }
 
     /// Enough tasks to keep every thread busy.
     pub fn wave(&self) -> usize {
-        64 * self.threads
+        TASKS_PER_THREAD * self.threads
     }
 }

@@ -1,16 +1,19 @@
 //! The largest things that Nearkin accepts. Past a limit, the error names it.
+//!
+//! Unless it says otherwise, a limit is a judgement: well above real use, and low enough that a mistaken input is refused
+//! before it takes all the memory or the time.
 
-/// Coordinates in a vector, or bits in a bit string.
+/// Coordinates in a vector, or bits in a bit string. Sums of squared bytes over this many still fit in 32 bits.
 pub const DIMENSION: usize = 65_536;
 /// Bytes in a text, or in a set as it is stored.
 pub const ITEM_BYTES: usize = 32 << 20;
-/// Elements in a set.
+/// Elements in a set. This many 64-bit integers fit in [`ITEM_BYTES`].
 pub const SET_ELEMENTS: usize = 3_000_000;
 /// Named fields in a record of an input file.
 pub const FIELDS: usize = 100_000;
 /// Arrays in an `npz` file. Each that is read holds a scratch file open.
 pub const NPZ_ARRAYS: usize = 64;
-/// Bytes in a text under the edit distance.
+/// Bytes in a text under the edit distance, whose cost grows with the product of the two lengths.
 pub const EDIT_BYTES: usize = 16_384;
 /// Words or characters in a shingle.
 pub const SHINGLE: usize = 64;
@@ -18,19 +21,19 @@ pub const SHINGLE: usize = 64;
 pub const ID_BYTES: usize = 4_096;
 /// Bytes in a payload's JSON text.
 pub const PAYLOAD_BYTES: usize = 16 << 20;
-/// Levels of arrays and objects in JSON.
+/// Levels of arrays and objects in JSON, and of brackets in a filter. Parsers take stack for each.
 pub const NESTING: usize = 100;
 /// Bytes in one line of an input file.
 pub const LINE_BYTES: usize = 128 << 20;
-/// Records in one batch, and so in one segment. An index may hold many segments.
+/// Records in one batch, and so in one segment, whose rows are numbered in 32 bits. An index may hold many segments.
 pub const BATCH_RECORDS: usize = 4_000_000_000;
 /// Hash tables.
 pub const TABLES: usize = 1_024;
 /// Hashes in one table's key.
 pub const HASHES: usize = 256;
-/// Tables × hashes × dimensions, for the families that hash vectors.
+/// Tables × hashes × dimensions, for the families that hash vectors, which may keep a number for each.
 pub const FUNCTION_NUMBERS: usize = 1 << 25;
-/// HashTables that a query may be told to probe, in all tables together.
+/// Buckets that a query may be told to probe, in all tables together.
 pub const PROBES: usize = 1 << 18;
 /// Points that span a flat.
 pub const FLAT_POINTS: usize = 256;

@@ -122,7 +122,10 @@ impl Settings {
         self.text.stop_words = words.into_iter().map(|word| word.to_string()).collect();
         self
     }
+}
 
+/// What the rest of the crate asks of settings.
+impl Settings {
     /// The number of rows of an input that make one record.
     pub(crate) fn rows_per_item(&self) -> usize {
         self.flat.map_or(1, |flat| flat + 1)
@@ -140,53 +143,66 @@ impl Settings {
         is_suited && space.flat == self.flat
     }
 
-    /// These settings with the metric and the text rules of the index at `path`, unless they ask for others.
+    /// These settings with the metric and the text rules of the index at `path`. It refuses any that ask for others.
     pub(crate) fn matching(mut self, other: &Self, path: &Path) -> Result<Self> {
         let path = path.display();
         if let Some((own, theirs)) = self.metric.zip(other.metric) {
             ensure_option!(own == theirs, "the metric is {own}, but that of {path} is {theirs}; leave it out");
         }
-        let is_own = ![&text::Choices::default(), &other.text].contains(&&self.text);
-        ensure_option!(!is_own, "{path} was built with other settings for text; leave them out");
-        (self.metric, self.text) = (other.metric.or(self.metric), other.text.clone());
+        ensure_option!(
+            self.text == text::Choices::default() || self.text == other.text,
+            "{path} was built with other settings for text; leave them out"
+        );
+
+        self.metric = other.metric.or(self.metric);
+        self.text = other.text.clone();
         Ok(self)
     }
 
     /// Checks what can be checked so far, and settles the family once the metric is known.
     pub(crate) fn settle(mut self) -> Result<Self> {
         self.tuning.check()?;
-        self.text.shingle.map(Shingle::check).transpose()?;
-        if let Some(flat) = self.flat {
-            let (metric, family) =
-                (*self.metric.get_or_insert(Metric::Euclidean), *self.family.get_or_insert(Family::Flats));
-            let most = limits::FLAT_POINTS - 1;
-            ensure_option!((1..=most).contains(&flat), "flat is {flat}; give a dimension from 1 to {most}");
-            ensure_option!(metric == Metric::Euclidean, "the distance to a flat is Euclidean, not {metric}");
-            ensure_option!(family == Family::Flats, "flats have a family of their own; leave {family} out");
-            family.check(&self.tuning)?;
-        } else if let Some(metric) = self.metric {
-            metric.check()?;
-            ensure_option!(
-                self.tuning.near(metric)?.is_none_or(f64::is_finite),
-                "the radius to plan for must be finite"
-            );
-            let family = *self.family.insert(Family::choose(self.family, metric)?);
-            ensure_option!(
-                self.tuning.width.is_none() || family == Family::PStable,
-                "{family} has no width; only p-stable does"
-            );
-            family.check(&self.tuning)?;
+        if let Some(shingle) = self.text.shingle {
+            shingle.check()?;
         }
+
+        let family = match (self.flat, self.metric) {
+            (Some(flat), _) => self.settle_for_flats(flat)?,
+            (None, Some(metric)) => self.choose_family(metric)?,
+            (None, None) => return Ok(self),
+        };
+        family.check(&self.tuning)?;
+        self.family = Some(family);
         Ok(self)
+    }
+
+    /// Flats leave no choice of metric or family.
+    fn settle_for_flats(&mut self, flat: usize) -> Result<Family> {
+        let most = limits::FLAT_POINTS - 1;
+        ensure_option!((1..=most).contains(&flat), "flat is {flat}; give a dimension from 1 to {most}");
+        self.metric.get_or_insert(Metric::Euclidean).check_measures_flats()?;
+
+        let family = self.family.unwrap_or(Family::Flats);
+        ensure_option!(family == Family::Flats, "flats have a family of their own; leave {family} out");
+        Ok(family)
+    }
+
+    fn choose_family(&self, metric: Metric) -> Result<Family> {
+        metric.check()?;
+        ensure_option!(self.tuning.near(metric)?.is_none_or(f64::is_finite), "the radius to plan for must be finite");
+
+        let family = Family::choose(self.family, metric)?;
+        ensure_option!(
+            self.tuning.width.is_none() || family == Family::PStable,
+            "{family} has no width; only p-stable does"
+        );
+        Ok(family)
     }
 
     /// These settings with nothing left open, given the first item.
     pub(crate) fn settle_for(&self, item: &Item) -> Result<(Self, Space, Family)> {
-        self.settle_with(
-            self.metric.unwrap_or(Metric::default_for(item.kind())),
-            item.kind(),
-            item.dimension().unwrap_or(0),
-        )
+        let metric = self.metric.unwrap_or(Metric::default_for(item.kind()));
+        self.settle_with(metric, item.kind(), item.dimension().unwrap_or(0))
     }
 
     /// The same, given the items of another index.
@@ -197,15 +213,26 @@ impl Settings {
     fn settle_with(&self, metric: Metric, kind: ItemKind, dimension: usize) -> Result<(Self, Space, Family)> {
         let space = Space { flat: self.flat, ..Space::new(metric, kind, dimension, &self.text)? };
         space.check()?;
+
         let settings = Self { metric: Some(metric), ..self.clone() }.settle()?;
-        let family = settings.family.map_or_else(|| Family::choose(None, metric), Ok)?;
-        let numbers = self.tuning.tables.unwrap_or(1) * self.tuning.hashes.unwrap_or(1) * space.coordinates();
-        let (is_dense, most) = (space.kind != ItemKind::Bits, limits::FUNCTION_NUMBERS);
-        ensure_option!(
-            !is_dense || numbers <= most,
-            "tables × hashes × dimensions is {numbers}, over the limit of {most}"
-        );
+        let family = match settings.family {
+            Some(family) => family,
+            None => Family::choose(None, metric)?,
+        };
+        self.check_size_of_functions(&space)?;
         Ok((settings, space, family))
+    }
+
+    fn check_size_of_functions(&self, space: &Space) -> Result<()> {
+        let numbers_per_function = match space.kind {
+            // A function of bits keeps a place or a seed, whatever the dimension.
+            ItemKind::Bits => return Ok(()),
+            ItemKind::Vector | ItemKind::Set | ItemKind::Text => space.coordinates(),
+        };
+        let numbers = self.tuning.tables.unwrap_or(1) * self.tuning.hashes.unwrap_or(1) * numbers_per_function;
+        let most = limits::FUNCTION_NUMBERS;
+        ensure_option!(numbers <= most, "tables × hashes × dimensions is {numbers}, over the limit of {most}");
+        Ok(())
     }
 }
 

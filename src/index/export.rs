@@ -1,3 +1,5 @@
+//! Reading every record back out of an index.
+
 use std::fmt;
 
 use super::Index;
@@ -5,7 +7,7 @@ use crate::error::Result;
 use crate::record::Record;
 use crate::snapshot::RowAddress;
 
-/// Rows are looked for this many at a time.
+/// Rows are looked for this many at a time, which spreads the cost of skipping dead ones and holds only a few KiB.
 const RUN: usize = 1024;
 
 /// The records of one snapshot, read as they are asked for.
@@ -26,7 +28,8 @@ impl Iterator for Records {
     type Item = Result<Record>;
 
     fn next(&mut self) -> Option<Result<Record>> {
-        let (corpus, space) = (&self.index.snapshot.corpus, self.index.snapshot.schema.space()?);
+        let corpus = &self.index.snapshot.corpus;
+        let space = self.index.snapshot.schema.space()?;
         if self.run.len() == 0 {
             self.run = corpus.take_places(&mut self.next, RUN).into_iter();
         }

@@ -1,3 +1,5 @@
+//! Where a stream of records goes, so that one reader of files serves both building and deduplicating.
+
 use crate::error::Result;
 use crate::record::Record;
 

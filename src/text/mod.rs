@@ -8,6 +8,12 @@ mod words;
 use serde::{Deserialize, Serialize};
 pub use shingle::Shingle;
 pub use stop_words::ENGLISH_STOP_WORDS;
+use words::Unspaced;
+
+/// An English word with its space takes about this much. It only sizes a list, which grows if it must.
+const USUAL_WORD_BYTES: usize = 6;
+/// What stands before the first character of a text and after the last, in place of the hash of a character.
+const PADDING: u64 = u64::MAX;
 
 /// What a user may choose about text.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
@@ -31,13 +37,17 @@ pub(crate) struct Rules {
 
 impl Rules {
     pub fn new(choices: &Choices, usual_shingle: Shingle) -> Self {
-        let Choices { shingle, keep_case, strip_punctuation, .. } = *choices;
-        let mut rules =
-            Self { shingle: shingle.unwrap_or(usual_shingle), keep_case, strip_punctuation, stop_words: Vec::new() };
-        let mut stop_words: Vec<String> = choices.stop_words.iter().map(|word| rules.normalise(word.trim())).collect();
-        stop_words.sort_unstable();
-        stop_words.dedup();
-        rules.stop_words = stop_words;
+        let mut rules = Self {
+            shingle: choices.shingle.unwrap_or(usual_shingle),
+            keep_case: choices.keep_case,
+            strip_punctuation: choices.strip_punctuation,
+            stop_words: Vec::new(),
+        };
+
+        // Stop words are compared with the words of a normalised text, so they go through the same rules.
+        rules.stop_words = choices.stop_words.iter().map(|word| rules.normalise(word.trim())).collect();
+        rules.stop_words.sort_unstable();
+        rules.stop_words.dedup();
         rules
     }
 
@@ -55,8 +65,8 @@ impl Rules {
     pub fn shingles(&self, text: &str) -> Vec<u64> {
         match self.shingle {
             Shingle::Words(len) => {
-                let mut words = Vec::with_capacity(text.len() / 6);
-                words::split(&self.normalise(text), true, |word| {
+                let mut words = Vec::with_capacity(text.len() / USUAL_WORD_BYTES);
+                words::split(&self.normalise(text), Unspaced::Split, |word| {
                     if !self.is_stop_word(word) {
                         words.push(xxhash_rust::xxh3::xxh3_64(word.as_bytes()));
                     }
@@ -64,7 +74,8 @@ impl Rules {
                 shingle::roll(words, len)
             }
             Shingle::Characters(len) => {
-                shingle::roll(self.characters(text).into_iter().map(shingle::unit).collect(), len)
+                let units = self.characters(text).into_iter().map(shingle::unit).collect();
+                shingle::roll(units, len)
             }
         }
     }
@@ -72,7 +83,7 @@ impl Rules {
     /// The normalised characters, with one space between words and none at the ends.
     pub fn characters(&self, text: &str) -> Vec<char> {
         let mut characters = Vec::with_capacity(text.len() + 1);
-        words::split(&self.normalise(text), false, |word| {
+        words::split(&self.normalise(text), Unspaced::Keep, |word| {
             if !self.is_stop_word(word) {
                 characters.extend(word.chars().chain([' ']));
             }
@@ -88,8 +99,9 @@ impl Rules {
 
 /// The hash of each run of `len` characters, with the ends marked so that every character is in `len` runs.
 pub(crate) fn padded_grams(characters: &[char], len: usize) -> Vec<u64> {
-    let padding = || std::iter::repeat_n(u64::MAX, len - 1);
-    shingle::roll(padding().chain(characters.iter().copied().map(shingle::unit)).chain(padding()).collect(), len)
+    let padding = || std::iter::repeat_n(PADDING, len - 1);
+    let units = characters.iter().copied().map(shingle::unit);
+    shingle::roll(padding().chain(units).chain(padding()).collect(), len)
 }
 
 /// These values are in every stored index of text. They were worked out in Python, from `docs/format.md`.

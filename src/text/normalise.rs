@@ -7,6 +7,7 @@ use super::Rules;
 
 impl Rules {
     pub(super) fn normalise(&self, text: &str) -> String {
+        // NFKC changes nothing in ASCII, which is most text and far quicker to fold.
         let mut normal = match (text.is_ascii(), self.keep_case) {
             (true, true) => text.to_owned(),
             (true, false) => text.to_ascii_lowercase(),
@@ -20,6 +21,7 @@ impl Rules {
     }
 }
 
+/// In ASCII this includes symbols such as `$` and `+`. Elsewhere it does not.
 fn is_punctuation(character: char) -> bool {
     if character.is_ascii() {
         return character.is_ascii_punctuation();

@@ -1,3 +1,5 @@
+//! The one list of stop words that comes with the crate.
+
 /// The commonest English articles, pronouns, prepositions, conjunctions and auxiliaries, for
 /// [`Settings::stop_words`](crate::Settings::stop_words). Negations are left out, because they change the meaning.
 pub const ENGLISH_STOP_WORDS: &[&str] = &[

@@ -1,17 +1,32 @@
 //! Splitting at white space.
 
-/// Calls `take` with each word. With `by_character`, each character of a script that has no spaces is a word.
+/// The bytes whose flags fill a `u64`.
+const BLOCK: usize = u64::BITS as usize;
+
+/// What to do with the scripts that put no spaces between words.
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Unspaced {
+    /// Each of their characters is a word.
+    Split,
+    Keep,
+}
+
+/// Calls `take` with each word.
 #[inline]
-pub(super) fn split<'a>(text: &'a str, by_character: bool, mut take: impl FnMut(&'a str)) {
+pub(super) fn split<'a>(text: &'a str, unspaced: Unspaced, mut take: impl FnMut(&'a str)) {
     if text.is_ascii() {
         return split_ascii(text, take);
     }
     for mut word in text.split_whitespace() {
-        while by_character && let Some((at, character)) = word.char_indices().find(|&(_, each)| is_unspaced(each)) {
-            let (before, rest) = word.split_at(at);
-            let (character, after) = rest.split_at(character.len_utf8());
-            [before, character].into_iter().filter(|part| !part.is_empty()).for_each(&mut take);
-            word = after;
+        while unspaced == Unspaced::Split
+            && let Some((at, character)) = word.char_indices().find(|&(_, each)| is_unspaced(each))
+        {
+            let end = at + character.len_utf8();
+            if at > 0 {
+                take(&word[..at]);
+            }
+            take(&word[at..end]);
+            word = &word[end..];
         }
         if !word.is_empty() {
             take(word);
@@ -19,15 +34,19 @@ pub(super) fn split<'a>(text: &'a str, by_character: bool, mut take: impl FnMut(
     }
 }
 
-/// Finds the edges of words 64 bytes at a time, which spares a mispredicted branch at each.
+/// Finds the edges of words a block at a time, which spares a mispredicted branch at each.
 #[inline]
 fn split_ascii<'a>(text: &'a str, mut take: impl FnMut(&'a str)) {
+    // Where the word that is still open began.
     let mut start = None;
-    for (offset, run) in (0..).step_by(64).zip(text.as_bytes().chunks(64)) {
-        let mut padded = [b' '; 64];
-        padded[..run.len()].copy_from_slice(run);
+    for (offset, block) in (0..).step_by(BLOCK).zip(text.as_bytes().chunks(BLOCK)) {
+        let mut padded = [b' '; BLOCK];
+        padded[..block.len()].copy_from_slice(block);
+
+        // An edge is a byte that differs from the one before in whether it is in a word. Starts and ends alternate.
         let in_word = word_bits(&padded);
-        let mut edges = in_word ^ (in_word << 1 | u64::from(start.is_some()));
+        let follows_word = in_word << 1 | u64::from(start.is_some());
+        let mut edges = in_word ^ follows_word;
         while edges != 0 {
             let at = offset + edges.trailing_zeros() as usize;
             match start.take() {
@@ -37,16 +56,22 @@ fn split_ascii<'a>(text: &'a str, mut take: impl FnMut(&'a str)) {
             edges &= edges - 1;
         }
     }
-    start.into_iter().for_each(|start| take(&text[start..]));
+
+    // A full last block has no padding to end its word.
+    if let Some(start) = start {
+        take(&text[start..]);
+    }
 }
 
-/// A bit for each byte that is not white space.
+/// A bit for each byte that is not white space, with the first lowest.
 #[inline]
-fn word_bits(bytes: &[u8; 64]) -> u64 {
+fn word_bits(bytes: &[u8; BLOCK]) -> u64 {
     let flags = bytes.map(|byte| u8::from(byte != b' ' && !(b'\t'..=b'\r').contains(&byte)));
-    // The product gathers the low bit of each of eight bytes into the top byte.
+    // Flag i is bit 8i, and the factor has bit 56 - 7i, so the product has the flag at bit 56 + i. No two partial
+    // products share a bit, so nothing carries.
     let gather = |eight: u64| eight.wrapping_mul(0x0102_0408_1020_4080) >> 56;
-    bytemuck::cast::<_, [u64; 8]>(flags).into_iter().rev().fold(0, |bits, eight| bits << 8 | gather(eight))
+    let eights: [u64; 8] = bytemuck::cast(flags);
+    eights.into_iter().rev().fold(0, |bits, eight| bits << 8 | gather(eight))
 }
 
 /// Thai, Lao, Tibetan, Myanmar, Khmer, the Tai scripts, kana, and Han with its punctuation.
@@ -68,6 +93,8 @@ fn is_unspaced(character: char) -> bool {
 
 #[cfg(test)]
 mod tests {
+    use super::*;
+
     #[test]
     fn the_fast_way_splits_as_the_standard_library_does() {
         let mut random = fastrand::Rng::with_seed(1);
@@ -75,7 +102,7 @@ mod tests {
             let text: String =
                 (0..len).map(|_| random.choice(['a', 'b', '.', '\x1f', ' ', '\t', '\x0b', '\r']).unwrap()).collect();
             let mut words = Vec::new();
-            super::split(&text, true, |word| words.push(word));
+            split(&text, Unspaced::Split, |word| words.push(word));
             assert!(text.split_whitespace().eq(words));
         }
     }
