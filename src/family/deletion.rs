@@ -8,27 +8,30 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::definition::Definition;
 use super::hashing::{Bucket, Coverage, Hashing, Probe, ProbeState, SearchParams};
+use super::persist::Persist;
 use super::sketch::{Scanner, Sketch};
 use super::{Training, Tuning};
 use crate::error::Result;
-use crate::metric::{Metric, Point, Space};
-use crate::storage::{Entries, Stored};
+use crate::metric::{Geometry, Point, Space};
+use crate::storage::v1::functions as v1;
+use crate::storage::{Entries, FormatVersion};
 
 pub(super) const DEFINITION: Definition = Definition {
     name: "deletion",
-    suits: |metric| metric == Metric::Edit,
+    suits: |geometry| geometry == Geometry::Edit,
     check: Tuning::forbid_shape,
     fit,
     load,
     oblivious: None,
 };
 
+/// The two tables.
 const BY_LENGTH: usize = 0;
 const BY_DELETION: usize = 1;
-/// Past this difference in length, a query scans everything instead of going on length by length.
-const MOST_LENGTH_STEPS: usize = 256;
+/// Past this difference in length, a query scans everything instead of going on length by length. By then lengths
+/// rule little out, and each further one would cost a round.
+const MOST_LENGTH_GAP: usize = 256;
 
-#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct Deletions {
     sketch: Sketch,
     /// Longer strings would take too many entries, and are keyed on their length only.
@@ -39,26 +42,32 @@ struct Deletions {
 
 fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let sketch = Sketch::fit(training, &mut Rng::with_seed(training.tuning.seed))?;
+    // A string takes an entry for each of its characters, one for itself and one for its length.
     let longest_keyed = training.tuning.most_tables(training.space, sketch.words()).saturating_sub(2) as u32;
     let key_mask = ((2 * training.count).next_power_of_two() - 1).min(u32::MAX as usize) as u32;
     Ok(Box::new(Deletions { sketch, longest_keyed, key_mask }))
 }
 
-fn load(bytes: &[u8], space: &Space) -> Option<Box<dyn Hashing>> {
-    Deletions::from_bytes(bytes)
-        .filter(|deletions| deletions.sketch.fits(space))
-        .map(|deletions| Box::new(deletions) as _)
+fn load(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
+    let deletions = Deletions::deserialise(bytes, version)?;
+    if deletions.sketch.fits(space) { Some(Box::new(deletions)) } else { None }
 }
 
 impl Deletions {
     /// The distinct keys of the string itself and of each that is one character shorter.
     fn keys(&self, characters: &[char]) -> Vec<u32> {
         let key = |characters: &[char]| xxh3_64(bytemuck::cast_slice(characters)) as u32 & self.key_mask;
-        let (mut keys, mut shorter) = (vec![key(characters)], characters.get(1..).unwrap_or_default().to_vec());
-        for (at, &character) in characters.iter().enumerate() {
+        let mut keys = vec![key(characters)];
+
+        // The gap starts at the first character, and moves one to the right each time that one is put back.
+        let mut shorter = characters.get(1..).unwrap_or_default().to_vec();
+        for (gap, &character) in characters.iter().enumerate() {
             keys.push(key(&shorter));
-            shorter.get_mut(at).into_iter().for_each(|next| *next = character);
+            if let Some(slot) = shorter.get_mut(gap) {
+                *slot = character;
+            }
         }
+
         keys.sort_unstable();
         keys.dedup();
         keys
@@ -85,55 +94,89 @@ impl Hashing for Deletions {
             self.sketch.write(point, &mut sketch);
             entries.push(BY_LENGTH, characters.len() as u32, &sketch, *row);
             if characters.len() <= self.longest_keyed as usize {
-                self.keys(characters).into_iter().for_each(|key| entries.push(BY_DELETION, key, &sketch, *row));
+                for key in self.keys(characters) {
+                    entries.push(BY_DELETION, key, &sketch, *row);
+                }
             }
         }
     }
 
     fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let len = query.characters().len();
-        let keys = (len < self.longest_keyed as usize).then(|| self.keys(query.characters()));
-        let lengths =
-            Lengths { certain: if keys.is_some() { 2.0 } else { 0.0 }, keys, len, step: 0, steps: params.probes };
-        (Box::new(lengths), self.sketch.scanner(query, params.errors()))
+        // The keys prove something only if a neighbour that is one character longer has keys too.
+        let has_keys = len < self.longest_keyed as usize;
+        let probe = DeletionProbe {
+            keys: has_keys.then(|| self.keys(query.characters())),
+            keys_cover: if has_keys { 2.0 } else { 0.0 },
+            len,
+            gap: 0,
+            probes: params.probes,
+        };
+        (Box::new(probe), self.sketch.scanner(query, params.errors()))
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
-        self.to_bytes()
+        self.serialise()
     }
 }
 
-struct Lengths {
-    keys: Option<Vec<u32>>,
-    /// The keys lead to every string nearer than this.
-    certain: f64,
-    len: usize,
-    step: usize,
-    steps: Option<usize>,
+impl Persist for Deletions {
+    type Frozen = v1::Deletion;
+
+    fn to_frozen(&self) -> v1::Deletion {
+        v1::Deletion { sketch: self.sketch.to_frozen(), longest_keyed: self.longest_keyed, key_mask: self.key_mask }
+    }
+
+    fn from_frozen(frozen: v1::Deletion) -> Self {
+        let sketch = Sketch::from_frozen(frozen.sketch);
+        Self { sketch, longest_keyed: frozen.longest_keyed, key_mask: frozen.key_mask }
+    }
 }
 
-impl Probe for Lengths {
+/// The query's keys, and then the lengths by their gap from its own.
+struct DeletionProbe {
+    /// Taken when they are probed.
+    keys: Option<Vec<u32>>,
+    /// The keys lead to every string nearer than this.
+    keys_cover: f64,
+    len: usize,
+    /// The next difference in length to probe.
+    gap: usize,
+    /// If given, the number of gaps to probe.
+    probes: Option<usize>,
+}
+
+impl Probe for DeletionProbe {
     fn coverage(&mut self, _bound: f64) -> Coverage {
         match self.keys {
             Some(_) => Coverage::Unknown,
             // Two strings are at least as many edits apart as their lengths differ.
-            None => Coverage::Certain { nearer_than: self.certain.max(self.step as f64) },
+            None => Coverage::Certain { nearer_than: self.keys_cover.max(self.gap as f64) },
         }
     }
 
     fn advance(&mut self, _state: ProbeState, round: &mut Vec<Bucket>) {
         if let Some(keys) = self.keys.take() {
-            return round.extend(keys.into_iter().map(|key| Bucket::new(BY_DELETION, key)));
-        }
-        let step = self.step;
-        if step > self.steps.map_or(MOST_LENGTH_STEPS, |steps| steps - 1) {
+            round.extend(keys.into_iter().map(|key| Bucket::new(BY_DELETION, key)));
             return;
         }
-        self.step += 1;
-        if step == MOST_LENGTH_STEPS {
-            return round.push(Bucket::EVERYTHING);
+
+        let gap = self.gap;
+        let last_gap = self.probes.map_or(MOST_LENGTH_GAP, |probes| probes - 1);
+        if gap > last_gap {
+            return;
         }
-        let lengths = [self.len.checked_sub(step), (step > 0).then_some(self.len + step)];
-        round.extend(lengths.into_iter().flatten().map(|len| Bucket::new(BY_LENGTH, len as u32)));
+        self.gap += 1;
+
+        if gap == MOST_LENGTH_GAP {
+            round.push(Bucket::EVERYTHING);
+            return;
+        }
+        if let Some(shorter) = self.len.checked_sub(gap) {
+            round.push(Bucket::new(BY_LENGTH, shorter as u32));
+        }
+        if gap > 0 {
+            round.push(Bucket::new(BY_LENGTH, (self.len + gap) as u32));
+        }
     }
 }

@@ -24,8 +24,8 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
-    /// Whether every query with this params looks only in the buckets that it would itself be stored in.
-    fn stays_home(&self, _demand: SearchParams) -> bool {
+    /// Whether every query with these parameters looks only in the buckets that it would itself be stored in.
+    fn probes_only_own_buckets(&self, _params: SearchParams) -> bool {
         false
     }
 

@@ -3,18 +3,37 @@
 //! A family fits a [`Hashing`] to each segment. That gives every row its keys and its sketch, and every query the
 //! buckets to probe and a way to scan them.
 
+// What the families share.
 mod classic;
 mod definition;
+#[cfg(test)]
+mod fixture;
 mod geometry;
 mod hashing;
+mod persist;
 mod signature;
 mod sketch;
 mod training;
 
+// The families. Each has a `DEFINITION`, and a line in `families!` below.
+mod bit_sampling;
+mod cross_polytope;
+mod deletion;
+mod flats;
+mod grid;
+mod hyperplane;
+mod inverted;
+mod learned;
+mod minhash;
+mod multi_index;
+mod one_bit_minhash;
+mod p_stable;
+mod sign;
+
 use std::fmt;
 use std::str::FromStr;
 
-pub(crate) use classic::{Choice, Functions, Survey};
+pub(crate) use classic::{DataProfile, Functions, TablePlan};
 pub(crate) use definition::Oblivious;
 pub(crate) use hashing::{Bucket, CentreGap, Coverage, Effort, Hashing, Probe, ProbeState, SearchParams};
 pub(crate) use sketch::minima::{WORDS as MINIMA_WORDS, close_pairs};
@@ -25,12 +44,11 @@ use self::definition::Definition;
 use crate::as_text::serde_as_text;
 use crate::error::{Error, Result, ensure_option};
 use crate::metric::{Metric, Space};
+use crate::storage::FormatVersion;
 
-/// Declares each family's module, which has a `DEFINITION`, and its variant of [`Family`].
+/// Makes [`Family`], its list of all and the way to each definition from the same lines, so that none can be left out.
 macro_rules! families {
     ($($variant:ident in $module:ident: $doc:literal,)+) => {
-        $(mod $module;)+
-
         /// A way of hashing items so that near ones tend to share a bucket.
         ///
         /// The choice changes speed and size, and for which queries the recall holds: [`Family::Learned`] and
@@ -78,12 +96,13 @@ impl Family {
 
     /// Whether it can hash items under this metric.
     pub fn suits(self, metric: Metric) -> bool {
-        (self.definition().suits)(metric)
+        (self.definition().suits)(metric.geometry())
     }
 
     /// The family that was asked for if it suits the metric, or else the metric's default.
     pub(crate) fn choose(wanted: Option<Self>, metric: Metric) -> Result<Self> {
         let suitable: Vec<_> = Self::ALL.iter().copied().filter(|family| family.suits(metric)).collect();
+        // A metric that nothing suits gets as far as the error below.
         let family = wanted.or(suitable.first().copied()).unwrap_or(Self::Learned);
         let names = || suitable.iter().map(|family| family.name()).collect::<Vec<_>>().join(", ");
         ensure_option!(family.suits(metric), "the family {family} does not suit {metric}; choose from {}", names());
@@ -95,6 +114,7 @@ impl Family {
         (self.definition().check)(tuning)
     }
 
+    /// `None` unless it has a collision formula.
     pub(crate) fn oblivious(self) -> Option<Oblivious> {
         self.definition().oblivious
     }
@@ -103,9 +123,9 @@ impl Family {
         (self.definition().fit)(training)
     }
 
-    /// `None` if the bytes are not this family's functions for this space.
-    pub(crate) fn load(self, bytes: &[u8], space: &Space) -> Option<Box<dyn Hashing>> {
-        (self.definition().load)(bytes, space)
+    /// Reads the functions in a postings file of this version. `None` if they are not this family's for this space.
+    pub(crate) fn load(self, bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
+        (self.definition().load)(bytes, version, space)
     }
 }
 
@@ -119,10 +139,11 @@ impl FromStr for Family {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        Self::ALL.iter().copied().find(|family| family.name().eq_ignore_ascii_case(text)).ok_or_else(|| {
-            let names: Vec<_> = Self::ALL.iter().map(|family| family.name()).collect();
-            Error::BadOption(format!("there is no family {text:?}; choose from {}", names.join(", ")))
-        })
+        if let Some(&family) = Self::ALL.iter().find(|family| family.name().eq_ignore_ascii_case(text)) {
+            return Ok(family);
+        }
+        let names: Vec<_> = Self::ALL.iter().map(|family| family.name()).collect();
+        Err(Error::BadOption(format!("there is no family {text:?}; choose from {}", names.join(", "))))
     }
 }
 

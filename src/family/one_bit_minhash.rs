@@ -2,24 +2,25 @@
 
 use fastrand::Rng;
 
-use super::classic::{Draw, Functions, Location, Survey};
+use super::classic::{DataProfile, Draw, Functions, HashedPoint};
 use super::definition::Definition;
 use super::geometry::Role;
 use super::minhash::MinHashes;
-use crate::metric::{Metric, Point, Space};
+use super::persist::Persist;
+use crate::metric::{Geometry, Point, Space};
+use crate::storage::v1::functions as v1;
 
 pub(super) const DEFINITION: Definition = Definition::classic::<LowestBits>("one-bit-minhash");
 
-#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct LowestBits(MinHashes);
 
 impl Draw for LowestBits {
-    fn suits(metric: Metric) -> bool {
-        metric == Metric::Jaccard
+    fn suits(geometry: Geometry) -> bool {
+        geometry == Geometry::Jaccard
     }
 
-    fn draw(count: usize, width: f64, survey: &Survey, random: &mut Rng) -> Self {
-        Self(MinHashes::draw(count, width, survey, random))
+    fn draw(count: usize, width: f64, profile: &DataProfile, random: &mut Rng) -> Self {
+        Self(MinHashes::draw(count, width, profile, random))
     }
 }
 
@@ -28,11 +29,24 @@ impl Functions for LowestBits {
         self.0.fits(space, count)
     }
 
+    /// Minima that differ still agree in their lowest bit half the time.
     fn collision(&self, distance: f64) -> f64 {
         (1.0 + self.0.collision(distance)) / 2.0
     }
 
-    fn locate(&self, point: &Point, _role: Role) -> Location {
-        Location::of_bits(self.0.hash(point).into_iter().map(|minimum| minimum & 1 == 1))
+    fn evaluate(&self, point: &Point, _role: Role) -> HashedPoint {
+        HashedPoint::of_bits(self.0.hash(point).into_iter().map(|minimum| minimum & 1 == 1))
+    }
+}
+
+impl Persist for LowestBits {
+    type Frozen = v1::MinHash;
+
+    fn to_frozen(&self) -> v1::MinHash {
+        self.0.to_frozen()
+    }
+
+    fn from_frozen(frozen: v1::MinHash) -> Self {
+        Self(MinHashes::from_frozen(frozen))
     }
 }

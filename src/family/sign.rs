@@ -5,16 +5,20 @@
 
 use fastrand::Rng;
 
-use super::classic::{Draw, Functions, Location, Survey};
+use super::classic::{DataProfile, Draw, Functions, HashedPoint};
 use super::definition::Definition;
-use super::geometry::{Lift, Role, Rotation};
+use super::geometry::{Reduction, Role, Rotation};
 use super::hyperplane;
+use super::persist::Persist;
 use crate::kernel::floats;
-use crate::metric::{Metric, Point, Space};
+use crate::metric::{Geometry, Point, Space};
+use crate::storage::v1::functions as v1;
 
 pub(super) const DEFINITION: Definition = Definition::classic::<SignPlanes>("sign");
 
-#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+/// One round turns a lone coordinate into equally large ones. The second makes them about Gaussian.
+const ROTATION_ROUNDS: usize = 2;
+
 struct SignPlanes {
     rotation: Rotation,
     /// One vector after another.
@@ -22,13 +26,14 @@ struct SignPlanes {
 }
 
 impl Draw for SignPlanes {
-    fn suits(metric: Metric) -> bool {
-        metric == Metric::Cosine
+    fn suits(geometry: Geometry) -> bool {
+        geometry == Geometry::Angular
     }
 
-    fn draw(count: usize, _width: f64, survey: &Survey, random: &mut Rng) -> Self {
-        let rotation = Rotation::draw(Rotation::width_for(survey.space.dimension), 2, random);
-        Self { normals: (0..count * rotation.width()).map(|_| if random.bool() { 1 } else { -1 }).collect(), rotation }
+    fn draw(count: usize, _width: f64, profile: &DataProfile, random: &mut Rng) -> Self {
+        let rotation = Rotation::draw(Rotation::width_for(profile.space.dimension), ROTATION_ROUNDS, random);
+        let normals = (0..count * rotation.width()).map(|_| if random.bool() { 1 } else { -1 }).collect();
+        Self { rotation, normals }
     }
 }
 
@@ -38,17 +43,29 @@ impl Functions for SignPlanes {
     }
 
     fn collision(&self, distance: f64) -> f64 {
-        hyperplane::collision(Lift::Cosine.cosine(distance))
+        hyperplane::collision(Reduction::Cosine.cosine(distance))
     }
 
-    fn locate(&self, point: &Point, role: Role) -> Location {
-        let (unit, gauge) = Lift::Cosine.to_floats(point, role);
+    fn evaluate(&self, point: &Point, role: Role) -> HashedPoint {
+        let (unit, distance_map) = Reduction::Cosine.to_floats(point, role);
         let rotated = self.rotation.apply(&unit);
         let height = |normal: &[i8]| floats::total(normal, &rotated, |sign, value| f32::from(sign) * value);
-        hyperplane::location(self.normals.chunks(rotated.len()).map(height).collect(), gauge)
+        hyperplane::sides(self.normals.chunks(rotated.len()).map(height).collect(), distance_map)
     }
 
-    fn chances(&self, query: &Location, distance: f64, out: &mut [f64]) {
+    fn chances(&self, query: &HashedPoint, distance: f64, out: &mut [f64]) {
         hyperplane::chances(query, distance, out);
+    }
+}
+
+impl Persist for SignPlanes {
+    type Frozen = v1::Sign;
+
+    fn to_frozen(&self) -> v1::Sign {
+        v1::Sign { rotation: self.rotation.to_frozen(), normals: self.normals.clone() }
+    }
+
+    fn from_frozen(frozen: v1::Sign) -> Self {
+        Self { rotation: Rotation::from_frozen(frozen.rotation), normals: frozen.normals }
     }
 }

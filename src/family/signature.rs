@@ -3,23 +3,31 @@
 use crate::kernel::floats;
 use crate::maths::mix;
 
+/// A bin that no element has reached. A value has its round in its high half, and no round is this late.
+const EMPTY: u64 = u64::MAX;
+
 /// `len` MinHashes of the set with these element hashes, in O(n + len log len) time and not O(n × len): fast similarity
 /// sketching (Dahlgaard, Knudsen and Thorup 2017).
 ///
 /// Each round throws every element into one bin, and a bin keeps its least value from the earliest round that reached
 /// it. Rounds stop when no bin is empty. The last `len` rounds aim at one bin each, which bounds the worst case.
 pub(super) fn signature(elements: &[u64], len: usize, seed: u64) -> Vec<u32> {
-    let (mut bins, mut hashes) = (vec![u64::MAX; len], vec![0; elements.len()]);
-    let mut empty = if elements.is_empty() { 0 } else { len };
+    let mut bins = vec![EMPTY; len];
+    let mut hashes = vec![0; elements.len()];
+    let mut unfilled = if elements.is_empty() { 0 } else { len };
+
     for round in 0..2 * len as u64 {
-        if empty == 0 {
+        if unfilled == 0 {
             break;
         }
-        let (salt, aimed_at) = (mix(seed ^ mix(round + 1)), round.checked_sub(len as u64));
+        let salt = mix(seed ^ mix(round + 1));
         floats::update(&mut hashes, elements, move |_, element| mix(element ^ salt));
+
+        let aimed_at = round.checked_sub(len as u64);
         for &hash in &hashes {
+            // The high half of a hash picks the bin, and the low half is the value.
             let bin = &mut bins[aimed_at.unwrap_or(((hash >> 32) * len as u64) >> 32) as usize];
-            empty -= usize::from(*bin == u64::MAX);
+            unfilled -= usize::from(*bin == EMPTY);
             *bin = (round << 32 | hash & u64::from(u32::MAX)).min(*bin);
         }
     }

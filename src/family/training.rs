@@ -10,6 +10,14 @@ use crate::metric::{Metric, Point, Space};
 use crate::storage::Rows;
 use crate::{limits, maths};
 
+/// A bucket takes eight bytes in the directory and a share of its slots, and at worst each entry has a bucket alone.
+const DIRECTORY_BYTES: usize = 10;
+/// By default an index stays within this many times its items, or within [`LEAST_BUDGET`] bytes an item if that is
+/// more. A larger budget would buy faster queries with disk and memory that the user did not ask to spend.
+const BUDGET_PER_ITEM_BYTE: usize = 3;
+/// Without this, small items would get too few tables to reach any recall.
+const LEAST_BUDGET: usize = 1000;
+
 /// The choices that a user may take from the planner.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Tuning {
@@ -27,7 +35,7 @@ pub(crate) struct Tuning {
 
 /// The most that an entry takes, with its share of the bucket directory.
 pub(crate) fn entry_bytes(sketch_words: usize) -> usize {
-    4 * (sketch_words + 1) + 10
+    size_of::<u32>() * (sketch_words + 1) + DIRECTORY_BYTES
 }
 
 pub(crate) fn check_recall(recall: f64) -> Result<()> {
@@ -48,33 +56,39 @@ impl Tuning {
                 "{name} is {count}; give a number from 1 to the limit of {most}"
             );
         }
-        let is_width = |width: f64| width.is_normal() && width > 0.0;
-        ensure_option!(self.width.is_none_or(is_width), "the width must be a number above 0");
-        self.recall.map_or(Ok(()), check_recall)
+        if let Some(width) = self.width {
+            ensure_option!(width.is_normal() && width > 0.0, "the width must be a number above 0");
+        }
+        if let Some(recall) = self.recall {
+            check_recall(recall)?;
+        }
+        Ok(())
     }
 
     /// For a family whose tables are not the user's to shape.
     pub(super) fn forbid_shape(&self) -> Result<()> {
         ensure_option!(
-            self.tables.or(self.hashes).is_none(),
+            self.tables.is_none() && self.hashes.is_none(),
             "this family takes no tables or hashes; leave them out, or choose another"
         );
         Ok(())
     }
 
+    /// The distance that most queries will ask for, if it was given.
     pub fn near(&self, metric: Metric) -> Result<Option<f64>> {
         metric.boundary(self.radius, self.threshold)
     }
 
-    /// By default, as many as keep an index within three times its items or 1 KB an item, whichever is more.
+    /// The entries that each item can be given within the budget of space.
     pub(super) fn most_tables(&self, space: &Space, sketch_words: usize) -> usize {
         // Where items vary in size, the budget must hold for the size at which it is tightest.
-        let item = if space.kind.has_dimension() { space.item_bytes() } else { 1000 / 3 };
-        let budget = self.space.unwrap_or((3 * item).max(1000) - item);
+        let item = if space.kind.has_dimension() { space.item_bytes() } else { LEAST_BUDGET / BUDGET_PER_ITEM_BYTE };
+        let budget = self.space.unwrap_or((BUDGET_PER_ITEM_BYTE * item).max(LEAST_BUDGET) - item);
         (budget / entry_bytes(sketch_words)).clamp(1, limits::TABLES)
     }
 }
 
+/// A segment that is about to be hashed.
 pub(crate) struct Training<'a> {
     pub space: &'a Space,
     pub tuning: &'a Tuning,
@@ -95,7 +109,12 @@ impl Training<'_> {
 
     /// Up to `count` points, fewer if they would strain the memory.
     pub(super) fn sample(&self, count: usize, random: &mut Rng) -> Result<Vec<Point>> {
-        let affordable = self.job.memory() / 8 / (16 * self.space.coordinates() + 8 * self.segment.item_bytes()).max(1);
-        maths::sample(self.seen, count.min(affordable.max(2)), random).into_iter().map(|row| self.point(row)).collect()
+        // A point has an `f64` for each coordinate, which its user may copy, and up to a hash for each stored byte.
+        let point_bytes = 16 * self.space.coordinates() + 8 * self.segment.item_bytes();
+        // They may take an eighth of the memory, but it takes two to tell any spread.
+        let affordable = (self.job.memory() / 8 / point_bytes.max(1)).max(2);
+
+        let rows = maths::sample(self.seen, count.min(affordable), random);
+        rows.into_iter().map(|row| self.point(row)).collect()
     }
 }

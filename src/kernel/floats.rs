@@ -123,7 +123,7 @@ pub(crate) fn bound_on_least(lines: &[Line], count: usize) -> f32 {
 }
 
 /// Where the first of the least values lies. None is negative.
-pub(crate) fn place_of_least(lines: &[Line]) -> u32 {
+pub(crate) fn position_of_least(lines: &[Line]) -> u32 {
     let values: &[u32] = bytemuck::cast_slice(lines);
     vectorised!({
         let mut least = u64::MAX;
@@ -236,7 +236,7 @@ pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
                 let sum = (a * SIGNS[0][entry] + b * SIGNS[1][entry]) + (c * SIGNS[2][entry] + d * SIGNS[3][entry]);
                 table[entry] = round_to_byte(sum) ^ 128;
             }
-            tables[table_place(number)] = table;
+            tables[table_position(number)] = table;
         }
     });
     scale
@@ -244,6 +244,6 @@ pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
 
 /// Where the table for the `number`th four bits of a code lies among the tables.
 #[inline(always)]
-pub(crate) fn table_place(number: usize) -> usize {
+pub(crate) fn table_position(number: usize) -> usize {
     number / 8 * 8 + number % 2 * 4 + number % 8 / 2
 }

@@ -8,7 +8,7 @@ pub(crate) const LANES: usize = 16;
 const LINES_AHEAD: usize = 64;
 
 /// A cache line. In a block, it holds the same 32-bit word of each of sixteen entries.
-#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C, align(64))]
 pub(crate) struct Line(pub [u8; 64]);
 

@@ -3,7 +3,7 @@
 use bytemuck::Zeroable;
 use fastrand::Rng;
 
-use super::floats::table_place;
+use super::floats::table_position;
 use super::*;
 
 fn random_lines(count: usize, random: &mut Rng) -> Vec<Line> {
@@ -41,7 +41,7 @@ fn table_scans_follow_the_formula() {
         let lower_bound = |entry: &Vec<u32>| {
             let found = |four: usize| {
                 let code = (entry[four / 8] >> (four % 8 * 4) & 15) as usize;
-                i32::from(bytemuck::cast_slice::<Line, [u8; 16]>(&tables)[table_place(four)][code])
+                i32::from(bytemuck::cast_slice::<Line, [u8; 16]>(&tables)[table_position(four)][code])
             };
             let sum = (0..8 * code_words).map(found).sum::<i32>() as f32;
             let [offset, weight] = [entry[code_words] << 16, entry[code_words] >> 16 << 16].map(f32::from_bits);
@@ -151,7 +151,7 @@ fn a_bound_on_the_least_values_holds_that_many() {
         assert!(within >= count && (count > 8 || within < 3 * count), "{within} for {count}");
     }
     let least = values.iter().copied().fold(f32::MAX, f32::min);
-    assert_eq!(Some(floats::place_of_least(&lines) as usize), values.iter().position(|&value| value == least));
+    assert_eq!(Some(floats::position_of_least(&lines) as usize), values.iter().position(|&value| value == least));
 }
 
 #[test]

@@ -71,7 +71,7 @@ impl Bands {
             Training { space: &space, tuning: &tuning, segment: &Tail::default(), count: 0, rows, seen: rows, job };
         let hashing = family.fit(&training)?;
         ensure_option!(
-            hashing.stays_home(params),
+            hashing.probes_only_own_buckets(params),
             "these bands cannot reach that recall at that threshold; lower the recall, or allow more space or tables"
         );
         Ok(Self { space, hashing, params })

@@ -3,7 +3,7 @@ use serde::Serialize;
 
 use super::{Amplifier, sample};
 use crate::error::{Error, Result};
-use crate::family::{Choice, Family, Functions, Survey, entry_bytes, sketch_words};
+use crate::family::{DataProfile, Family, Functions, TablePlan, entry_bytes, sketch_words};
 use crate::metric::{Metric, Space};
 use crate::record::{Item, ItemKind};
 use crate::settings::Settings;
@@ -95,9 +95,9 @@ impl Planner {
         let count = self.count.unwrap_or(if self.sample.is_empty() { 1_000_000 } else { self.sample.len() });
         let survey =
             sample::survey(&self.settings, &self.sample, count)?.map_or_else(|| self.nominal_survey(count), Ok)?;
-        let Survey { space, near, far, .. } = &survey;
+        let DataProfile { space, near, far, .. } = &survey;
         let (family, oblivious) = sample::oblivious_family(&self.settings, space.metric)?;
-        let Choice { tables, hashes, width, probes } = (oblivious.choose)(&survey, &self.settings.tuning);
+        let TablePlan { tables, hashes, width, probes } = (oblivious.plan)(&survey, &self.settings.tuning);
 
         let function = (oblivious.draw)(1, width.unwrap_or(0.0), &survey, &mut Rng::with_seed(0));
         let (p1, p2) = (function.collision(*near), function.collision(*far));
@@ -121,7 +121,7 @@ impl Planner {
         })
     }
 
-    fn nominal_survey(&self, count: usize) -> Result<Survey> {
+    fn nominal_survey(&self, count: usize) -> Result<DataProfile> {
         let metric =
             self.settings.metric.ok_or_else(|| Error::BadOption("to plan, give a metric or a sample".into()))?;
         let settings = self.settings.clone().family(sample::oblivious_family(&self.settings, metric)?.0).settle()?;
@@ -132,11 +132,15 @@ impl Planner {
             _ => 0,
         };
         let space = Space::new(metric, kind, dimension, &Default::default())?;
-        Survey::nominal(&space, &settings.tuning, count, &mut Rng::with_seed(settings.tuning.seed))
+        DataProfile::nominal(&space, &settings.tuning, count, &mut Rng::with_seed(settings.tuning.seed))
     }
 }
 
-fn curve(Survey { space, near, far, .. }: &Survey, function: &dyn Functions, amplifier: &Amplifier) -> Vec<(f64, f64)> {
+fn curve(
+    DataProfile { space, near, far, .. }: &DataProfile,
+    function: &dyn Functions,
+    amplifier: &Amplifier,
+) -> Vec<(f64, f64)> {
     let point = |step: u32| {
         let share = f64::from(step) / f64::from(CURVE_STEPS);
         let (x, distance) = match space.metric {

@@ -4,7 +4,7 @@ use fastrand::Rng;
 use roaring::RoaringBitmap;
 
 use crate::error::{Error, Result};
-use crate::family::{Family, Oblivious, Survey, Training};
+use crate::family::{DataProfile, Family, Oblivious, Training};
 use crate::job::Resources;
 use crate::metric::Metric;
 use crate::record::{Id, Item};
@@ -27,8 +27,8 @@ pub(super) fn oblivious_family(settings: &Settings, metric: Metric) -> Result<(F
     })
 }
 
-/// Surveys `sample`, which stands for `count` items. `None` if it is empty.
-pub(super) fn survey(settings: &Settings, sample: &[Item], count: usize) -> Result<Option<Survey>> {
+/// DataProfiles `sample`, which stands for `count` items. `None` if it is empty.
+pub(super) fn survey(settings: &Settings, sample: &[Item], count: usize) -> Result<Option<DataProfile>> {
     let Some(first) = sample.first() else { return Ok(None) };
     let metric = settings.metric.unwrap_or(Metric::default_for(first.kind()));
     let (settings, space, _) = settings.clone().family(oblivious_family(settings, metric)?.0).settle_for(first)?;
@@ -41,5 +41,5 @@ pub(super) fn survey(settings: &Settings, sample: &[Item], count: usize) -> Resu
     let (rows, job) = (RoaringBitmap::from_iter(0..segment.len()), Resources::new().threads(1).start()?);
     let (space, tuning) = (&space, &settings.tuning);
     let training = Training { space, tuning, segment: &segment, count, rows: &rows, seen: &rows, job: &job };
-    Survey::of(&training, &mut Rng::with_seed(tuning.seed)).map(Some)
+    DataProfile::of(&training, &mut Rng::with_seed(tuning.seed)).map(Some)
 }

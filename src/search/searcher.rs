@@ -83,7 +83,7 @@ impl Join {
         if corpus.tail.live() > 0 || self.accuracy == Accuracy::Exact {
             return Ok(None);
         }
-        if !segment.tables.hashing(space)?.stays_home(self.params()) {
+        if !segment.tables.hashing(space)?.probes_only_own_buckets(self.params()) {
             return Ok(None);
         }
         segment.tables.postings.rows_with_company().map(Some)

@@ -65,7 +65,7 @@ impl HashTables {
             return Ok(&**hashing);
         }
         let postings = &self.postings;
-        let hashing = (self.family.load(postings.functions()?, space))
+        let hashing = (self.family.load(postings.functions()?, postings.version(), space))
             .filter(|hashing| hashing.tables() == postings.tables() && hashing.sketch_words() + 1 == postings.words())
             .ok_or_else(|| postings.malformed_functions())?;
         Ok(&**self.hashing.get_or_init(|| hashing))

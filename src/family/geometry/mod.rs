@@ -1,9 +1,9 @@
 //! Turning the points of any dense metric into well-behaved Euclidean ones.
 
-mod frame;
-mod lift;
+mod reduction;
 mod rotation;
+mod transform;
 
-pub(super) use frame::Frame;
-pub(super) use lift::{Gauge, Lift, Role};
+pub(super) use reduction::{DistanceMap, Reduction, Role};
 pub(super) use rotation::Rotation;
+pub(super) use transform::Transform;

@@ -1,32 +1,37 @@
 //! Centres in two levels, so that a point is measured against only those around it.
 //!
-//! Each group of centres has a leader, their mean. A point is measured against every leader, and then against the
-//! groups of the nearest.
+//! A point is measured against the mean of every group, and then against the centres of the nearest groups.
+
+use std::ops::Range;
 
 use super::centres::{Centres, Distances};
+use crate::family::persist::Persist;
 use crate::kernel::{Candidate, LANES, Quantised};
+use crate::storage::v1::functions as v1;
 
-/// Leaders and centres are taken about this many at a time.
+/// Groups and centres are taken about this many at a time. Each taking is a pass over all the distances, so fewer
+/// would mean more passes, and more would measure and sort what an easy query never asks for.
 const TAKEN_AT_ONCE: usize = 8;
-/// Of n centres, this many times √n are measured at first.
+/// Of n centres, this many times √n are measured at first. With fewer, a point more often misses its nearest centre;
+/// with more, every row and query pays for centres that are too far to matter.
 const MEASURED_PER_ROOT: f64 = 6.0;
 
-#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 pub(super) struct Groups {
-    leaders: Centres,
+    /// The mean of each group's centres.
+    means: Centres,
     pub centres: Centres,
     /// The first block of each group's centres, then the number of blocks.
     starts: Vec<u32>,
-    /// Every point is measured against at least this many centres. Rows and queries must agree on it.
+    /// Every point is measured against at least this many centres. Rows and queries must agree on it, so it is stored.
     first_measured: u32,
 }
 
 impl Groups {
-    /// `starts` is as the field.
-    pub fn new(leaders: &[Quantised], centres: &[Quantised], starts: Vec<u32>) -> Self {
+    /// `starts` holds the first block of each group's centres, then the number of blocks.
+    pub fn new(means: &[Quantised], centres: &[Quantised], starts: Vec<u32>) -> Self {
+        debug_assert_eq!(starts.len(), means.len() + 1);
         let first_measured = (MEASURED_PER_ROOT * (centres.len() as f64).sqrt()) as u32;
-        let (leaders, centres) = (Centres::new(leaders), Centres::new(centres));
-        Self { leaders, centres, starts, first_measured }
+        Self { means: Centres::new(means), centres: Centres::new(centres), starts, first_measured }
     }
 
     /// One centre, at the origin.
@@ -40,26 +45,63 @@ impl Groups {
     }
 
     pub fn fits(&self, width: usize) -> bool {
-        self.leaders.fits(width)
+        self.means.fits(width)
             && self.centres.fits(width)
             && self.starts.is_sorted()
             && self.starts.last() == Some(&(self.centres.blocks() as u32))
     }
 
     pub fn rank(&self, point: Quantised) -> Ranking<'_> {
-        let first = (self.first_measured as usize).min(self.centres.blocks() * LANES);
-        let (leaders, centres) = (self.leaders.distances(&point), self.centres.unmeasured());
-        let mut ranking = Ranking { groups: self, point, leaders, centres, waiting: Vec::with_capacity(4 * LANES) };
-        ranking.widen(first);
+        let mut ranking = Ranking {
+            groups: self,
+            means: self.means.distances(&point),
+            centres: self.centres.unmeasured(),
+            point,
+            waiting: Vec::with_capacity(4 * LANES),
+        };
+        ranking.widen((self.first_measured as usize).min(self.centres.blocks() * LANES));
         ranking
+    }
+
+    /// The blocks of a group's centres. In a damaged file a mean may have no group.
+    fn blocks(&self, group: u32) -> Range<u32> {
+        match self.starts.get(group as usize..) {
+            Some(&[start, end, ..]) => start..end,
+            _ => 0..0,
+        }
+    }
+}
+
+impl Persist for Groups {
+    type Frozen = v1::Groups;
+
+    fn to_frozen(&self) -> v1::Groups {
+        v1::Groups {
+            means: self.means.to_frozen(),
+            centres: self.centres.to_frozen(),
+            starts: self.starts.clone(),
+            first_measured: self.first_measured,
+        }
+    }
+
+    fn from_frozen(frozen: v1::Groups) -> Self {
+        Self {
+            means: Centres::from_frozen(frozen.means),
+            centres: Centres::from_frozen(frozen.centres),
+            starts: frozen.starts,
+            first_measured: frozen.first_measured,
+        }
     }
 }
 
 /// The centres by their distance from one point, as far as they have been measured.
+///
+/// Each is a [`Candidate`] whose row is its number, and whose lower bound is its squared distance.
 pub(super) struct Ranking<'a> {
     groups: &'a Groups,
     point: Quantised,
-    leaders: Distances,
+    /// A group's mean is taken from here when its centres are measured.
+    means: Distances,
     centres: Distances,
     /// The next few centres, nearest last.
     waiting: Vec<Candidate>,
@@ -68,17 +110,16 @@ pub(super) struct Ranking<'a> {
 impl Ranking<'_> {
     /// Measures the next nearest groups, until `count` centres have been measured or all have.
     pub fn widen(&mut self, count: usize) {
-        let (Groups { centres, starts, .. }, waiting) = (self.groups, self.waiting.len());
-        let blocks = |leader: Candidate| match starts.get(leader.row() as usize..) {
-            Some(&[start, end, ..]) => start..end,
-            _ => 0..0,
-        };
+        let groups = self.groups;
+        // The groups pass through the end of `waiting`, which saves a query an allocation.
+        let start = self.waiting.len();
         while self.centres.len() < count {
-            self.leaders.take_nearest(TAKEN_AT_ONCE, &mut self.waiting);
-            if self.waiting.len() == waiting {
+            self.means.take_nearest(TAKEN_AT_ONCE, &mut self.waiting);
+            if self.waiting.len() == start {
                 break;
             }
-            centres.measure(self.waiting.drain(waiting..).flat_map(blocks), &self.point, &mut self.centres);
+            let blocks = self.waiting.drain(start..).flat_map(|group| groups.blocks(group.row()));
+            groups.centres.measure(blocks, &self.point, &mut self.centres);
         }
     }
 
@@ -87,7 +128,8 @@ impl Ranking<'_> {
         self.widen(usize::MAX);
         let mut rest = self.centres.rest();
         for centre in self.waiting.drain(..) {
-            rest.insert(rest.partition_point(|other| other.row() < centre.row()), centre);
+            let at = rest.partition_point(|other| other.row() < centre.row());
+            rest.insert(at, centre);
         }
         rest
     }
@@ -106,6 +148,78 @@ impl Iterator for Ranking<'_> {
     type Item = Candidate;
 
     fn next(&mut self) -> Option<Candidate> {
-        self.peek().and_then(|_| self.waiting.pop())
+        self.peek()?;
+        self.waiting.pop()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use fastrand::Rng;
+
+    use super::*;
+    use crate::maths::gaussian;
+
+    const WIDTH: usize = 64;
+    const GROUPS: usize = 40;
+
+    fn near(point: &[f32], spread: f64, random: &mut Rng) -> Vec<f32> {
+        point.iter().map(|value| value + (spread * gaussian(random)) as f32).collect()
+    }
+
+    /// Groups of one block each, and their centres.
+    fn groups(random: &mut Rng) -> (Groups, Vec<Quantised>) {
+        let mut means = Vec::new();
+        let mut centres = Vec::new();
+        for _ in 0..GROUPS {
+            let mean = near(&[0.0; WIDTH], 1.0, random);
+            centres.extend((0..LANES).map(|_| Quantised::centre(&near(&mean, 0.3, random))));
+            means.push(Quantised::centre(&mean));
+        }
+        (Groups::new(&means, &centres, (0..=GROUPS as u32).collect()), centres)
+    }
+
+    fn values(point: &Quantised) -> Vec<f32> {
+        point.codes.iter().map(|&code| f32::from(code) * point.step).collect()
+    }
+
+    #[test]
+    fn ranks_every_centre_as_brute_force_does() {
+        let mut random = Rng::with_seed(1);
+        let (groups, centres) = groups(&mut random);
+        let query = Quantised::new(&near(&[0.0; WIDTH], 1.0, &mut random));
+        let distances: Vec<f32> = centres.iter().map(|centre| centre.squared_error(&values(&query))).collect();
+        let mut sorted = distances.clone();
+        sorted.sort_by(f32::total_cmp);
+
+        let mut ranking = groups.rank(query);
+        ranking.widen(usize::MAX);
+        let ranked: Vec<Candidate> = ranking.collect();
+        assert_eq!(ranked.len(), centres.len());
+        for (centre, expected) in ranked.iter().zip(sorted) {
+            assert!((centre.lower_bound() - expected).abs() < 1e-3);
+            assert!((distances[centre.row() as usize] - expected).abs() < 1e-3);
+        }
+    }
+
+    #[test]
+    fn a_centre_ranks_itself_first_though_few_groups_are_measured() {
+        let (groups, centres) = groups(&mut Rng::with_seed(2));
+        for (number, centre) in centres.iter().enumerate() {
+            let mut ranking = groups.rank(centre.clone());
+            assert!(ranking.centres.len() < centres.len());
+            assert_eq!(ranking.next().unwrap().row() as usize, number);
+        }
+    }
+
+    #[test]
+    fn the_rest_are_the_centres_not_handed_out_in_order_of_number() {
+        let (groups, centres) = groups(&mut Rng::with_seed(3));
+        let mut ranking = groups.rank(centres[100].clone());
+        let taken: Vec<u32> = ranking.by_ref().take(21).map(Candidate::row).collect();
+
+        let rest: Vec<u32> = ranking.rest().into_iter().map(Candidate::row).collect();
+        let expected: Vec<u32> = (0..centres.len() as u32).filter(|centre| !taken.contains(centre)).collect();
+        assert_eq!(rest, expected);
     }
 }

@@ -15,46 +15,68 @@ use fastrand::Rng;
 use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
-use super::geometry::{Frame, Role};
+use super::geometry::Transform;
 use super::hashing::{Bucket, Hashing, Probe, SearchParams};
-use super::sketch::{self, Scanner, Sketch, signs, sketch_words};
+use super::persist::Persist;
+use super::sketch::signs::{self, SignScanner};
+use super::sketch::{self, Scanner, Sketch, sketch_words};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
 use crate::kernel::{Buffer, Quantised, floats};
-use crate::metric::{Metric, Point, Space};
-use crate::record::ItemKind;
-use crate::storage::{Entries, Stored};
+use crate::metric::{Geometry, Point, Space};
+use crate::storage::v1::functions as v1;
+use crate::storage::{Entries, FormatVersion};
 
 pub(super) const DEFINITION: Definition = Definition { name: "learned", suits, check, fit, load, oblivious: None };
 
-/// Measuring more centres buys shorter lists, so the best number of buckets is in proportion to the root of the rows
-/// times an entry's size over a centre's. For vectors this comes to about 4√n; twice or half that is little slower.
+/// With b buckets a query reads about b centres, and lists of n / b entries. The sum is least where b is in proportion
+/// to √(n × an entry's size / a centre's). For vectors this factor makes that about 4√n; twice or half that is little
+/// slower.
 const BUCKETS_PER_ROOT: f64 = 11.0;
+/// Larger entries, such as cells, earn no more buckets than this share gives, because each centre also costs time to
+/// fit.
+const MOST_ENTRY_PER_CENTRE: f64 = 0.25;
 /// Entries of fewer bytes than this are scanned faster than centres are ranked, so they get one bucket.
 const ONE_BUCKET_BYTES: usize = 256 << 10;
 /// With fewer rows, too few could be held out to calibrate on.
 const ONE_BUCKET_ROWS: usize = 2048;
+/// A third table reaches the same recall from fewer lists than two. Each takes as much space as the first.
 const USUAL_TABLES: usize = 3;
+/// Stored keys are spaced by this, so it is part of the format.
 const MOST_TABLES: u32 = 4;
-/// The further tables choose among this many of the next nearest centres.
-const CHOICES: usize = 11;
-/// How much they mind a residual that points the same way as an earlier one.
+/// A row's tables choose among this many of its nearest centres. Each costs a product for every table, and farther
+/// ones would seldom win.
+const CHOICES: usize = 12;
+/// How much a further table minds a residual that points the same way as an earlier one: SOAR's λ. At zero it would
+/// take the next nearest centre, which fails on the same queries. Far higher, it would take distant centres.
 const PARALLEL_PENALTY: f32 = 2.0;
+/// Keeps a row that lies on its centre from dividing by zero.
+const LEAST_SQUARED_RESIDUAL: f32 = 1e-20;
 
-#[derive(rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
 struct Learned {
-    frame: Frame,
+    transform: Transform,
     groups: Groups,
     /// `None` stands for the signs of each row's residual from its bucket's centre.
     sketch: Option<Sketch>,
     tables: u32,
     /// The centres one after another, which only hashing rows needs.
-    #[rkyv(with = rkyv::with::Skip)]
     unpacked: OnceLock<Vec<f32>>,
 }
 
-fn suits(metric: Metric) -> bool {
-    metric == Metric::Hamming || metric.item_kinds() == [ItemKind::Vector]
+/// A centre that a row's next table could choose.
+struct Choice {
+    centre: u32,
+    /// The squared residual from it, plus the penalties of the tables so far.
+    cost: f32,
+}
+
+fn suits(geometry: Geometry) -> bool {
+    use Geometry::*;
+
+    match geometry {
+        Euclidean | Angular | InnerProduct | Lp(_) | Hamming => true,
+        Jaccard | SparseAngular | Edit => false,
+    }
 }
 
 fn check(tuning: &Tuning) -> Result<()> {
@@ -67,55 +89,80 @@ fn check(tuning: &Tuning) -> Result<()> {
 }
 
 fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
-    let mut random = Rng::with_seed(training.tuning.seed);
-    let frame = Frame::fit(training, &mut random)?;
     let Training { space, tuning, count: rows, .. } = *training;
-    let sketch = (!sketch::has_signs(space)).then(|| Sketch::fit(training, &mut random)).transpose()?;
-    let entry_bytes = 4 * (sketch_words(space) + 1);
-    let (groups, tables) = if rows < ONE_BUCKET_ROWS || rows * entry_bytes < ONE_BUCKET_BYTES {
-        (Groups::single(frame.width()), 1)
-    } else {
-        let entry_per_centre = entry_bytes as f64 / frame.width() as f64;
-        let count = (BUCKETS_PER_ROOT * (rows as f64 * entry_per_centre.min(0.25)).sqrt()) as usize;
-        let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(USUAL_TABLES));
-        (kmeans::fit(training, &frame, count, &mut random)?, tables as u32)
-    };
-    Ok(Box::new(Learned { frame, groups, sketch, tables, unpacked: OnceLock::new() }))
+    let mut random = Rng::with_seed(tuning.seed);
+    let transform = Transform::fit(training, &mut random)?;
+    let sketch = if sketch::has_signs(space) { None } else { Some(Sketch::fit(training, &mut random)?) };
+
+    // An entry is a sketch and a row.
+    let entry_bytes = size_of::<u32>() * (sketch_words(space) + 1);
+    if rows < ONE_BUCKET_ROWS || rows * entry_bytes < ONE_BUCKET_BYTES {
+        let groups = Groups::single(transform.width());
+        return Ok(Box::new(Learned::new(transform, groups, sketch, 1)));
+    }
+
+    // A centre takes a byte a coordinate.
+    let entry_per_centre = (entry_bytes as f64 / transform.width() as f64).min(MOST_ENTRY_PER_CENTRE);
+    let buckets = (BUCKETS_PER_ROOT * (rows as f64 * entry_per_centre).sqrt()) as usize;
+    let groups = kmeans::fit(training, &transform, buckets, &mut random)?;
+    let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(USUAL_TABLES));
+    Ok(Box::new(Learned::new(transform, groups, sketch, tables as u32)))
 }
 
-fn load(bytes: &[u8], space: &Space) -> Option<Box<dyn Hashing>> {
-    let learned = Learned::from_bytes(bytes)?;
-    let is_sound = learned.frame.fits(space)
-        && learned.groups.fits(learned.frame.width())
-        && learned.sketch.as_ref().map_or(sketch::has_signs(space), |sketch| sketch.fits(space));
-    (is_sound && (1..=MOST_TABLES).contains(&learned.tables)).then(|| Box::new(learned) as _)
+fn load(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
+    let learned = Learned::deserialise(bytes, version)?;
+    let sketch_fits = match &learned.sketch {
+        Some(sketch) => sketch.fits(space),
+        None => sketch::has_signs(space),
+    };
+    let is_sound = sketch_fits
+        && learned.transform.fits(space)
+        && learned.groups.fits(learned.transform.width())
+        && (1..=MOST_TABLES).contains(&learned.tables);
+    if is_sound { Some(Box::new(learned)) } else { None }
 }
 
 /// The tables are stored as one, so that a centre's entries in all of them are read as one list.
 fn key(centre: u32, table: u32) -> u32 {
+    debug_assert!(table < MOST_TABLES);
     MOST_TABLES * centre + table
 }
 
 impl Learned {
+    fn new(transform: Transform, groups: Groups, sketch: Option<Sketch>, tables: u32) -> Self {
+        Self { transform, groups, sketch, tables, unpacked: OnceLock::new() }
+    }
+
     fn centre(&self, number: u32) -> &[f32] {
-        let (all, width) = (self.unpacked.get_or_init(|| self.groups.centres.unpack()), self.frame.width());
+        let all = self.unpacked.get_or_init(|| self.groups.centres.unpack());
+        let width = self.transform.width();
         &all[number as usize * width..][..width]
     }
 
-    fn residual(&self, placed: &[f32], centre: u32) -> Buffer<f32> {
-        let mut residual = Buffer::stale(placed.len());
-        floats::update_with_two(&mut residual, placed, self.centre(centre), |_, value, centre| value - centre);
+    fn residual(&self, coordinates: &[f32], centre: u32) -> Buffer<f32> {
+        let mut residual = Buffer::stale(coordinates.len());
+        floats::update_with_two(&mut residual, coordinates, self.centre(centre), |_, value, centre| value - centre);
         residual
     }
 
-    /// Adds `penalty × (r·residual / |residual|)²` to the cost of each centre, where `r` is the residual from it.
-    fn penalise(&self, costs: &mut [(f32, u32)], placed: &[f32], residual: &[f32]) {
-        let penalty = PARALLEL_PENALTY / floats::dot(residual, residual).max(1e-20);
-        let row_along = floats::dot(placed, residual);
-        for (cost, centre) in costs {
-            *cost += penalty * (row_along - floats::dot(self.centre(*centre), residual)).powi(2);
+    /// Adds `λ (r·residual)² / |residual|²` to the cost of each choice, where `r` is the row less that centre.
+    ///
+    /// An entry is missed by queries that lie along its residual, since its centre seems far to those. So the next
+    /// entry should have a residual across this one.
+    fn penalise(&self, choices: &mut [Choice], coordinates: &[f32], residual: &[f32]) {
+        let penalty = PARALLEL_PENALTY / floats::dot(residual, residual).max(LEAST_SQUARED_RESIDUAL);
+        let row_along = floats::dot(coordinates, residual);
+        for choice in choices {
+            let centre_along = floats::dot(self.centre(choice.centre), residual);
+            choice.cost += penalty * (row_along - centre_along).powi(2);
         }
     }
+}
+
+/// Removes the choice that costs least, and gives its centre.
+fn take_cheapest(choices: &mut Vec<Choice>) -> Option<u32> {
+    let (at, _) = choices.iter().enumerate().min_by(|(_, a), (_, b)| a.cost.total_cmp(&b.cost))?;
+    Some(choices.swap_remove(at).centre)
 }
 
 impl Hashing for Learned {
@@ -128,7 +175,7 @@ impl Hashing for Learned {
     }
 
     fn sketch_words(&self) -> usize {
-        self.sketch.as_ref().map_or(signs::words(self.frame.width()), Sketch::words)
+        self.sketch.as_ref().map_or(signs::words(self.transform.width()), Sketch::words)
     }
 
     fn needs_calibration(&self) -> bool {
@@ -136,8 +183,11 @@ impl Hashing for Learned {
     }
 
     fn centres(&self, space: &Space) -> Vec<Vec<f32>> {
-        let all = if self.groups.is_single() { Vec::new() } else { self.groups.centres.unpack() };
-        all.chunks_exact(self.frame.width()).map(|centre| self.frame.unplace(centre, space.dimension)).collect()
+        if self.groups.is_single() {
+            return Vec::new();
+        }
+        let all = self.groups.centres.unpack();
+        all.chunks_exact(self.transform.width()).map(|centre| self.transform.invert(centre, space.dimension)).collect()
     }
 
     fn around(&self, centre: u32) -> Bucket {
@@ -145,39 +195,64 @@ impl Hashing for Learned {
     }
 
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries) {
-        let (mut sketch, mut costs) = (Vec::new(), Vec::new());
+        let mut words = Vec::new();
+        let mut choices = Vec::new();
         for (row, point) in rows {
-            let placed = self.frame.place(point, Role::Row).0;
-            self.sketch.as_ref().inspect(|own| own.write(point, &mut sketch));
-            let near = self.groups.rank(Quantised::new(&placed)).take(1 + CHOICES);
-            costs.clear();
-            costs.extend(near.map(|centre| (centre.lower_bound(), centre.row())));
+            let coordinates = self.transform.apply_to_row(point);
+            // Signs depend on the centre, and are written for each table. Any other sketch serves them all.
+            if let Some(sketch) = &self.sketch {
+                sketch.write(point, &mut words);
+            }
+
+            let nearest = self.groups.rank(Quantised::new(&coordinates)).take(CHOICES);
+            choices.clear();
+            choices.extend(nearest.map(|centre| Choice { centre: centre.row(), cost: centre.lower_bound() }));
+
             for table in 0..self.tables {
-                let Some(best) = (0..costs.len()).min_by(|&a, &b| costs[a].0.total_cmp(&costs[b].0)) else { break };
-                let (_, centre) = costs.swap_remove(best);
-                let residual = self.residual(&placed, centre);
+                let Some(centre) = take_cheapest(&mut choices) else { break };
+                let residual = self.residual(&coordinates, centre);
                 if self.sketch.is_none() {
-                    signs::write(&residual, Some(self.centre(centre)), &mut sketch);
+                    signs::write(&residual, Some(self.centre(centre)), &mut words);
                 }
-                entries.push(0, key(centre, table), &sketch, *row);
+                entries.push(0, key(centre, table), &words, *row);
                 if table + 1 < self.tables {
-                    self.penalise(&mut costs, &placed, &residual);
+                    self.penalise(&mut choices, &coordinates, &residual);
                 }
             }
         }
     }
 
     fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
-        let (placed, gauge) = self.frame.place(query, Role::Query);
-        let quantised = Quantised::new(&placed);
+        let (coordinates, distance_map) = self.transform.apply_to_query(query);
+        let quantised = Quantised::new(&coordinates);
         let scanner = match &self.sketch {
             Some(sketch) => sketch.scanner(query, params.errors()),
-            None => Box::new(signs::Signs::new(&placed, &quantised, gauge, params.errors())),
+            None => Box::new(SignScanner::new(&coordinates, &quantised, distance_map, params.errors())),
         };
-        (Box::new(NearestCentres::new(self.groups.rank(quantised), gauge, params)), scanner)
+        let probe = NearestCentres::new(self.groups.rank(quantised), distance_map, params);
+        (Box::new(probe), scanner)
     }
 
     fn encode(&self) -> Result<Vec<u8>> {
-        self.to_bytes()
+        self.serialise()
+    }
+}
+
+impl Persist for Learned {
+    type Frozen = v1::Learned;
+
+    fn to_frozen(&self) -> v1::Learned {
+        v1::Learned {
+            transform: self.transform.to_frozen(),
+            groups: self.groups.to_frozen(),
+            sketch: self.sketch.as_ref().map(Sketch::to_frozen),
+            tables: self.tables,
+        }
+    }
+
+    fn from_frozen(frozen: v1::Learned) -> Self {
+        let transform = Transform::from_frozen(frozen.transform);
+        let groups = Groups::from_frozen(frozen.groups);
+        Self::new(transform, groups, frozen.sketch.map(Sketch::from_frozen), frozen.tables)
     }
 }

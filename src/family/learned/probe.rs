@@ -2,7 +2,7 @@
 
 use super::groups::Ranking;
 use super::{MOST_TABLES, key};
-use crate::family::geometry::Gauge;
+use crate::family::geometry::DistanceMap;
 use crate::family::{Bucket, CentreGap, Coverage, Probe, ProbeState, SearchParams};
 use crate::kernel::Candidate;
 
@@ -17,7 +17,7 @@ const SWEEP_ROUND: usize = 64;
 
 pub(super) struct NearestCentres<'a> {
     ranking: Ranking<'a>,
-    gauge: Gauge,
+    distance_map: DistanceMap,
     /// The most centres to probe, whatever the bound.
     allowance: Option<usize>,
     /// Whether every centre will be probed, since no calibration says when to stop.
@@ -30,10 +30,10 @@ pub(super) struct NearestCentres<'a> {
 }
 
 impl<'a> NearestCentres<'a> {
-    pub fn new(ranking: Ranking<'a>, gauge: Gauge, params: SearchParams) -> Self {
+    pub fn new(ranking: Ranking<'a>, distance_map: DistanceMap, params: SearchParams) -> Self {
         Self {
             ranking,
-            gauge,
+            distance_map,
             allowance: params.probes,
             probes_everything: params.effort.is_none() && params.probes.is_none(),
             second: f32::INFINITY,
@@ -65,7 +65,7 @@ impl Probe for NearestCentres<'_> {
                 probed: self.probed,
                 second: self.second,
                 next: next.lower_bound(),
-                bound: self.gauge.squared(bound) as f32,
+                bound: self.distance_map.squared(bound) as f32,
             }),
             _ => Coverage::Unknown,
         }

@@ -12,88 +12,123 @@
 use std::f32::consts::FRAC_PI_2;
 
 use super::Scanner;
-use crate::family::geometry::Gauge;
+use crate::family::geometry::DistanceMap;
 use crate::kernel::{self, Buffer, Candidate, Estimator, Line, List, Quantised, floats};
 
-/// The estimate's standard error is this (√(1 - 2/π)) × weight × the length of `q - c` across `r`.
+/// The estimate's standard error is this × weight × the length of `q - c` across `r`. It is √(1 - 2/π): a sign has
+/// the variance 1, of which a Gaussian coordinate explains 2/π.
 const ERROR: f32 = 0.603;
 /// Rounding is allowed for by this many of its standard errors whatever the recall, so that no exact copy is lost.
+/// A Gaussian passes five of them three times in ten million.
 const ROUNDING_ERRORS: f32 = 5.0;
+/// Covers the sums in `f32`, as a share of the squares that enter them: about eighty times its precision.
+const FLOAT_SLACK: f32 = 1e-5;
+/// A table holds the sixteen signed sums of this many coordinates.
+const COORDINATES_PER_TABLE: usize = 4;
+const TABLES_PER_LINE: usize = 4;
+/// A table's entries are unsigned bytes, and this one stands for zero.
+const TABLE_ZERO: f32 = 128.0;
 
 /// The sign words, and one for the offset and the weight.
 pub fn words(width: usize) -> usize {
     width / 32 + 1
 }
 
-/// Replaces the contents of `out` with the sketch of a residual.
+/// Replaces the contents of `out` with the sketch of a residual. No centre stands for the origin.
 pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
     out.clear();
     floats::pack_signs(residual, out);
-    let (squared_norm, sizes) =
-        (floats::dot(residual, residual), floats::total(residual, residual, |value, _| value.abs()));
-    // Both factors are rounded the way that lowers the bound of an exact copy.
-    let weight = Estimator::round_up(if sizes > 0.0 { squared_norm / sizes } else { 0.0 });
+
+    let squared_norm = floats::dot(residual, residual);
+    let l1_norm = floats::total(residual, residual, |value, _| value.abs());
     let signed = |value: f32, centre: f32| 1f32.copysign(value) * centre;
     let along_centre = centre.map_or(0.0, |centre| floats::total(residual, centre, signed));
-    out.push(Estimator::factors(-Estimator::round_up(-squared_norm - 2.0 * weight * along_centre), weight));
+
+    // The weight is rounded up and the offset down, since each of those lowers the bound of an exact copy.
+    let weight = Estimator::round_up(if l1_norm > 0.0 { squared_norm / l1_norm } else { 0.0 });
+    let offset = -Estimator::round_up(-squared_norm - 2.0 * weight * along_centre);
+    out.push(Estimator::factors(offset, weight));
 }
 
-/// Estimates distances from the quantised query, and widens the bound by what quantising changed.
-pub struct Signs {
+/// Estimates squared distances from the quantised query, and widens the bound by what quantising changed.
+pub struct SignScanner {
     tables: Buffer<Line>,
     /// The value of one unit in a table.
     unit: f32,
+    /// Of the quantised query.
     squared_norm: f32,
+    /// From the query to its quantised form.
     squared_error: f32,
-    gauge: Gauge,
+    distance_map: DistanceMap,
+    /// How many standard errors a lower bound lies below its estimate.
     errors: f32,
 }
 
-impl Signs {
-    pub fn new(placed: &[f32], query: &Quantised, gauge: Gauge, errors: f32) -> Self {
-        let mut tables = Buffer::stale(placed.len() / 16);
-        let scale = floats::fill_sign_tables(&query.codes, &mut tables);
-        let (squared_norm, squared_error) = (query.squared_norm, query.squared_error(placed));
-        Self { tables, unit: query.step / scale, squared_norm, squared_error, gauge, errors }
+impl SignScanner {
+    /// `query` is in the segment's own coordinates, and `quantised` is made from it.
+    pub fn new(query: &[f32], quantised: &Quantised, distance_map: DistanceMap, errors: f32) -> Self {
+        debug_assert_eq!(query.len(), quantised.codes.len());
+        let mut tables = Buffer::stale(query.len() / (COORDINATES_PER_TABLE * TABLES_PER_LINE));
+        let scale = floats::fill_sign_tables(&quantised.codes, &mut tables);
+        Self {
+            tables,
+            unit: quantised.step / scale,
+            squared_norm: quantised.squared_norm,
+            squared_error: quantised.squared_error(query),
+            distance_map,
+            errors,
+        }
     }
 
     /// For every entry that was written with no centre, its offset less an estimate of its product with the query.
     pub fn products(&self, list: List, out: &mut Vec<Candidate>) {
-        let estimator = Estimator { base: 0.0, slope: self.unit, intercept: -128.0 * self.table_count() * self.unit };
+        let estimator = Estimator { base: 0.0, slope: self.unit, intercept: -self.table_bias() };
         kernel::active().scan_tables(list, &self.tables, estimator, f32::INFINITY, out);
     }
 
-    /// The standard error of such an estimate, for an entry of unit length.
+    /// The standard error of such an estimate, for an entry of unit length. Its d coordinates have the mean size
+    /// √(2 / πd), so its weight is √(π / 2d).
     pub fn product_error(&self) -> f32 {
-        ERROR * (FRAC_PI_2 * self.squared_norm / (4.0 * self.table_count())).sqrt()
+        ERROR * (FRAC_PI_2 * self.squared_norm / self.width()).sqrt()
     }
 
     fn table_count(&self) -> f32 {
-        (4 * self.tables.len()) as f32
+        (TABLES_PER_LINE * self.tables.len()) as f32
+    }
+
+    fn width(&self) -> f32 {
+        COORDINATES_PER_TABLE as f32 * self.table_count()
+    }
+
+    /// What an entry's look-ups add up to when `s·q` is zero.
+    fn table_bias(&self) -> f32 {
+        TABLE_ZERO * self.table_count() * self.unit
     }
 }
 
-impl Scanner for Signs {
+impl Scanner for SignScanner {
     fn cutoff(&self, bound: f64) -> f32 {
-        let squared = self.gauge.squared(bound) as f32;
-        let along_one_axis = (self.squared_error / (4.0 * self.table_count())).sqrt().max(f32::MIN_POSITIVE);
-        let rounding = 1e-5 * (squared + self.squared_norm);
-        squared + self.squared_error + 2.0 * self.errors.max(1.0) * along_one_axis * squared.sqrt() + rounding
+        // Quantising moves the query by e, and |q + e - row|² = |q - row|² + |e|² + 2 e·(q - row). The direction of e
+        // is as good as random, so its part along q - row has the standard error |e| / √d.
+        let squared = self.distance_map.squared(bound) as f32;
+        let along_one_axis = (self.squared_error / self.width()).sqrt().max(f32::MIN_POSITIVE);
+        let cross_term = 2.0 * self.errors.max(1.0) * along_one_axis * squared.sqrt();
+        let slack = FLOAT_SLACK * (squared + self.squared_norm);
+        squared + self.squared_error + cross_term + slack
     }
 
-    fn scan(&mut self, list: List, centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
-        let (base, cutoff) = (centre.unwrap_or(self.squared_norm), self.cutoff(bound));
+    fn scan(&mut self, list: List, from_centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
+        let base = from_centre.unwrap_or(self.squared_norm);
+        let cutoff = self.cutoff(bound);
+
         // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
         let sketch_variance = (self.errors * ERROR).powi(2) * base.min(cutoff);
+        // Each table's entry is rounded to a whole unit, an error whose variance is a twelfth.
         let rounding_variance = self.unit.powi(2) * self.table_count() / 12.0 + ERROR.powi(2) * self.squared_error;
         let margin = (sketch_variance + ROUNDING_ERRORS.powi(2) * rounding_variance).sqrt();
-        let intercept = 2.0 * (margin - 128.0 * self.table_count() * self.unit);
-        kernel::active().scan_tables(
-            list,
-            &self.tables,
-            Estimator { base, slope: 2.0 * self.unit, intercept },
-            cutoff,
-            out,
-        );
+
+        // The kernel works out base + offset - 2 weight (s·q + margin).
+        let estimator = Estimator { base, slope: 2.0 * self.unit, intercept: 2.0 * (margin - self.table_bias()) };
+        kernel::active().scan_tables(list, &self.tables, estimator, cutoff, out);
     }
 }
