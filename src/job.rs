@@ -18,7 +18,8 @@ const LEAST_MEMORY: usize = 16 << 20;
 const WAVE_TIME: Duration = Duration::from_millis(100);
 /// The most that one wave may be of the last, so that a few quick inputs do not commit the job to a very long wave.
 const MOST_WAVE_GROWTH: f64 = 32.0;
-/// With this many tasks each, threads finish a wave at about the same time. More would only hold more outputs in memory.
+/// With this many tasks each, threads finish a wave at about the same time. More would only hold more outputs in
+/// memory.
 const TASKS_PER_THREAD: usize = 64;
 
 /// Finding this out reads several files, which would slow every small commit.

@@ -1,7 +1,7 @@
 //! The largest things that Nearkin accepts. Past a limit, the error names it.
 //!
-//! Unless it says otherwise, a limit is a judgement: well above real use, and low enough that a mistaken input is refused
-//! before it takes all the memory or the time.
+//! Unless it says otherwise, a limit is a judgement: well above real use, and low enough that a mistaken input is
+//! refused before it takes all the memory or the time.
 
 /// Coordinates in a vector, or bits in a bit string. Sums of squared bytes over this many still fit in 32 bits.
 pub const DIMENSION: usize = 65_536;

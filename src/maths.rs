@@ -19,7 +19,8 @@ pub(crate) fn standard_errors(chance: f64) -> f64 {
     t - numerator / denominator
 }
 
-/// A standard normal variable, by the Box-Muller transform. `libm` gives the same bits on every system, so a seed does too.
+/// A standard normal variable, by the Box-Muller transform. `libm` gives the same bits on every system, so a seed does
+/// too.
 pub(crate) fn gaussian(random: &mut Rng) -> f64 {
     // A draw may be 0 but never 1, so this logarithm is finite.
     let radius = libm::sqrt(-2.0 * libm::log(1.0 - random.f64()));

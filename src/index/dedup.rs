@@ -20,6 +20,8 @@ use crate::settings::Settings;
 use crate::snapshot::{Corpus, RowAddress};
 use crate::storage::Folder;
 
+/// The rows that are compared in parallel. With fewer, threads idle between waves. With more, each row must find all
+/// its matches among more rows whose verdicts are not yet known.
 const WAVE: usize = 256;
 
 /// Finds the near-duplicates among some records, with no index from the user.
@@ -100,24 +102,30 @@ impl Dedup {
             None => self.settings.clone(),
         };
         settings.check_can_have_duplicates()?;
-        settings.metric.map(|metric| join(metric, &settings)).transpose()?;
+        // Bad settings are refused before the input is read, unless its first record must pick the metric.
+        if let Some(metric) = settings.metric {
+            join_for(metric, &settings)?;
+        }
+
         // The maps outlive the folder, so nothing is left behind once the index is built.
         let scratch = tempfile::tempdir().map_err(Error::io("create a scratch folder in", &std::env::temp_dir()))?;
         let options = WriteOptions::new().resources(self.resources.clone());
         let mut writer = options.build_in(&Folder::scratch(scratch.path()), settings.clone())?;
         let mut input = Input { batch: writer.batch()?, against: self.against.as_ref() };
         fill(&mut input)?;
-        let join = input.batch.metric().map(|metric| join(metric, &settings)).transpose()?;
-        { input }.batch.commit()?;
+        let join = match input.batch.metric() {
+            Some(metric) => Some(join_for(metric, &settings)?),
+            None => None,
+        };
+        input.commit()?;
 
-        let (index, against, job) = (writer.index(), self.against.clone(), self.resources.start()?);
-        let colliding = index.colliding_rows(join.as_ref())?;
+        let index = writer.index();
         Ok(Verdicts {
+            against: self.against.clone(),
+            job: self.resources.start()?,
+            colliding: index.colliding_rows(join.as_ref())?,
             index,
-            against,
-            job,
             join,
-            colliding,
             kept: RoaringBitmap::new(),
             next: 0,
             ready: Vec::new().into_iter(),
@@ -125,10 +133,11 @@ impl Dedup {
     }
 }
 
-fn join(metric: Metric, settings: &Settings) -> Result<Join> {
+/// The search for a record's duplicates.
+fn join_for(metric: Metric, settings: &Settings) -> Result<Join> {
     ensure_option!(
         metric.puts_copies_nearest(),
-        "under dot an item need not be near itself, so it has no duplicates; use cosine"
+        "under {metric} an item need not be near itself, so it has no duplicates; use cosine"
     );
     let mut tuning = settings.tuning.clone();
     if metric.has_similarity() && tuning.radius.is_none() {
@@ -144,11 +153,24 @@ struct Input<'a> {
     against: Option<&'a Index>,
 }
 
+impl Input<'_> {
+    fn commit(self) -> Result<()> {
+        self.batch.commit()?;
+        Ok(())
+    }
+}
+
 impl Sink for Input<'_> {
     fn add(&mut self, Record { id, item, .. }: Record) -> Result<()> {
-        self.against.map_or(Ok(()), |index| index.check_item(&item))?;
-        let payload = id.map(|id| Payload::parse(&serde_json::json!({ "id": id }).to_string())).transpose()?;
-        self.batch.add(Record { id: None, item, payload }).map(drop)
+        if let Some(index) = self.against {
+            index.check_item(&item)?;
+        }
+        let payload = match id {
+            Some(id) => Some(Payload::parse(&serde_json::json!({ "id": id }).to_string())?),
+            None => None,
+        };
+        self.batch.add(Record { id: None, item, payload })?;
+        Ok(())
     }
 
     fn skip(&mut self) {
@@ -164,13 +186,18 @@ pub struct Verdicts {
     job: Job,
     /// `None` once there is nothing more to find.
     join: Option<Join>,
+    /// The only rows that can match another of the input, if that is not all.
     colliding: Option<RoaringBitmap>,
     kept: RoaringBitmap,
+    /// The first row of the next wave. Every row before it has its verdict.
     next: u32,
+    /// The verdicts of the last wave that have not been returned.
     ready: std::vec::IntoIter<Verdict>,
 }
 
+/// What a row was found to be near.
 enum Matches {
+    /// A record of the index that the input is checked against.
     Against(Duplicate),
     /// Kept rows of earlier waves, and any earlier rows of this one.
     Earlier(Vec<Found>),
@@ -180,62 +207,75 @@ impl Verdicts {
     fn next_wave(&mut self, join: &Join, space: &Space) -> Result<Vec<Verdict>> {
         self.job.report("comparing", self.next as usize, self.index.len())?;
         let rows: Vec<u32> = (self.next..self.index.len() as u32).take(WAVE).collect();
-        let matches = self.job.map(&rows, |&row| self.matches(RowAddress { segment: 0, row }, join, space))?;
+        let matches = self.job.map(&rows, |&row| self.matches(row, join, space))?;
         self.next += rows.len() as u32;
 
-        let (corpus, mut verdicts) = (&self.index.snapshot.corpus, Vec::new());
+        // In order, because whether a match counts depends on the verdicts before it.
+        let mut verdicts = Vec::with_capacity(rows.len());
         for (row, matches) in rows.into_iter().zip(matches) {
             let duplicate = match matches {
                 Matches::Against(duplicate) => Some(duplicate),
-                Matches::Earlier(found) => {
-                    let nearest = found
-                        .into_iter()
-                        .filter(|found| self.kept.contains(found.address.row))
-                        .min_by_key(|found| (*found, found.address));
-                    let duplicate = |Found { distance, address }| {
-                        names(corpus, address).map(|(_, id)| Duplicate { duplicate_of: id, distance, against: false })
-                    };
-                    nearest.map(duplicate).transpose()?
-                }
+                Matches::Earlier(found) => self.nearest_kept(found)?,
             };
-            self.kept.extend(duplicate.is_none().then_some(row));
-            let (row, id) = names(corpus, RowAddress { segment: 0, row })?;
-            verdicts.push(Verdict { row, id, duplicate });
+            if duplicate.is_none() {
+                self.kept.insert(row);
+            }
+            let origin = Origin::of(&self.index.snapshot.corpus, row)?;
+            verdicts.push(Verdict { row: origin.row, id: origin.id, duplicate });
         }
         Ok(verdicts)
     }
 
-    fn matches(&self, own: RowAddress, join: &Join, space: &Space) -> Result<Matches> {
-        let corpus = &self.index.snapshot.corpus;
-        if let Some(other) = self.against.as_ref().map(|index| &index.snapshot)
-            && let Some(space_there) = other.schema.space()
-        {
-            let query = space_there.point(&corpus.record(space, own)?.item)?;
-            let any = Scope { enough_before: Some(RowAddress::END), ..Scope::EVERYTHING };
-            if let Some(Found { distance, address }) =
-                join.find(&other.corpus, space_there, &query, any)?.into_iter().min()
-            {
-                return Ok(Matches::Against(Duplicate {
-                    duplicate_of: other.corpus.id(address)?,
-                    distance,
-                    against: true,
-                }));
-            }
+    /// Of two that are equally near, it is the earlier.
+    fn nearest_kept(&self, found: Vec<Found>) -> Result<Option<Duplicate>> {
+        let kept = found.into_iter().filter(|found| self.kept.contains(found.address.row));
+        let Some(nearest) = kept.min_by_key(|found| (*found, found.address)) else { return Ok(None) };
+        let origin = Origin::of(&self.index.snapshot.corpus, nearest.address.row)?;
+        Ok(Some(Duplicate { duplicate_of: origin.id, distance: nearest.distance, against: false }))
+    }
+
+    fn matches(&self, row: u32, join: &Join, space: &Space) -> Result<Matches> {
+        if let Some(duplicate) = self.match_against(row, join, space)? {
+            return Ok(Matches::Against(duplicate));
         }
-        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
+        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(row)) {
             return Ok(Matches::Earlier(Vec::new()));
         }
-        // A copy is never kept: it matches its first, or whatever that matched.
-        let admits =
-            |address: RowAddress| address < own && (address.row >= self.next || self.kept.contains(address.row));
+
+        let own = address_of(row);
+        let may_be_kept = |other: u32| other >= self.next || self.kept.contains(other);
+        let admits = |other: RowAddress| other < own && may_be_kept(other.row);
         let scope = Scope {
             admits: Some(&admits),
+            // A copy is never kept: it matches its first, or whatever that matched.
             copies: false,
-            enough_before: Some(RowAddress { segment: 0, row: self.next }),
+            // A match from an earlier wave is known to be kept, so it settles the verdict.
+            enough_before: Some(address_of(self.next)),
             ..Scope::EVERYTHING
         };
+        let corpus = &self.index.snapshot.corpus;
         join.find(corpus, space, &corpus.point(space, own)?, scope).map(Matches::Earlier)
     }
+
+    /// Any one match in the index that the input is checked against.
+    fn match_against(&self, row: u32, join: &Join, space: &Space) -> Result<Option<Duplicate>> {
+        let Some(Index { snapshot: other }) = &self.against else { return Ok(None) };
+        let Some(other_space) = other.schema.space() else { return Ok(None) };
+
+        // The item is prepared anew, because TF-IDF weighs it by that index's frequencies.
+        let record = self.index.snapshot.corpus.record(space, address_of(row))?;
+        let point = other_space.point(&record.item)?;
+        let any = Scope { enough_before: Some(RowAddress::END), ..Scope::EVERYTHING };
+        let found = join.find(&other.corpus, other_space, &point, any)?;
+
+        let Some(Found { distance, address }) = found.into_iter().min() else { return Ok(None) };
+        Ok(Some(Duplicate { duplicate_of: other.corpus.id(address)?, distance, against: true }))
+    }
+}
+
+/// The address of a row of the scratch index, which has one segment.
+fn address_of(row: u32) -> RowAddress {
+    RowAddress { segment: 0, row }
 }
 
 /// The payload of a record in the scratch index.
@@ -244,11 +284,25 @@ struct Given {
     id: Id,
 }
 
-/// A record's row in the input, and its id there.
-fn names(corpus: &Corpus, address: RowAddress) -> Result<(u64, Id)> {
-    let (number, payload) = (corpus.id(address)?, corpus.rows(address.segment).payload(address.row)?);
-    let given = payload.and_then(|payload| serde_json::from_str(payload.as_str()).ok()).map(|Given { id }| id);
-    Ok((number.as_integer().unwrap_or_default(), given.unwrap_or(number)))
+/// Where a record of the scratch index came from.
+struct Origin {
+    /// Its row in the input, which also counts the rows that were left out.
+    row: u64,
+    /// Its id there, or else that row.
+    id: Id,
+}
+
+impl Origin {
+    fn of(corpus: &Corpus, row: u32) -> Result<Self> {
+        let address = address_of(row);
+        let rows = corpus.rows(address.segment);
+        let number = corpus.id(address)?.as_integer().ok_or_else(|| rows.malformed(row))?;
+        let id = match rows.payload(row)? {
+            Some(payload) => serde_json::from_str::<Given>(payload.as_str()).map_err(|_| rows.malformed(row))?.id,
+            None => Id::Integer(number),
+        };
+        Ok(Self { row: number, id })
+    }
 }
 
 impl Iterator for Verdicts {
@@ -256,11 +310,14 @@ impl Iterator for Verdicts {
 
     fn next(&mut self) -> Option<Result<Verdict>> {
         if self.ready.len() == 0 {
-            let (join, space) = (self.join.take()?, self.index.snapshot.schema.space()?.clone());
+            // The join goes back only after a wave that worked, so that an error is final.
+            let join = self.join.take()?;
+            let space = self.index.snapshot.schema.space()?.clone();
             match self.next_wave(&join, &space) {
-                Ok(verdicts) => (self.ready, self.join) = (verdicts.into_iter(), Some(join)),
+                Ok(verdicts) => self.ready = verdicts.into_iter(),
                 Err(error) => return Some(Err(error)),
             }
+            self.join = Some(join);
         }
         self.ready.next().map(Ok)
     }

@@ -33,7 +33,7 @@ impl Iterator for Records {
         if self.run.len() == 0 {
             self.run = corpus.take_places(&mut self.next, RUN).into_iter();
         }
-        self.run.next().map(|place| corpus.record(space, place))
+        self.run.next().map(|address| corpus.record(space, address))
     }
 }
 

@@ -17,6 +17,13 @@ use crate::record::Id;
 use crate::search::{Found, Join, Scope, Search};
 use crate::snapshot::RowAddress;
 
+/// A wave's pairs may take one part in this many of the memory. It is judged by the last wave, and the rest is left
+/// for one that finds more.
+const MEMORY_PARTS: usize = 4;
+/// The most that a wave may be of the last. Slower growth leaves threads idle for longer, and faster growth trusts
+/// fewer rows to say how many pairs the next will have.
+const WAVE_GROWTH: usize = 4;
+
 /// Two records that are near each other.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 #[non_exhaustive]
@@ -35,13 +42,23 @@ pub struct Pairs {
     job: Job,
     /// `None` once there is nothing more to find.
     join: Option<Join>,
+    /// The only rows that can be in a pair, if that is not all.
     colliding: Option<RoaringBitmap>,
+    /// Where the next wave starts.
     next: RowAddress,
+    /// The number of rows that have been queries.
     done: usize,
-    /// Rows to query next. It shrinks where each has many pairs.
+    /// The number of rows in the next wave. It shrinks where each has many pairs.
     wave: usize,
-    /// The rows of the last wave, each with the later ones that are near it. Both lists are last first.
-    found: Vec<(RowAddress, Vec<Found>)>,
+    /// What the last wave found that has not been returned, last first.
+    found: Vec<RowPairs>,
+}
+
+/// The pairs that start with one row.
+struct RowPairs {
+    first: RowAddress,
+    /// The later rows that are near it, last first.
+    seconds: Vec<Found>,
 }
 
 impl Index {
@@ -61,50 +78,75 @@ impl Index {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn pairs(&self, search: &Search) -> Result<Pairs> {
-        self.snapshot.schema.space().map_or(Ok(()), Space::check_records_are_comparable)?;
-        let join =
-            self.metric().map(|metric| Join::new(search, metric, &self.snapshot.schema.settings.tuning)).transpose()?;
-        let (job, next) = (search.resources.start()?, RowAddress { segment: 0, row: 0 });
-        let colliding = self.colliding_rows(join.as_ref())?;
-        Ok(Pairs { index: self.clone(), job, join, colliding, next, done: 0, wave: 1, found: Vec::new() })
+        let schema = &self.snapshot.schema;
+        if let Some(space) = schema.space() {
+            space.check_records_are_comparable()?;
+        }
+        let join = match self.metric() {
+            Some(metric) => Some(Join::new(search, metric, &schema.settings.tuning)?),
+            None => None,
+        };
+
+        Ok(Pairs {
+            index: self.clone(),
+            job: search.resources.start()?,
+            colliding: self.colliding_rows(join.as_ref())?,
+            join,
+            next: RowAddress { segment: 0, row: 0 },
+            done: 0,
+            wave: 1,
+            found: Vec::new(),
+        })
     }
 }
 
 impl Pairs {
+    fn next_pair(&mut self, join: &Join) -> Result<Option<Pair>> {
+        let index = self.index.clone();
+        let corpus = &index.snapshot.corpus;
+        let Some(space) = index.snapshot.schema.space() else { return Ok(None) };
+
+        loop {
+            while let Some(RowPairs { first, seconds }) = self.found.last_mut() {
+                if let Some(Found { distance, address }) = seconds.pop() {
+                    return Ok(Some(Pair { a: corpus.id(*first)?, b: corpus.id(address)?, distance }));
+                }
+                self.found.pop();
+            }
+            if self.done == corpus.len() {
+                return Ok(None);
+            }
+            self.next_wave(join, space)?;
+        }
+    }
+
     fn next_wave(&mut self, join: &Join, space: &Space) -> Result<()> {
+        debug_assert!(self.found.is_empty());
         let corpus = &self.index.snapshot.corpus;
         self.job.report("pairing", self.done, corpus.len())?;
-        let mut places = corpus.take_places(&mut self.next, self.wave);
-        places.reverse();
-        self.found = self.job.map(&places, |&own| {
-            if self.colliding.as_ref().is_some_and(|rows| !rows.contains(own.row)) {
-                return Ok((own, Vec::new()));
-            }
-            let scope =
-                Scope { admits: Some(&|address| address > own), first_segment: own.segment, ..Scope::EVERYTHING };
-            let mut found = join.find(corpus, space, &corpus.point(space, own)?, scope)?;
-            found.sort_unstable_by_key(|found| Reverse(found.address));
-            Ok((own, found))
-        })?;
-        let bytes_per_row = self.found.iter().map(|(_, found)| size_of_val(&found[..])).max().unwrap_or(0);
-        self.wave = (self.job.memory() / 4 / bytes_per_row.max(1)).min(4 * self.wave).clamp(1, self.job.wave());
-        self.done += places.len();
+
+        let mut rows = corpus.take_places(&mut self.next, self.wave);
+        rows.reverse();
+        self.found = self.job.map(&rows, |&first| self.pairs_of(first, join, space))?;
+        self.done += rows.len();
+
+        let most_bytes = self.found.iter().map(|row| size_of_val(&row.seconds[..])).max().unwrap_or(0);
+        let affordable = self.job.memory() / MEMORY_PARTS / most_bytes.max(1);
+        self.wave = affordable.min(WAVE_GROWTH * self.wave).clamp(1, self.job.wave());
         Ok(())
     }
 
-    fn next_pair(&mut self, join: &Join) -> Result<Option<Pair>> {
-        let index = self.index.clone();
-        let (corpus, Some(space)) = (&index.snapshot.corpus, index.snapshot.schema.space()) else { return Ok(None) };
-        loop {
-            match self.found.last_mut().map(|(own, found)| (*own, found.pop())) {
-                Some((own, Some(Found { distance, address }))) => {
-                    return Ok(Some(Pair { a: corpus.id(own)?, b: corpus.id(address)?, distance }));
-                }
-                Some((_, None)) => _ = self.found.pop(),
-                None if self.done == corpus.len() => return Ok(None),
-                None => self.next_wave(join, space)?,
-            }
+    fn pairs_of(&self, first: RowAddress, join: &Join, space: &Space) -> Result<RowPairs> {
+        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(first.row)) {
+            return Ok(RowPairs { first, seconds: Vec::new() });
         }
+
+        let corpus = &self.index.snapshot.corpus;
+        let is_later = |address| address > first;
+        let scope = Scope { admits: Some(&is_later), first_segment: first.segment, ..Scope::EVERYTHING };
+        let mut seconds = join.find(corpus, space, &corpus.point(space, first)?, scope)?;
+        seconds.sort_unstable_by_key(|found| Reverse(found.address));
+        Ok(RowPairs { first, seconds })
     }
 }
 
@@ -112,8 +154,13 @@ impl Iterator for Pairs {
     type Item = Result<Pair>;
 
     fn next(&mut self) -> Option<Result<Pair>> {
+        // The join goes back only with a pair, so that the end or an error is final.
         let join = self.join.take()?;
-        self.next_pair(&join).transpose().inspect(|pair| self.join = pair.is_ok().then_some(join))
+        let pair = self.next_pair(&join).transpose()?;
+        if pair.is_ok() {
+            self.join = Some(join);
+        }
+        Some(pair)
     }
 }
 

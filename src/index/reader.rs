@@ -58,8 +58,10 @@ impl Index {
         if self.snapshot.is_latest()? {
             return Ok(false);
         }
-        let (earlier, latest) = (&self.snapshot, open(&self.snapshot)?);
-        let moved = (latest.manifest.log.salt, latest.log.commits) != (earlier.manifest.log.salt, earlier.log.commits);
+        let earlier = &self.snapshot;
+        let latest = open(earlier)?;
+        // Each log has a salt of its own, so the salt and the number of commits in the log name one commit.
+        let moved = latest.manifest.log.salt != earlier.manifest.log.salt || latest.log.commits != earlier.log.commits;
         self.snapshot = Arc::new(latest);
         Ok(moved)
     }
@@ -101,16 +103,21 @@ impl Index {
 
     /// Checks that `item` could be a query here, or a record.
     pub(super) fn check_item(&self, item: &Item) -> Result<()> {
-        self.snapshot.schema.space().map_or(Ok(()), |space| space.admit(item))
+        match self.snapshot.schema.space() {
+            Some(space) => space.admit(item),
+            None => Ok(()),
+        }
     }
 
     /// Checks that `item` could be a query of this search.
     #[cfg(feature = "formats")]
     pub(crate) fn check_query(&self, item: &Item, search: &Search) -> Result<()> {
+        let Some(space) = self.snapshot.schema.space() else { return Ok(()) };
         // Preparing a query costs more than checking an item, and most queries are plain items.
-        let prepare =
-            |space: &crate::metric::Space| space.admit(item).or_else(|_| space.query(item, search.mask).map(drop));
-        self.snapshot.schema.space().map_or(Ok(()), prepare)
+        if space.admit(item).is_err() {
+            space.query(item, search.mask)?;
+        }
+        Ok(())
     }
 
     /// The number of records.
@@ -126,8 +133,9 @@ impl Index {
     /// The record with this id.
     pub fn get(&self, id: impl Into<Id>) -> Result<Option<Record>> {
         let Snapshot { corpus, schema, .. } = &*self.snapshot;
-        let found = corpus.find(&id.into())?.zip(schema.space());
-        found.map(|(place, space)| corpus.record(space, place)).transpose()
+        let Some(address) = corpus.find(&id.into())? else { return Ok(None) };
+        let Some(space) = schema.space() else { return Ok(None) };
+        corpus.record(space, address).map(Some)
     }
 
     /// The records nearest to `query`.
@@ -142,8 +150,10 @@ impl Index {
     pub fn search_by_id(&self, id: impl Into<Id>, search: &Search) -> Result<Hits> {
         let id = id.into();
         self.check_id(&id)?;
-        let absent = || Error::BadRecord(format!("{} has no record with the id {id}", self.path().display()));
-        self.search_item(&self.get(&id)?.ok_or_else(absent)?.item, search)
+        let Some(record) = self.get(&id)? else {
+            return Err(Error::BadRecord(format!("{} has no record with the id {id}", self.path().display())));
+        };
+        self.search_item(&record.item, search)
     }
 
     /// [`Index::search`] for each query, in parallel. The error for a bad query gives its position.
@@ -167,7 +177,10 @@ impl Index {
     }
 
     fn check_id(&self, id: &Id) -> Result<()> {
-        self.snapshot.schema.shape.as_ref().map_or(Ok(()), |shape| shape.ids.admit(id))
+        match self.id_kind() {
+            Some(kind) => kind.admit(id),
+            None => Ok(()),
+        }
     }
 
     /// The only rows that a join need look at, if that is not all.

@@ -66,3 +66,22 @@ impl Assembler {
         if self.rows.is_empty() { Ok(()) } else { Err(flat::unfinished(self.rows.len(), self.rows_per_item)) }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_row_that_is_left_out_spoils_only_its_own_record() {
+        let row = |id: u64| Some(Record::new([id as f32]).with_id(id));
+        let mut assembler = Assembler::new(2);
+        assert!(matches!(assembler.push(None), Assembled::Waiting));
+        assert!(matches!(assembler.push(row(1)), Assembled::Spoilt));
+        assert!(matches!(assembler.push(row(2)), Assembled::Waiting));
+        assert!(assembler.check_finished().is_err());
+
+        let Assembled::Whole(record) = assembler.push(row(3)) else { panic!("it has both its rows") };
+        assert_eq!(record, Record::new(Item::Flat(vec![vec![2.0], vec![3.0]])).with_id(2));
+        assert!(assembler.check_finished().is_ok());
+    }
+}

@@ -226,6 +226,15 @@ mod tests {
     }
 
     #[test]
+    fn the_stored_json_names_only_what_applies() {
+        let points = space_for(Metric::Euclidean, &[0.0, 1.0].into());
+        let lines = Space { flat: Some(1), ..points.clone() };
+        let json = |space| serde_json::to_string(space).unwrap();
+        assert_eq!(json(&points), r#"{"metric":"euclidean","kind":"vector","dimension":2}"#);
+        assert_eq!(json(&lines), r#"{"metric":"euclidean","kind":"vector","dimension":2,"flat":1}"#);
+    }
+
+    #[test]
     fn a_line_and_a_point_are_as_far_apart_whichever_is_stored() {
         let point = Item::from([9.0, 3.0, 4.0]);
         let axis = Item::Flat(vec![vec![0.0, 0.0, 0.0], vec![0.5, 0.0, 0.0]]);

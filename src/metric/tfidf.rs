@@ -9,9 +9,9 @@ use crate::maths::mix;
 use crate::storage::Frequencies;
 use crate::text::Rules;
 
-/// The projection is cut into this many blocks, and each term is added to one coordinate of each (Kane and Nelson 2014).
-/// With one block, two heavy terms that met would make unrelated texts look alike; each further block costs a hash for
-/// every term. Stored keys depend on it.
+/// The projection is cut into this many blocks, and each term is added to one coordinate of each (Kane and Nelson
+/// 2014). With one block, two heavy terms that met would make unrelated texts look alike; each further block costs a
+/// hash for every term. Stored keys depend on it.
 const PROJECTION_BLOCKS: u64 = 8;
 /// The term that stands for the empty text, which is then equal to other empty ones and unrelated to all else.
 const EMPTY: u64 = 0;
@@ -22,7 +22,8 @@ pub(crate) struct Weights {
     frequencies: Option<Arc<Frequencies>>,
     /// Distinct, in order of first use.
     pub terms: Vec<u64>,
-    /// Count × idf, for each term. Dividing by the length of the text, as the usual formula does, would change no cosine.
+    /// Count × idf, for each term. Dividing by the length of the text, as the usual formula does, would change no
+    /// cosine.
     weights: Vec<f64>,
     /// Above zero.
     squared_norm: f64,

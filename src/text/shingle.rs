@@ -37,16 +37,17 @@ impl Shingle {
     }
 }
 
-/// The hash of a character. One is added because `mix` leaves 0 as it is, and a run could then not be told from the same
-/// run after a NUL.
+/// The hash of a character. One is added because `mix` leaves 0 as it is, and a run could then not be told from the
+/// same run after a NUL.
 pub(super) fn unit(character: char) -> u64 {
     mix(u64::from(character) + 1)
 }
 
 /// Turns the hashes of words or characters into those of each run of `len`, in place. Fewer than `len` make one run.
 ///
-/// A run's hash is `mix` of the polynomial in [`BASE`] that has its units as coefficients, the first highest. So the next
-/// run's is found by taking away the oldest term, multiplying by the base and adding the new unit (Karp and Rabin 1987).
+/// A run's hash is `mix` of the polynomial in [`BASE`] that has its units as coefficients, the first highest. So the
+/// next run's is found by taking away the oldest term, multiplying by the base and adding the new unit (Karp and Rabin
+/// 1987).
 pub(super) fn roll(mut units: Vec<u64>, len: usize) -> Vec<u64> {
     let len = len.min(units.len());
     if len == 0 {
