@@ -75,7 +75,9 @@ def dedup(
     A record is dropped only if an earlier one that was kept, or one in the index `against`, is within `threshold`
     (0.8 unless given) or `radius`. Where `data` names files, `output` writes the kept records in the same format.
     """
-    return _native.dedup(data, against if against is None or isinstance(against, Index) else Index(against), options)
+    if against is not None and not isinstance(against, Index):
+        against = Index(against)
+    return _native.dedup(data, against, options)
 
 
 def plan(sample: Any = None, **options: Unpack[_options.Plan]) -> dict[str, Any]:

@@ -6,36 +6,56 @@ import time
 from collections.abc import Callable
 
 Progress = bool | Callable[[str, int, int | None], object] | None
+
+# Unless a bar is asked for, none is drawn for so long. Sooner, quick calls would flicker; later, slow ones seem stuck.
 QUIET_SECONDS = 1.0
-WIDTH = 60
+# Each line is padded to cover the one before. It holds the stage, the bar and the percentage, and fits in 80 columns.
+LINE_WIDTH = 60
+STAGE_WIDTH = 14
+BAR_WIDTH = 30
 
 
 def log(notice: str) -> None:
     """Choices that were made are information. Records that were skipped or mended are warnings."""
-    logging.getLogger("nearkin").log(logging.INFO if notice.startswith("taking ") else logging.WARNING, notice)
+    level = logging.INFO if notice.startswith("taking ") else logging.WARNING
+    logging.getLogger("nearkin").log(level, notice)
+
+
+def is_watched() -> bool:
+    """Whether standard error goes to a notebook or a terminal."""
+    return "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
+
+
+def amount(done: int, total: int | None) -> str:
+    """A bar, or a count where the total is not known."""
+    if not total:
+        return f"{done:,}"
+    share = min(done / total, 1)
+    bar = "=" * round(BAR_WIDTH * share)
+    return f"[{bar:{BAR_WIDTH}}] {share:4.0%}"
 
 
 class Display:
     """One call's progress: passed to a function, or drawn on a terminal or in a notebook once the call proves long."""
 
     def __init__(self, progress: Progress) -> None:
-        is_watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-        self.progress = is_watched if progress is None else progress
-        self.quiet_until = time.monotonic() + (QUIET_SECONDS if progress is None else 0)
+        self.progress = progress
+        self.quiet_until = time.monotonic()
         self.has_drawn = False
+        if progress is None:
+            self.progress = is_watched()
+            self.quiet_until += QUIET_SECONDS
 
     def show(self, stage: str, done: int, total: int | None) -> None:
         if callable(self.progress):
             self.progress(stage, done, total)
         elif self.progress and time.monotonic() >= self.quiet_until:
-            share = min(done / total, 1) if total else None
-            amount = f"{done:,}" if share is None else f"[{'=' * round(30 * share):30}] {share:4.0%}"
-            self.draw(f"{stage:>14} {amount}")
+            self.draw(f"{stage:>{STAGE_WIDTH}} {amount(done, total)}")
 
     def close(self) -> None:
         if self.has_drawn:
             self.draw("")
 
     def draw(self, line: str) -> None:
-        print(f"\r{line:{WIDTH}}\r", end="", file=sys.stderr, flush=True)
+        print(f"\r{line:{LINE_WIDTH}}\r", end="", file=sys.stderr, flush=True)
         self.has_drawn = True

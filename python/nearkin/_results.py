@@ -20,6 +20,7 @@ class Hit(NamedTuple):
 class Count(NamedTuple):
     """About how many records lie within a radius, with a 95% interval."""
 
+    # The name hides the method `tuple.count`.
     count: int  # type: ignore[assignment]
     low: int
     high: int

@@ -23,10 +23,13 @@ pub struct Bands {
 impl Bands {
     #[new]
     fn new(is_text: bool, options: &Bound<PyDict>) -> PyResult<Self> {
-        let (mut options, kind) = (Options::new(Some(options))?, if is_text { ItemKind::Text } else { ItemKind::Set });
+        let mut options = Options::new(Some(options))?;
         let (settings, _) = options.settings()?;
         options.finish()?;
-        Ok(Self { bands: nearkin::lsh::Bands::new(settings, kind).or_raise()?, kind })
+
+        let kind = if is_text { ItemKind::Text } else { ItemKind::Set };
+        let bands = nearkin::lsh::Bands::new(settings, kind).or_raise()?;
+        Ok(Self { bands, kind })
     }
 
     #[getter]
@@ -41,12 +44,17 @@ impl Bands {
         ids: Column<'py>,
         items: Column<'py>,
     ) -> PyResult<(Bytes<'py>, Bytes<'py>, Numbers<'py>)> {
-        let (mut digests, mut sketches, mut keys) = (Vec::new(), Vec::new(), Vec::new());
+        let mut digests = Vec::new();
+        let mut sketches = Vec::new();
+        let mut keys = Vec::new();
         for (id, item) in ids.iter().zip(&items) {
-            let signed = self.item(item).and_then(|item| self.bands.sign(&item).or_raise());
-            let signed = signed.map_err(|error| InputError::new_err(format!("id {id:?}: {}", error.value(py))))?;
+            let signed = self
+                .item(item)
+                .and_then(|item| self.bands.sign(&item).or_raise())
+                .map_err(|error| InputError::new_err(format!("id {id:?}: {}", error.value(py))))?;
             digests.push(PyBytes::new(py, &signed.digest.to_le_bytes()));
             sketches.push(PyBytes::new(py, &signed.sketch));
+            // Spark has no unsigned integers.
             keys.extend(signed.keys.into_iter().map(u64::cast_signed));
         }
         Ok((digests, sketches, PyArray1::from_vec(py, keys)))
@@ -58,23 +66,33 @@ impl Bands {
         keys: PyReadonlyArray1<'py, i64>,
         sketches: Bytes<'py>,
     ) -> PyResult<(Numbers<'py>, Numbers<'py>)> {
-        let (py, keys) = (keys.py(), keys.as_slice()?);
+        let py = keys.py();
+        let keys = keys.as_slice()?;
         if keys.len() != sketches.len() {
             return Err(InputError::new_err("each key needs one sketch"));
         }
-        let (mut pairs, mut start): ((Vec<_>, Vec<_>), _) = (Default::default(), 0);
-        for len in keys.chunk_by(|a, b| a == b).map(<[i64]>::len) {
-            let found =
-                self.bands.candidates(sketches[start..start + len].iter().map(|each| each.as_bytes())).or_raise()?;
-            pairs.extend(found.into_iter().map(|(a, b)| ((start + a) as i64, (start + b) as i64)));
-            start += len;
+
+        let mut firsts = Vec::new();
+        let mut seconds = Vec::new();
+        let mut start = 0;
+        for bucket in keys.chunk_by(|a, b| a == b) {
+            let members = sketches[start..start + bucket.len()].iter().map(|sketch| sketch.as_bytes());
+            for (first, second) in self.bands.candidates(members).or_raise()? {
+                firsts.push((start + first) as i64);
+                seconds.push((start + second) as i64);
+            }
+            start += bucket.len();
         }
-        Ok((PyArray1::from_vec(py, pairs.0), PyArray1::from_vec(py, pairs.1)))
+        Ok((PyArray1::from_vec(py, firsts), PyArray1::from_vec(py, seconds)))
     }
 
     /// The distance of each pair, or None if it is not within the threshold.
     fn verify(&self, firsts: Column, seconds: Column) -> PyResult<Vec<Option<f64>>> {
-        firsts.iter().zip(&seconds).map(|(a, b)| self.bands.verify(&self.item(a)?, &self.item(b)?).or_raise()).collect()
+        let mut distances = Vec::with_capacity(firsts.len());
+        for (first, second) in firsts.iter().zip(&seconds) {
+            distances.push(self.bands.verify(&self.item(first)?, &self.item(second)?).or_raise()?);
+        }
+        Ok(distances)
     }
 }
 

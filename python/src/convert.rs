@@ -8,11 +8,12 @@ use pyo3::types::{PyBool, PyBytes, PyFrozenSet, PyString};
 
 use crate::error::{GeneralError, InputError, OrRaise};
 
+/// A function of `_inputs.py`.
 pub fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     py.import("nearkin._inputs")?.getattr(name)
 }
 
-/// One of the package's named tuples.
+/// One of the classes of `_results.py`.
 pub fn result_type<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     py.import("nearkin._results")?.getattr(name)
 }
@@ -21,24 +22,31 @@ pub fn kind_names(kinds: &[ItemKind]) -> Vec<String> {
     kinds.iter().map(ToString::to_string).collect()
 }
 
+/// For a variant that the library has gained, and that this package has not been taught.
+pub fn unknown_kind(what: &str) -> PyErr {
+    GeneralError::new_err(format!("this kind of {what} has no form in Python yet; read it with the command line"))
+}
+
 pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
-    let id = match value.cast::<PyString>() {
-        Ok(text) => text.to_str().map(Id::from).ok(),
-        Err(_) => value.extract().ok().filter(|_| !value.is_instance_of::<PyBool>()).map(Id::Integer),
-    };
-    id.ok_or_else(|| {
-        let is_mask = value.extract::<bool>().is_ok();
-        let remedy = if is_mask { "for a mask, pass numpy.flatnonzero(mask)" } else { "make the ids strings" };
-        InputError::new_err(format!("the id {value:?} is not a whole number from 0 to 2^64 - 1 or a string; {remedy}"))
-    })
+    if let Ok(text) = value.cast::<PyString>() {
+        if let Ok(text) = text.to_str() {
+            return Ok(Id::from(text));
+        }
+    } else if let Ok(number) = value.extract()
+        // A bool is an int to Python, but a mask must not pass for the ids 0 and 1.
+        && !value.is_instance_of::<PyBool>()
+    {
+        return Ok(Id::Integer(number));
+    }
+
+    let is_mask = value.extract::<bool>().is_ok();
+    let remedy = if is_mask { "for a mask, pass numpy.flatnonzero(mask)" } else { "make the ids strings" };
+    Err(InputError::new_err(format!("the id {value:?} is not a whole number from 0 to 2^64 - 1 or a string; {remedy}")))
 }
 
 /// Any number of ids, or just one.
 pub fn ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
-    let numbers = values.cast::<PyArray1<i64>>().ok().and_then(|array| array.to_vec().ok());
-    if let Some(ids) =
-        numbers.and_then(|all| all.into_iter().map(|id| u64::try_from(id).ok().map(Id::Integer)).collect())
-    {
+    if let Some(ids) = ids_of_array(values) {
         return Ok(ids);
     }
     match values.try_iter() {
@@ -47,40 +55,46 @@ pub fn ids(values: &Bound<PyAny>) -> PyResult<Vec<Id>> {
     }
 }
 
+/// The usual array of ids, read at once. With a negative one it is `None`, and the slow way names the fault.
+fn ids_of_array(values: &Bound<PyAny>) -> Option<Vec<Id>> {
+    let numbers = values.cast::<PyArray1<i64>>().ok()?.to_vec().ok()?;
+    numbers.into_iter().map(|number| u64::try_from(number).ok().map(Id::Integer)).collect()
+}
+
 pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>> {
-    id.as_integer().map_or_else(|| id.as_str().into_bound_py_any(py), |number| number.into_bound_py_any(py))
+    match id {
+        Id::Integer(number) => number.into_bound_py_any(py),
+        Id::String(text) => text.into_bound_py_any(py),
+        _ => Err(unknown_kind("id")),
+    }
 }
 
 /// Any one item. The usual forms are taken at once, and the rest after Python has brought them into one.
 pub fn item(value: &Bound<PyAny>, kinds: &[ItemKind]) -> PyResult<Item> {
-    match plain_item(value)? {
-        Some(item) if kinds == [item.kind()] => Ok(item),
-        _ => prepared_item(&helper(value.py(), "one")?.call1((value, kind_names(kinds)))?, kinds),
+    if let Some(item) = plain_item(value)?
+        && kinds == [item.kind()]
+    {
+        return Ok(item);
     }
-}
-
-/// The flat through some rows.
-pub fn flat(rows: &Bound<PyAny>) -> PyResult<Item> {
-    helper(rows.py(), "flat_points")?.call1((rows,))?.extract().map(Item::Flat)
+    let prepared = helper(value.py(), "one")?.call1((value, kind_names(kinds)))?;
+    prepared_item(&prepared, kinds)
 }
 
 /// An item as `_inputs.one` returns it.
 pub fn prepared_item(value: &Bound<PyAny>, kinds: &[ItemKind]) -> PyResult<Item> {
     match plain_item(value)? {
         Some(Item::Text(hex)) if kinds == [ItemKind::Bits] => Bits::from_hex(&hex).map(Item::Bits).or_raise(),
-        item => item.ok_or_else(|| InputError::new_err(format!("{} cannot be an item", value.get_type()))),
+        Some(item) => Ok(item),
+        None => Err(InputError::new_err(format!("{} cannot be an item", value.get_type()))),
     }
 }
 
+/// `None` for any other type, and for an array that is not contiguous.
 fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
-    Ok(if let Ok(array) = value.cast::<PyArray1<f32>>() {
+    let item = if let Ok(array) = value.cast::<PyArray1<f32>>() {
         array.to_vec().ok().map(Item::Vector)
-    } else if let Ok(text) = value.cast::<PyString>() {
-        Some(
-            text.to_str()
-                .map(Item::from)
-                .or_else(|_| helper(value.py(), "mend")?.call1((text,))?.extract().map(Item::Text))?,
-        )
+    } else if let Ok(string) = value.cast::<PyString>() {
+        Some(Item::Text(text(string)?))
     } else if let Ok(array) = value.cast::<PyArray1<u8>>() {
         array.to_vec().ok().map(|bytes| Bits::from_bytes(bytes).into())
     } else if let Ok(array) = value.cast::<PyArray1<bool>>() {
@@ -88,10 +102,20 @@ fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
     } else if let Ok(bytes) = value.cast::<PyBytes>() {
         Some(Bits::from_bytes(bytes.as_bytes()).into())
     } else if let Ok(set) = value.cast::<PyFrozenSet>() {
-        Some(Item::set(set.iter().map(|each| element(&each)).collect::<PyResult<Vec<_>>>()?))
+        let elements = set.iter().map(|each| element(&each)).collect::<PyResult<Vec<_>>>()?;
+        Some(Item::set(elements))
     } else {
         None
-    })
+    };
+    Ok(item)
+}
+
+/// A Python string may hold half a surrogate pair, which UTF-8 cannot.
+fn text(string: &Bound<PyString>) -> PyResult<String> {
+    match string.to_str() {
+        Ok(text) => Ok(text.to_owned()),
+        Err(_) => helper(string.py(), "mend")?.call1((string,))?.extract(),
+    }
 }
 
 fn element(value: &Bound<PyAny>) -> PyResult<Element> {
@@ -103,34 +127,49 @@ fn element(value: &Bound<PyAny>) -> PyResult<Element> {
 }
 
 pub fn payload_to_python<'py>(py: Python<'py>, payload: Option<&Payload>) -> PyResult<Bound<'py, PyAny>> {
-    payload.map_or_else(
-        || Ok(py.None().into_bound(py)),
-        |payload| py.import("json")?.call_method1("loads", (payload.as_str(),)),
-    )
+    match payload {
+        Some(payload) => json_to_python(py, payload.as_str()),
+        None => Ok(py.None().into_bound(py)),
+    }
 }
 
 /// As the command line's JSON would read.
 pub fn report<'py>(py: Python<'py>, value: &impl serde::Serialize) -> PyResult<Bound<'py, PyAny>> {
     let json = serde_json::to_string(value).map_err(|cause| GeneralError::new_err(cause.to_string()))?;
+    json_to_python(py, &json)
+}
+
+fn json_to_python<'py>(py: Python<'py>, json: &str) -> PyResult<Bound<'py, PyAny>> {
     py.import("json")?.call_method1("loads", (json,))
 }
 
 pub fn record_to_python(py: Python<'_>, record: Record) -> PyResult<Bound<'_, PyAny>> {
-    let element = |element: &Element| match element.as_integer() {
-        Some(number) => number.into_bound_py_any(py),
-        None => element.as_str().into_bound_py_any(py),
-    };
-    let item = match record.item {
-        Item::Vector(values) => PyArray1::from_vec(py, values).into_any(),
-        Item::Flat(points) => PyArray2::from_vec2(py, &points)?.into_any(),
-        Item::Bits(bits) if bits.len().is_multiple_of(8) => PyArray1::from_slice(py, bits.as_bytes()).into_any(),
-        Item::Bits(bits) => PyArray1::from_iter(py, bits.iter()).into_any(),
-        Item::Set(set) => {
-            PyFrozenSet::new(py, set.elements().iter().map(element).collect::<PyResult<Vec<_>>>()?)?.into_any()
-        }
-        Item::Text(text) => text.into_bound_py_any(py)?,
-        other => report(py, &other)?,
-    };
+    let item = item_to_python(py, record.item)?;
     let id = record.id.map(|id| id_to_python(py, &id)).transpose()?;
-    result_type(py, "Record")?.call1((id, item, payload_to_python(py, record.payload.as_ref())?))
+    let payload = payload_to_python(py, record.payload.as_ref())?;
+    result_type(py, "Record")?.call1((id, item, payload))
+}
+
+fn item_to_python(py: Python<'_>, item: Item) -> PyResult<Bound<'_, PyAny>> {
+    match item {
+        Item::Vector(values) => Ok(PyArray1::from_vec(py, values).into_any()),
+        Item::Flat(points) => Ok(PyArray2::from_vec2(py, &points)?.into_any()),
+        Item::Bits(bits) if bits.len().is_multiple_of(8) => Ok(PyArray1::from_slice(py, bits.as_bytes()).into_any()),
+        // Packed, these would lose their length.
+        Item::Bits(bits) => Ok(PyArray1::from_iter(py, bits.iter()).into_any()),
+        Item::Set(set) => {
+            let elements = set.elements().iter().map(|element| element_to_python(py, element));
+            Ok(PyFrozenSet::new(py, elements.collect::<PyResult<Vec<_>>>()?)?.into_any())
+        }
+        Item::Text(text) => text.into_bound_py_any(py),
+        _ => Err(unknown_kind("item")),
+    }
+}
+
+fn element_to_python<'py>(py: Python<'py>, element: &Element) -> PyResult<Bound<'py, PyAny>> {
+    match element {
+        Element::Integer(number) => number.into_bound_py_any(py),
+        Element::String(text) => text.into_bound_py_any(py),
+        _ => Err(unknown_kind("element")),
+    }
 }

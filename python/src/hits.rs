@@ -1,9 +1,14 @@
-use nearkin::{Count, Hit, Id};
+//! The answer to one query, which stays in Rust until a part of it is asked for.
+
+use nearkin::{Count, Id};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::{PyIterator, PyList};
 
-use crate::convert::{id_to_python, payload_to_python, report, result_type};
+use crate::convert::{id_to_python, payload_to_python, report, result_type, unknown_kind};
+
+/// `repr` shows so many hits: all those of a query with the default `k`.
+const SHOWN_HITS: usize = 10;
 
 /// The hits of one query, nearest first: a sequence of `Hit`, and the same as columns.
 #[pyclass(frozen, sequence, module = "nearkin")]
@@ -20,10 +25,23 @@ pub fn answer_to_python(py: Python<'_>, hits: nearkin::Hits) -> PyResult<Bound<'
 impl Hits {
     fn list<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyList>> {
         let class = result_type(py, "Hit")?;
-        let hit = |hit: &Hit| {
-            class.call1((id_to_python(py, &hit.id)?, hit.distance, payload_to_python(py, hit.payload.as_ref())?))
-        };
-        PyList::new(py, self.0.iter().map(hit).collect::<PyResult<Vec<_>>>()?)
+        let mut hits = Vec::with_capacity(self.0.len());
+        for hit in self.0.iter() {
+            let id = id_to_python(py, &hit.id)?;
+            let payload = payload_to_python(py, hit.payload.as_ref())?;
+            hits.push(class.call1((id, hit.distance, payload))?);
+        }
+        PyList::new(py, hits)
+    }
+
+    /// As int64, which NumPy's arithmetic keeps whole, unless an id is too large for that.
+    fn integer_ids<'py>(&self, py: Python<'py>) -> Bound<'py, PyAny> {
+        let numbers = self.0.iter().filter_map(|hit| hit.id.as_integer());
+        if numbers.clone().any(|number| number > i64::MAX as u64) {
+            return PyArray1::from_iter(py, numbers).into_any();
+        }
+        let signed: Vec<i64> = numbers.map(|number| number as i64).collect();
+        PyArray1::from_slice(py, &signed).into_any()
     }
 }
 
@@ -32,18 +50,19 @@ impl Hits {
     /// The ids: an int64 array (uint64 if one needs it), or a list of strings.
     #[getter]
     fn ids<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
-        let numbers = || self.0.iter().filter_map(|hit| hit.id.as_integer());
-        Ok(match self.0.first().map(|hit| &hit.id) {
-            Some(Id::String(_)) => PyList::new(py, self.0.iter().map(|hit| hit.id.as_str()))?.into_any(),
-            _ if numbers().any(|number| number > i64::MAX as u64) => PyArray1::from_iter(py, numbers()).into_any(),
-            _ => PyArray1::from_slice(py, &Vec::from_iter(numbers().map(|number| number as i64))).into_any(),
-        })
+        // The ids of an index are all of one kind.
+        match self.0.first().map(|hit| &hit.id) {
+            None | Some(Id::Integer(_)) => Ok(self.integer_ids(py)),
+            Some(Id::String(_)) => Ok(PyList::new(py, self.0.iter().map(|hit| hit.id.as_str()))?.into_any()),
+            Some(_) => Err(unknown_kind("id")),
+        }
     }
 
     /// The exact distances, as a float64 array.
     #[getter]
     fn distances<'py>(&self, py: Python<'py>) -> Bound<'py, PyArray1<f64>> {
-        PyArray1::from_slice(py, &Vec::from_iter(self.0.iter().map(|hit| hit.distance)))
+        let distances: Vec<f64> = self.0.iter().map(|hit| hit.distance).collect();
+        PyArray1::from_slice(py, &distances)
     }
 
     /// For each hit, its payload as a dict, or None.
@@ -80,8 +99,11 @@ impl Hits {
     }
 
     fn __repr__(&self) -> String {
-        let shown = self.0.iter().take(10).map(|hit| format!("{}: {:.6}", hit.id, hit.distance));
-        let rest = self.0.len().checked_sub(10).filter(|&rest| rest > 0).map(|rest| format!("and {rest} more"));
-        format!("Hits({{{}}})", shown.chain(rest).collect::<Vec<_>>().join(", "))
+        let mut parts: Vec<String> =
+            self.0.iter().take(SHOWN_HITS).map(|hit| format!("{}: {:.6}", hit.id, hit.distance)).collect();
+        if self.0.len() > SHOWN_HITS {
+            parts.push(format!("and {} more", self.0.len() - SHOWN_HITS));
+        }
+        format!("Hits({{{}}})", parts.join(", "))
     }
 }

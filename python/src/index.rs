@@ -12,6 +12,7 @@ use pyo3::types::{PyDict, PyTuple, PyType};
 use crate::call::{Calls, lock};
 use crate::convert::{self, id_to_python, record_to_python, report, result_type};
 use crate::error::{GeneralError, OptionError, OrRaise};
+use crate::flats::{self, Grouping};
 use crate::hits::answer_to_python;
 use crate::input::{Input, Target};
 use crate::load::Load;
@@ -153,7 +154,7 @@ impl Index {
         let hits = match (query, id) {
             (Some(query), None) => {
                 let query =
-                    if is_flat { convert::flat(query)? } else { convert::item(query, &Target::Index(&view).kinds())? };
+                    if is_flat { flats::query(query)? } else { convert::item(query, &Target::Index(&view).kinds())? };
                 py.detach(|| view.search(query, &search))
             }
             (None, Some(id)) if !is_flat => {
@@ -266,7 +267,7 @@ impl Index {
     fn add<'py>(&self, data: &Bound<'py, PyAny>, options: Option<&Bound<'py, PyDict>>) -> PyResult<Bound<'py, PyAny>> {
         let mut options = Options::new(options)?;
         let view = self.view()?;
-        let load = Load::new(data, Target::Index(&view), view.flat(), &mut options)?;
+        let load = Load::new(data, Target::Index(&view), Grouping::of_index(&view), &mut options)?;
         // Held through the write, the snapshot would keep the files that a merge replaces.
         drop(view);
         options.finish()?;

@@ -27,17 +27,28 @@ enum Origin {
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     Index(&'a nearkin::Index),
+    /// An index that is yet to be made, with its metric if one was named.
     New(Option<Metric>),
 }
 
 impl Target<'_> {
+    /// The kinds of item that would do, the likeliest first. They are those that the library looks for in a file.
     pub fn kinds(self) -> Vec<ItemKind> {
         match self {
-            Self::Index(index) => {
-                index.item_kind().map_or_else(|| Self::New(index.metric()).kinds(), |kind| vec![kind])
-            }
+            Self::Index(index) => match index.item_kind() {
+                Some(kind) => vec![kind],
+                None => Self::New(index.metric()).kinds(),
+            },
             Self::New(Some(metric)) => metric.item_kinds().to_vec(),
             Self::New(None) => vec![ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
+        }
+    }
+
+    fn apply_to(self, reading: ReadOptions) -> ReadOptions {
+        match self {
+            Self::Index(index) => reading.for_index(index),
+            Self::New(Some(metric)) => reading.metric(metric),
+            Self::New(None) => reading,
         }
     }
 }
@@ -45,26 +56,28 @@ impl Target<'_> {
 impl Input {
     /// Takes the options for reading, and `ids` and `payloads`.
     pub fn new(data: &Bound<PyAny>, target: Target, options: &mut Options) -> PyResult<Self> {
-        let (py, kinds) = (data.py(), target.kinds());
-        let (ids, payloads) = (options.take::<Bound<PyAny>>("ids")?, options.take::<Bound<PyAny>>("payloads")?);
-        let (field, id_field) = (options.peek("field"), options.peek("id_field"));
-        let reading = match (options.reading()?, target) {
-            (reading, Target::Index(index)) => reading.for_index(index),
-            (reading, Target::New(Some(metric))) => reading.metric(metric),
-            (reading, Target::New(None)) => reading,
-        };
-        let origin = match helper(py, "paths")?.call1((data,))?.extract::<Option<Vec<PathBuf>>>()? {
-            Some(_) if ids.is_some() || payloads.is_some() => {
+        let py = data.py();
+        let ids = options.take::<Bound<PyAny>>("ids")?;
+        let payloads = options.take::<Bound<PyAny>>("payloads")?;
+        // A table in memory needs these too, and `reading` is about to take them.
+        let field = options.peek("field");
+        let id_field = options.peek("id_field");
+        let reading = target.apply_to(options.reading()?);
+
+        let paths: Option<Vec<PathBuf>> = helper(py, "paths")?.call1((data,))?.extract()?;
+        if let Some(paths) = paths {
+            if ids.is_some() || payloads.is_some() {
                 let message = "a file brings its own ids and payloads; to give them apart, load it first";
                 return Err(OptionError::new_err(message));
             }
-            Some(paths) => Origin::Files(paths),
-            None => {
-                let blocks = helper(py, "blocks")?.call1((data, ids, payloads, kind_names(&kinds), field, id_field))?;
-                Origin::Memory(Blocks { blocks: blocks.try_iter()?.unbind(), len: data.len().ok(), kinds })
-            }
-        };
-        Ok(Self { origin, reading })
+            return Ok(Self { origin: Origin::Files(paths), reading });
+        }
+
+        let kinds = target.kinds();
+        let blocks = helper(py, "blocks")?.call1((data, ids, payloads, kind_names(&kinds), field, id_field))?;
+        // A generator has no length, and its progress then has no total.
+        let blocks = Blocks { blocks: blocks.try_iter()?.unbind(), len: data.len().ok(), kinds };
+        Ok(Self { origin: Origin::Memory(blocks), reading })
     }
 
     /// The reader must be used within [`Calls::run`], as must the two methods below.
@@ -76,17 +89,23 @@ impl Input {
         }
     }
 
-    pub fn items(self, queries_of: Option<(&nearkin::Index, &Search)>, calls: &Calls) -> nearkin::Result<Vec<Item>> {
-        let reading =
-            queries_of.into_iter().fold(self.reading, |reading, (index, search)| reading.for_search(index, search));
-        Self { reading, ..self }.read(calls).map(|record| Ok(record?.item)).collect()
+    /// All the items. If they are the queries of a search, one that it would refuse is a bad record.
+    pub fn items(
+        mut self,
+        queries_of: Option<(&nearkin::Index, &Search)>,
+        calls: &Calls,
+    ) -> nearkin::Result<Vec<Item>> {
+        if let Some((index, search)) = queries_of {
+            self.reading = self.reading.for_search(index, search);
+        }
+        self.read(calls).map(|record| Ok(record?.item)).collect()
     }
 
+    /// Prepares to write some of the records to `output`.
     pub fn extract(&self, output: &Path, calls: &Calls) -> nearkin::Result<Extract> {
         let Origin::Files(paths) = &self.origin else {
-            return Err(nearkin::Error::BadOption(
-                "output needs files as the input; otherwise select the rows in .kept".into(),
-            ));
+            let message = "output needs files as the input; otherwise select the rows in .kept";
+            return Err(nearkin::Error::BadOption(message.into()));
         };
         calls.watch_reading(self.reading.clone()).extract(paths, output)
     }

@@ -5,6 +5,7 @@ mod blocks;
 mod call;
 mod convert;
 mod error;
+mod flats;
 mod functions;
 mod hits;
 mod index;

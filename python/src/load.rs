@@ -1,10 +1,11 @@
-//! What `build` and `add` share.
+//! Adding an input's records as one batch, which `build` and `add` share.
 
 use nearkin::{Commit, Writer};
 use pyo3::prelude::*;
 
 use crate::call::Calls;
 use crate::convert::helper;
+use crate::flats::Grouping;
 use crate::input::{Input, Target};
 use crate::options::Options;
 
@@ -14,24 +15,30 @@ pub struct Load {
 }
 
 impl Load {
-    /// `flat` is the dimension of the index's flats, if it holds flats.
     pub fn new<'py>(
         data: &Bound<'py, PyAny>,
         target: Target,
-        flat: Option<usize>,
+        grouping: Grouping,
         options: &mut Options<'py>,
     ) -> PyResult<Self> {
-        if ["ids", "first_id", "id_field"].iter().all(|name| options.peek(name).is_none_or(|value| value.is_none())) {
+        let is_given = |name| options.peek(name).is_some_and(|value| !value.is_none());
+        let has_chosen_ids = ["ids", "first_id", "id_field"].into_iter().any(is_given);
+        if !has_chosen_ids {
             helper(data.py(), "warn_of_unused_index")?.call1((data,))?;
         }
-        let input = Input::new(&options.spread_flats(data, flat)?, target, options)?;
+
+        let rows = grouping.rows(data, options)?;
+        let input = Input::new(&rows, target, options)?;
         Ok(Self { input, first_id: options.take("first_id")? })
     }
 
     /// Returns the commit, and the number of records skipped.
     pub fn commit(self, writer: &mut Writer, calls: &Calls) -> nearkin::Result<(Commit, u64)> {
-        let (mut batch, mut reader) = (writer.batch()?, self.input.read(calls));
-        self.first_id.into_iter().for_each(|first| batch.first_id(first));
+        let mut batch = writer.batch()?;
+        if let Some(first_id) = self.first_id {
+            batch.first_id(first_id);
+        }
+        let mut reader = self.input.read(calls);
         reader.add_to(&mut batch)?;
         Ok((batch.commit()?, reader.skipped()))
     }

@@ -57,15 +57,11 @@ impl<'py> Options<'py> {
         self.given.iter().find(|(given, _)| given == name).map(|(_, value)| value.clone())
     }
 
-    /// For an index of flats: `data` as rows, with each flat's id and payload repeated for each of its rows.
-    pub fn spread_flats(&mut self, data: &Bound<'py, PyAny>, flat: Option<usize>) -> PyResult<Bound<'py, PyAny>> {
-        let Some(points) = flat.map(|flat| flat + 1) else { return Ok(data.clone()) };
-        for (name, column) in &mut self.given {
-            if (*name == "ids" || *name == "payloads") && !column.is_none() {
-                *column = convert::helper(data.py(), "repeated")?.call1((&*column, points))?;
-            }
+    /// Changes the value of an argument that was given, and is yet to be taken.
+    pub fn replace(&mut self, name: &str, value: Bound<'py, PyAny>) {
+        if let Some((_, old)) = self.given.iter_mut().find(|(given, _)| given == name) {
+            *old = value;
         }
-        convert::helper(data.py(), "flat_rows")?.call1((data, points))
     }
 
     /// Applies a builder's method if its argument was given.

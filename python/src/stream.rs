@@ -7,6 +7,7 @@ use pyo3::prelude::*;
 use crate::call::Calls;
 use crate::error::GeneralError;
 
+/// Works out the next value, if there is one.
 type Next = dyn for<'py> FnMut(Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> + Send;
 
 /// An iterator whose values are worked out as they are asked for.
@@ -14,14 +15,17 @@ type Next = dyn for<'py> FnMut(Python<'py>) -> PyResult<Option<Bound<'py, PyAny>
 pub struct Stream(Mutex<Box<Next>>);
 
 impl Stream {
+    /// `values` runs without the GIL, and `convert` with it.
     pub fn new<T: Send + 'static>(
         mut values: impl Iterator<Item = nearkin::Result<T>> + Send + 'static,
         calls: Calls,
         convert: for<'py> fn(Python<'py>, T) -> PyResult<Bound<'py, PyAny>>,
     ) -> Self {
-        Self(Mutex::new(Box::new(move |py| {
-            calls.run(py, || values.next().transpose())?.map(|value| convert(py, value)).transpose()
-        })))
+        let next: Box<Next> = Box::new(move |py| {
+            let value = calls.run(py, || values.next().transpose())?;
+            value.map(|value| convert(py, value)).transpose()
+        });
+        Self(Mutex::new(next))
     }
 }
 
@@ -32,6 +36,9 @@ impl Stream {
     }
 
     fn __next__<'py>(&self, py: Python<'py>) -> PyResult<Option<Bound<'py, PyAny>>> {
-        self.0.try_lock().map_err(|_| GeneralError::new_err("the iterator is in use by another thread"))?(py)
+        // To wait for the lock while holding the GIL would deadlock, since its holder needs the GIL to finish.
+        let mut next =
+            self.0.try_lock().map_err(|_| GeneralError::new_err("the iterator is in use by another thread"))?;
+        next(py)
     }
 }

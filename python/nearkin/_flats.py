@@ -1,0 +1,38 @@
+"""Flats, which users give as matrices with a row for each point that spans one."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+
+from ._errors import InputError
+from ._inputs import one, values
+from ._tables import rows_of
+
+
+def points_of(flat: Any) -> list[list[float]]:
+    """The points that span one flat."""
+    is_matrix = isinstance(flat, Iterable) and all(isinstance(row, Iterable) for row in flat)
+    points = [one(row, ["vector"]) for row in flat] if is_matrix else []
+    if not points:
+        raise InputError("a flat is given by a matrix, with a row for each point that spans it")
+    return [point.tolist() for point in points]
+
+
+def as_rows(data: Any, points: int) -> Any:
+    """An array of flats as the rows of one after another. Anything else is rows already."""
+    shape = tuple(getattr(data, "shape", ()))
+    if len(shape) != 3:
+        return data
+    _, found, dimension = shape
+    if found != points:
+        raise InputError(f"each flat must be given by {points} points, not {found}")
+    return np.reshape(data, (-1, dimension))
+
+
+def repeated(column: Any, times: int) -> Any:
+    """Each id or payload so many times over. What is no column is left for `_inputs.blocks` to refuse."""
+    if isinstance(column, str | Mapping):
+        return column
+    cells = rows_of(column) if hasattr(column, "itertuples") else values(column)
+    return (cell for cell in cells for _ in range(times))

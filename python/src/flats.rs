@@ -1,0 +1,47 @@
+//! Flats, which users give as matrices with a row for each point that spans one.
+
+use nearkin::Item;
+use pyo3::prelude::*;
+
+use crate::options::Options;
+
+/// The flat through some rows.
+pub fn query(rows: &Bound<PyAny>) -> PyResult<Item> {
+    let points = rows.py().import("nearkin._flats")?.call_method1("points_of", (rows,))?;
+    Ok(Item::Flat(points.extract()?))
+}
+
+/// How the rows of some data make records: one each, unless the index holds flats.
+#[derive(Clone, Copy)]
+pub struct Grouping {
+    flat_dimension: Option<usize>,
+}
+
+impl Grouping {
+    pub fn of_index(index: &nearkin::Index) -> Self {
+        Self { flat_dimension: index.flat() }
+    }
+
+    /// For the index that these options will create. It must come before [`Options::settings`], which takes the
+    /// option, and refuses a value that will not do.
+    pub fn of_new_index(options: &Options) -> Self {
+        Self { flat_dimension: options.peek("flat").and_then(|value| value.extract().ok()) }
+    }
+
+    /// `data` as the rows that the library takes. Each record's id and payload are repeated for each of its rows.
+    pub fn rows<'py>(self, data: &Bound<'py, PyAny>, options: &mut Options<'py>) -> PyResult<Bound<'py, PyAny>> {
+        let Some(dimension) = self.flat_dimension else { return Ok(data.clone()) };
+        // Two points span a line, three a plane, and so on.
+        let points = dimension + 1;
+
+        let module = data.py().import("nearkin._flats")?;
+        for name in ["ids", "payloads"] {
+            if let Some(column) = options.peek(name)
+                && !column.is_none()
+            {
+                options.replace(name, module.call_method1("repeated", (column, points))?);
+            }
+        }
+        module.call_method1("as_rows", (data, points))
+    }
+}
