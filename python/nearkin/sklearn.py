@@ -21,6 +21,7 @@ __all__ = ["NeighborsTransformer"]
 
 # scikit-learn's names for Nearkin's metrics.
 METRICS = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
+# Enough queries to keep every core busy, and few enough that their hits take little memory beside the result.
 QUERIES_AT_ONCE = 8192
 
 
@@ -58,33 +59,40 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             raise nearkin.OptionError(f'mode is {self.mode!r}; give "distance" or "connectivity"')
         if not isinstance(self.n_neighbors, int | np.integer) or self.n_neighbors < 1:
             raise nearkin.OptionError(f"n_neighbors is {self.n_neighbors!r}; give a whole number from 1")
+
         X = validate_data(self, X)
         self.effective_metric_ = self._metric()
         self._scratch = ScratchIndex()
         self._scratch.index = nearkin.build(
             self._scratch.folder, X, metric=self.effective_metric_, threads=self._threads(), progress=False
         )
-        self.n_samples_fit_ = self._n_features_out = len(X)
+        self.n_samples_fit_ = len(X)
+        # scikit-learn names the output's columns by this.
+        self._n_features_out = len(X)
         return self
 
     def kneighbors(self, X: Any, n_neighbors: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
         """The distances and numbers of each sample's nearest fitted samples, nearest first."""
         check_is_fitted(self)
-        X, k = validate_data(self, X, reset=False), self.n_neighbors if n_neighbors is None else n_neighbors
+        X = validate_data(self, X, reset=False)
+        k = self.n_neighbors if n_neighbors is None else n_neighbors
         if k > self.n_samples_fit_:
             raise nearkin.OptionError(f"{k} neighbours are needed, but n_samples_fit = {self.n_samples_fit_}")
-        distances, numbers = np.empty((len(X), k)), np.empty((len(X), k), np.int64)
+
+        distances = np.empty((len(X), k))
+        numbers = np.empty((len(X), k), np.int64)
         for start in range(0, len(X), QUERIES_AT_ONCE):
             answers = self._scratch.index.search_batch(
                 X[start : start + QUERIES_AT_ONCE], k, recall=self.recall, threads=self._threads(), progress=False
             )
             for row, hits in enumerate(answers, start):
-                distances[row], numbers[row] = hits.distances, hits.ids
+                distances[row] = hits.distances
+                numbers[row] = hits.ids
         return distances, numbers
 
     def transform(self, X: Any) -> Any:
         """A CSR matrix with a row for each sample and a column for each fitted one."""
-        k = self.n_neighbors + (self.mode == "distance")
+        k = self.n_neighbors + 1 if self.mode == "distance" else self.n_neighbors
         distances, numbers = self.kneighbors(X, k)
         values = distances if self.mode == "distance" else np.ones_like(distances)
         starts = np.arange(0, numbers.size + 1, k)
@@ -92,7 +100,11 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def _metric(self) -> str:
         if self.metric == "minkowski":
-            return "euclidean" if self.p == 2 else "manhattan" if self.p == 1 else f"lp:{self.p}"
+            if self.p == 1:
+                return "manhattan"
+            if self.p == 2:
+                return "euclidean"
+            return f"lp:{self.p}"
         metric = METRICS.get(self.metric, self.metric)
         if metric not in ("euclidean", "manhattan", "cosine"):
             raise nearkin.OptionError(f"metric is {metric!r}; choose from euclidean, manhattan, cosine, minkowski")
@@ -102,7 +114,8 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         """As in joblib, -1 is every core and -2 all but one."""
         if self.n_jobs is None or self.n_jobs >= 0:
             return self.n_jobs
-        return max(1, (os.cpu_count() or 1) + 1 + self.n_jobs)
+        cores = os.cpu_count() or 1
+        return max(1, cores + 1 + self.n_jobs)
 
 
 class ScratchIndex:
@@ -119,7 +132,8 @@ class ScratchIndex:
             self.index = nearkin.open(self.folder)
 
     def __reduce__(self) -> tuple[type[ScratchIndex], tuple[dict[str, bytes]]]:
-        return ScratchIndex, ({path.name: path.read_bytes() for path in self.folder.iterdir()},)
+        files = {path.name: path.read_bytes() for path in self.folder.iterdir()}
+        return ScratchIndex, (files,)
 
 
 def remove_in_owner(folder: Path, owner: int) -> None:

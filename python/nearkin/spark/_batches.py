@@ -13,6 +13,8 @@ Batches = Iterable[pa.RecordBatch]
 
 @dataclass(frozen=True)
 class Steps:
+    """Spark pickles this for each task, so it holds the settings, and each step makes its own `Bands` from them."""
+
     is_text: bool
     settings: Mapping[str, object]
 
@@ -24,8 +26,9 @@ class Steps:
         bands = self.bands()
         for batch in batches:
             digests, sketches, keys = bands.sign(batch["id"].to_pylist(), batch["item"].to_pylist())
-            lists = pa.ListArray.from_arrays(np.arange(0, len(keys) + 1, bands.keys_per_item, dtype=np.int32), keys)
-            columns = [batch["id"], pa.array(digests, pa.binary()), pa.array(sketches, pa.binary()), lists]
+            offsets = np.arange(0, len(keys) + 1, bands.keys_per_item, dtype=np.int32)
+            key_lists = pa.ListArray.from_arrays(offsets, keys)
+            columns = [batch["id"], pa.array(digests, pa.binary()), pa.array(sketches, pa.binary()), key_lists]
             yield pa.record_batch(columns, ["id", "digest", "sketch", "keys"])
 
     def candidates(self, batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -39,18 +42,23 @@ class Steps:
         """From a, b and their items to a, b and distance, for those that are near."""
         bands = self.bands()
         for batch in batches:
-            distances = pa.array(bands.verify(batch["item_a"].to_pylist(), batch["item_b"].to_pylist()), pa.float64())
-            yield pa.record_batch([batch["a"], batch["b"], distances], ["a", "b", "distance"]).drop_null()
+            distances = bands.verify(batch["item_a"].to_pylist(), batch["item_b"].to_pylist())
+            columns = [batch["a"], batch["b"], pa.array(distances, pa.float64())]
+            yield pa.record_batch(columns, ["a", "b", "distance"]).drop_null()
 
 
 def whole_buckets(batches: Batches) -> Iterator[pa.Table]:
-    """The same rows, cut only where the key changes."""
+    """The same rows, which are sorted by key, cut only where the key changes."""
     held: list[pa.RecordBatch] = []
-    for batch in filter(len, batches):
+    for batch in batches:
+        if len(batch) == 0:
+            continue
+        # The last bucket may go on in the next batch, so it is held back.
         keys = batch["key"].to_numpy()
-        if last_starts := int(np.searchsorted(keys, keys[-1])):
-            yield pa.Table.from_batches([*held, batch[:last_starts]])
+        last_bucket_start = int(np.searchsorted(keys, keys[-1]))
+        if last_bucket_start > 0:
+            yield pa.Table.from_batches([*held, batch[:last_bucket_start]])
             held = []
-        held.append(batch[last_starts:])
+        held.append(batch[last_bucket_start:])
     if held:
         yield pa.Table.from_batches(held)

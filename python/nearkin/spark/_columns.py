@@ -12,18 +12,18 @@ def column(name: str) -> Column:
 
 
 def find(frame: DataFrame, wanted: list[str], option: str) -> str:
+    """The first of the wanted columns that is there, in any case. `option` is how the user can name another."""
     names: dict[str, str] = {name.lower(): name for name in frame.columns}
-    found = [names[name.lower()] for name in wanted if name.lower() in names]
-    if not found:
-        raise InputError(
-            f"the DataFrame has no column {' or '.join(wanted)}; choose from {frame.columns} with {option}="
-        )
-    return found[0]
+    for name in wanted:
+        if name.lower() in names:
+            return names[name.lower()]
+    raise InputError(f"the DataFrame has no column {' or '.join(wanted)}; choose from {frame.columns} with {option}=")
 
 
 def id_name(frame: DataFrame, id_field: str | None) -> str:
     name = find(frame, [id_field or "id"], "id_field")
-    if not isinstance(kind := frame.schema[name].dataType, types.IntegralType | types.StringType):
+    kind = frame.schema[name].dataType
+    if not isinstance(kind, types.IntegralType | types.StringType):
         raise InputError(f"the ids in {name} are of type {kind.simpleString()}; cast them to integers or strings")
     return name
 
@@ -42,5 +42,6 @@ def item_column(frame: DataFrame, name: str) -> Column:
 
 
 def ids_and_items(frame: DataFrame, id_field: str | None, field: str | None) -> DataFrame:
+    """Just those two columns, named `id` and `item`."""
     item = item_column(frame, item_name(frame, field))
     return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"))

@@ -7,7 +7,7 @@ from pyspark.sql import DataFrame
 
 from ._batches import Batches
 
-# One task can settle this many pairs in a few hundred megabytes.
+# One task can settle this many pairs in a few hundred megabytes. A lower limit would cost more rounds of shuffles.
 PAIRS_IN_ONE_TASK = 2_000_000
 
 
@@ -17,13 +17,18 @@ def dropped(pairs: DataFrame) -> DataFrame:
     While the pairs are too many for one task, rounds thin them out. A record with no earlier neighbour left is sure to
     stay, so its later neighbours go, and no pair of theirs matters any more.
     """
-    gone, pairs = pairs.select("b").limit(0), pairs.persist()
+    gone = pairs.select("b").limit(0)
+    pairs = pairs.persist()
     while pairs.count() > PAIRS_IN_ONE_TASK:
-        going = detached(pairs.join(pairs.select("b").toDF("a"), "a", "left_anti").select("b").distinct())
+        has_earlier = pairs.select("b").toDF("a")
+        going = detached(pairs.join(has_earlier, "a", "left_anti").select("b").distinct())
         rest = detached(pairs.join(going, "b", "left_anti").join(going.toDF("a"), "a", "left_anti").select("a", "b"))
         pairs.unpersist()
-        gone, pairs = gone.union(going), rest
-    return gone.union(pairs.repartition(1).sortWithinPartitions("b").mapInArrow(settle, gone.schema))
+        gone = gone.union(going)
+        pairs = rest
+
+    in_order = pairs.repartition(1).sortWithinPartitions("b")
+    return gone.union(in_order.mapInArrow(settle, gone.schema))
 
 
 def detached(frame: DataFrame) -> DataFrame:

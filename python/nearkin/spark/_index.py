@@ -37,14 +37,11 @@ def build(
     The other columns become the payloads, and the options are those of `nearkin.build`. The shards lie beside `path`
     until the end. Each becomes a segment, so give a partition a million rows or more.
     """
-    path, id, item = Path(path).absolute(), id_name(df, id_field), item_name(df, field)
+    path = Path(path).absolute()
+    rows = as_records(df, id_name(df, id_field), item_name(df, field))
     if path.exists() and any(path.iterdir()) and not replace:
         raise nearkin.StorageError(f"{path} already holds something; choose a new path, or pass replace=True")
-    others = [column(name) for name in df.columns if name not in (id, item)]
-    payload = (
-        sql.to_json(sql.struct(*others), {"ignoreNullFields": "false"}) if others else sql.lit(None).cast("string")
-    )
-    rows = df.select(column(id).alias("id"), item_column(df, item).alias("item"), payload.alias("payload"))
+
     folder = Path(tempfile.mkdtemp(prefix=f"{path.name}.shards-", dir=path.parent))
     try:
         # The executors may run as other users, who get the access that they have to the folder around this one.
@@ -61,20 +58,35 @@ def build(
     return nearkin.open(path)
 
 
+def as_records(df: DataFrame, id: str, item: str) -> DataFrame:
+    """The columns `id` and `item`, and all the others as JSON in `payload`."""
+    others = [column(name) for name in df.columns if name not in (id, item)]
+    payload = (
+        sql.to_json(sql.struct(*others), {"ignoreNullFields": "false"}) if others else sql.lit(None).cast("string")
+    )
+    return df.select(column(id).alias("id"), item_column(df, item).alias("item"), payload.alias("payload"))
+
+
 @dataclass(frozen=True)
 class Shards:
+    """What the executors run in a build: shards are made in `folder`, and merged at `path`."""
+
     folder: Path
     path: Path
     options: Mapping[str, Any]
 
     def build(self, batches: Batches) -> Iterator[pa.RecordBatch]:
+        """Indexes one partition, and yields its number with the name of its shard."""
         task = current_task()
+        # Two attempts at one task may run at once, so each has a folder of its own.
         name = f"{task.partitionId()}-{task.taskAttemptId()}"
-        items, ids, payloads = (
-            cells(copy, name) for name, copy in zip(("item", "id", "payload"), tee(batches, 3), strict=True)
-        )
-        parsed = (text and json.loads(text) for text in payloads)
-        nearkin.build(self.folder / name, items, ids=ids, payloads=parsed, **in_task(self.options))
+
+        # The three columns are read side by side, so `tee` holds only the batches between them.
+        for_items, for_ids, for_payloads = tee(batches, 3)
+        items = cells(for_items, "item")
+        ids = cells(for_ids, "id")
+        payloads = (None if text is None else json.loads(text) for text in cells(for_payloads, "payload"))
+        nearkin.build(self.folder / name, items, ids=ids, payloads=payloads, **in_task(self.options))
         yield pa.record_batch([pa.array([task.partitionId()], pa.int32()), [name]], ["partition", "name"])
 
     def merge(self, batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -97,37 +109,47 @@ def search(
     """
     if options.get("related") is not None:
         raise nearkin.OptionError("related queries are one group, which partitions would split; use search_batch")
-    queries, path = ids_and_items(df, id_field, field), os.path.abspath(path)
+    queries = ids_and_items(df, id_field, field)
+    path = os.path.abspath(path)
     with nearkin.open(path) as index:
+        # Bad options should fail here, not in a task.
         index.search_batch([], **options)
         has_string_ids = any(isinstance(record.id, str) for record in islice(index.export(), 1))
-    hit = f"id {'string' if has_string_ids else 'long'}, distance double, payload string"
-    answer = "count long, low long, high long" if options.get("count") else hit
 
-    def answers(batches: Batches) -> Iterator[pa.RecordBatch]:
+    is_count = bool(options.get("count"))
+    if is_count:
+        answer_schema = "count long, low long, high long"
+    else:
+        answer_schema = f"id {'string' if has_string_ids else 'long'}, distance double, payload string"
+    query_type = queries.schema["id"].dataType.simpleString()
+
+    def answer(batches: Batches) -> Iterator[pa.RecordBatch]:
         index = nearkin.open(path)
         for batch in batches:
             found: Any = index.search_batch(batch["item"], **in_task(options))
-            yield counts(batch["id"], found) if options.get("count") else hits(batch["id"], found, has_string_ids)
+            yield count_rows(batch["id"], found) if is_count else hit_rows(batch["id"], found, has_string_ids)
 
-    return queries.mapInArrow(answers, f"query {queries.schema['id'].dataType.simpleString()}, {answer}")
+    return queries.mapInArrow(answer, f"query {query_type}, {answer_schema}")
 
 
-def hits(queries: pa.Array, answers: list[nearkin.Hits], has_string_ids: bool) -> pa.RecordBatch:
-    rows = pa.array([row for row, each in enumerate(answers) for _ in range(len(each))], pa.int64())
-    ids = pa.array([id for each in answers for id in each.ids], pa.string() if has_string_ids else pa.int64())
-    distances = pa.array([distance for each in answers for distance in each.distances], pa.float64())
-    payloads = [None if payload is None else json.dumps(payload) for each in answers for payload in each.payloads]
+def hit_rows(queries: pa.Array, answers: list[nearkin.Hits], has_string_ids: bool) -> pa.RecordBatch:
+    rows = pa.array([row for row, hits in enumerate(answers) for _ in range(len(hits))], pa.int64())
+    ids = pa.array([id for hits in answers for id in hits.ids], pa.string() if has_string_ids else pa.int64())
+    distances = pa.array([distance for hits in answers for distance in hits.distances], pa.float64())
+    payloads = [None if payload is None else json.dumps(payload) for hits in answers for payload in hits.payloads]
     columns = [queries.take(rows), ids, distances, pa.array(payloads, pa.string())]
     return pa.record_batch(columns, ["query", "id", "distance", "payload"])
 
 
-def counts(queries: pa.Array, answers: list[nearkin.Count]) -> pa.RecordBatch:
-    columns = (pa.array([each[at] for each in answers], pa.int64()) for at in range(3))
-    return pa.record_batch([queries, *columns], ["query", "count", "low", "high"])
+def count_rows(queries: pa.Array, answers: list[nearkin.Count]) -> pa.RecordBatch:
+    counts = pa.array([answer.count for answer in answers], pa.int64())
+    lows = pa.array([answer.low for answer in answers], pa.int64())
+    highs = pa.array([answer.high for answer in answers], pa.int64())
+    return pa.record_batch([queries, counts, lows, highs], ["query", "count", "low", "high"])
 
 
 def in_task(options: Mapping[str, Any]) -> Any:
+    """Unless told otherwise, a task keeps to the cores that Spark gave it, and draws no progress."""
     return {"threads": current_task().cpus(), "progress": False, **options}
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
-from pyspark.sql import DataFrame, types
+from pyspark.sql import Column, DataFrame, types
 from pyspark.sql import functions as sql
 
 from .._errors import InputError
@@ -19,7 +19,9 @@ def pairs(df: DataFrame, *, field: str | None = None, id_field: str | None = Non
     `a` is the lower id. The settings are those of `nearkin.dedup`. The result has been computed and is cached.
     """
     with near_pairs(ids_and_items(df, id_field, field), settings) as (members, near):
-        a, b = (members.toDF(end, f"member_{end}") for end in "ab")
+        a = members.toDF("a", "member_a")
+        b = members.toDF("b", "member_b")
+        # Every copy of an item is near every copy of its neighbours, and at no distance from its own other copies.
         across = near.join(a, "a").join(b, "b")
         across = across.select(sql.least("member_a", "member_b"), sql.greatest("member_a", "member_b"), "distance")
         within = a.join(b, sql.expr("a = b and member_a < member_b")).select("member_a", "member_b", sql.lit(0.0))
@@ -40,37 +42,57 @@ def near_pairs(rows: DataFrame, settings: Mapping[str, object]) -> Iterator[tupl
 
     Copies are set aside before any key is shuffled, because a flood of them would all go to one task.
     """
-    id, item = (rows.schema[name].dataType for name in ("id", "item"))
-    is_set = isinstance(item, types.ArrayType) and isinstance(item.elementType, types.IntegralType | types.StringType)
-    if not (is_set or isinstance(item, types.StringType)):
-        raise InputError(f"a join takes texts or sets, not {item.simpleString()}; for vectors, use build and search")
-    steps, kind = Steps(not is_set, settings), id.simpleString()
+    steps = Steps(holds_texts(rows), settings)
     # Bad settings should fail here, not in a task.
     steps.bands()
-    signed = rows.mapInArrow(steps.sign, f"id {kind}, digest binary, sketch binary, keys array<long>").persist()
+
+    id_type = rows.schema["id"].dataType.simpleString()
+    pair_schema = f"a {id_type}, b {id_type}"
+    signed = rows.mapInArrow(steps.sign, f"id {id_type}, digest binary, sketch binary, keys array<long>").persist()
     try:
-        if faults := signed.groupBy("id").count().where("count > 1 or id is null").take(1):
-            raise InputError(f"{faults[0]['count']} rows have the id {faults[0].id!r}; each needs one of its own")
+        check_ids(signed)
         firsts = signed.groupBy("digest").agg(sql.min("id").alias("first"))
         members = signed.select("digest", "id").join(firsts, "digest").select("first", "id")
-        entries = signed.join(firsts.select(sql.col("first").alias("id")), "id", "left_semi")
-        entries = entries.select(sql.explode("keys").alias("key"), "id", "sketch")
+
+        distinct = signed.join(firsts.select(sql.col("first").alias("id")), "id", "left_semi")
+        entries = distinct.select(sql.explode("keys").alias("key"), "id", "sketch")
         buckets = entries.repartition("key").sortWithinPartitions("key", "id")
-        candidates = buckets.mapInArrow(steps.candidates, f"a {kind}, b {kind}").distinct()
-        yield members, with_items(candidates, rows).mapInArrow(steps.verify, f"a {kind}, b {kind}, distance double")
+        candidates = buckets.mapInArrow(steps.candidates, pair_schema).distinct()
+        near = with_items(candidates, rows).mapInArrow(steps.verify, f"{pair_schema}, distance double")
+        yield members, near
     finally:
         signed.unpersist()
+
+
+def holds_texts(rows: DataFrame) -> bool:
+    """Whether the items are texts or sets. Anything else is refused."""
+    kind = rows.schema["item"].dataType
+    if isinstance(kind, types.StringType):
+        return True
+    if isinstance(kind, types.ArrayType) and isinstance(kind.elementType, types.IntegralType | types.StringType):
+        return False
+    raise InputError(f"a join takes texts or sets, not {kind.simpleString()}; for vectors, use build and search")
+
+
+def check_ids(rows: DataFrame) -> None:
+    faults = rows.groupBy("id").count().where("count > 1 or id is null").take(1)
+    if faults:
+        raise InputError(f"{faults[0]['count']} rows have the id {faults[0].id!r}; each needs one of its own")
 
 
 def with_items(candidates: DataFrame, rows: DataFrame) -> DataFrame:
     """One join fetches both ends, so the items are shuffled once."""
     ends = candidates.withColumn("id", sql.explode(sql.array("a", "b"))).join(rows, "id")
-    items = (
-        sql.first(sql.when(sql.col("id") == sql.col(end), sql.col("item")), True).alias(f"item_{end}") for end in "ab"
-    )
-    return ends.groupBy("a", "b").agg(*items)
+    return ends.groupBy("a", "b").agg(item_of("a"), item_of("b"))
+
+
+def item_of(end: str) -> Column:
+    """Of a pair's two rows, the item in the one for this end."""
+    own_item = sql.when(sql.col("id") == sql.col(end), sql.col("item"))
+    return sql.first(own_item, ignorenulls=True).alias(f"item_{end}")
 
 
 def computed(frame: DataFrame) -> DataFrame:
+    """Cached now, while what it is made from still is."""
     frame.persist().count()
     return frame
