@@ -25,7 +25,8 @@ const OUTPUT_MODE: u32 = 0o666;
 /// ```
 /// use nearkin::formats::ReadOptions;
 /// # let folder = tempfile::tempdir().unwrap();
-/// # let (input, output) = (folder.path().join("words.txt"), folder.path().join("kept.txt"));
+/// # let input = folder.path().join("words.txt");
+/// # let output = folder.path().join("kept.txt");
 ///
 /// std::fs::write(&input, "one\ntwo\nthree\n").unwrap();
 /// let extract = ReadOptions::new().extract([&input], &output)?;

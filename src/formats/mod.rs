@@ -4,7 +4,8 @@
 //! use nearkin::formats::ReadOptions;
 //! use nearkin::{Metric, Writer};
 //! # let folder = tempfile::tempdir().unwrap();
-//! # let (input, path) = (folder.path().join("docs.jsonl"), folder.path().join("docs.nk"));
+//! # let input = folder.path().join("docs.jsonl");
+//! # let path = folder.path().join("docs.nk");
 //!
 //! std::fs::write(&input, r#"{"id": "a", "embedding": [0.6, 0.8], "title": "First"}"#).unwrap();
 //!
@@ -15,9 +16,9 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
-// A path becomes a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs` chains the parsers of several paths, and
-// `Reader` hands on their records and deals with the bad ones. Formats with named fields share `table` and `fields`,
-// binary ones share `matrix` and `scalar`, and those of text share `lines`.
+// A path becomes a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs` chains the parsers of several paths,
+// and `Reader` hands on their records and deals with the bad ones. Formats with named fields share `table` and
+// `fields`, binary ones share `matrix` and `scalar`, and those of text share `lines`.
 mod compressor;
 mod csv;
 mod extract;

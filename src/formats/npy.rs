@@ -15,7 +15,7 @@ const V1_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u16>();
 const V2_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u32>();
 /// NumPy's own limit.
 const MOST_HEADER_BYTES: usize = 10_000;
-/// NumPy asks for a multiple of 64. Twice that holds the header of any matrix, so its length does not vary with the rows.
+/// NumPy asks for a multiple of 64. Twice that holds the header of any matrix, however many its rows.
 const HEADER_ALIGNMENT: usize = 128;
 /// No file holds so many numbers, and a product of axes below this is well within a `u64`.
 const MOST_NUMBERS: f64 = 1e18;

@@ -16,10 +16,10 @@ use crate::record::Record;
 /// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
 /// records does not flood the terminal.
 const MOST_NAMED: u64 = 20;
-/// Files of this size, all together, are parsed on a thread of their own. Smaller ones are read too soon for it to matter.
+/// Files of this size, all together, are parsed on a thread of their own. Smaller ones would gain too little from it.
 const READ_AHEAD_FROM: u64 = 4 << 20;
-/// Records are handed on in chunks, and progress is reported after each. With shorter chunks the two threads would often
-/// wait for each other; with longer ones a request to stop would wait.
+/// Records are handed on in chunks, and progress is reported after each. With shorter chunks the two threads would
+/// often wait for each other; with longer ones a request to stop would wait.
 const CHUNK_RECORDS: usize = 256;
 /// A chunk also ends after so many bytes of input, so that large records take little memory, and so that the smallest
 /// input that is read ahead still has about ten chunks for the threads to overlap on.

@@ -135,7 +135,7 @@ impl<'a, C: Cell> Row<'a, C> {
         self.take(name).ok_or_else(|| Error::BadRecord(format!("it has no field {name:?}, as the first record has")))
     }
 
-    /// The fields that are left, as an object. If the only one is an object named `payload`, as in an export, it is that.
+    /// The fields that are left, as an object. A lone object named `payload`, as in an export, is itself the payload.
     fn payload(&self) -> Result<Option<Payload>> {
         let mut left = Vec::new();
         for (field, &is_taken) in self.fields.iter().zip(&self.is_taken) {

@@ -16,14 +16,14 @@ fn starts_array(start: &[u8]) -> bool {
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
     let mut source = source.into_text(context)?;
-    let mut place = Place::NoArray;
+    let mut array = Array::Absent;
     if starts_array(source.peek()?) {
         // Pass the opening bracket.
         next_token(&mut source)?;
         source.consume(1);
-        place = Place::InArray;
+        array = Array::Open;
     }
-    Ok(Box::new(Values { source, place, value: Vec::new(), values_read: 0, table: Table::default() }))
+    Ok(Box::new(Values { source, array, value: Vec::new(), values_read: 0, table: Table::default() }))
 }
 
 /// The next byte that is not white space, without consuming it.
@@ -76,18 +76,18 @@ impl Scanner {
     }
 }
 
-/// Where the reading stands, with respect to the array around the records.
+/// The array around the records, as far as it has been read.
 #[derive(Clone, Copy, PartialEq)]
-enum Place {
+enum Array {
     /// The records just follow one another.
-    NoArray,
-    InArray,
-    AfterArray,
+    Absent,
+    Open,
+    Closed,
 }
 
 struct Values {
     source: Source,
-    place: Place,
+    array: Array,
     /// The text of the current value.
     value: Vec<u8>,
     values_read: u64,
@@ -95,14 +95,14 @@ struct Values {
 }
 
 impl Values {
-    /// Passes the comma before the next value, or the bracket that closes the array. A comma may be missing, or come last.
+    /// Passes the comma before the next value, or the closing bracket. A comma may be missing, or come last.
     fn pass_array_punctuation(&mut self) -> Result<()> {
         if self.values_read > 0 && next_token(&mut self.source)? == Some(b',') {
             self.source.consume(1);
         }
-        if self.place == Place::InArray && next_token(&mut self.source)? == Some(b']') {
+        if self.array == Array::Open && next_token(&mut self.source)? == Some(b']') {
             self.source.consume(1);
-            self.place = Place::AfterArray;
+            self.array = Array::Closed;
             // A comma after the array is let pass as well.
             return self.pass_array_punctuation();
         }
@@ -142,16 +142,16 @@ impl Values {
 
 impl Parser for Values {
     fn advance(&mut self) -> Result<bool> {
-        if self.place != Place::NoArray {
+        if self.array != Array::Absent {
             self.pass_array_punctuation()?;
         }
-        match (next_token(&mut self.source)?, self.place) {
-            (None, Place::NoArray | Place::AfterArray) => Ok(false),
-            (None, Place::InArray) => Err(self.source.error("it ends before its array is closed; was it cut short?")),
-            (Some(_), Place::AfterArray) => {
+        match (next_token(&mut self.source)?, self.array) {
+            (None, Array::Absent | Array::Closed) => Ok(false),
+            (None, Array::Open) => Err(self.source.error("it ends before its array is closed; was it cut short?")),
+            (Some(_), Array::Closed) => {
                 Err(self.source.error("more follows its array; if each line is a record, it is jsonl"))
             }
-            (Some(_), Place::NoArray | Place::InArray) => {
+            (Some(_), Array::Absent | Array::Open) => {
                 self.values_read += 1;
                 self.read_value()?;
                 Ok(true)
@@ -172,9 +172,9 @@ impl Parser for Values {
     }
 
     fn framing(&self, _rows: u64) -> Framing {
-        match self.place {
-            Place::NoArray => Framing::lines(Vec::new()),
-            Place::InArray | Place::AfterArray => {
+        match self.array {
+            Array::Absent => Framing::lines(Vec::new()),
+            Array::Open | Array::Closed => {
                 Framing { header: b"[\n".into(), separator: b",\n", ends_lines: false, footer: b"\n]\n" }
             }
         }
