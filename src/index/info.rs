@@ -7,9 +7,8 @@ use crate::error::Result;
 use crate::family::Family;
 use crate::metric::{Metric, Space};
 use crate::record::ItemKind;
-use crate::snapshot::SegmentReader;
-use crate::snapshot::Snapshot;
-use crate::storage::{FORMAT_VERSION, Postings};
+use crate::snapshot::{SegmentReader, Snapshot};
+use crate::storage::Postings;
 use crate::text::Shingle;
 
 /// What an index holds, and how. Whatever its first record is to fix is `None` until that comes.
@@ -34,7 +33,7 @@ pub struct Info {
     pub shingle: Option<Shingle>,
     /// The size of its files.
     pub bytes: u64,
-    /// The version of its file format.
+    /// The version of its file format. Until it is compacted, an upgraded index may keep segments of an older one.
     pub format_version: u32,
     /// The instructions that this process queries it with.
     pub kernel: &'static str,
@@ -62,7 +61,7 @@ pub struct SegmentInfo {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct TableInfo {
-    /// HashTables that have entries.
+    /// Buckets that have entries.
     pub buckets: usize,
     /// Their mean size.
     pub mean: f64,
@@ -74,9 +73,17 @@ impl Index {
     /// Describes the index. It reads every table's bucket directory.
     pub fn info(&self) -> Result<Info> {
         let Snapshot { manifest, schema, corpus, log, .. } = &*self.snapshot;
-        let files = manifest.paged_files();
+        let paged_bytes: u64 = manifest.paged_files().map(|file| file.length).fold(0, u64::saturating_add);
+        let other_bytes = log.file_length + manifest.encode()?.len() as u64;
+
         let space = schema.space();
-        let segments = space.into_iter().flat_map(|space| corpus.segments.iter().map(|part| describe(part, space)));
+        let mut segments = Vec::new();
+        if let Some(space) = space {
+            for segment in &corpus.segments {
+                segments.push(describe(segment, space)?);
+            }
+        }
+
         Ok(Info {
             count: self.len(),
             metric: schema.metric(),
@@ -85,23 +92,28 @@ impl Index {
             dimension: space.map(|space| space.dimension).filter(|&dimension| dimension > 0),
             flat: self.flat(),
             shingle: space.and_then(|space| Some(space.text.as_ref()?.shingle)),
-            bytes: files.map(|(_, file)| file.length).sum::<u64>() + log.file_length + manifest.encode()?.len() as u64,
-            format_version: FORMAT_VERSION,
+            bytes: paged_bytes.saturating_add(other_bytes),
+            format_version: manifest.version.number(),
             kernel: crate::kernel::active().name(),
             logged: corpus.tail.live(),
-            segments: segments.collect::<Result<_>>()?,
+            segments,
         })
     }
 }
 
-fn describe(part: &SegmentReader, space: &Space) -> Result<SegmentInfo> {
-    let (postings, hashes) = (&part.tables.postings, part.tables.hashing(space)?.hashes());
+fn describe(segment: &SegmentReader, space: &Space) -> Result<SegmentInfo> {
+    let postings = &segment.tables.postings;
+    let hashes = segment.tables.hashing(space)?.hashes();
     let tables = (0..postings.tables()).map(|table| describe_table(postings, table)).collect::<Result<_>>()?;
-    Ok(SegmentInfo { count: part.live(), dead: part.dead.len(), hashes, tables })
+    Ok(SegmentInfo { count: segment.live(), dead: segment.dead.len(), hashes, tables })
 }
 
 fn describe_table(postings: &Postings, table: usize) -> Result<TableInfo> {
-    let sizes = postings.buckets(table)?.map(|(_, entries)| entries.len());
-    let (buckets, largest) = sizes.fold((0, 0), |(count, largest), size| (count + 1, size.max(largest)));
+    let mut buckets = 0;
+    let mut largest = 0;
+    for (_, entries) in postings.buckets(table)? {
+        buckets += 1;
+        largest = largest.max(entries.len());
+    }
     Ok(TableInfo { buckets, mean: postings.entries(table) as f64 / buckets.max(1) as f64, largest })
 }

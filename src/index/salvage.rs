@@ -10,10 +10,8 @@ use super::Index;
 use crate::error::{Error, Result};
 use crate::metric::Space;
 use crate::record::{Id, Record};
-use crate::snapshot::Schema;
-use crate::snapshot::read_record;
-use crate::storage::log::{Change, Log};
-use crate::storage::{FileKind, Folder, Row, Rows, SegmentEntry, Tail, deletions};
+use crate::snapshot::{Schema, read_record};
+use crate::storage::{Change, FileKind, Folder, Log, Manifest, Row, Rows, SegmentEntry, Tail, deletions};
 
 /// The records that can still be read, oldest first. Each error says what could not be, and the rest go on after it.
 pub struct Salvage(Box<dyn Iterator<Item = Result<Record>> + Send>);
@@ -27,7 +25,8 @@ impl Index {
     /// Every file is opened before the first record is read. If a writer moved on meanwhile, what seemed lost was not.
     pub(crate) fn salvage_in(folder: &Folder) -> Result<Salvage> {
         loop {
-            let (before, salvage) = (folder.read_manifest_unchecked(), Salvage::open(folder));
+            let before = folder.read_manifest_unchecked();
+            let salvage = Salvage::open(folder);
             if folder.read_manifest_unchecked() == before {
                 return salvage;
             }
@@ -36,25 +35,27 @@ impl Index {
 }
 
 impl Salvage {
+    fn new(records: impl IntoIterator<Item = Result<Record>, IntoIter: Send + 'static>) -> Self {
+        Self(Box::new(records.into_iter()))
+    }
+
     fn open(folder: &Folder) -> Result<Self> {
-        let (manifest, mut losses) = match folder.read_manifest() {
-            Err(error @ Error::Damaged { .. }) => match folder.read_manifest_unchecked() {
-                Some(manifest) => (manifest, vec![losing(error, "it was used all the same, so check the result")]),
-                None => return Err(error),
-            },
-            manifest => (manifest?, Vec::new()),
-        };
+        let mut losses = Vec::new();
+        let manifest = read_manifest(folder, &mut losses)?;
         let (log, damage) = Log::salvage(folder, manifest.log);
-        losses.extend(damage.map(|error| losing(error, "some recent commits are lost")));
+        if let Some(error) = damage {
+            losses.push(losing(error, "some recent commits are lost"));
+        }
         let losses = losses.into_iter().map(Err);
         let Some(space) = Schema::decode(&manifest, folder)?.space().cloned() else {
-            return Ok(Salvage(Box::new(losses)));
+            return Ok(Self::new(losses));
         };
 
-        let (mut tail, mut changed) =
-            (Tail::new(folder.path_of(FileKind::Log, manifest.log.number)), HashSet::<Id>::new());
+        // The look-up of a segment may be damaged, so its rows are held against the log's ids, not the other way round.
+        let mut tail = Tail::new(folder.path_of(FileKind::LOG, manifest.log.number));
+        let mut changed = HashSet::<Id>::new();
         for change in log.commits.iter().flat_map(|commit| commit.iter()) {
-            _ = match &change {
+            match &change {
                 Change::Add { id, item, payload } => tail.add(Row { id, item, payload }),
                 Change::Delete { id } => tail.delete(id),
             };
@@ -65,33 +66,60 @@ impl Salvage {
             Ok(Record { id: Some(id), .. }) => !changed.contains(id),
             _ => true,
         };
+
         let segments: Vec<_> =
-            manifest.segments.iter().map(|entry| segment_records(folder, entry, space.clone())).collect();
-        let stored = segments.into_iter().flatten();
-        Ok(Salvage(Box::new(losses.chain(stored.filter(is_current)).chain(logged))))
+            manifest.segments.iter().map(|entry| Self::of_segment(folder, entry, space.clone())).collect();
+        let stored = segments.into_iter().flatten().filter(is_current);
+        Ok(Self::new(losses.chain(stored).chain(logged)))
+    }
+
+    fn of_segment(folder: &Folder, entry: &SegmentEntry, space: Space) -> Self {
+        let segment = match entry.open_segment(folder) {
+            Ok(segment) => segment,
+            Err(error) => return Self::new([Err(losing(error, "all its rows are lost"))]),
+        };
+        let mut losses = Vec::new();
+        let dead = match deletions::read(folder, entry, segment.len()) {
+            Ok(dead) => dead,
+            Err(error) => {
+                losses.push(Err(losing(error, "deleted records may come back")));
+                RoaringBitmap::new()
+            }
+        };
+
+        let mut rows = (0..segment.len()).filter(move |&row| !dead.contains(row)).peekable();
+        let records = std::iter::from_fn(move || {
+            let first = rows.next()?;
+            let error = match read_record(&segment, first, &space) {
+                Ok(record) => return Some(Ok(record)),
+                Err(error) => error,
+            };
+
+            // A bad page takes a run of rows with it, which is told as one loss.
+            let mut last = first;
+            while let Some(row) = rows.next_if(|&row| read_record(&segment, row, &space).is_err()) {
+                last = row;
+            }
+            Some(Err(losing(error, &format!("rows {first} to {last} are lost"))))
+        });
+        Self::new(losses.into_iter().chain(records))
     }
 }
 
-fn segment_records(folder: &Folder, entry: &SegmentEntry, space: Space) -> Salvage {
-    let segment = match entry.open_segment(folder) {
-        Ok(segment) => segment,
-        Err(error) => return Salvage(Box::new([Err(losing(error, "all its rows are lost"))].into_iter())),
+/// The manifest, even if it fails its checksum, as long as it makes sense.
+fn read_manifest(folder: &Folder, losses: &mut Vec<Error>) -> Result<Manifest> {
+    let error = match folder.read_manifest() {
+        Err(error @ Error::Damaged { .. }) => error,
+        outcome => return outcome,
     };
-    let (dead, loss) = match entry.deletions.map(|entry| deletions::read(folder, entry, segment.len())).transpose() {
-        Ok(dead) => (dead.unwrap_or_default(), None),
-        Err(error) => (RoaringBitmap::new(), Some(Err(losing(error, "deleted records may come back")))),
+    let Some(manifest) = folder.read_manifest_unchecked() else {
+        return Err(error);
     };
-    let mut rows = (0..segment.len()).filter(move |&row| !dead.contains(row)).peekable();
-    let records = std::iter::from_fn(move || {
-        let first = rows.next()?;
-        Some(read_record(&segment, first, &space).map_err(|error| {
-            let last = std::iter::from_fn(|| rows.next_if(|&row| read_record(&segment, row, &space).is_err())).last();
-            losing(error, &format!("rows {first} to {} are lost", last.unwrap_or(first)))
-        }))
-    });
-    Salvage(Box::new(loss.into_iter().chain(records)))
+    losses.push(losing(error, "it was used all the same, so check the result"));
+    Ok(manifest)
 }
 
+/// Adds to an error of damage what it has cost.
 fn losing(error: Error, loss: &str) -> Error {
     match error {
         Error::Damaged { path, offset, reason } => {

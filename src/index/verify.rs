@@ -6,10 +6,8 @@ use std::sync::Arc;
 use super::Index;
 use crate::error::{Error, Result};
 use crate::job::{Job, Resources};
-use crate::snapshot::Schema;
-use crate::snapshot::{Snapshot, with_current_manifest};
-use crate::storage::log::Log;
-use crate::storage::{FileEntry, Folder, Manifest, verify_pages};
+use crate::snapshot::{Schema, Snapshot, with_current_manifest};
+use crate::storage::{FileEntry, Folder, Log, Manifest, verify_pages};
 
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]
@@ -32,7 +30,8 @@ impl Index {
 
     /// Like [`Index::open`], but checks every byte first, so that no query can meet damage.
     pub fn open_verified(path: impl AsRef<Path>, resources: &Resources) -> Result<Self> {
-        Ok(Self { snapshot: Arc::new(open_sound(&Folder::at(path), None, &resources.start()?)?) })
+        let snapshot = open_sound(&Folder::at(path), None, &resources.start()?)?;
+        Ok(Self { snapshot: Arc::new(snapshot) })
     }
 
     /// Like [`Index::refresh`], but first checks every byte of the files that this view does not have yet.
@@ -42,16 +41,20 @@ impl Index {
 
     pub(crate) fn verify_in(folder: &Folder, resources: &Resources) -> Result<Verification> {
         let job = resources.start()?;
+
         // A checkpoint may remove a file before its turn. The retry passes over those that were found sound.
-        let (mut report, mut sound) = (Verification::default(), Vec::new());
+        let mut report = Verification::default();
+        let mut sound = Vec::new();
         let outcome = with_current_manifest(folder, |manifest| {
             report = check_files(folder, manifest, &mut sound, &job)?;
             if report.problems.is_empty() { Ok(()) } else { Err(report.problems.remove(0)) }
         });
+
         // With every checksum right, what remains is whether the files make sense together.
         match outcome.and_then(|()| Self::open_in(folder)?.info()) {
             Ok(_) => {}
             Err(problem @ Error::Damaged { .. }) => report.problems.insert(0, problem),
+            // If the manifest itself could not be read, nothing was checked, and there is nothing to report.
             Err(problem @ Error::Io { .. }) if report.files > 0 => report.problems.insert(0, problem),
             Err(error) => return Err(error),
         }
@@ -61,38 +64,52 @@ impl Index {
 
 fn open_sound(folder: &Folder, earlier: Option<&Snapshot>, job: &Job) -> Result<Snapshot> {
     crate::kernel::check()?;
-    let mut sound =
-        Vec::from_iter(earlier.iter().flat_map(|earlier| earlier.manifest.paged_files()).map(|(_, file)| file));
+    let mut sound = earlier.map_or_else(Vec::new, |earlier| earlier.manifest.paged_files().collect());
     let snapshot = with_current_manifest(folder, |manifest| {
-        let problem = check_files(folder, manifest, &mut sound, job)?.problems.into_iter().next();
-        problem.map_or_else(|| Snapshot::load(folder, manifest, earlier), Err)
+        let report = check_files(folder, manifest, &mut sound, job)?;
+        if let Some(problem) = report.problems.into_iter().next() {
+            return Err(problem);
+        }
+        Snapshot::load(folder, manifest, earlier)
     })?;
-    for (part, space) in snapshot.corpus.segments.iter().zip(snapshot.schema.space().into_iter().cycle()) {
-        part.tables.hashing(space)?;
+
+    // Hash functions would otherwise be parsed, and found malformed, by the first query.
+    if let Some(space) = snapshot.schema.space() {
+        for segment in &snapshot.corpus.segments {
+            segment.tables.hashing(space)?;
+        }
     }
     Ok(snapshot)
 }
 
+/// Checks the schema, the log, and each paged file that is not among the `sound`, which it joins if it passes.
 fn check_files(folder: &Folder, manifest: &Manifest, sound: &mut Vec<FileEntry>, job: &Job) -> Result<Verification> {
-    let files: Vec<_> = manifest.paged_files().collect();
-    let total = files.iter().fold(0, |total: u64, (_, file)| total.saturating_add(file.length));
-    let log = Log::read(folder, manifest.log);
-    let bytes = total.saturating_add(log.as_ref().map_or(0, |log| log.length));
-    let mut problems = Vec::from_iter(Schema::decode(manifest, folder).err().into_iter().chain(log.err()));
+    let paged_bytes = manifest.paged_files().map(|file| file.length).fold(0, u64::saturating_add);
+
+    // The manifest is the one file that it does not name.
+    let mut report = Verification { files: manifest.files().count() + 1, bytes: paged_bytes, problems: Vec::new() };
+    if let Err(problem) = Schema::decode(manifest, folder) {
+        report.problems.push(problem);
+    }
+    match Log::read(folder, manifest.log) {
+        Ok(log) => report.bytes = report.bytes.saturating_add(log.length),
+        Err(problem) => report.problems.push(problem),
+    }
+
     let mut done = 0;
-    for &file in &files {
-        if sound.contains(&file.1) {
+    for file in manifest.paged_files() {
+        if sound.contains(&file) {
             continue;
         }
         let advance = |bytes| {
             done += bytes;
-            job.report("verifying", done, total as usize)
+            job.report("verifying", done, paged_bytes as usize)
         };
         match verify_pages(folder, file, advance) {
+            Ok(()) => sound.push(file),
             Err(Error::Cancelled) => return Err(Error::Cancelled),
-            Err(problem) => problems.push(problem),
-            Ok(()) => sound.push(file.1),
+            Err(problem) => report.problems.push(problem),
         }
     }
-    Ok(Verification { files: files.len() + 2, bytes, problems })
+    Ok(report)
 }

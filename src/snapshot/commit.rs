@@ -1,3 +1,5 @@
+//! The outcome of a commit.
+
 use crate::record::Id;
 
 /// What a commit did.

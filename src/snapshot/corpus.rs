@@ -2,30 +2,14 @@
 
 use std::sync::Arc;
 
-use roaring::RoaringBitmap;
-
-use super::HashTables;
+use super::SegmentReader;
 use super::passing::Outcomes;
 use crate::error::Result;
 use crate::metric::{Point, Space};
 use crate::record::{Id, Record};
-use crate::storage::{Rows, Segment, Tail};
+use crate::storage::{Rows, Tail};
 
-/// A segment with its postings, and the rows that are dead in this snapshot.
-#[derive(Clone)]
-pub(crate) struct SegmentReader {
-    pub rows: Arc<Segment>,
-    pub tables: Arc<HashTables>,
-    pub dead: Arc<RoaringBitmap>,
-}
-
-impl SegmentReader {
-    pub fn live(&self) -> usize {
-        self.rows.len() as usize - self.dead.len() as usize
-    }
-}
-
-/// A row of a corpus. The tail counts as the part after the last.
+/// A row of a corpus. The tail counts as the segment after the last, so addresses sort from oldest to newest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct RowAddress {
     pub segment: u32,
@@ -37,6 +21,7 @@ impl RowAddress {
     pub const END: Self = Self { segment: u32::MAX, row: u32::MAX };
 }
 
+/// No id is live in two of its rows.
 #[derive(Clone, Default)]
 pub(crate) struct Corpus {
     /// Oldest first.
@@ -47,83 +32,108 @@ pub(crate) struct Corpus {
 }
 
 impl Corpus {
+    /// The live rows.
     pub fn len(&self) -> usize {
         self.segments.iter().map(SegmentReader::live).sum::<usize>() + self.tail.live()
     }
 
-    pub fn rows(&self, part: u32) -> &dyn Rows {
-        self.segments.get(part as usize).map_or(&self.tail, |part| &*part.rows as &dyn Rows)
+    /// Rows that take space but no longer count.
+    pub fn dead_rows(&self) -> usize {
+        let in_segments: u64 = self.segments.iter().map(|segment| segment.dead.len()).sum();
+        in_segments as usize + self.tail.len() as usize - self.tail.live()
+    }
+
+    /// The rows of a segment, or of the tail.
+    pub fn rows(&self, segment: u32) -> &dyn Rows {
+        match self.segments.get(segment as usize) {
+            Some(segment) => &*segment.rows,
+            None => &self.tail,
+        }
     }
 
     pub fn in_tail(&self, row: u32) -> RowAddress {
         RowAddress { segment: self.segments.len() as u32, row }
     }
 
-    /// Counting through all parts and the tail, dead rows included.
+    /// Counting through all segments and the tail, dead rows included.
     pub fn nth_place(&self, mut number: usize) -> RowAddress {
-        for (part, SegmentReader { rows: segment, .. }) in (0..).zip(&self.segments) {
-            match number.checked_sub(segment.len() as usize) {
-                Some(later) => number = later,
-                None => return RowAddress { segment: part, row: number as u32 },
+        for (segment, reader) in (0..).zip(&self.segments) {
+            let rows = reader.rows.len() as usize;
+            if number < rows {
+                return RowAddress { segment, row: number as u32 };
             }
+            number -= rows;
         }
         self.in_tail(number as u32)
     }
 
-    pub fn is_live(&self, RowAddress { segment: part, row }: RowAddress) -> bool {
-        self.segments.get(part as usize).map_or_else(|| self.tail.is_live(row), |part| !part.dead.contains(row))
+    pub fn is_live(&self, address: RowAddress) -> bool {
+        match self.segments.get(address.segment as usize) {
+            Some(segment) => !segment.dead.contains(address.row),
+            None => self.tail.is_live(address.row),
+        }
     }
 
     /// The live row with this id.
     pub fn find(&self, id: &Id) -> Result<Option<RowAddress>> {
-        self.tail.find(id).map_or_else(|| self.find_in_segments(id), |row| Ok(Some(self.in_tail(row))))
+        match self.tail.find(id) {
+            Some(row) => Ok(Some(self.in_tail(row))),
+            None => self.find_in_segments(id),
+        }
     }
 
     pub fn find_in_segments(&self, id: &Id) -> Result<Option<RowAddress>> {
-        for (number, part) in self.segments.iter().enumerate().rev() {
-            if let Some(row) = part.rows.find(id, u32::MAX)?.filter(|&row| !part.dead.contains(row)) {
+        for (number, segment) in self.segments.iter().enumerate().rev() {
+            // Of a segment's rows with one id, only the last can be alive.
+            if let Some(row) = segment.rows.find(id, u32::MAX)?
+                && !segment.dead.contains(row)
+            {
                 return Ok(Some(RowAddress { segment: number as u32, row }));
             }
         }
         Ok(None)
     }
 
-    /// Marks a row of a segment dead, and says whether it was alive.
-    pub fn kill(&mut self, place: RowAddress) -> bool {
-        Arc::make_mut(&mut self.segments[place.segment as usize].dead).insert(place.row)
+    /// Marks a row of a segment dead, and says whether it was alive. Other snapshots keep their own dead rows.
+    pub fn kill(&mut self, address: RowAddress) -> bool {
+        Arc::make_mut(&mut self.segments[address.segment as usize].dead).insert(address.row)
     }
 
     /// Every live row, oldest first.
     pub fn places(&self) -> impl Iterator<Item = RowAddress> {
-        self.places_from(RowAddress { segment: 0, row: 0 })
+        self.live_from(RowAddress { segment: 0, row: 0 })
     }
 
     /// Up to `count` live rows from `next` on, moving it past them.
     pub fn take_places(&self, next: &mut RowAddress, count: usize) -> Vec<RowAddress> {
-        let places: Vec<RowAddress> = self.places_from(*next).take(count).collect();
-        places.last().inspect(|last| *next = RowAddress { row: last.row + 1, ..**last });
-        places
+        let addresses: Vec<RowAddress> = self.live_from(*next).take(count).collect();
+        if let Some(last) = addresses.last() {
+            *next = RowAddress { segment: last.segment, row: last.row + 1 };
+        }
+        addresses
     }
 
-    fn places_from(&self, first: RowAddress) -> impl Iterator<Item = RowAddress> {
-        let in_segments = (0..).zip(&self.segments).skip(first.segment as usize).flat_map(move |(number, part)| {
-            let rows = if number == first.segment { first.row } else { 0 }..part.rows.len();
-            rows.filter(|&row| !part.dead.contains(row)).map(move |row| RowAddress { segment: number, row })
+    fn live_from(&self, first: RowAddress) -> impl Iterator<Item = RowAddress> {
+        let segments = (0..).zip(&self.segments).skip(first.segment as usize);
+        let in_segments = segments.flat_map(move |(segment, reader)| {
+            let start = if segment == first.segment { first.row } else { 0 };
+            let live = (start..reader.rows.len()).filter(|&row| !reader.dead.contains(row));
+            live.map(move |row| RowAddress { segment, row })
         });
-        in_segments
-            .chain(self.tail.live_rows().map(|(row, _)| self.in_tail(row)).skip_while(move |&place| place < first))
+        let in_tail = self.tail.live_rows().map(|(row, _)| self.in_tail(row));
+        in_segments.chain(in_tail.skip_while(move |&address| address < first))
     }
 
-    pub fn id(&self, RowAddress { segment: part, row }: RowAddress) -> Result<Id> {
-        self.rows(part).id(row)
+    pub fn id(&self, address: RowAddress) -> Result<Id> {
+        self.rows(address.segment).id(address.row)
     }
 
-    pub fn point(&self, space: &Space, RowAddress { segment: part, row }: RowAddress) -> Result<Point> {
-        space.point_at(self.rows(part), row)
+    pub fn point(&self, space: &Space, address: RowAddress) -> Result<Point> {
+        space.point_at(self.rows(address.segment), address.row)
     }
 
-    pub fn record(&self, space: &Space, RowAddress { segment: part, row }: RowAddress) -> Result<Record> {
-        read_record(self.rows(part), row, space)
+    pub fn record(&self, space: &Space, address: RowAddress) -> Result<Record> {
+        read_record(self.rows(address.segment), address.row, space)
     }
 }
 

@@ -5,12 +5,16 @@ mod commit;
 mod corpus;
 mod passing;
 mod schema;
+mod segment;
 mod state;
 mod tables;
+#[cfg(test)]
+mod tests;
 
 pub(crate) use calibration::{Calibration, CalibrationPoint, Level};
 pub use commit::Commit;
-pub(crate) use corpus::{Corpus, RowAddress, SegmentReader, read_record};
+pub(crate) use corpus::{Corpus, RowAddress, read_record};
 pub(crate) use schema::{Schema, Shape};
+pub(crate) use segment::SegmentReader;
 pub(crate) use state::{LogState, Snapshot, next_id_after, with_current_manifest};
 pub(crate) use tables::HashTables;

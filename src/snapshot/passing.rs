@@ -10,10 +10,11 @@ use crate::filter::{Filter, Kinds, Rule};
 use crate::record::Id;
 use crate::storage::Rows;
 
-/// The most filters whose outcomes are kept. Each takes at most a bit a row.
+/// The most filters whose outcomes are kept. Each takes at most a bit a row, so together they take four bytes a row. A
+/// service that takes turns among more filters than this reads every payload for each query.
 const REMEMBERED: usize = 32;
 
-/// The rows of one part that pass, dead ones included.
+/// The rows of one segment, or of the tail, that pass, dead ones included.
 struct Outcome {
     rows: Arc<RoaringBitmap>,
     /// For each of the filter's fields, what the rows have in it.
@@ -36,19 +37,26 @@ impl Clone for Outcomes {
 
 impl Outcomes {
     fn get(&self, filter: &Filter, work_out: impl FnOnce() -> Result<Outcome>) -> Result<Arc<Outcome>> {
-        let slot = {
-            let mut recent = lock(&self.0);
-            let known = recent.iter().rposition(|(known, _)| known == filter).map(|at| recent.remove(at).1);
-            if recent.len() == REMEMBERED {
-                recent.remove(0);
-            }
-            recent.push_mut((filter.clone(), known.unwrap_or_default())).1.clone()
-        };
+        let slot = self.slot_of(filter);
         let mut outcome = lock(&slot);
-        match &*outcome {
-            Some(outcome) => Ok(outcome.clone()),
-            None => Ok(outcome.insert(Arc::new(work_out()?)).clone()),
+        if let Some(outcome) = &*outcome {
+            return Ok(outcome.clone());
         }
+        Ok(outcome.insert(Arc::new(work_out()?)).clone())
+    }
+
+    /// Makes this filter the most recent, forgetting the least recent if need be.
+    fn slot_of(&self, filter: &Filter) -> Slot {
+        let mut recent = lock(&self.0);
+        let slot = match recent.iter().rposition(|(known, _)| known == filter) {
+            Some(at) => recent.remove(at).1,
+            None => Slot::default(),
+        };
+        if recent.len() == REMEMBERED {
+            recent.remove(0);
+        }
+        recent.push((filter.clone(), slot.clone()));
+        slot
     }
 }
 
@@ -58,22 +66,29 @@ fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 }
 
 impl Corpus {
-    /// For each part and then the tail, the rows that pass all the filters. `None` if there are no filters.
+    /// For each segment and then the tail, the rows that pass all the filters. `None` if there are no filters.
     pub(crate) fn passing(&self, filters: &[Filter]) -> Result<Option<Vec<Arc<RoaringBitmap>>>> {
-        let both = |a: Vec<Arc<RoaringBitmap>>, b: Vec<Arc<RoaringBitmap>>| {
-            a.iter().zip(b).map(|(a, b)| Arc::new(&**a & &*b)).collect()
+        let Some((first, others)) = filters.split_first() else {
+            return Ok(None);
         };
-        let each = filters.iter().map(|filter| self.passing_one(filter)).collect::<Result<Vec<_>>>()?;
-        Ok(each.into_iter().reduce(both))
+        let mut passing = self.passing_one(first)?;
+        for filter in others {
+            for (rows, also) in passing.iter_mut().zip(self.passing_one(filter)?) {
+                *rows = Arc::new(&**rows & &*also);
+            }
+        }
+        Ok(Some(passing))
     }
 
     fn passing_one(&self, filter: &Filter) -> Result<Vec<Arc<RoaringBitmap>>> {
         let mut outcomes = Vec::with_capacity(self.segments.len() + 1);
-        for part in &self.segments {
-            let find = |id: &Id| part.rows.find(id, u32::MAX);
-            outcomes.push(part.tables.outcomes.get(filter, || try_on(filter, &*part.rows, find))?);
+        for segment in &self.segments {
+            let find = |id: &Id| segment.rows.find(id, u32::MAX);
+            outcomes.push(segment.tables.outcomes.get(filter, || try_on(filter, &*segment.rows, find))?);
         }
         outcomes.push(self.tail_outcomes.get(filter, || try_on(filter, &self.tail, |id| Ok(self.tail.find(id))))?);
+
+        // A field that no row has, or has with that kind of value, is most likely a mistake in the filter.
         if let Rule::Expression(expression) = &filter.0
             && self.len() > 0
         {
@@ -84,20 +99,35 @@ impl Corpus {
     }
 }
 
+/// `find` gives the row that has an id.
 fn try_on(filter: &Filter, rows: &dyn Rows, find: impl Fn(&Id) -> Result<Option<u32>>) -> Result<Outcome> {
     let mut held = Vec::new();
-    let keep_where = |passes: &mut dyn FnMut(u32) -> Result<bool>| {
-        let keep = |row| passes(row).map(|passes| passes.then_some(row)).transpose();
-        (0..rows.len()).filter_map(keep).collect::<Result<Vec<u32>>>()
-    };
-    let mut passing = match &filter.0 {
-        Rule::Ids(ids) => ids.iter().filter_map(|id| find(id).transpose()).collect(),
-        Rule::Closure(passes) => keep_where(&mut |row| Ok(passes(&rows.id(row)?, rows.payload(row)?.as_ref()))),
+    let mut passing = Vec::new();
+    match &filter.0 {
+        Rule::Ids(ids) => {
+            for id in ids.iter() {
+                if let Some(row) = find(id)? {
+                    passing.push(row);
+                }
+            }
+            // A bitmap is built fastest from rows in order.
+            passing.sort_unstable();
+        }
+        Rule::Closure(passes) => {
+            for row in 0..rows.len() {
+                if passes(&rows.id(row)?, rows.payload(row)?.as_ref()) {
+                    passing.push(row);
+                }
+            }
+        }
         Rule::Expression(expression) => {
             held.resize(expression.fields.len(), Kinds::default());
-            keep_where(&mut |row| Ok(expression.passes(&rows.id(row)?, rows.payload(row)?.as_ref(), &mut held)))
+            for row in 0..rows.len() {
+                if expression.passes(&rows.id(row)?, rows.payload(row)?.as_ref(), &mut held) {
+                    passing.push(row);
+                }
+            }
         }
-    }?;
-    passing.sort_unstable();
+    }
     Ok(Outcome { rows: Arc::new(RoaringBitmap::from_iter(passing)), held })
 }

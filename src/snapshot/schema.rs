@@ -1,6 +1,7 @@
 //! What is fixed for the life of an index.
 
 use std::path::Path;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -10,7 +11,7 @@ use crate::family::{Family, Tuning};
 use crate::metric::{Metric, Space};
 use crate::record::{Id, IdKind, Item};
 use crate::settings::Settings;
-use crate::storage::{Folder, Manifest};
+use crate::storage::{Folder, Frequencies, Manifest};
 use crate::{limits, text};
 
 /// The settings, and what the first record fixed.
@@ -35,6 +36,7 @@ struct StoredSettings {
     text: text::Choices,
 }
 
+/// What the first record fixes.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Shape {
     pub space: Space,
@@ -48,7 +50,11 @@ impl Shape {
     /// What two indexes must agree on to be merged.
     fn facts(&self) -> Vec<(&'static str, String)> {
         let mut facts = self.space.facts();
-        facts.push(("kind of id", if self.ids == IdKind::String { "string" } else { "integer" }.into()));
+        let ids = match self.ids {
+            IdKind::Integer => "integer",
+            IdKind::String => "string",
+        };
+        facts.push(("kind of id", ids.into()));
         facts
     }
 }
@@ -61,15 +67,19 @@ impl Schema {
     /// Reads the schema of the index in `folder`. It refuses what it would only half understand.
     pub fn decode(manifest: &Manifest, folder: &Folder) -> Result<Self> {
         let schema = serde_json::from_slice::<Self>(&manifest.schema).ok();
+
+        // Parsing passes over keys that it does not know. Writing the result out again shows whether there were any.
         let understood = schema.as_ref().map(Self::encode).transpose()?;
         if understood.as_ref() != Some(&manifest.schema)
             && let Some(feature) = unknown_feature(&manifest.schema, understood.as_deref())
         {
             return Err(Error::NewerFeature { path: folder.path().to_owned(), feature });
         }
-        let schema =
-            schema.filter(|schema| schema.is_sound() && (schema.shape.is_some() || manifest.segments.is_empty()));
-        schema.ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "its settings are malformed"))
+
+        match schema {
+            Some(schema) if schema.is_sound() && (schema.shape.is_some() || manifest.segments.is_empty()) => Ok(schema),
+            _ => Err(Error::damaged(&folder.manifest_path(), 0, "its settings are malformed")),
+        }
     }
 
     fn is_sound(&self) -> bool {
@@ -93,11 +103,17 @@ impl Schema {
         self.shape.as_ref().map(|shape| &shape.space)
     }
 
+    /// Under TF-IDF, what every segment's weights were worked out from.
+    pub fn frequencies(&self) -> Option<&Arc<Frequencies>> {
+        self.space()?.frequencies.as_ref()
+    }
+
     /// Whether the document frequencies must be counted anew for a corpus of this size: it has doubled since they were.
+    /// Each count hashes every row again, and with doubling all of them together cost at most twice the last.
     pub fn is_outgrown_by(&self, documents: usize) -> bool {
-        let counted = |space: &Space| space.frequencies.as_ref().map_or(0, |frequencies| frequencies.documents());
-        self.space()
-            .is_some_and(|space| space.metric.needs_frequencies() && documents as u64 >= (2 * counted(space)).max(1))
+        let needs_frequencies = self.space().is_some_and(|space| space.metric.needs_frequencies());
+        let counted = self.frequencies().map_or(0, |frequencies| frequencies.documents());
+        needs_frequencies && documents as u64 >= counted.saturating_mul(2).max(1)
     }
 
     /// Checks that the records of the index at `path` could be this one's. The first to have any fixes the shape.
@@ -114,6 +130,7 @@ impl Schema {
                 Shape { space, family, ..*theirs }
             }
         };
+
         for ((what, own), (_, theirs)) in own.facts().into_iter().zip(theirs.facts()) {
             ensure_record!(
                 own == theirs,
@@ -127,12 +144,14 @@ impl Schema {
 
     /// Checks a record and appends its item's stored form. The first record that passes fixes the shape.
     pub fn admit(&mut self, id: &Id, item: &Item, stored: &mut Vec<u8>) -> Result<()> {
-        let (size, most) = (id.as_bytes().len(), limits::ID_BYTES);
+        let size = id.as_bytes().len();
+        let most = limits::ID_BYTES;
         ensure_record!(size <= most, "the id has {size} bytes, over the limit of {most}");
         if let Some(Shape { space, ids, .. }) = &self.shape {
             ids.admit(id)?;
             return space.encode(item, stored);
         }
+
         let (settings, space, family) = self.settings.settle_for(item)?;
         space.encode(item, stored)?;
         *self = Self { settings, shape: Some(Shape { space, family, ids: id.kind(), has_numbered: false }) };
@@ -144,18 +163,21 @@ impl Schema {
 fn unknown_feature(stored: &[u8], understood: Option<&[u8]>) -> Option<String> {
     let stored: Value = serde_json::from_slice(stored).ok()?;
     if let Some(understood) = understood {
-        return unknown_key(&stored, &serde_json::from_slice(understood).ok()?).map(|key| format!("the setting {key}"));
+        let key = unknown_key(&stored, &serde_json::from_slice(understood).ok()?)?;
+        return Some(format!("the setting {key}"));
     }
+
+    // The schema did not parse. That is no damage if it names a metric or a family that does not parse either.
     let name = |what| stored["settings"][what].as_str();
     let metric = name("metric").filter(|name| name.parse::<Metric>().is_err());
     let family = name("family").filter(|name| name.parse::<Family>().is_err());
     metric.map(|name| format!("the metric {name}")).or(family.map(|name| format!("the family {name}")))
 }
 
+/// The first key, at any depth, that `stored` has and `understood` lacks.
 fn unknown_key<'a>(stored: &'a Value, understood: &Value) -> Option<&'a str> {
-    let unknown = |(key, value): (&'a String, &'a Value)| match understood.get(key) {
+    stored.as_object()?.iter().find_map(|(key, value)| match understood.get(key) {
         Some(understood) => unknown_key(value, understood),
         None => Some(key.as_str()),
-    };
-    stored.as_object()?.iter().find_map(unknown)
+    })
 }

@@ -1,20 +1,20 @@
 //! An index as of one commit: a manifest, its files, and the commits in its log.
 
 use std::sync::Arc;
+use std::time::Instant;
 
-use super::Commit;
-use super::{Corpus, HashTables, RowAddress, SegmentReader};
-use super::{Schema, Shape};
+use super::passing::Outcomes;
+use super::{Commit, Corpus, RowAddress, Schema, SegmentReader};
 use crate::error::{Error, Result};
 use crate::record::Id;
-use crate::storage::log::{Change, Changes, Log};
-use crate::storage::{FileKind, Folder, Frequencies, Manifest, Postings, Row, Rows, SegmentEntry, Tail, deletions};
+use crate::storage::{Change, Changes, FileKind, Folder, Frequencies, Log, Manifest, Row, Tail};
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
     pub folder: Folder,
     pub manifest: Manifest,
     pub schema: Schema,
+    /// Its segments are those of the manifest, in the same order.
     pub corpus: Corpus,
     /// One more than the greatest integer id ever used.
     pub next_id: u128,
@@ -32,17 +32,17 @@ pub(crate) struct LogState {
 
 impl Snapshot {
     /// The snapshot that a manifest gives before any commit is logged.
-    pub fn new(folder: &Folder, manifest: Manifest, schema: Schema, parts: Vec<SegmentReader>) -> Self {
-        let tail = Tail::new(folder.path_of(FileKind::Log, manifest.log.number));
-        let (next_id, length) = (manifest.next_id, manifest.log.closed_length);
-        let log = LogState { commits: 0, length, file_length: length };
+    pub fn new(folder: &Folder, manifest: Manifest, schema: Schema, segments: Vec<SegmentReader>) -> Self {
+        debug_assert_eq!(segments.len(), manifest.segments.len());
+        let tail = Tail::new(folder.path_of(FileKind::LOG, manifest.log.number));
+        let length = manifest.log.closed_length;
         Self {
             folder: folder.clone(),
+            next_id: manifest.next_id,
             manifest,
             schema,
-            corpus: Corpus { segments: parts, tail, ..Corpus::default() },
-            next_id,
-            log,
+            corpus: Corpus { segments, tail, ..Corpus::default() },
+            log: LogState { commits: 0, length, file_length: length },
         }
     }
 
@@ -55,32 +55,42 @@ impl Snapshot {
     /// Whether no commit has been made since this one. It reads the manifest and measures the log.
     pub fn is_latest(&self) -> Result<bool> {
         with_current_manifest(&self.folder, |manifest| {
-            let log_length = || self.folder.open(FileKind::Log, manifest.log.number)?.len();
-            Ok(*manifest == self.manifest && self.log.length == log_length()?)
+            if *manifest != self.manifest {
+                return Ok(false);
+            }
+            Ok(self.folder.open(FileKind::LOG, manifest.log.number)?.len()? == self.log.length)
         })
     }
 
     pub fn load(folder: &Folder, manifest: &Manifest, earlier: Option<&Self>) -> Result<Self> {
+        let start = Instant::now();
         let mut schema = Schema::decode(manifest, folder)?;
         let log = Log::read(folder, manifest.log)?;
-        let mut parts = Vec::new();
+
+        let mut segments = Vec::new();
         if let Some(shape) = &mut schema.shape {
-            let mapped = earlier.and_then(|earlier| earlier.schema.space()?.frequencies.clone());
-            let open = |entry| match mapped.filter(|mapped| mapped.entry() == entry) {
-                Some(mapped) => Ok(mapped),
-                None => Frequencies::open(folder, entry).map(Arc::new),
-            };
-            shape.space.frequencies = manifest.frequencies.map(open).transpose()?;
+            shape.space.frequencies = open_frequencies(folder, manifest, earlier)?;
+            let mapped = earlier.map_or(&[][..], |earlier| &earlier.corpus.segments);
             for entry in &manifest.segments {
-                parts.push(open_part(folder, entry, shape, earlier.map_or(&[], |earlier| &earlier.corpus.segments))?);
+                segments.push(SegmentReader::open(folder, entry, shape.family, mapped)?);
             }
         }
-        let mut snapshot = Self::new(folder, manifest.clone(), schema, parts);
+
+        let mut snapshot = Self::new(folder, manifest.clone(), schema, segments);
         snapshot.replay(&log)?;
+        log::debug!(
+            "{}: opened in {:.1?}: format {}, {} records, {} segments, {} commits in the log",
+            folder.path().display(),
+            start.elapsed(),
+            manifest.version,
+            snapshot.corpus.len(),
+            manifest.segments.len(),
+            log.commits.len(),
+        );
         Ok(snapshot)
     }
 
-    pub fn replay(&mut self, log: &Log) -> Result<()> {
+    fn replay(&mut self, log: &Log) -> Result<()> {
         for changes in &log.commits {
             let displaced = self.displaced_by(changes)?;
             self.apply(changes, &displaced);
@@ -94,11 +104,18 @@ impl Snapshot {
         changes.iter().map(|change| self.corpus.find_in_segments(&change.into_id())).collect()
     }
 
+    /// Moves on by one commit, which cannot fail. `displaced` is what [`Snapshot::displaced_by`] gave for it.
     pub fn apply(&mut self, changes: &Changes, displaced: &[Option<RowAddress>]) -> Commit {
+        debug_assert_eq!(changes.iter().count(), displaced.len());
+        self.corpus.tail_outcomes = Outcomes::default();
+
         let mut commit = Commit::default();
-        self.corpus.tail_outcomes = Default::default();
-        for (change, place) in changes.iter().zip(displaced) {
-            let was_in_segment = place.is_some_and(|place| self.corpus.kill(place));
+        for (change, &address) in changes.iter().zip(displaced) {
+            // An earlier change of this commit may have killed the row already.
+            let was_in_segment = match address {
+                Some(address) => self.corpus.kill(address),
+                None => false,
+            };
             match change {
                 Change::Add { id, item, payload } => {
                     self.next_id = next_id_after(self.next_id, &id);
@@ -106,17 +123,16 @@ impl Snapshot {
                     commit.added += 1;
                     commit.replaced += u64::from(was_in_segment || was_in_tail);
                 }
-                Change::Delete { id } if was_in_segment || self.corpus.tail.delete(&id) => commit.deleted += 1,
-                Change::Delete { id } => commit.absent.push(id),
+                Change::Delete { id } => {
+                    if was_in_segment || self.corpus.tail.delete(&id) {
+                        commit.deleted += 1;
+                    } else {
+                        commit.absent.push(id);
+                    }
+                }
             }
         }
         commit
-    }
-
-    /// Rows that take space but no longer count.
-    pub fn dead_rows(&self) -> usize {
-        let Corpus { segments: parts, tail, .. } = &self.corpus;
-        parts.iter().map(|part| part.dead.len() as usize).sum::<usize>() + tail.len() as usize - tail.live()
     }
 }
 
@@ -131,27 +147,30 @@ pub(crate) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Ma
     loop {
         let error = match read(&manifest) {
             Err(error @ Error::Damaged { .. }) => error,
-            result => return result,
+            outcome => return outcome,
         };
         let latest = folder.read_manifest()?;
         if latest == manifest {
             return Err(error);
         }
+        log::debug!("{}: a writer replaced the manifest during a read; starting again", folder.path().display());
         manifest = latest;
     }
 }
 
-fn open_part(folder: &Folder, entry: &SegmentEntry, shape: &Shape, mapped: &[SegmentReader]) -> Result<SegmentReader> {
-    let is_same =
-        |part: &&SegmentReader| part.rows.entry() == entry.segment && part.tables.postings.entry() == entry.postings;
-    let (segment, buckets) = match mapped.iter().find(is_same) {
-        Some(part) => (part.rows.clone(), part.tables.clone()),
-        None => {
-            let buckets = HashTables::new(Postings::open(folder, entry.postings)?, shape.family, &entry.calibration)
-                .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))?;
-            (Arc::new(entry.open_segment(folder)?), Arc::new(buckets))
-        }
+/// Opening checks the whole table, so it is shared with `earlier` if it has not been renewed since.
+fn open_frequencies(
+    folder: &Folder,
+    manifest: &Manifest,
+    earlier: Option<&Snapshot>,
+) -> Result<Option<Arc<Frequencies>>> {
+    let Some(entry) = manifest.index_files.get(FileKind::FREQUENCIES) else {
+        return Ok(None);
     };
-    let dead = entry.deletions.map(|entry| deletions::read(folder, entry, segment.len())).transpose()?;
-    Ok(SegmentReader { rows: segment, tables: buckets, dead: Arc::new(dead.unwrap_or_default()) })
+    if let Some(mapped) = earlier.and_then(|earlier| earlier.schema.frequencies())
+        && mapped.entry() == entry
+    {
+        return Ok(Some(mapped.clone()));
+    }
+    Ok(Some(Arc::new(Frequencies::open(folder, entry)?)))
 }

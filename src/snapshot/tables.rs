@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::family::{Bucket, Family, Hashing};
 use crate::metric::Space;
 use crate::record::Id;
-use crate::storage::{Folder, PageCache, Postings, RequestedList, Row, Tail};
+use crate::storage::{PageCache, Postings, RequestedList, Row, Tail};
 
 pub(crate) struct HashTables {
     pub postings: Postings,
@@ -28,24 +28,32 @@ impl HashTables {
     }
 
     pub fn uncalibrated(postings: Postings, family: Family) -> Self {
-        let (calibration, outcomes) = Default::default();
-        Self { postings, family, hashing: OnceLock::new(), centres: OnceLock::new(), calibration, outcomes }
+        Self {
+            postings,
+            family,
+            hashing: OnceLock::new(),
+            centres: OnceLock::new(),
+            calibration: Calibration::default(),
+            outcomes: Outcomes::default(),
+        }
     }
 
-    pub fn copy_to(&self, folder: &Folder, number: u64) -> Result<Self> {
-        let copy = Self::uncalibrated(self.postings.copy_to(folder, number)?, self.family);
-        Ok(Self { calibration: self.calibration.clone(), ..copy })
+    pub fn family(&self) -> Family {
+        self.family
     }
 
     pub fn encode_calibration(&self) -> Result<Vec<u8>> {
         self.calibration.encode()
     }
 
-    /// Starts to read a bucket's entries.
+    /// Starts to read a bucket's entries. One without keys is its whole table.
     #[inline]
-    pub fn request(&self, Bucket { table, keys, .. }: Bucket, page_cache: PageCache) -> Result<RequestedList<'_>> {
-        let entries = keys.map_or(Ok(0..self.postings.entries(table)), |keys| self.postings.bucket(table, keys))?;
-        self.postings.request(table, entries, page_cache)
+    pub fn request(&self, bucket: Bucket, page_cache: PageCache) -> Result<RequestedList<'_>> {
+        let entries = match bucket.keys {
+            Some(keys) => self.postings.bucket(bucket.table, keys)?,
+            None => 0..self.postings.entries(bucket.table),
+        };
+        self.postings.request(bucket.table, entries, page_cache)
     }
 
     /// The family's centres as rows that can be measured, if it has any.
@@ -64,6 +72,8 @@ impl HashTables {
         if let Some(hashing) = self.hashing.get() {
             return Ok(&**hashing);
         }
+
+        // Functions that do not fit the tables would lead a scan astray. An entry is a sketch and a row.
         let postings = &self.postings;
         let hashing = (self.family.load(postings.functions()?, postings.version(), space))
             .filter(|hashing| hashing.tables() == postings.tables() && hashing.sketch_words() + 1 == postings.words())

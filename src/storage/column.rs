@@ -2,18 +2,18 @@
 
 use std::ops::Range;
 
-use super::Folder;
-use super::paged::{PageCache, PagedFile, Requested, Section};
+use super::footer::Section;
 use super::paged_writer::PagedWriter;
 use super::spool::Spool;
+use super::{Folder, PageCache, PagedFile, Requested};
 use crate::error::Result;
 
-#[derive(Clone, Copy, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+#[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Column {
-    values: Section,
+    pub values: Section,
     /// Where each value starts, then where the last ends, as `u64`. Empty if every value has `width` bytes.
-    offsets: Section,
-    width: u64,
+    pub offsets: Section,
+    pub width: u64,
 }
 
 impl Column {
@@ -24,14 +24,23 @@ impl Column {
 
     /// The value of each of these rows, which rise.
     pub fn get_all<'a>(&self, file: &'a PagedFile, rows: &[u32], out: &mut [&'a [u8]]) -> Result<()> {
-        if let (0, 1.., &[first, .., last]) = (self.offsets.len, self.width, rows)
+        // Neighbouring values of one width are found, and their pages checked, all at once.
+        if self.offsets.len == 0
+            && self.width > 0
+            && let &[first, .., last] = rows
             && (last - first) as usize + 1 == rows.len()
         {
             let run = file.read(self.values, self.range(file, first)?.start..self.range(file, last)?.end)?;
-            out.iter_mut().zip(run.chunks_exact(self.width as usize)).for_each(|(out, value)| *out = value);
+            for (out, value) in out.iter_mut().zip(run.chunks_exact(self.width as usize)) {
+                *out = value;
+            }
             return Ok(());
         }
-        rows.iter().zip(out).try_for_each(|(&row, out)| self.get(file, row).map(|value| *out = value))
+
+        for (&row, out) in rows.iter().zip(out) {
+            *out = self.get(file, row)?;
+        }
+        Ok(())
     }
 
     #[inline]
@@ -41,8 +50,9 @@ impl Column {
 
     #[inline]
     fn range(&self, file: &PagedFile, row: u32) -> Result<Range<usize>> {
-        let (row, width) = (row as usize, self.width as usize);
+        let row = row as usize;
         if self.offsets.len == 0 {
+            let width = self.width as usize;
             return Ok(row.saturating_mul(width)..(row + 1).saturating_mul(width));
         }
         let offsets = file.array::<u64>(self.offsets, row..row + 2)?;
@@ -52,14 +62,11 @@ impl Column {
     pub fn is_empty(&self) -> bool {
         self.values.len == 0
     }
-
-    pub fn section(&self) -> Section {
-        self.values
-    }
 }
 
 /// Notes the lengths of a column's values while they are written elsewhere.
 pub(super) struct Lengths {
+    /// Empty for as long as every value has `width` bytes.
     offsets: Spool,
     rows: u64,
     total: u64,
@@ -77,8 +84,12 @@ impl Lengths {
         if self.rows == 0 {
             self.width = len;
         } else if self.offsets.len() == 0 && len != self.width {
-            (0..=self.rows).try_for_each(|row| self.offsets.write(&(row * self.width).to_le_bytes()))?;
+            // This value is the first to differ, so those before it need offsets after all.
+            for row in 0..=self.rows {
+                self.offsets.write(&(row * self.width).to_le_bytes())?;
+            }
         }
+
         self.rows += 1;
         self.total += len;
         if self.offsets.len() > 0 {

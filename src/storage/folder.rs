@@ -1,60 +1,24 @@
 //! An index's folder: the names of its files, and the order of operations that makes a change durable.
 
-use std::ffi::OsStr;
+use std::ffi::{OsStr, OsString};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use super::FORMAT_VERSION;
 use super::fs::{File, FileSystem, Handle, Lock};
-use super::manifest::Manifest;
 use super::os::Os;
+use super::{FileKind, Manifest};
 use crate::error::{Error, Result};
 
 const MANIFEST: &str = "manifest";
 const NEXT_MANIFEST: &str = "manifest.new";
 const LOCK: &str = "lock";
+
 /// Tells what a killed build left, which may be cleared, from an index that has lost its manifest, which may not.
 const UNFINISHED: &str = "unfinished";
+
+/// A manifest takes about a kilobyte a segment. One of this size is damaged, and is not read into memory.
 const MOST_MANIFEST_BYTES: u64 = 64 << 20;
-
-/// The numbered files. The value is the last byte of the file's magic number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[repr(u8)]
-pub(crate) enum FileKind {
-    Log = b'L',
-    Segment = b'S',
-    Postings = b'P',
-    Deletions = b'D',
-    Frequencies = b'F',
-}
-
-impl FileKind {
-    /// What such a file starts with: its magic number, and the format version.
-    pub fn header(self) -> Vec<u8> {
-        [b"NEARKIN".as_slice(), &[self as u8], &FORMAT_VERSION.to_le_bytes()].concat()
-    }
-
-    fn extension(self) -> &'static str {
-        match self {
-            Self::Log => "log",
-            Self::Segment => "segment",
-            Self::Postings => "postings",
-            Self::Deletions => "deletions",
-            Self::Frequencies => "frequencies",
-        }
-    }
-
-    fn name(self, number: u64) -> String {
-        format!("{number:08}.{}", self.extension())
-    }
-
-    fn parse(name: &OsStr) -> Option<(Self, u64)> {
-        let number = name.to_str()?.split_once('.')?.0.parse().ok()?;
-        let kinds = [Self::Log, Self::Segment, Self::Postings, Self::Deletions, Self::Frequencies];
-        kinds.into_iter().find(|kind| *name == *kind.name(number)).map(|kind| (kind, number))
-    }
-}
 
 /// What a path holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -73,6 +37,7 @@ pub(crate) enum Contents {
 pub(crate) struct Folder {
     fs: Arc<dyn FileSystem>,
     path: PathBuf,
+    /// Whether syncing does anything.
     is_durable: bool,
 }
 
@@ -83,7 +48,9 @@ impl Folder {
 
     /// The folder at this path of the real file system, wherever the process goes later.
     pub fn at(path: impl AsRef<Path>) -> Self {
-        Self::new(Arc::new(Os), &std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().to_owned()))
+        // A path that cannot be made absolute, such as an empty one, is reported by the first use of it.
+        let path = std::path::absolute(&path).unwrap_or_else(|_| path.as_ref().to_owned());
+        Self::new(Arc::new(Os), &path)
     }
 
     /// A real folder that will not outlive the process, so that nothing in it need be synced.
@@ -96,7 +63,7 @@ impl Folder {
     }
 
     pub fn path_of(&self, kind: FileKind, number: u64) -> PathBuf {
-        self.path.join(kind.name(number))
+        self.path.join(kind.file_name(number))
     }
 
     pub fn manifest_path(&self) -> PathBuf {
@@ -105,22 +72,26 @@ impl Folder {
 
     pub fn contents(&self) -> Result<Contents> {
         let names = match self.fs.list(&self.path) {
-            Err(error) if error.kind() == ErrorKind::NotFound => return Ok(Contents::Absent),
-            Err(error) if error.kind() == ErrorKind::NotADirectory => return Ok(Contents::File),
-            names => names.map_err(Error::io("list", &self.path))?,
+            Ok(names) => names,
+            Err(cause) if cause.kind() == ErrorKind::NotFound => return Ok(Contents::Absent),
+            Err(cause) if cause.kind() == ErrorKind::NotADirectory => return Ok(Contents::File),
+            Err(cause) => return Err(Error::io("list", &self.path)(cause)),
         };
         let has = |wanted: &str| names.iter().any(|name| name == wanted);
-        let kinds = || names.iter().filter_map(|name| Some(FileKind::parse(name)?.0));
+        let numbered: Vec<_> = names.iter().filter_map(|name| FileKind::parse_file_name(name)).collect();
+
         // Other programs name their logs by date, so those alone do not make a folder ours.
-        let is_ours = has(MANIFEST) || has(LOCK) || kinds().any(|kind| kind != FileKind::Log);
-        let has_numbered = kinds().next().is_some();
-        Ok(if has_numbered && is_ours && (has(MANIFEST) || !has(UNFINISHED)) {
-            Contents::Index
-        } else if (has(UNFINISHED) || !has_numbered) && names.iter().all(|name| name == LOCK || is_disposable(name)) {
-            Contents::Vacant
-        } else {
-            Contents::Foreign
-        })
+        let is_ours = has(MANIFEST) || has(LOCK) || numbered.iter().any(|&(kind, _)| kind != FileKind::LOG);
+        let was_finished = has(MANIFEST) || !has(UNFINISHED);
+        if !numbered.is_empty() && is_ours && was_finished {
+            return Ok(Contents::Index);
+        }
+
+        let holds_no_data = has(UNFINISHED) || numbered.is_empty();
+        if holds_no_data && names.iter().all(|name| name == LOCK || is_disposable(name)) {
+            return Ok(Contents::Vacant);
+        }
+        Ok(Contents::Foreign)
     }
 
     /// Takes the one writer's lock.
@@ -133,13 +104,12 @@ impl Folder {
     }
 
     pub fn create_folder(&self) -> Result<()> {
-        let explain = |cause: io::Error| match cause.kind() {
-            ErrorKind::NotFound => {
-                io::Error::new(cause.kind(), "the folder to hold it does not exist; make that first")
+        self.fs.create_folder(&self.path).map_err(|mut cause| {
+            if cause.kind() == ErrorKind::NotFound {
+                cause = io::Error::new(cause.kind(), "the folder to hold it does not exist; make that first");
             }
-            _ => cause,
-        };
-        self.fs.create_folder(&self.path).map_err(explain).map_err(Error::io("create", &self.path))
+            Error::io("create", &self.path)(cause)
+        })
     }
 
     /// Readies a locked, vacant folder for its first manifest.
@@ -147,16 +117,25 @@ impl Folder {
         if !self.list()?.iter().any(|name| name == UNFINISHED) {
             self.create_named(self.path.join(UNFINISHED))?;
         }
+
+        // The mark must be on disk before any numbered file is, and the folder's own name before any commit returns.
         self.sync()?;
         self.sync_folder(&self.path.join(".."))?;
-        self.remove_where(|name| name != UNFINISHED && is_disposable(name))
+
+        let removed = self.remove_where(|name| name != UNFINISHED && is_disposable(name))?;
+        if removed > 0 {
+            log::info!("{}: removed {removed} files of a build that did not finish", self.path.display());
+        }
+        Ok(())
     }
 
     /// Takes back a first build that did not finish.
     pub fn abandon(&self, remove_folder: bool) -> Result<()> {
+        // The mark goes last: without it, what remained would look like an index that has lost its manifest.
         self.remove_where(|name| name != UNFINISHED && is_disposable(name))?;
         self.sync()?;
         self.remove_where(|name| name == UNFINISHED || name == LOCK)?;
+
         if remove_folder {
             self.fs.remove_folder(&self.path).map_err(Error::io("remove", &self.path))?;
         }
@@ -166,7 +145,8 @@ impl Folder {
     /// A number above that of every file here.
     pub fn unused_number(&self) -> Result<u64> {
         let names = self.list()?;
-        Ok(names.iter().filter_map(|name| FileKind::parse(name)?.1.checked_add(1)).max().unwrap_or(1))
+        let numbered = names.iter().filter_map(|name| FileKind::parse_file_name(name));
+        Ok(numbered.filter_map(|(_, number)| number.checked_add(1)).max().unwrap_or(1))
     }
 
     pub fn create(&self, kind: FileKind, number: u64) -> Result<Handle> {
@@ -190,15 +170,18 @@ impl Folder {
 
     pub fn open_to_append(&self, kind: FileKind, number: u64) -> Result<Handle> {
         let path = self.path_of(kind, number);
-        Ok(self.handle(self.fs.open_to_append(&path).map_err(Error::io("open", &path))?, path))
+        let file = self.fs.open_to_append(&path).map_err(Error::io("open", &path))?;
+        Ok(self.handle(file, path))
     }
 
+    /// A manifest that is missing or unreadable is damage only if the folder looks like an index otherwise.
     pub fn read_manifest(&self) -> Result<Manifest> {
         let read = || Manifest::decode(&self.manifest_bytes()?, &self.manifest_path());
-        let first_try = read();
-        if !matches!(first_try, Err(Error::Damaged { .. })) {
-            return first_try;
+        match read() {
+            Err(Error::Damaged { .. }) => {}
+            outcome => return outcome,
         }
+
         let reason = match self.contents()? {
             // A first build may have finished since the first try.
             Contents::Index => return read(),
@@ -212,7 +195,7 @@ impl Folder {
 
     /// What a damaged manifest says, if it still makes sense.
     pub fn read_manifest_unchecked(&self) -> Option<Manifest> {
-        Manifest::decode_unchecked(&self.manifest_bytes().ok()?)
+        Manifest::decode_unchecked(&self.manifest_bytes().ok()?, &self.manifest_path())
     }
 
     fn manifest_bytes(&self) -> Result<Vec<u8>> {
@@ -226,27 +209,31 @@ impl Folder {
 
     /// Makes `manifest` the current one, atomically and durably. The files that it names must be synced.
     pub fn publish(&self, manifest: &Manifest) -> Result<()> {
-        let (next, current) = (self.path.join(NEXT_MANIFEST), self.manifest_path());
+        let next = self.path.join(NEXT_MANIFEST);
         self.remove_where(|name| name == NEXT_MANIFEST)?;
         let mut file = self.create_named(next.clone())?;
         file.append(&manifest.encode()?)?;
         file.sync()?;
+
         // The new files' names must be on disk before a manifest that needs them can be.
         self.sync()?;
+
+        let current = self.manifest_path();
         self.fs.rename(&next, &current).map_err(|cause| Error::OutcomeUnknown { path: current, cause })?;
         self.sync()
     }
 
-    /// Removes our files that `manifest`, which must be durable, does not name.
-    pub fn sweep(&self, manifest: &Manifest) -> Result<()> {
-        let is_live =
-            |name: &OsStr| FileKind::parse(name).is_some_and(|file| manifest.files().any(|live| live == file));
+    /// Removes our files that `manifest`, which must be durable, does not name. Returns how many there were.
+    pub fn sweep(&self, manifest: &Manifest) -> Result<usize> {
+        let live: Vec<_> = manifest.files().collect();
+        let is_live = |name: &OsStr| FileKind::parse_file_name(name).is_some_and(|file| live.contains(&file));
         self.remove_where(|name| is_disposable(name) && !is_live(name))
     }
 
-    /// Removes the files numbered `first` or above, which no manifest may name.
-    pub fn sweep_from(&self, first: u64) -> Result<()> {
-        self.remove_where(|name| name == NEXT_MANIFEST || FileKind::parse(name).is_some_and(|(_, n)| n >= first))
+    /// Removes the files numbered `first` or above, which no manifest may name. Returns how many there were.
+    pub fn sweep_from(&self, first: u64) -> Result<usize> {
+        let is_later = |name: &OsStr| FileKind::parse_file_name(name).is_some_and(|(_, number)| number >= first);
+        self.remove_where(|name| name == NEXT_MANIFEST || is_later(name))
     }
 
     pub fn sync(&self) -> Result<()> {
@@ -261,27 +248,30 @@ impl Folder {
     }
 
     fn create_named(&self, path: PathBuf) -> Result<Handle> {
-        Ok(self.handle(self.fs.create(&path).map_err(Error::io("create", &path))?, path))
+        let file = self.fs.create(&path).map_err(Error::io("create", &path))?;
+        Ok(self.handle(file, path))
     }
 
     fn handle(&self, file: Box<dyn File>, path: PathBuf) -> Handle {
         Handle { file, path, is_durable: self.is_durable }
     }
 
-    fn list(&self) -> Result<Vec<std::ffi::OsString>> {
+    fn list(&self) -> Result<Vec<OsString>> {
         self.fs.list(&self.path).map_err(Error::io("list", &self.path))
     }
 
-    fn remove_where(&self, condition: impl Fn(&OsStr) -> bool) -> Result<()> {
-        for name in self.list()?.iter().filter(|name| condition(name)) {
+    fn remove_where(&self, condition: impl Fn(&OsStr) -> bool) -> Result<usize> {
+        let mut names = self.list()?;
+        names.retain(|name| condition(name));
+        for name in &names {
             let path = self.path.join(name);
             self.fs.remove(&path).map_err(Error::io("remove", &path))?;
         }
-        Ok(())
+        Ok(names.len())
     }
 }
 
 /// Whether Nearkin made this file and may remove it, unless a manifest names it.
 fn is_disposable(name: &OsStr) -> bool {
-    name == NEXT_MANIFEST || name == UNFINISHED || FileKind::parse(name).is_some()
+    name == NEXT_MANIFEST || name == UNFINISHED || FileKind::parse_file_name(name).is_some()
 }

@@ -4,99 +4,23 @@
 
 use std::path::Path;
 
-use byteorder::{ByteOrder, LittleEndian, ReadBytesExt};
+use byteorder::{ByteOrder, LittleEndian};
 
+use super::changes::Unreadable;
 use super::fs::Handle;
-use super::{FileKind, Folder, LogEntry, Row};
+use super::version::newer_feature;
+use super::{Changes, FileKind, Folder, FormatVersion, LogEntry};
 use crate::error::{Error, Result};
-use crate::record::{Id, IdKind};
 
+/// The most that a loss of power is assumed to ruin around a write: the physical sector of today's disks.
 const SECTOR: usize = 4096;
-/// A record starts with its checksum, the length of its changes, its sequence number and the log's salt.
-const HEADER: usize = 24;
-/// Writers checkpoint long before a log is this long.
+
+/// A record starts with its checksum (`u32`), the length of its changes (`u32`), its sequence number (`u64`) and the
+/// log's salt (`u64`).
+const RECORD_HEADER: usize = 24;
+
+/// Writers checkpoint at a sixteenth of this. A longer log is damaged, and is not read into memory.
 const MOST_BYTES: u64 = 64 << 20;
-
-const ADD: u8 = 1;
-const STRING_ID: u8 = 2;
-
-/// One step of a commit.
-#[derive(Debug, PartialEq)]
-pub(crate) enum Change<'a> {
-    Add { id: Id, item: &'a [u8], payload: &'a [u8] },
-    Delete { id: Id },
-}
-
-impl Change<'_> {
-    pub fn into_id(self) -> Id {
-        let (Self::Add { id, .. } | Self::Delete { id }) = self;
-        id
-    }
-}
-
-/// The changes of one commit, encoded as in the log.
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(crate) struct Changes {
-    bytes: Vec<u8>,
-    adds: usize,
-}
-
-impl Changes {
-    pub fn add(&mut self, row: Row) {
-        self.push(ADD, row.id, &[row.item, row.payload]);
-        self.adds += 1;
-    }
-
-    pub fn delete(&mut self, id: &Id) {
-        self.push(0, id, &[]);
-    }
-
-    fn push(&mut self, flags: u8, id: &Id, fields: &[&[u8]]) {
-        self.bytes.push(flags | if id.kind() == IdKind::String { STRING_ID } else { 0 });
-        for field in [id.as_bytes()].iter().chain(fields) {
-            self.bytes.extend_from_slice(&(field.len() as u32).to_le_bytes());
-            self.bytes.extend_from_slice(field);
-        }
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.bytes.len()
-    }
-
-    pub fn adds(&self) -> usize {
-        self.adds
-    }
-
-    pub fn iter(&self) -> impl Iterator<Item = Change<'_>> {
-        let mut rest = self.bytes.as_slice();
-        std::iter::from_fn(move || next_change(&mut rest))
-    }
-
-    fn parse(bytes: &[u8]) -> Option<Self> {
-        let (mut rest, mut adds) = (bytes, 0);
-        while !rest.is_empty() {
-            adds += usize::from(matches!(next_change(&mut rest)?, Change::Add { .. }));
-        }
-        Some(Self { bytes: bytes.to_vec(), adds })
-    }
-}
-
-fn next_change<'a>(rest: &mut &'a [u8]) -> Option<Change<'a>> {
-    let flags = rest.read_u8().ok().filter(|flags| flags & !(ADD | STRING_ID) == 0)?;
-    let mut field = || {
-        let len = rest.read_u32::<LittleEndian>().ok()?;
-        rest.split_off(..len as usize)
-    };
-    let id = Id::from_bytes(if flags & STRING_ID == 0 { IdKind::Integer } else { IdKind::String }, field()?)?;
-    Some(if flags & ADD == 0 { Change::Delete { id } } else { Change::Add { id, item: field()?, payload: field()? } })
-}
-
-/// The first sector of every log.
-fn preamble() -> Vec<u8> {
-    let mut bytes = FileKind::Log.header();
-    bytes.resize(SECTOR, 0);
-    bytes
-}
 
 /// What a log holds.
 #[derive(Debug, Default)]
@@ -110,10 +34,13 @@ pub(crate) struct Log {
 
 impl Log {
     pub fn read(folder: &Folder, entry: LogEntry) -> Result<Self> {
-        let mut file = folder.open(FileKind::Log, entry.number)?;
+        let mut file = folder.open(FileKind::LOG, entry.number)?;
         let mut read = || Self::parse(&file.read_all(MOST_BYTES)?, entry, &file.path);
-        // A read is not atomic: it may catch half of one commit that is being written, and all of the next.
-        read().or_else(|error| if matches!(error, Error::Damaged { .. }) { read() } else { Err(error) })
+        match read() {
+            // A read is not atomic: it may catch half of one commit that is being written, and all of the next.
+            Err(Error::Damaged { .. }) => read(),
+            outcome => outcome,
+        }
     }
 
     /// Every commit that is whole, wherever it lies, and what is wrong with the log if anything is.
@@ -121,52 +48,104 @@ impl Log {
         if let Ok(log) = Self::read(folder, entry) {
             return (log, None);
         }
-        let bytes = match folder.open(FileKind::Log, entry.number).and_then(|mut file| file.read_all(MOST_BYTES)) {
+        let bytes = match folder.open(FileKind::LOG, entry.number).and_then(|mut file| file.read_all(MOST_BYTES)) {
             Ok(bytes) => bytes,
             Err(error) => return (Self::default(), Some(error)),
         };
-        let whole =
-            (0..bytes.len()).step_by(SECTOR).filter_map(|at| Changes::parse(record(&bytes[at..], entry.salt)?.1));
-        let damage = Self::parse(&bytes, entry, &folder.path_of(FileKind::Log, entry.number)).err();
-        (Self { commits: whole.collect(), ..Self::default() }, damage)
+
+        let commits = whole_records(&bytes, entry.salt).filter_map(|record| Changes::parse(record.changes).ok());
+        let damage = Self::parse(&bytes, entry, &folder.path_of(FileKind::LOG, entry.number)).err();
+        (Self { commits: commits.collect(), ..Self::default() }, damage)
     }
 
     pub fn parse(bytes: &[u8], entry: LogEntry, path: &Path) -> Result<Self> {
-        if !bytes.starts_with(&preamble()) {
+        let version = FileKind::LOG.read_header(bytes, path, 0)?;
+        if !bytes.starts_with(&preamble(version)) {
             return Err(Error::damaged(path, 0, "it does not start as a log does"));
         }
-        let (mut commits, mut at) = (Vec::new(), SECTOR);
-        while let Some((sequence, changes)) = record(&bytes[at..], entry.salt) {
-            let parsed = Changes::parse(changes).filter(|_| sequence == commits.len() as u64);
-            commits.push(parsed.ok_or_else(|| Error::damaged(path, at as u64, "the commit there is malformed"))?);
-            at += padded(changes.len());
+
+        let mut commits = Vec::new();
+        let mut at = SECTOR;
+        while let Some(record) = Record::parse(&bytes[at..], entry.salt) {
+            let malformed = || Error::damaged(path, at as u64, "the commit there is malformed");
+            if record.sequence != commits.len() as u64 {
+                return Err(malformed());
+            }
+            match (Changes::parse(record.changes), version) {
+                (Ok(changes), _) => commits.push(changes),
+                (Err(Unreadable::Malformed), _) => return Err(malformed()),
+                // Format 1 has no other kinds. From format 2 on, a later release may add one.
+                (Err(Unreadable::UnknownKind(_)), FormatVersion::V1) => return Err(malformed()),
+                (Err(Unreadable::UnknownKind(kind)), FormatVersion::V2) => {
+                    return Err(newer_feature(path, format!("a change of kind {kind} in its log")));
+                }
+            }
+            at += record_length(record.changes.len());
         }
+
+        // What follows is a torn write only if no writer vouched for it, and none wrote anything after it.
         if (at as u64) < entry.closed_length {
-            return Err(Error::damaged(
-                path,
-                at as u64,
-                "the commit there is cut short or does not match its checksum",
-            ));
+            let reason = "the commit there is cut short or does not match its checksum";
+            return Err(Error::damaged(path, at as u64, reason));
         }
-        if (at..bytes.len()).step_by(SECTOR).any(|later| record(&bytes[later..], entry.salt).is_some()) {
+        if whole_records(&bytes[at..], entry.salt).next().is_some() {
             return Err(Error::damaged(path, at as u64, "the commit there is unreadable, but a later one is whole"));
         }
         Ok(Self { commits, length: at as u64, file_length: bytes.len() as u64 })
     }
+
+    /// The bytes that a commit takes in the log.
+    pub fn space_for(changes: &Changes) -> u64 {
+        record_length(changes.as_bytes().len()) as u64
+    }
 }
 
-/// The bytes that a commit takes in the log.
-pub(crate) fn padded(changes: usize) -> usize {
-    (HEADER + changes).next_multiple_of(SECTOR)
+/// The first sector of every log.
+fn preamble(version: FormatVersion) -> Vec<u8> {
+    let mut bytes = FileKind::LOG.header(version).to_vec();
+    bytes.resize(SECTOR, 0);
+    bytes
 }
 
-/// The sequence number and changes of the record at the start of `bytes`, if a whole one is there.
-fn record(bytes: &[u8], salt: u64) -> Option<(u64, &[u8])> {
-    let header = bytes.get(..HEADER).filter(|header| LittleEndian::read_u64(&header[16..]) == salt)?;
-    let len = LittleEndian::read_u32(&header[4..]) as usize;
-    let checked = bytes.get(4..padded(len))?;
-    (crc32fast::hash(checked) == LittleEndian::read_u32(header))
-        .then(|| (LittleEndian::read_u64(&header[8..]), &bytes[HEADER..HEADER + len]))
+fn record_length(changes: usize) -> usize {
+    (RECORD_HEADER + changes).next_multiple_of(SECTOR)
+}
+
+fn whole_records(bytes: &[u8], salt: u64) -> impl Iterator<Item = Record<'_>> {
+    (0..bytes.len()).step_by(SECTOR).filter_map(move |at| Record::parse(&bytes[at..], salt))
+}
+
+/// One commit.
+struct Record<'a> {
+    sequence: u64,
+    changes: &'a [u8],
+}
+
+impl<'a> Record<'a> {
+    /// The record at the start of `bytes`, if a whole one is there.
+    fn parse(bytes: &'a [u8], salt: u64) -> Option<Self> {
+        let header = bytes.get(..RECORD_HEADER)?;
+        if LittleEndian::read_u64(&header[16..]) != salt {
+            return None;
+        }
+        let len = LittleEndian::read_u32(&header[4..]) as usize;
+        if crc32fast::hash(bytes.get(4..record_length(len))?) != LittleEndian::read_u32(header) {
+            return None;
+        }
+        Some(Self { sequence: LittleEndian::read_u64(&header[8..]), changes: &bytes[RECORD_HEADER..][..len] })
+    }
+
+    fn encode(&self, salt: u64) -> Vec<u8> {
+        let mut bytes = vec![0; record_length(self.changes.len())];
+        LittleEndian::write_u32(&mut bytes[4..], self.changes.len() as u32);
+        LittleEndian::write_u64(&mut bytes[8..], self.sequence);
+        LittleEndian::write_u64(&mut bytes[16..], salt);
+        bytes[RECORD_HEADER..][..self.changes.len()].copy_from_slice(self.changes);
+
+        let checksum = crc32fast::hash(&bytes[4..]);
+        LittleEndian::write_u32(&mut bytes, checksum);
+        bytes
+    }
 }
 
 pub(crate) struct LogWriter {
@@ -178,31 +157,82 @@ pub(crate) struct LogWriter {
 impl LogWriter {
     /// Starts an empty log, and syncs it.
     pub fn create(folder: &Folder, number: u64) -> Result<(Self, LogEntry)> {
-        let mut file = folder.create(FileKind::Log, number)?;
-        file.append(&preamble())?;
+        let mut file = folder.create(FileKind::LOG, number)?;
+        file.append(&preamble(FormatVersion::LATEST))?;
         file.sync()?;
+
+        // It is never zero, so that a zeroed sector has the wrong salt.
         let salt = fastrand::u64(1..);
-        Ok((Self { file, salt, sequence: 0 }, LogEntry { number, salt, closed_length: SECTOR as u64 }))
+        let entry = LogEntry { number, salt, closed_length: SECTOR as u64 };
+        Ok((Self { file, salt, sequence: 0 }, entry))
     }
 
-    /// Goes on with a log that was closed after `commits` commits, and has not grown since.
+    /// Goes on with a log of the latest version that was closed after `commits` commits, and has not grown since.
     pub fn resume(folder: &Folder, entry: LogEntry, commits: usize) -> Result<Self> {
-        let file = folder.open_to_append(FileKind::Log, entry.number)?;
+        let file = folder.open_to_append(FileKind::LOG, entry.number)?;
         Ok(Self { file, salt: entry.salt, sequence: commits as u64 })
     }
 
     /// Appends a commit and syncs it. After an error the log may have a torn end, so the writer is used up.
     pub fn commit(mut self, changes: &Changes) -> Result<Self> {
-        let mut record = vec![0; padded(changes.bytes())];
-        LittleEndian::write_u32(&mut record[4..], changes.bytes() as u32);
-        LittleEndian::write_u64(&mut record[8..], self.sequence);
-        LittleEndian::write_u64(&mut record[16..], self.salt);
-        record[HEADER..][..changes.bytes()].copy_from_slice(&changes.bytes);
-        let checksum = crc32fast::hash(&record[4..]);
-        LittleEndian::write_u32(&mut record, checksum);
-        self.file.append(&record)?;
+        let record = Record { sequence: self.sequence, changes: changes.as_bytes() };
+        self.file.append(&record.encode(self.salt))?;
         self.file.sync()?;
         self.sequence += 1;
         Ok(self)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::Change;
+
+    const ENTRY: LogEntry = LogEntry { number: 1, salt: 5, closed_length: 0 };
+
+    /// Parses a log that states this version, and has one commit.
+    fn parse(version: u32, changes: &[u8]) -> Result<Log> {
+        let mut bytes = FileKind::LOG.header_stating(version).to_vec();
+        bytes.resize(SECTOR, 0);
+        bytes.extend(Record { sequence: 0, changes }.encode(ENTRY.salt));
+        Log::parse(&bytes, ENTRY, Path::new("index/log"))
+    }
+
+    #[test]
+    fn changes_come_back_from_a_log_of_either_version() {
+        let written = [Change::Add { id: "é".into(), item: b"item", payload: b"" }, Change::Delete { id: 7.into() }];
+        let mut changes = Changes::default();
+        for change in &written {
+            changes.push(change);
+        }
+
+        for version in [1, 2] {
+            let log = parse(version, changes.as_bytes()).unwrap();
+            assert_eq!(Vec::from_iter(log.commits[0].iter()), written);
+            assert_eq!(log.commits[0].adds(), 1);
+        }
+    }
+
+    #[test]
+    fn a_later_version_is_newer_and_version_zero_is_damage() {
+        assert!(matches!(parse(3, &[]), Err(Error::NewerFormat { found: 3, supported: 2, .. })));
+        assert!(matches!(parse(0, &[]), Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));
+    }
+
+    #[test]
+    fn a_flipped_bit_in_the_header_is_never_taken_for_another_version() {
+        for version in FormatVersion::ALL {
+            for bit in 0..128 {
+                let mut bytes = preamble(version);
+                bytes[bit / 8] ^= 1 << (bit % 8);
+                assert!(matches!(Log::parse(&bytes, ENTRY, Path::new("log")), Err(Error::Damaged { .. })));
+            }
+        }
+    }
+
+    #[test]
+    fn an_unknown_kind_of_change_is_newer_in_format_2_and_damage_in_format_1() {
+        assert!(matches!(parse(2, &[4]), Err(Error::NewerFeature { .. })));
+        assert!(matches!(parse(1, &[4]), Err(Error::Damaged { offset: 4096, .. })));
     }
 }

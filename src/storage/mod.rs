@@ -1,14 +1,19 @@
 //! How bytes reach the disk and come back. Nothing here knows about distances or hashing.
 //!
-//! `docs/format.md` gives each file byte by byte.
+//! `docs/format.md` gives each file byte by byte. The types that are stored lie frozen in `v1/` and `v2/`; the rest of
+//! the crate sees only the live types that they convert to.
 
 mod archive;
+mod changes;
 mod column;
 pub(crate) mod deletions;
+mod extension;
+mod file_kind;
 mod folder;
+mod footer;
 mod frequencies;
 mod fs;
-pub(crate) mod log;
+mod log;
 mod manifest;
 mod os;
 mod paged;
@@ -21,29 +26,36 @@ mod sorter;
 mod spool;
 mod tail;
 pub(crate) mod v1;
+mod v2;
+mod verify;
 mod version;
 
+pub(crate) use self::log::{Log, LogWriter};
 pub(crate) use archive::Stored;
-pub(crate) use folder::{Contents, FileKind, Folder};
+pub(crate) use changes::{Change, Changes};
+#[cfg(test)]
+pub(crate) use extension::Extension;
+pub(crate) use file_kind::FileKind;
+pub(crate) use folder::{Contents, Folder};
 pub(crate) use frequencies::Frequencies;
 pub(crate) use fs::Lock;
 #[cfg(any(test, fuzzing))]
 pub(crate) use fs::{File, FileSystem};
-pub(crate) use manifest::{LogEntry, Manifest, SegmentEntry};
-pub(crate) use paged::{FileEntry, PageCache, Requested, verify_pages};
+pub(crate) use manifest::{FileEntry, FileList, LogEntry, Manifest, SegmentEntry};
+pub(crate) use paged::{PageCache, PagedFile, Requested};
+#[cfg(test)]
+pub(crate) use paged_writer::PagedWriter;
 pub(crate) use postings::{Postings, RequestedList};
 pub(crate) use postings_writer::{Entries, PostingsWriter};
 pub(crate) use segment::Segment;
 pub(crate) use segment_writer::SegmentWriter;
 pub(crate) use sorter::Sorter;
 pub(crate) use tail::Tail;
+pub(crate) use verify::verify_pages;
 pub(crate) use version::FormatVersion;
 
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::record::{Id, Payload};
-
-/// The version of the file format that this release writes.
-pub(crate) const FORMAT_VERSION: u32 = 1;
 
 #[cfg(not(all(target_endian = "little", target_pointer_width = "64")))]
 compile_error!("Nearkin maps little-endian files whole, so it needs a little-endian, 64-bit target");
@@ -59,15 +71,24 @@ pub(crate) struct Row<'a> {
 /// Numbered rows, dead ones included: a segment, or the tail.
 pub(crate) trait Rows: Sync {
     fn len(&self) -> u32;
+
     /// The mean size of a stored item, rounded up.
     fn item_bytes(&self) -> usize;
+
     fn id(&self, row: u32) -> Result<Id>;
+
     fn item(&self, row: u32) -> Result<&[u8]>;
+
     /// The item of each of these rows, which rise.
     fn items<'a>(&'a self, rows: &[u32], out: &mut [&'a [u8]]) -> Result<()> {
-        rows.iter().zip(out).try_for_each(|(&row, out)| self.item(row).map(|item| *out = item))
+        for (&row, out) in rows.iter().zip(out) {
+            *out = self.item(row)?;
+        }
+        Ok(())
     }
+
     fn payload(&self, row: u32) -> Result<Option<Payload>>;
+
     /// The error for a row whose checksum holds but whose bytes make no sense.
-    fn malformed(&self, row: u32) -> crate::error::Error;
+    fn malformed(&self, row: u32) -> Error;
 }

@@ -95,20 +95,25 @@ struct Locked {
 
 impl Lock for Locked {
     fn is_held(&self) -> io::Result<bool> {
-        let (own, named) = match fs::metadata(&self.path) {
+        let named = match fs::metadata(&self.path) {
+            Ok(named) => named,
             Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
-            named => (self.file.metadata()?, named?),
+            Err(error) => return Err(error),
         };
-        Ok(self.process == std::process::id() && (own.dev(), own.ino()) == (named.dev(), named.ino()))
+        let own = self.file.metadata()?;
+        let is_same_file = own.dev() == named.dev() && own.ino() == named.ino();
+        Ok(is_same_file && self.process == std::process::id())
     }
 }
 
 impl Drop for Locked {
     fn drop(&mut self) {
         // A forked child shares the lock: it must neither release it, nor keep it alive after its parent is done.
-        // If unlocking fails, closing the file still releases it.
-        if self.process == std::process::id() {
-            fs2::FileExt::unlock(&self.file).ok();
+        if self.process != std::process::id() {
+            return;
+        }
+        if let Err(cause) = fs2::FileExt::unlock(&self.file) {
+            log::warn!("cannot unlock {}: {cause}; closing the file will release it", self.path.display());
         }
     }
 }

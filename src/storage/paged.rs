@@ -7,6 +7,7 @@
 //! query, which wants a few pages from all over. So a large file has a second map, without read-ahead, and a query
 //! [requests](PagedFile::request) all the pages of a step before it waits for any.
 
+use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -14,36 +15,26 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use byteorder::{ByteOrder, LittleEndian};
 use memmap2::{Advice, Mmap};
 
+use super::footer::{self, Footer, Layout, Section};
 use super::fs::Handle;
-use super::{FileKind, Folder, Stored};
+use super::{FileEntry, Folder, FormatVersion};
 use crate::error::{Error, Result};
 
+/// The bytes under one checksum. It is the usual page of memory, so that a check reads no more than its caller would.
 pub(super) const PAGE: usize = 4096;
+
+/// The bytes of a page's CRC-32.
+pub(super) const CHECKSUM: usize = 4;
+
 /// Aligned writes of this size let Linux cache the file in huge pages, which a map then uses as they are.
 pub(super) const WRITE_SIZE: usize = 2 << 20;
-/// The footer ends with the body's length and the checksum of the page checksums.
-pub(super) const TRAILER: usize = 12;
-/// A smaller file is soon in memory whole, which serves its queries best.
-const SCATTERED_FROM: u64 = 32 << 20;
-/// The system may cut a request down to its read-ahead, which is seldom less than this.
+
+/// The least size of a file that gets a second map. A smaller one is in memory whole after a few read-aheads, which
+/// serves its queries best; in a larger one, a first query would wait for far more than it reads.
+const RANDOM_MAP_FROM: u64 = 32 << 20;
+
+/// Linux may cut a request down to the device's read-ahead, whose default is this. Shorter ones only take more calls.
 const LONGEST_REQUEST: usize = 128 << 10;
-
-/// How a manifest names a paged file.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(crate) struct FileEntry {
-    pub number: u64,
-    pub length: u64,
-    pub footer_length: u32,
-    /// Covers the footer, which covers the page checksums, which cover the body.
-    pub footer_checksum: u32,
-}
-
-/// A range of the body. It starts at a multiple of 64.
-#[derive(Clone, Copy, Debug, Default, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Section {
-    pub offset: u64,
-    pub len: u64,
-}
 
 /// Starting from the page's number catches a good page in the wrong place.
 pub(super) fn page_checksum(number: usize, page: &[u8]) -> u32 {
@@ -52,58 +43,36 @@ pub(super) fn page_checksum(number: usize, page: &[u8]) -> u32 {
     hasher.finalize()
 }
 
-struct Footer {
-    layout: Vec<u8>,
-    body_len: usize,
-    checksums_checksum: u32,
-}
-
-impl Footer {
-    fn read(file: &mut Handle, entry: FileEntry) -> Result<Self> {
-        let (found, expected) = (file.len()?, entry.length);
-        if found != expected {
-            let reason = format!("it has {found} bytes instead of {expected}");
-            return Err(Error::damaged(&file.path, found.min(expected), reason));
-        }
-        let start = found.saturating_sub(entry.footer_length.into());
-        let mut bytes = vec![0; (found - start) as usize];
-        file.read_at(start, &mut bytes)?;
-        if bytes.len() < TRAILER || crc32fast::hash(&bytes) != entry.footer_checksum {
-            return Err(Error::damaged(&file.path, start, "its footer's checksum does not match"));
-        }
-        let trailer = bytes.split_off(bytes.len() - TRAILER);
-        let body_len = LittleEndian::read_u64(&trailer);
-        if body_len.checked_add(4 * body_len.div_ceil(PAGE as u64)) != Some(start) {
-            return Err(Error::damaged(&file.path, start, "its footer is malformed"));
-        }
-        let checksums_checksum = LittleEndian::read_u32(&trailer[8..]);
-        Ok(Self { layout: bytes, body_len: body_len as usize, checksums_checksum })
-    }
-}
-
-pub(super) struct PagedFile {
+pub(crate) struct PagedFile {
     map: Mmap,
     /// The same bytes, without read-ahead.
-    scattered: Option<Mmap>,
+    random_map: Option<Mmap>,
     body_len: usize,
     /// A bit for each page that has passed its check.
     checked: Box<[AtomicU64]>,
     path: PathBuf,
     entry: FileEntry,
+    version: FormatVersion,
 }
 
 impl PagedFile {
     /// Maps the file and returns the layout in its footer, touching nothing else.
-    pub fn open<Layout: Stored>(folder: &Folder, kind: FileKind, entry: FileEntry) -> Result<(Self, Layout)> {
-        let mut file = folder.open(kind, entry.number)?;
-        let Footer { layout, body_len, .. } = Footer::read(&mut file, entry)?;
-        let map = || file.file.map(entry.length as usize);
-        let scattered = || map().and_then(|map| map.advise(Advice::Random).map(|()| map));
-        let scattered = (entry.length >= SCATTERED_FROM).then(scattered).transpose();
-        let (map, scattered) = map().and_then(|map| Ok((map, scattered?))).map_err(Error::io("map", &file.path))?;
-        let checked = bytemuck::zeroed_slice_box(body_len.div_ceil(64 * PAGE));
-        let file = Self { map, scattered, body_len, checked, path: file.path, entry };
-        let layout = Layout::from_bytes(&layout).ok_or_else(|| file.malformed_footer())?;
+    pub(super) fn open<L: Layout>(folder: &Folder, entry: FileEntry) -> Result<(Self, L)> {
+        let mut handle = folder.open(entry.kind, entry.number)?;
+        let footer = Footer::read(&mut handle, entry)?;
+        let layout = footer.layout()?;
+
+        let map = handle.file.map(entry.length as usize).map_err(Error::io("map", &handle.path))?;
+        let random_map = random_map(&handle, entry.length).map_err(Error::io("map", &handle.path))?;
+        let file = Self {
+            map,
+            random_map,
+            body_len: footer.body_len,
+            checked: bytemuck::zeroed_slice_box(footer.body_len.div_ceil(64 * PAGE)),
+            path: handle.path,
+            entry,
+            version: footer.version()?,
+        };
         Ok((file, layout))
     }
 
@@ -111,54 +80,71 @@ impl PagedFile {
         self.entry
     }
 
+    pub fn version(&self) -> FormatVersion {
+        self.version
+    }
+
     pub fn path(&self) -> &Path {
         &self.path
     }
 
-    pub fn section(&self, section: Section) -> Result<&[u8]> {
-        self.read(section, 0..section.len as usize)
-    }
-
-    /// Copies the file, checking each page on the way, and syncs the copy.
-    pub fn copy_to(&self, folder: &Folder, kind: FileKind, number: u64) -> Result<FileEntry> {
-        let (mut copy, body) = (folder.create(kind, number)?, Section { offset: 0, len: self.body_len as u64 });
+    /// Copies the file, checking each page on the way, and syncs the copy. It reads the map, so it works even if the
+    /// file's own writer has removed it.
+    pub fn copy_to(&self, folder: &Folder, number: u64) -> Result<FileEntry> {
+        let mut copy = folder.create(self.entry.kind, number)?;
+        let body = Section { offset: 0, len: self.body_len as u64 };
         for start in (0..self.body_len).step_by(WRITE_SIZE) {
-            copy.append(self.read(body, start..self.body_len.min(start + WRITE_SIZE))?)?;
+            let end = self.body_len.min(start + WRITE_SIZE);
+            copy.append(self.read(body, start..end)?)?;
         }
         copy.append(&self.map[self.body_len..])?;
         copy.sync()?;
         Ok(FileEntry { number, ..self.entry })
     }
 
-    /// A section that has been read whole before.
-    pub fn checked(&self, section: Section) -> &[u8] {
-        self.map.get(section.offset as usize..).and_then(|rest| rest.get(..section.len as usize)).unwrap_or_default()
+    pub(super) fn section(&self, section: Section) -> Result<&[u8]> {
+        self.read(section, 0..section.len as usize)
+    }
+
+    /// A section that has been read whole before, and so needs no check.
+    pub(super) fn checked(&self, section: Section) -> &[u8] {
+        let rest = self.map.get(section.offset as usize..).unwrap_or_default();
+        rest.get(..section.len as usize).unwrap_or_default()
     }
 
     /// The bytes at `range` within `section`.
     #[inline]
-    pub fn read(&self, section: Section, range: Range<usize>) -> Result<&[u8]> {
-        Requested { file: self, map: &self.map, range: self.locate(section, range)?, is_checked: false }.take()
+    pub(super) fn read(&self, section: Section, range: Range<usize>) -> Result<&[u8]> {
+        let range = self.locate(section, range)?;
+        Requested { file: self, map: &self.map, range, is_checked: false }.take()
     }
 
     /// Starts to bring the bytes at `range` within `section` from the disk, if they may not be in memory.
     #[inline]
-    pub fn request(&self, section: Section, range: Range<usize>, page_cache: PageCache) -> Result<Requested<'_>> {
+    pub(super) fn request(&self, section: Section, range: Range<usize>, cache: PageCache) -> Result<Requested<'_>> {
         let range = self.locate(section, range)?;
         let is_checked = pages(&range).all(|page| self.is_checked(page));
-        if let Some(map) = self.scattered.as_ref().filter(|_| !is_checked || page_cache == PageCache::Doubtful) {
+        let Some(map) = &self.random_map else {
+            return Ok(Requested { file: self, map: &self.map, range, is_checked });
+        };
+
+        // A page that has been checked has been in memory. Asking for it again costs a system call.
+        if !is_checked || cache == PageCache::Doubtful {
             self.start_reading(map, range.clone())?;
         }
-        Ok(Requested { file: self, map: self.scattered.as_ref().unwrap_or(&self.map), range, is_checked })
+        Ok(Requested { file: self, map, range, is_checked })
     }
 
     #[cold]
     fn start_reading(&self, map: &Mmap, range: Range<usize>) -> Result<()> {
-        let ask = |start: usize| map.advise_range(Advice::WillNeed, start, LONGEST_REQUEST.min(range.end - start));
-        range.clone().step_by(LONGEST_REQUEST).try_for_each(ask).map_err(Error::io("read", &self.path))
+        for start in range.clone().step_by(LONGEST_REQUEST) {
+            let len = LONGEST_REQUEST.min(range.end - start);
+            map.advise_range(Advice::WillNeed, start, len).map_err(Error::io("read", &self.path))?;
+        }
+        Ok(())
     }
 
-    /// From a range of a section to one of the file.
+    /// From a range of a section to one of the file. Both come from stored bytes, so neither is trusted.
     #[inline]
     fn locate(&self, section: Section, range: Range<usize>) -> Result<Range<usize>> {
         let end = (section.offset as usize).saturating_add(range.end);
@@ -168,26 +154,25 @@ impl PagedFile {
         Ok(end - range.len()..end)
     }
 
-    #[inline]
-    fn is_checked(&self, page: usize) -> bool {
-        self.checked[page / 64].load(Relaxed) >> (page % 64) & 1 == 1
-    }
-
     /// The values at `range` in a section that is an array of them.
     #[inline]
-    pub fn array<T: bytemuck::Pod>(&self, section: Section, range: Range<usize>) -> Result<&[T]> {
+    pub(super) fn array<T: bytemuck::Pod>(&self, section: Section, range: Range<usize>) -> Result<&[T]> {
         let size = size_of::<T>();
         let bytes = self.read(section, range.start.saturating_mul(size)..range.end.saturating_mul(size))?;
         bytemuck::try_cast_slice(bytes).map_err(|_| self.malformed(section))
     }
 
+    pub(super) fn whole_array<T: bytemuck::Pod>(&self, section: Section) -> Result<&[T]> {
+        self.array(section, 0..section.count::<T>())
+    }
+
     #[inline]
-    pub fn value<T: bytemuck::Pod>(&self, section: Section, index: usize) -> Result<T> {
+    pub(super) fn value<T: bytemuck::Pod>(&self, section: Section, index: usize) -> Result<T> {
         Ok(self.array(section, index..index.saturating_add(1))?[0])
     }
 
     /// The first index in `range` whose value is not `before` the one sought. Only the pages visited are checked.
-    pub fn partition_point<T: bytemuck::Pod>(
+    pub(super) fn partition_point<T: bytemuck::Pod>(
         &self,
         section: Section,
         mut range: Range<usize>,
@@ -195,30 +180,51 @@ impl PagedFile {
     ) -> Result<usize> {
         while !range.is_empty() {
             let middle = range.start + range.len() / 2;
-            range = if before(self.value(section, middle)?) { middle + 1..range.end } else { range.start..middle };
+            if before(self.value(section, middle)?) {
+                range.start = middle + 1;
+            } else {
+                range.end = middle;
+            }
         }
         Ok(range.start)
     }
 
+    #[inline]
+    fn is_checked(&self, page: usize) -> bool {
+        (self.checked[page / 64].load(Relaxed) >> (page % 64)) & 1 == 1
+    }
+
+    /// Reads the page through `map`, so that a query's check sets off no read-ahead either.
     #[cold]
     fn check(&self, map: &[u8], page: usize) -> Result<()> {
         let bytes = &map[page * PAGE..self.body_len.min((page + 1) * PAGE)];
-        if page_checksum(page, bytes) != LittleEndian::read_u32(&self.map[self.body_len + 4 * page..]) {
+        let stored = LittleEndian::read_u32(&self.map[self.body_len + CHECKSUM * page..]);
+        if page_checksum(page, bytes) != stored {
             return Err(bad_page(&self.path, page));
         }
+
         // The bit guards no other memory: a thread that misses it only checks the page again.
         self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
         Ok(())
     }
 
     #[cold]
-    pub fn malformed(&self, section: Section) -> Error {
+    pub(super) fn malformed(&self, section: Section) -> Error {
         Error::damaged(&self.path, section.offset, "the section that starts there is malformed")
     }
 
-    pub fn malformed_footer(&self) -> Error {
-        Error::damaged(&self.path, self.entry.length - u64::from(self.entry.footer_length), "its footer is malformed")
+    pub(super) fn malformed_footer(&self) -> Error {
+        footer::malformed(&self.path, self.entry)
     }
+}
+
+fn random_map(handle: &Handle, length: u64) -> io::Result<Option<Mmap>> {
+    if length < RANDOM_MAP_FROM {
+        return Ok(None);
+    }
+    let map = handle.file.map(length as usize)?;
+    map.advise(Advice::Random)?;
+    Ok(Some(map))
 }
 
 /// Whether pages that were read before are taken to be in memory still.
@@ -236,6 +242,7 @@ pub(crate) struct Requested<'a> {
     file: &'a PagedFile,
     map: &'a [u8],
     range: Range<usize>,
+    /// Whether all its pages were known to be sound when it was requested.
     is_checked: bool,
 }
 
@@ -250,8 +257,10 @@ impl<'a> Requested<'a> {
     #[inline]
     pub fn take(&self) -> Result<&'a [u8]> {
         if !self.is_checked {
-            for page in pages(&self.range).filter(|&page| !self.file.is_checked(page)) {
-                self.file.check(self.map, page)?;
+            for page in pages(&self.range) {
+                if !self.file.is_checked(page) {
+                    self.file.check(self.map, page)?;
+                }
             }
         }
         Ok(self.place())
@@ -263,36 +272,149 @@ fn pages(bytes: &Range<usize>) -> Range<usize> {
     bytes.start / PAGE..bytes.end.div_ceil(PAGE)
 }
 
-fn bad_page(path: &Path, page: usize) -> Error {
+pub(super) fn bad_page(path: &Path, page: usize) -> Error {
     Error::damaged(path, (page * PAGE) as u64, "the page there does not match its checksum")
 }
 
-/// Checks every byte of a paged file with plain reads, so that a failing disk gives an error and not a signal.
-/// `advance` is told of each run of bytes that has passed.
-pub(crate) fn verify_pages(
-    folder: &Folder,
-    (kind, entry): (FileKind, FileEntry),
-    mut advance: impl FnMut(usize) -> Result<()>,
-) -> Result<()> {
-    const RUN: usize = 256 * PAGE;
-    let mut file = folder.open(kind, entry.number)?;
-    let Footer { body_len, checksums_checksum, .. } = Footer::read(&mut file, entry)?;
-    let (mut pages, mut checksums, mut hasher) = (Vec::new(), Vec::new(), crc32fast::Hasher::new());
-    for start in (0..body_len).step_by(RUN) {
-        pages.resize(RUN.min(body_len - start), 0);
-        checksums.resize(4 * pages.len().div_ceil(PAGE), 0);
-        file.read_at(start as u64, &mut pages)?;
-        file.read_at((body_len + start / PAGE * 4) as u64, &mut checksums)?;
-        hasher.update(&checksums);
-        for ((number, page), stored) in (start / PAGE..).zip(pages.chunks(PAGE)).zip(checksums.chunks(4)) {
-            if page_checksum(number, page) != LittleEndian::read_u32(stored) {
-                return Err(bad_page(&file.path, number));
+#[cfg(test)]
+mod tests {
+    use std::fs;
+
+    use super::*;
+    use crate::storage::{Extension, FileKind, PagedWriter, verify_pages};
+
+    const KIND: FileKind = FileKind::DELETIONS;
+
+    /// A file of one section, in a folder that lasts as long as the value.
+    struct Sample {
+        _scratch: tempfile::TempDir,
+        folder: Folder,
+        entry: FileEntry,
+        bytes: Vec<u8>,
+    }
+
+    impl Sample {
+        /// With an extra section if `extra_is_required` says whether it is.
+        fn new(len: usize, extra_is_required: Option<bool>) -> Self {
+            let scratch = tempfile::tempdir().unwrap();
+            let folder = Folder::scratch(scratch.path());
+            let mut bytes = vec![0; len];
+            fastrand::Rng::with_seed(1).fill(&mut bytes);
+
+            let mut writer = PagedWriter::create(&folder, KIND, 1).unwrap();
+            let section = writer.write_section(&bytes).unwrap();
+            let mut extras = Vec::new();
+            if let Some(is_required) = extra_is_required {
+                let value = writer.write_section(&[7; 2 * PAGE]).unwrap();
+                extras.push(Extension { tag: "novel".into(), is_required, value });
             }
+            let entry = writer.finish_with_extras(section, extras).unwrap();
+            Self { _scratch: scratch, folder, entry, bytes }
         }
-        advance(pages.len())?;
+
+        fn open(&self) -> Result<(PagedFile, Section)> {
+            PagedFile::open(&self.folder, self.entry)
+        }
+
+        fn verify(&self) -> Result<()> {
+            verify_pages(&self.folder, self.entry, |_| Ok(()))
+        }
+
+        fn change(&self, change: impl FnOnce(&mut Vec<u8>)) {
+            let path = self.folder.path_of(KIND, 1);
+            let mut bytes = fs::read(&path).unwrap();
+            change(&mut bytes);
+            fs::write(path, bytes).unwrap();
+        }
     }
-    if hasher.finalize() != checksums_checksum {
-        return Err(Error::damaged(&file.path, body_len as u64, "its page checksums are those of another file"));
+
+    #[test]
+    fn a_large_file_gives_the_same_bytes_and_the_same_damage_through_either_map() {
+        let sample = Sample::new(RANDOM_MAP_FROM as usize, None);
+        let bad = 5000 * PAGE;
+        sample.change(|bytes| bytes[bad + 9] ^= 1);
+
+        for cache in [PageCache::Doubtful, PageCache::Warm] {
+            let (file, section) = sample.open().unwrap();
+            let second_map = file.random_map.as_ref().unwrap().as_ptr_range();
+            let mut random = fastrand::Rng::with_seed(2);
+            let mut ranges = vec![0..0, bad - 100..bad + 100, sample.bytes.len() - 1..sample.bytes.len()];
+            for _ in 0..100 {
+                let start = random.usize(..sample.bytes.len() - 3 * LONGEST_REQUEST);
+                ranges.push(start..start + random.usize(..3 * LONGEST_REQUEST));
+            }
+
+            // The second time round, the sound pages have been checked, and the bad one must fail again.
+            for range in ranges.iter().chain(&ranges) {
+                let requested = file.request(section, range.clone(), cache).unwrap();
+                assert!(second_map.contains(&requested.place().as_ptr()));
+
+                let offset = section.offset as usize;
+                let is_damaged = offset + range.start < bad + PAGE && offset + range.end > bad;
+                for outcome in [requested.take(), file.read(section, range.clone())] {
+                    if is_damaged {
+                        assert!(matches!(outcome, Err(Error::Damaged { offset, .. }) if offset == bad as u64));
+                    } else {
+                        assert!(outcome.unwrap() == &sample.bytes[range.clone()]);
+                    }
+                }
+            }
+            assert!(file.request(section, 0..sample.bytes.len() + 1, cache).is_err());
+        }
     }
-    Ok(())
+
+    #[test]
+    fn a_small_file_has_one_map_whatever_is_thought_of_the_cache() {
+        let sample = Sample::new(3 * PAGE, None);
+        let (file, section) = sample.open().unwrap();
+        assert!(file.random_map.is_none());
+        assert_eq!(
+            file.request(section, 5..9000, PageCache::Doubtful).unwrap().take().unwrap(),
+            &sample.bytes[5..9000]
+        );
+    }
+
+    #[test]
+    fn a_bad_first_page_does_not_hide_the_version_or_the_other_pages() {
+        let sample = Sample::new(3 * PAGE, None);
+        sample.change(|bytes| bytes[..PAGE].fill(0));
+        let (file, section) = sample.open().unwrap();
+        assert_eq!(file.version(), FormatVersion::V2);
+        assert_eq!(file.read(section, PAGE..2 * PAGE).unwrap(), &sample.bytes[PAGE..2 * PAGE]);
+    }
+
+    #[test]
+    fn an_optional_section_is_passed_over_but_verified() {
+        let sample = Sample::new(100, Some(false));
+        sample.verify().unwrap();
+
+        sample.change(|bytes| bytes[PAGE + 1] ^= 1);
+        let (file, section) = sample.open().unwrap();
+        assert_eq!(file.section(section).unwrap(), sample.bytes);
+        assert!(matches!(sample.verify(), Err(Error::Damaged { offset: 4096, .. })));
+    }
+
+    #[test]
+    fn a_required_section_is_refused() {
+        let outcome = Sample::new(100, Some(true)).open();
+        assert!(matches!(outcome, Err(Error::NewerFeature { feature, .. }) if feature == "the extension novel"));
+    }
+
+    #[test]
+    fn a_later_version_is_newer_and_version_zero_is_damage() {
+        let open_stating = |version| {
+            let mut sample = Sample::new(100, None);
+            let mut checksum = 0;
+            sample.change(|bytes| {
+                let footer = &mut bytes[sample.entry.length as usize - sample.entry.footer_length as usize..];
+                footer[..16].copy_from_slice(&KIND.header_stating(version));
+                checksum = crc32fast::hash(footer);
+            });
+            sample.entry.footer_checksum = checksum;
+            sample.open()
+        };
+        assert!(open_stating(2).is_ok());
+        assert!(matches!(open_stating(3), Err(Error::NewerFormat { found: 3, supported: 2, .. })));
+        assert!(matches!(open_stating(0), Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));
+    }
 }

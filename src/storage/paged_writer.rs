@@ -1,17 +1,23 @@
 //! Writing a paged file, front to back.
 
+use super::extension::Extension;
+use super::footer::{Footer, Layout, Section};
 use super::fs::Handle;
-use super::paged::{FileEntry, PAGE, Section, WRITE_SIZE, page_checksum};
+use super::paged::{PAGE, WRITE_SIZE, page_checksum};
 use super::spool::Spool;
-use super::{FileKind, Folder, Stored};
+use super::{FileEntry, FileKind, Folder, FormatVersion};
 use crate::error::Result;
 
+/// Each section starts at a multiple of this: a cache line, and the widest vector that a kernel loads.
 const ALIGNMENT: u64 = 64;
 
-pub(super) struct PagedWriter {
+pub(crate) struct PagedWriter {
     file: Handle,
+    kind: FileKind,
     number: u64,
+    /// Always shorter than [`WRITE_SIZE`] between calls.
     buffer: Vec<u8>,
+    /// The bytes of the body that are in the file.
     flushed: u64,
     checksums: Spool,
     section_start: u64,
@@ -19,10 +25,16 @@ pub(super) struct PagedWriter {
 
 impl PagedWriter {
     pub fn create(folder: &Folder, kind: FileKind, number: u64) -> Result<Self> {
-        let (file, checksums) = (folder.create(kind, number)?, Spool::new(folder));
-        let mut writer = Self { file, number, buffer: Vec::new(), flushed: 0, checksums, section_start: 0 };
-        writer.write(&kind.header())?;
-        writer.end_section()?;
+        let mut writer = Self {
+            file: folder.create(kind, number)?,
+            kind,
+            number,
+            buffer: Vec::new(),
+            flushed: 0,
+            checksums: Spool::new(folder),
+            section_start: 0,
+        };
+        writer.write_section(&kind.header(FormatVersion::LATEST))?;
         Ok(writer)
     }
 
@@ -41,8 +53,10 @@ impl PagedWriter {
     pub fn end_section(&mut self) -> Result<Section> {
         let end = self.flushed + self.buffer.len() as u64;
         let section = Section { offset: self.section_start, len: end - self.section_start };
+
         self.section_start = end.next_multiple_of(ALIGNMENT);
-        self.write(&[0; ALIGNMENT as usize][..(self.section_start - end) as usize])?;
+        let padding = (self.section_start - end) as usize;
+        self.write(&[0; ALIGNMENT as usize][..padding])?;
         Ok(section)
     }
 
@@ -57,17 +71,24 @@ impl PagedWriter {
     }
 
     /// Writes the checksums and the footer, and syncs.
-    pub fn finish(mut self, layout: &impl Stored) -> Result<FileEntry> {
+    pub fn finish(self, layout: impl Layout) -> Result<FileEntry> {
+        self.finish_with_extras(layout, Vec::new())
+    }
+
+    /// The same, for a file with sections that its layout has no place for.
+    pub fn finish_with_extras(mut self, layout: impl Layout, extras: Vec<Extension<Section>>) -> Result<FileEntry> {
         self.flush()?;
         let mut hasher = crc32fast::Hasher::new();
         self.checksums.replay(|bytes| {
             hasher.update(bytes);
             self.file.append(bytes)
         })?;
-        let footer = [&layout.to_bytes()?[..], &self.flushed.to_le_bytes(), &hasher.finalize().to_le_bytes()].concat();
+
+        let footer = Footer::encode(self.kind, layout, extras, self.flushed, hasher.finalize())?;
         self.file.append(&footer)?;
         self.file.sync()?;
         Ok(FileEntry {
+            kind: self.kind,
             number: self.number,
             length: self.flushed + self.checksums.len() + footer.len() as u64,
             footer_length: footer.len() as u32,
@@ -76,9 +97,13 @@ impl PagedWriter {
     }
 
     fn flush(&mut self) -> Result<()> {
-        for (number, page) in (self.flushed as usize / PAGE..).zip(self.buffer.chunks(PAGE)) {
+        // Only the last flush ends inside a page.
+        debug_assert!(self.flushed.is_multiple_of(PAGE as u64));
+        let first_page = self.flushed as usize / PAGE;
+        for (number, page) in (first_page..).zip(self.buffer.chunks(PAGE)) {
             self.checksums.write(&page_checksum(number, page).to_le_bytes())?;
         }
+
         self.file.append(&self.buffer)?;
         self.flushed += self.buffer.len() as u64;
         self.buffer.clear();

@@ -3,29 +3,35 @@
 use std::ops::Range;
 use std::path::Path;
 
+use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
-use super::paged::{FileEntry, PageCache, PagedFile, Requested, Section};
-use super::{FileKind, Folder, FormatVersion};
+use super::footer::{Layout, Section};
+use super::{FileEntry, Folder, FormatVersion, PageCache, PagedFile, Requested, v1, v2};
 use crate::error::{Error, Result};
 use crate::kernel::{LANES, Line, List};
 
-#[derive(Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Layout {
+#[derive(Debug)]
+pub(super) struct PostingsLayout {
     /// The family's hash functions, which it alone can read.
     pub functions: Section,
-    /// `[first, copy]` for each row that repeats an earlier row's item, sorted. Only the first is in the tables.
+    /// A sorted [`Duplicate`] for each row that repeats an earlier row's item. Only the first is in the tables.
     pub copies: Section,
     /// The 32-bit words of an entry.
     pub words: u32,
     pub tables: Vec<Table>,
 }
 
-#[derive(Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
+impl Layout for PostingsLayout {
+    type V1 = v1::PostingsLayout;
+    type V2 = v2::PostingsLayout;
+}
+
+#[derive(Debug)]
 pub(super) struct Table {
     /// The entries, by key and then by row.
     pub blocks: Section,
-    /// `[key, first entry]` for each bucket that has entries, then `[0, entries]`.
+    /// A [`BucketStart`] for each bucket that has entries, then one with the key 0 for the end of the last.
     pub buckets: Section,
     /// For each value of `key >> shift`, its first bucket; then the number of buckets.
     pub slots: Section,
@@ -33,31 +39,43 @@ pub(super) struct Table {
     pub entries: u32,
 }
 
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct BucketStart {
+    pub key: u32,
+    pub entry: u32,
+}
+
+/// Two rows with the same item.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub(super) struct Duplicate {
+    pub first: u32,
+    pub copy: u32,
+}
+
 pub(crate) struct Postings {
     file: PagedFile,
-    layout: Layout,
+    layout: PostingsLayout,
 }
 
 impl Postings {
     pub fn open(folder: &Folder, entry: FileEntry) -> Result<Self> {
-        let (file, layout): (_, Layout) = PagedFile::open(folder, FileKind::Postings, entry)?;
+        let (file, layout) = PagedFile::open::<PostingsLayout>(folder, entry)?;
+        // An entry has at least its row, and a key has 32 bits.
         if layout.words == 0 || layout.tables.iter().any(|table| table.shift > 32) {
             return Err(file.malformed_footer());
         }
         Ok(Self { file, layout })
     }
 
-    pub fn copy_to(&self, folder: &Folder, number: u64) -> Result<Self> {
-        Self::open(folder, self.file.copy_to(folder, FileKind::Postings, number)?)
-    }
-
-    pub fn entry(&self) -> FileEntry {
-        self.file.entry()
+    pub fn file(&self) -> &PagedFile {
+        &self.file
     }
 
     /// The format of this file, of the hash functions in it, and of its calibration in the manifest.
     pub fn version(&self) -> FormatVersion {
-        FormatVersion::V1
+        self.file.version()
     }
 
     pub fn path(&self) -> &Path {
@@ -92,48 +110,59 @@ impl Postings {
     #[inline]
     pub fn bucket(&self, table: usize, [first, last]: [u32; 2]) -> Result<Range<usize>> {
         let table = &self.layout.tables[table];
-        let slot = |key: u32| (u64::from(key) >> table.shift) as usize;
-        let slots = slot(first)..(slot(last) + 2).min(table.slots.len as usize / size_of::<u32>());
+
+        // The slots narrow the search to a few buckets. The slot after that of `last` says where those end.
+        let slot_of = |key: u32| (u64::from(key) >> table.shift) as usize;
+        let slots = slot_of(first)..(slot_of(last) + 2).min(table.slots.count::<u32>());
         if slots.len() < 2 {
             return Ok(0..0);
         }
-        let &[start, .., end] = self.file.array::<u32>(table.slots, slots)? else { return Ok(0..0) };
-        let buckets = self.file.array::<[u32; 2]>(table.buckets, start as usize..end as usize + 1)?;
-        let Some((_, keyed)) = buckets.split_last() else { return Ok(0..0) };
-        let (start, end) =
-            (keyed.partition_point(|&[key, _]| key < first), keyed.partition_point(|&[key, _]| key <= last));
-        Ok(buckets[start][1] as usize..buckets[end][1] as usize)
+        let &[first_bucket, .., end_bucket] = self.file.array::<u32>(table.slots, slots)? else {
+            return Ok(0..0);
+        };
+
+        // One more bucket is read for its first entry alone, where the one before it ends.
+        let buckets = self.file.array::<BucketStart>(table.buckets, first_bucket as usize..end_bucket as usize + 1)?;
+        let Some((_, candidates)) = buckets.split_last() else {
+            return Ok(0..0);
+        };
+        let start = candidates.partition_point(|bucket| bucket.key < first);
+        let end = candidates.partition_point(|bucket| bucket.key <= last);
+        Ok(buckets[start].entry as usize..buckets[end].entry as usize)
     }
 
     /// Every bucket of a table that has entries, with its key.
     pub fn buckets(&self, table: usize) -> Result<impl Iterator<Item = (u32, Range<usize>)>> {
-        let section = self.layout.tables[table].buckets;
-        let buckets = self.file.array::<[u32; 2]>(section, 0..section.len as usize / size_of::<[u32; 2]>())?;
-        Ok(buckets.windows(2).map(|pair| (pair[0][0], pair[0][1] as usize..pair[1][1] as usize)))
+        let buckets = self.file.whole_array::<BucketStart>(self.layout.tables[table].buckets)?;
+        Ok(buckets.windows(2).map(|pair| (pair[0].key, pair[0].entry as usize..pair[1].entry as usize)))
     }
 
     /// Starts to read a run of a table's entries.
     #[inline]
     pub fn request(&self, table: usize, entries: Range<usize>, page_cache: PageCache) -> Result<RequestedList<'_>> {
-        let (words, section) = (self.words(), self.layout.tables[table].blocks);
-        let blocks = if entries.is_empty() { 0..0 } else { entries.start / LANES..entries.end.div_ceil(LANES) };
-        let byte = |block: usize| (block * words).saturating_mul(size_of::<Line>());
+        let words = self.words();
+        let section = self.layout.tables[table].blocks;
         if !section.offset.is_multiple_of(size_of::<Line>() as u64) {
             return Err(self.file.malformed(section));
         }
-        let lines = self.file.request(section, byte(blocks.start)..byte(blocks.end), page_cache)?;
+
+        // A block holds `LANES` entries, as one line for each of their words.
+        let blocks = if entries.is_empty() { 0..0 } else { entries.start / LANES..entries.end.div_ceil(LANES) };
+        let offset_of = |block: usize| (block * words).saturating_mul(size_of::<Line>());
+        let lines = self.file.request(section, offset_of(blocks.start)..offset_of(blocks.end), page_cache)?;
         Ok(RequestedList { lines, words, skip: entries.start % LANES, len: entries.len() })
     }
 
     /// The rows that share a bucket with another, or an item.
     pub fn rows_with_company(&self) -> Result<RoaringBitmap> {
-        let copies =
-            self.file.array::<u32>(self.layout.copies, 0..self.layout.copies.len as usize / size_of::<u32>())?;
-        let mut rows = RoaringBitmap::from_iter(copies);
+        let mut rows = RoaringBitmap::from_iter(self.file.whole_array::<u32>(self.layout.copies)?);
         for table in 0..self.tables() {
+            // One request for the whole table spares a wait for each bucket.
             self.request(table, 0..self.entries(table), PageCache::Warm)?;
-            for (_, entries) in self.buckets(table)?.filter(|(_, entries)| entries.len() > 1) {
-                rows.extend(self.request(table, entries, PageCache::Warm)?.take()?.rows());
+            for (_, entries) in self.buckets(table)? {
+                if entries.len() > 1 {
+                    rows.extend(self.request(table, entries, PageCache::Warm)?.take()?.rows());
+                }
             }
         }
         Ok(rows)
@@ -142,16 +171,24 @@ impl Postings {
     /// The later rows whose item is the same as that of `row`.
     #[inline]
     pub fn copies_of(&self, row: u32) -> Result<impl ExactSizeIterator<Item = u32>> {
-        let (section, mut pairs) = (self.layout.copies, [].as_slice());
-        if section.len > 0 {
-            let len = section.len as usize / size_of::<[u32; 2]>();
-            let start = self.file.partition_point(section, 0..len, |[first, _]: [u32; 2]| first < row)?;
-            if start < len && self.file.value::<[u32; 2]>(section, start)?[0] == row {
-                let end = self.file.partition_point(section, start..len, |[first, _]: [u32; 2]| first == row)?;
-                pairs = self.file.array::<[u32; 2]>(section, start..end)?;
-            }
+        Ok(self.duplicates_of(row)?.iter().map(|pair| pair.copy))
+    }
+
+    #[inline]
+    fn duplicates_of(&self, row: u32) -> Result<&[Duplicate]> {
+        let section = self.layout.copies;
+        let count = section.count::<Duplicate>();
+        if count == 0 {
+            return Ok(&[]);
         }
-        Ok(pairs.iter().map(|&[_, copy]| copy))
+
+        // Most rows have no copy, and are spared the second search.
+        let start = self.file.partition_point(section, 0..count, |pair: Duplicate| pair.first < row)?;
+        if start == count || self.file.value::<Duplicate>(section, start)?.first != row {
+            return Ok(&[]);
+        }
+        let end = self.file.partition_point(section, start..count, |pair: Duplicate| pair.first == row)?;
+        self.file.array(section, start..end)
     }
 }
 
@@ -159,6 +196,7 @@ impl Postings {
 pub(crate) struct RequestedList<'a> {
     lines: Requested<'a>,
     words: usize,
+    /// The entries of the first block that come before the list.
     skip: usize,
     len: usize,
 }

@@ -3,12 +3,16 @@
 use bytemuck::Zeroable;
 
 use super::paged_writer::PagedWriter;
-use super::postings::{Layout, Table};
+use super::postings::{BucketStart, Duplicate, PostingsLayout, Table};
 use super::spool::Spool;
 use super::{FileKind, Folder, Postings, Sorter};
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::kernel::{LANES, Line};
+
+/// A table has about this many buckets for each slot. Their starts then share a cache line, and the slots take an
+/// eighth of the space that they do. With more, a look-up searches longer; with fewer, the slots miss the cache too.
+const BUCKETS_PER_SLOT: u32 = 4;
 
 /// Entries on their way to the tables.
 #[derive(Default)]
@@ -22,7 +26,7 @@ pub(crate) struct Entries {
 impl Entries {
     #[inline]
     pub fn push(&mut self, table: usize, key: u32, sketch: &[u32], row: u32) {
-        self.keys.push((table as u64) << 32 | u64::from(key));
+        self.keys.push(((table as u64) << 32) | u64::from(key));
         self.words.extend_from_slice(sketch);
         self.words.push(row);
     }
@@ -31,7 +35,7 @@ impl Entries {
 pub(crate) struct PostingsWriter {
     folder: Folder,
     file: PagedWriter,
-    layout: Layout,
+    layout: PostingsLayout,
     entries: Sorter,
 }
 
@@ -45,39 +49,49 @@ impl PostingsWriter {
         words: usize,
         job: &Job,
     ) -> Result<Self> {
-        let mut file = PagedWriter::create(folder, FileKind::Postings, number)?;
+        let mut file = PagedWriter::create(folder, FileKind::POSTINGS, number)?;
         let functions = file.write_section(functions)?;
-        copies.drain(job, |first, copy| file.write(&[&(first as u32).to_le_bytes(), copy].concat()))?;
-        let layout = Layout { functions, copies: file.end_section()?, words: words as u32, tables: Vec::new() };
-        Ok(Self { folder: folder.clone(), file, layout, entries: Sorter::new(folder, 4 * words, job.memory() / 3) })
+        copies.drain(job, |first, copy| {
+            let pair = Duplicate { first: first as u32, copy: bytemuck::pod_read_unaligned(copy) };
+            file.write(bytemuck::bytes_of(&pair))
+        })?;
+        let copies = file.end_section()?;
+
+        let layout = PostingsLayout { functions, copies, words: words as u32, tables: Vec::new() };
+        let entries = Sorter::new(folder, words * size_of::<u32>(), Sorter::main_share(job));
+        Ok(Self { folder: folder.clone(), file, layout, entries })
     }
 
+    /// Rows must rise from call to call: the sort is stable, and that is what orders a bucket by row.
     pub fn add(&mut self, entries: &Entries, job: &Job) -> Result<()> {
-        let values = entries.words.chunks_exact(self.layout.words as usize);
-        entries
-            .keys
-            .iter()
-            .zip(values)
-            .try_for_each(|(&key, value)| self.entries.push(key, bytemuck::cast_slice(value), job))
+        let words = self.layout.words as usize;
+        debug_assert_eq!(entries.words.len(), entries.keys.len() * words);
+        for (&key, entry) in entries.keys.iter().zip(entries.words.chunks_exact(words)) {
+            self.entries.push(key, bytemuck::cast_slice(entry), job)?;
+        }
+        Ok(())
     }
 
     /// Sorts the entries into `tables` tables, finishes and syncs the file, and opens it.
     pub fn finish(self, tables: usize, job: &Job) -> Result<Postings> {
         let Self { folder, mut file, mut layout, entries } = self;
-        let mut table = TableWriter::new(&folder, layout.words as usize);
-        entries.drain(job, |key, entry| {
-            while layout.tables.len() < (key >> 32) as usize {
-                layout.tables.push(table.finish(&folder, &mut file)?);
+        let mut writer = TableWriter::new(&folder, layout.words as usize);
+        entries.drain(job, |table_and_key, entry| {
+            // A table may have no entries, so more than one may end here.
+            let table = (table_and_key >> 32) as usize;
+            while layout.tables.len() < table {
+                layout.tables.push(writer.finish(&folder, &mut file)?);
             }
-            table.push(key as u32, entry, &mut file)
+            writer.push(table_and_key as u32, entry, &mut file)
         })?;
         while layout.tables.len() < tables {
-            layout.tables.push(table.finish(&folder, &mut file)?);
+            layout.tables.push(writer.finish(&folder, &mut file)?);
         }
-        Postings::open(&folder, file.finish(&layout)?)
+        Postings::open(&folder, file.finish(layout)?)
     }
 }
 
+/// Writes the entries of a table as they come, in order of key, and its directory after them.
 struct TableWriter {
     block: Vec<Line>,
     buckets: Spool,
@@ -91,17 +105,25 @@ impl TableWriter {
     }
 
     fn push(&mut self, key: u32, entry: &[u8], file: &mut PagedWriter) -> Result<()> {
-        if self.last_key.replace(key) != Some(key) {
-            self.buckets.write(bytemuck::bytes_of(&[key, self.entries]))?;
+        debug_assert!(self.last_key <= Some(key));
+        if self.last_key != Some(key) {
+            self.last_key = Some(key);
+            self.buckets.write(bytemuck::bytes_of(&BucketStart { key, entry: self.entries }))?;
         }
+
         let lane = self.entries as usize % LANES;
-        for (line, word) in self.block.iter_mut().zip(entry.as_chunks().0) {
+        let (words, _) = entry.as_chunks();
+        for (line, word) in self.block.iter_mut().zip(words) {
             line.words_mut()[lane] = u32::from_le_bytes(*word);
         }
-        let too_many =
-            || Error::BadOption("a table is limited to 2^32 entries; add the records in smaller batches".into());
-        self.entries = self.entries.checked_add(1).ok_or_else(too_many)?;
-        if lane == LANES - 1 { self.write_block(file) } else { Ok(()) }
+        self.entries = self.entries.checked_add(1).ok_or_else(|| {
+            Error::BadOption("a table is limited to 2^32 entries; add the records in smaller batches".into())
+        })?;
+
+        if lane == LANES - 1 {
+            self.write_block(file)?;
+        }
+        Ok(())
     }
 
     fn write_block(&mut self, file: &mut PagedWriter) -> Result<()> {
@@ -116,25 +138,31 @@ impl TableWriter {
             self.write_block(file)?;
         }
         let blocks = file.end_section()?;
+
         let shift = self.write_slots(file)?;
         let slots = file.end_section()?;
-        self.buckets.write(bytemuck::bytes_of(&[0, self.entries]))?;
-        let table =
-            Table { blocks, buckets: file.copy_section(&mut self.buckets)?, slots, shift, entries: self.entries };
+
+        self.buckets.write(bytemuck::bytes_of(&BucketStart { key: 0, entry: self.entries }))?;
+        let buckets = file.copy_section(&mut self.buckets)?;
+
+        let table = Table { blocks, buckets, slots, shift, entries: self.entries };
         *self = Self::new(folder, self.block.len());
         Ok(table)
     }
 
-    /// Aims at a few buckets a slot, whether the keys are small numbers or spread over 32 bits. Returns the shift.
+    /// Returns the shift. It keeps as many of the greatest key's bits as it takes to number the slots wanted, which
+    /// suits keys that are small numbers as well as those spread over 32 bits.
     fn write_slots(&mut self, file: &mut PagedWriter) -> Result<u32> {
         let bits = |number: u32| u32::BITS - number.leading_zeros();
-        let count = (self.buckets.len() / size_of::<[u32; 2]>() as u64) as u32;
-        let shift = bits(self.last_key.unwrap_or(0)).saturating_sub(bits(count / 4));
-        let (mut bucket, mut slots) = (0u32, 0);
+        let buckets = (self.buckets.len() / size_of::<BucketStart>() as u64) as u32;
+        let shift = bits(self.last_key.unwrap_or(0)).saturating_sub(bits(buckets / BUCKETS_PER_SLOT));
+
+        let mut bucket: u32 = 0;
+        let mut slots = 0;
         self.buckets.replay(|piece| {
-            for pair in piece.as_chunks::<8>().0 {
-                let [key, _]: [u32; 2] = bytemuck::cast(*pair);
-                while slots <= u64::from(key) >> shift {
+            for bytes in piece.chunks_exact(size_of::<BucketStart>()) {
+                let start: BucketStart = bytemuck::pod_read_unaligned(bytes);
+                while slots <= u64::from(start.key) >> shift {
                     file.write(&bucket.to_le_bytes())?;
                     slots += 1;
                 }
@@ -142,7 +170,7 @@ impl TableWriter {
             }
             Ok(())
         })?;
-        file.write(&count.to_le_bytes())?;
+        file.write(&buckets.to_le_bytes())?;
         Ok(shift)
     }
 }

@@ -4,13 +4,13 @@ use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
 use super::column::Column;
-use super::paged::{FileEntry, PageCache, PagedFile, Requested, Section};
-use super::{FileKind, Folder, Rows};
+use super::footer::{Layout, Section};
+use super::{FileEntry, Folder, PageCache, PagedFile, Requested, Rows, v1, v2};
 use crate::error::{Error, Result};
 use crate::record::{Id, IdKind, Payload};
 
-#[derive(Debug, rkyv::Archive, rkyv::Serialize, rkyv::Deserialize)]
-pub(super) struct Layout {
+#[derive(Debug)]
+pub(super) struct SegmentLayout {
     pub rows: u32,
     pub has_string_ids: bool,
     /// If `lookup` is empty, ids count up from this one and `ids` is empty too.
@@ -22,6 +22,11 @@ pub(super) struct Layout {
     pub lookup: Section,
 }
 
+impl Layout for SegmentLayout {
+    type V1 = v1::SegmentLayout;
+    type V2 = v2::SegmentLayout;
+}
+
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C, packed)]
 pub(super) struct Lookup {
@@ -29,27 +34,24 @@ pub(super) struct Lookup {
     pub row: u32,
 }
 
+/// An integer id is its own key. Different strings may share one.
 pub(super) fn lookup_key(id: &Id) -> u64 {
     id.as_integer().unwrap_or_else(|| xxhash_rust::xxh3::xxh3_64(id.as_bytes()))
 }
 
 pub(crate) struct Segment {
     file: PagedFile,
-    layout: Layout,
+    layout: SegmentLayout,
 }
 
 impl Segment {
     pub fn open(folder: &Folder, entry: FileEntry) -> Result<Self> {
-        let (file, layout): (_, Layout) = PagedFile::open(folder, FileKind::Segment, entry)?;
+        let (file, layout) = PagedFile::open(folder, entry)?;
         Ok(Self { file, layout })
     }
 
-    pub fn copy_to(&self, folder: &Folder, number: u64) -> Result<Self> {
-        Self::open(folder, self.file.copy_to(folder, FileKind::Segment, number)?)
-    }
-
-    pub fn entry(&self) -> FileEntry {
-        self.file.entry()
+    pub fn file(&self) -> &PagedFile {
+        &self.file
     }
 
     #[inline]
@@ -60,8 +62,12 @@ impl Segment {
     /// Starts to read a row's id and payload.
     #[inline]
     pub fn request_details(&self, row: u32, page_cache: PageCache) -> Result<()> {
-        let mut columns = [&self.layout.ids, &self.layout.payloads].into_iter().filter(|column| !column.is_empty());
-        columns.try_for_each(|column| column.request(&self.file, row, page_cache).map(drop))
+        for column in [&self.layout.ids, &self.layout.payloads] {
+            if !column.is_empty() {
+                column.request(&self.file, row, page_cache)?;
+            }
+        }
+        Ok(())
     }
 
     pub fn stored_payload(&self, row: u32) -> Result<&[u8]> {
@@ -70,23 +76,33 @@ impl Segment {
 
     /// The last row before row `before` that has this id, dead or alive.
     pub fn find(&self, id: &Id, before: u32) -> Result<Option<u32>> {
-        let Layout { rows, first_id, lookup, .. } = self.layout;
-        if lookup.len == 0 {
+        let SegmentLayout { rows, first_id, lookup, .. } = self.layout;
+        if self.ids_count_up() {
             let row = id.as_integer().and_then(|id| id.checked_sub(first_id));
             return Ok(row.filter(|&row| row < rows.min(before).into()).map(|row| row as u32));
         }
+
         let key = lookup_key(id);
-        let end = self.file.partition_point(lookup, 0..rows as usize, |at: Lookup| (at.key, at.row) < (key, before))?;
+        let is_earlier = |entry: Lookup| (entry.key, entry.row) < (key, before);
+        let end = self.file.partition_point(lookup, 0..rows as usize, is_earlier)?;
         self.find_backwards(id, end)
+    }
+
+    fn ids_count_up(&self) -> bool {
+        self.layout.lookup.len == 0
     }
 
     /// The rows whose id comes again in a later row.
     pub fn superseded(&self) -> Result<RoaringBitmap> {
         let mut superseded = RoaringBitmap::new();
-        let entries: &[Lookup] = bytemuck::cast_slice(self.file.section(self.layout.lookup)?);
-        for (end, pair) in (1..).zip(entries.windows(2)) {
-            if { pair[0].key } == { pair[1].key } {
-                superseded.extend(self.find_backwards(&self.id(pair[1].row)?, end)?);
+        let entries: &[Lookup] = self.file.whole_array(self.layout.lookup)?;
+        for at in 1..entries.len() {
+            let Lookup { key, row } = entries[at];
+            let Lookup { key: previous_key, .. } = entries[at - 1];
+            if key == previous_key
+                && let Some(earlier) = self.find_backwards(&self.id(row)?, at)?
+            {
+                superseded.insert(earlier);
             }
         }
         Ok(superseded)
@@ -113,17 +129,18 @@ impl Rows for Segment {
     }
 
     fn item_bytes(&self) -> usize {
-        self.layout.items.section().len.div_ceil(self.layout.rows.max(1).into()) as usize
+        self.layout.items.values.len.div_ceil(self.layout.rows.max(1).into()) as usize
     }
 
     fn id(&self, row: u32) -> Result<Id> {
-        let Layout { has_string_ids, first_id, ids, lookup, .. } = &self.layout;
-        let id = if lookup.len == 0 {
+        let SegmentLayout { has_string_ids, first_id, ids, .. } = &self.layout;
+        let id = if self.ids_count_up() {
             first_id.checked_add(row.into()).map(Id::Integer)
         } else {
-            Id::from_bytes(if *has_string_ids { IdKind::String } else { IdKind::Integer }, ids.get(&self.file, row)?)
+            let kind = if *has_string_ids { IdKind::String } else { IdKind::Integer };
+            Id::from_bytes(kind, ids.get(&self.file, row)?)
         };
-        id.ok_or_else(|| self.file.malformed(ids.section()))
+        id.ok_or_else(|| self.file.malformed(ids.values))
     }
 
     #[inline]
@@ -136,7 +153,7 @@ impl Rows for Segment {
     }
 
     fn payload(&self, row: u32) -> Result<Option<Payload>> {
-        let malformed = || self.file.malformed(self.layout.payloads.section());
+        let malformed = || self.file.malformed(self.layout.payloads.values);
         match self.stored_payload(row)? {
             [] => Ok(None),
             bytes => Payload::from_stored(bytes).map(Some).ok_or_else(malformed),
@@ -144,6 +161,6 @@ impl Rows for Segment {
     }
 
     fn malformed(&self, _row: u32) -> Error {
-        self.file.malformed(self.layout.items.section())
+        self.file.malformed(self.layout.items.values)
     }
 }

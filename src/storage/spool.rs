@@ -6,11 +6,14 @@ use super::Folder;
 use super::fs::Handle;
 use crate::error::Result;
 
+/// The bytes kept in memory. It is enough that small segments need no scratch file, and little enough that the several
+/// spools of a writer fit the least memory budget. [`Spool::replay`] relies on its being a power of two.
 const BUFFER: usize = 512 << 10;
 
 pub(crate) struct Spool {
     folder: Folder,
     file: Option<Handle>,
+    /// The bytes in the file. Those in the buffer follow them.
     spilled: u64,
     buffer: Vec<u8>,
 }
@@ -35,9 +38,11 @@ impl Spool {
 
     /// Replaces the contents of `out` with the bytes at `range`.
     pub fn read(&mut self, range: Range<u64>, out: &mut Vec<u8>) -> Result<()> {
+        debug_assert!(range.end <= self.len());
         out.clear();
         if let Some(file) = &mut self.file {
-            out.resize(range.end.min(self.spilled).saturating_sub(range.start) as usize, 0);
+            let in_file = range.end.min(self.spilled).saturating_sub(range.start);
+            out.resize(in_file as usize, 0);
             file.read_at(range.start, out)?;
         }
         let in_buffer = |offset: u64| offset.saturating_sub(self.spilled) as usize;

@@ -10,9 +10,12 @@ use crate::record::{Id, Payload};
 
 #[derive(Clone, Default)]
 pub(crate) struct Tail {
+    /// The file to name if a row is malformed.
     log: PathBuf,
+    /// End to end, so that a query scans them in order.
     items: Vec<u8>,
     rows: Vec<TailRow>,
+    /// The rows whose `is_live` is set.
     live: HashMap<Id, u32>,
 }
 
@@ -42,7 +45,11 @@ impl Tail {
 
     /// Returns whether a live row had this id.
     pub fn delete(&mut self, id: &Id) -> bool {
-        self.live.remove(id).map(|row| self.rows[row as usize].is_live = false).is_some()
+        let Some(row) = self.live.remove(id) else {
+            return false;
+        };
+        self.rows[row as usize].is_live = false;
+        true
     }
 
     pub fn find(&self, id: &Id) -> Option<u32> {

@@ -31,7 +31,8 @@ fn check(disk: &Disk, damaged: &Path, model: &Model, subject: &Subject, random: 
 
 #[test]
 fn damage_gives_the_right_answer_or_an_error_that_names_the_file() {
-    let (mut random, mut cases) = (Rng::with_seed(1), 0);
+    let mut random = Rng::with_seed(1);
+    let mut cases = 0;
     for subject in SUBJECTS {
         let (disk, model) = small_index(subject);
         for (path, bytes) in disk.files() {

@@ -11,13 +11,37 @@ use memmap2::{Mmap, MmapMut};
 
 use crate::storage::{File, FileSystem, Folder, Lock};
 
+/// What a loss of power may ruin around a write, as the log assumes.
 const SECTOR: usize = 4096;
 const INDEX: &str = "/index";
 /// The node of a name that is a folder.
 const FOLDER: usize = usize::MAX;
 
-/// A name that goes, and one that comes with its node.
-type Renaming = (Option<PathBuf>, Option<(PathBuf, usize)>);
+/// One atomic change to a folder: a create, a remove or a rename.
+#[derive(Clone)]
+struct Renaming {
+    /// The name that goes.
+    from: Option<PathBuf>,
+    /// The name that comes, with its node.
+    to: Option<(PathBuf, usize)>,
+}
+
+impl Renaming {
+    fn apply(&self, names: &mut BTreeMap<PathBuf, usize>) {
+        if let Some(from) = &self.from {
+            names.remove(from);
+        }
+        if let Some((to, node)) = &self.to {
+            names.insert(to.clone(), *node);
+        }
+    }
+
+    /// Whether it makes or removes the index's folder, and not a file in it.
+    fn is_in_parent(&self) -> bool {
+        let path = self.from.as_ref().or(self.to.as_ref().map(|(path, _)| path));
+        path.is_some_and(|path| path == INDEX)
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Fault {
@@ -57,6 +81,20 @@ struct Node {
 }
 
 impl Disk {
+    /// A disk that holds, durably, the files of a real folder.
+    pub fn with_files_of(folder: &Path) -> Self {
+        let mut state = State::default();
+        state.names.insert(INDEX.into(), FOLDER);
+        for entry in std::fs::read_dir(folder).unwrap() {
+            let entry = entry.unwrap();
+            let node = state.add_node();
+            state.nodes[node].bytes = std::fs::read(entry.path()).unwrap();
+            state.names.insert(Path::new(INDEX).join(entry.file_name()), node);
+        }
+        state.durable_names = state.names.clone();
+        Self(Arc::new(Mutex::new(state)))
+    }
+
     pub fn state(&self) -> MutexGuard<'_, State> {
         self.0.lock().unwrap()
     }
@@ -88,27 +126,32 @@ impl Disk {
     /// Starts a new process. What the last one wrote is still in the cache.
     pub fn restart(&self) {
         let mut state = self.state();
-        (state.fault, state.history) = (None, Vec::new());
+        state.fault = None;
+        state.history.clear();
     }
 
     /// Starts again with only what was durable, and a random part of the rest.
     pub fn cut_power(&self, random: &mut Rng) {
         self.restart();
         let state = &mut *self.state();
-        std::mem::take(&mut state.pending)
-            .into_iter()
-            .filter(|_| random.bool())
-            .for_each(|change| state.make_durable(change));
+        for change in std::mem::take(&mut state.pending) {
+            if random.bool() {
+                change.apply(&mut state.durable_names);
+            }
+        }
         if !state.durable_names.contains_key(Path::new(INDEX)) {
             state.durable_names.clear();
         }
         state.names = state.durable_names.clone();
-        state.nodes.iter_mut().for_each(|node| node.cut_power(random));
+        for node in &mut state.nodes {
+            node.cut_power(random);
+        }
     }
 
     fn step(&self, operation: &'static str) -> io::Result<MutexGuard<'_, State>> {
         let mut state = self.state();
-        state.step(operation).map(|()| state)
+        state.step(operation)?;
+        Ok(state)
     }
 
     fn open(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -129,15 +172,9 @@ impl State {
     }
 
     fn change(&mut self, from: Option<&Path>, to: Option<(&Path, usize)>) {
-        let (from, to) = (from.map(Path::to_owned), to.map(|(path, node)| (path.to_owned(), node)));
-        from.iter().for_each(|from| _ = self.names.remove(from));
-        self.names.extend(to.clone());
-        self.pending.push((from, to));
-    }
-
-    fn make_durable(&mut self, (from, to): Renaming) {
-        from.iter().for_each(|from| _ = self.durable_names.remove(from));
-        self.durable_names.extend(to);
+        let change = Renaming { from: from.map(Path::to_owned), to: to.map(|(path, node)| (path.to_owned(), node)) };
+        change.apply(&mut self.names);
+        self.pending.push(change);
     }
 
     fn add_node(&mut self) -> usize {
@@ -171,7 +208,8 @@ impl Node {
         self.bytes[std::mem::take(&mut self.lost)].fill(0);
         let mut end = self.bytes.len();
         for start in std::mem::take(&mut self.unsynced).into_iter().rev() {
-            let (is_last, somewhere) = (end == self.bytes.len(), random.usize(start..=end));
+            let is_last = end == self.bytes.len();
+            let somewhere = random.usize(start..=end);
             match random.u8(..6) {
                 0 if is_last => self.bytes.truncate(start),
                 1 if is_last => self.bytes.truncate(somewhere),
@@ -188,22 +226,23 @@ impl Node {
 
 impl FileSystem for Disk {
     fn create_folder(&self, path: &Path) -> io::Result<()> {
-        self.step("create folder").map(|mut state| state.change(None, Some((path, FOLDER))))
+        self.step("create folder")?.change(None, Some((path, FOLDER)));
+        Ok(())
     }
 
     fn remove_folder(&self, path: &Path) -> io::Result<()> {
-        self.step("remove").map(|mut state| state.change(Some(path), None))
+        self.step("remove")?.change(Some(path), None);
+        Ok(())
     }
 
     fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        let (mut state, is_parent) = (self.step("sync folder")?, path.ends_with(".."));
+        let state = &mut *self.step("sync folder")?;
+        let is_parent = path.ends_with("..");
         let kind = if is_parent { "the parent folder".into() } else { format!("the folder {}", state.occasion()) };
         if state.allows_sync(kind) {
-            let is_here = |(from, to): &Renaming| {
-                from.iter().chain(to.iter().map(|(path, _)| path)).all(|path| (path == INDEX) == is_parent)
-            };
-            let here: Vec<_> = state.pending.extract_if(.., |change| is_here(change)).collect();
-            here.into_iter().for_each(|change| state.make_durable(change));
+            for change in state.pending.extract_if(.., |change| change.is_in_parent() == is_parent) {
+                change.apply(&mut state.durable_names);
+            }
         }
         Ok(())
     }
@@ -211,13 +250,8 @@ impl FileSystem for Disk {
     fn list(&self, folder: &Path) -> io::Result<Vec<OsString>> {
         let state = self.step("list")?;
         state.names.get(folder).ok_or(ErrorKind::NotFound)?;
-        Ok(state
-            .names
-            .keys()
-            .filter(|path| path.parent() == Some(folder))
-            .flat_map(|path| path.file_name())
-            .map(Into::into)
-            .collect())
+        let inside = state.names.keys().filter(|path| path.parent() == Some(folder));
+        Ok(inside.filter_map(|path| path.file_name()).map(Into::into).collect())
     }
 
     fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
@@ -249,11 +283,12 @@ impl FileSystem for Disk {
     }
 
     fn remove(&self, path: &Path) -> io::Result<()> {
-        self.step("remove").map(|mut state| state.change(Some(path), None))
+        self.step("remove")?.change(Some(path), None);
+        Ok(())
     }
 
     fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>> {
-        let (mut state, lock) = (self.step("lock")?, Arc::new(()));
+        let mut state = self.step("lock")?;
         if state.lock.strong_count() > 0 {
             return Err(ErrorKind::WouldBlock.into());
         }
@@ -261,6 +296,7 @@ impl FileSystem for Disk {
             let node = state.add_node();
             state.change(None, Some((path, node)));
         }
+        let lock = Arc::new(());
         state.lock = Arc::downgrade(&lock);
         Ok(Box::new(lock))
     }
@@ -293,12 +329,16 @@ impl File for Handle {
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
         let state = &mut *self.disk.state();
         let outcome = state.step("write");
+
+        // A write that meets a stop or a full disk does half its work. One that meets any other error does none.
         let is_cut_short = state
             .fault
             .is_some_and(|(at, fault)| at + 1 == state.history.len() && fault != Fault::Error(ErrorKind::Other));
         let written = if outcome.is_ok() { bytes.len() } else { usize::from(is_cut_short) * bytes.len() / 2 };
         let node = &mut state.nodes[self.node];
-        node.unsynced.extend((written > 0).then_some(node.bytes.len()));
+        if written > 0 {
+            node.unsynced.push(node.bytes.len());
+        }
         node.bytes.extend_from_slice(&bytes[..written]);
         outcome
     }

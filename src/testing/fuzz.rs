@@ -1,6 +1,6 @@
 //! What the targets in `fuzz/` run. Each must return, whatever its bytes.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::LazyLock;
 
 use byteorder::{ByteOrder, LittleEndian};
@@ -10,15 +10,17 @@ use super::disk::{Disk, Fault};
 use super::model::{self, Change, Model, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::filter::{Kinds, Rule};
-use crate::storage::log::Log;
-use crate::storage::{FileEntry, FileKind, LogEntry, Manifest};
+use crate::storage::{FileEntry, FormatVersion, Log, LogEntry, Manifest};
 use crate::{Filter, Index, Item, Metric, Payload, Resources, Search};
 
+/// A page of a paged file, and a sector of the log.
 const PAGE: usize = 4096;
 
 /// A closed index with two segments, deletions, copies, and commits in its log.
 pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
-    let (disk, mut model, mut random) = (Disk::default(), Model::default(), Rng::with_seed(4));
+    let disk = Disk::default();
+    let mut model = Model::default();
+    let mut random = Rng::with_seed(4);
     let mut options = model::options();
     options.limits.dead_rows = usize::MAX;
     let mut writer = options.build_in(&disk.folder(), subject.settings()).unwrap();
@@ -36,7 +38,8 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
 
 /// One index for each subject, and one large enough to have centres and a calibration; each with a query.
 static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
-    let (large, mut random) = (Disk::default(), Rng::with_seed(5));
+    let large = Disk::default();
+    let mut random = Rng::with_seed(5);
     let mut vector = || Item::Vector([(); 4].map(|()| f32::from(random.u8(..))).repeat(64));
     model::options()
         .build_in(&large.folder(), Metric::Manhattan.into())
@@ -78,40 +81,56 @@ fn seal_pages(bytes: &mut [u8], entry: &mut FileEntry) {
 fn store_sealed(disk: &Disk, path: &Path, mut bytes: Vec<u8>) {
     let folder = disk.folder();
     let mut manifest = folder.read_manifest().unwrap();
-    let entries = manifest.segments.iter_mut().flat_map(|each| {
-        let deletions = each.deletions.iter_mut().map(|entry| (FileKind::Deletions, entry));
-        [(FileKind::Segment, &mut each.segment), (FileKind::Postings, &mut each.postings)].into_iter().chain(deletions)
-    });
-    let mut entries = entries.chain(manifest.frequencies.iter_mut().map(|entry| (FileKind::Frequencies, entry)));
-    match entries.find(|(kind, entry)| folder.path_of(*kind, entry.number) == path) {
-        Some((_, entry)) => seal_pages(&mut bytes, entry),
-        None if path == folder.manifest_path() => seal_manifest(&mut bytes),
-        None => seal_log(&mut bytes),
+    let mut is_paged = false;
+    for files in manifest.segments.iter_mut().map(|segment| &mut segment.files).chain([&mut manifest.index_files]) {
+        let found = files.iter().find(|file| folder.path_of(file.kind, file.number) == path);
+        if let Some(mut entry) = found {
+            seal_pages(&mut bytes, &mut entry);
+            files.insert(entry);
+            is_paged = true;
+        }
     }
-    drop(entries);
+    if path == folder.manifest_path() {
+        seal_manifest(&mut bytes);
+    } else if !is_paged {
+        seal_log(&mut bytes);
+    }
+
     disk.overwrite(&folder.manifest_path(), Some(manifest.encode().unwrap()));
     disk.overwrite(path, Some(bytes));
 }
 
+/// The bytes are tried as a whole manifest, and as the body of one of each version.
 pub fn manifest(bytes: &[u8]) {
-    let mut sealed = [b"NEARKINM\x01\0\0\0\0\0\0\0", bytes].concat();
-    seal_manifest(&mut sealed);
-    _ = Manifest::decode(bytes, Path::new("manifest"));
-    if let Ok(manifest) = Manifest::decode(&sealed, Path::new("manifest")) {
-        assert_eq!(Manifest::decode(&manifest.encode().unwrap(), Path::new("manifest")).unwrap(), manifest);
+    let path = Path::new("manifest");
+    _ = Manifest::decode(bytes, path);
+    for version in FormatVersion::ALL {
+        let mut sealed = [b"NEARKINM".as_slice(), &version.number().to_le_bytes(), &[0; 4], bytes].concat();
+        seal_manifest(&mut sealed);
+        if let Ok(manifest) = Manifest::decode(&sealed, path) {
+            assert_eq!(Manifest::decode(&manifest.encode().unwrap(), path).unwrap(), manifest);
+        }
     }
 }
 
-/// Each 64 bytes become the start of a sector. The salt is zero.
+/// Each 64 bytes become the start of a sector, in a log of each version. The salt is zero.
 pub fn log(bytes: &[u8]) {
-    let sectors = [&b"NEARKINL\x01"[..]].into_iter().chain(bytes.chunks(64).take(16));
-    let mut log: Vec<u8> = sectors.flat_map(|start| [start, &[0; PAGE][start.len()..]].concat()).collect();
-    seal_log(&mut log);
-    if let Ok(parsed) = Log::parse(&log, LogEntry::default(), &PathBuf::new()) {
-        assert!(
-            parsed.length <= parsed.file_length
-                && parsed.commits.iter().flat_map(|commit| commit.iter()).count() < log.len()
-        );
+    for version in FormatVersion::ALL {
+        let mut log = [b"NEARKINL".as_slice(), &version.number().to_le_bytes()].concat();
+        if version > FormatVersion::V1 {
+            log.extend(crc32fast::hash(&log).to_le_bytes());
+        }
+        log.resize(PAGE, 0);
+        for start in bytes.chunks(64).take(16) {
+            log.extend_from_slice(start);
+            log.resize(log.len().next_multiple_of(PAGE), 0);
+        }
+        seal_log(&mut log);
+
+        if let Ok(parsed) = Log::parse(&log, LogEntry::default(), Path::new("log")) {
+            assert!(parsed.length <= parsed.file_length);
+            assert!(parsed.commits.iter().flat_map(|commit| commit.iter()).count() < log.len());
+        }
     }
 }
 
@@ -119,7 +138,8 @@ pub fn log(bytes: &[u8]) {
 pub fn index(bytes: &[u8]) {
     let [which_index, which_file, changes @ ..] = bytes else { return };
     let (disk, query) = &INDEXES[usize::from(*which_index) % INDEXES.len()];
-    let (disk, mut files) = (disk.copy(), disk.files());
+    let disk = disk.copy();
+    let mut files = disk.files();
     let (path, mut file) = files.swap_remove(usize::from(*which_file) % files.len());
     for &[low, high, top, byte] in changes.as_chunks().0 {
         let distance = LittleEndian::read_u24(&[low, high, top >> 1]) as usize % file.len();
@@ -141,7 +161,9 @@ pub fn index(bytes: &[u8]) {
     ] {
         _ = index.search(query, &search);
     }
-    _ = (index.get(7), index.get("é7"), index.export().take(5000).count());
+    _ = index.get(7);
+    _ = index.get("é7");
+    _ = index.export().take(5000).count();
     if index.len() < 100 {
         _ = model::options().open_in(&folder).and_then(|mut writer| writer.add([query]).and(writer.compact()));
     }
@@ -177,7 +199,7 @@ pub fn input(format: &str, bytes: &[u8]) {
     let options = metrics.get(usize::from(*which) % 5).map_or(options.clone(), |&metric| options.metric(metric));
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    options.read([&file]).take(1000).for_each(drop);
+    _ = options.read([&file]).take(1000).count();
 }
 
 #[test]

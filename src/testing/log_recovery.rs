@@ -9,20 +9,29 @@ const SECTOR: usize = 4096;
 
 /// Copies an index that has three commits of two records in its log, and returns the copy's log.
 fn copy_with_log(folder: &Path, closed: bool) -> PathBuf {
-    let (original, copy) = (folder.join("original"), folder.join("copy"));
+    let original = folder.join("original");
+    let copy = folder.join("copy");
     let mut writer = Writer::create(&original, Metric::Euclidean).unwrap();
-    (0..4u8).for_each(|n| drop(writer.add([[f32::from(n), 0.5], [f32::from(n), 1.5]]).unwrap()));
-    let _still_open = if closed { writer.close().map(|()| None).unwrap() } else { Some(writer) };
+    for n in 0..4u8 {
+        writer.add([[f32::from(n), 0.5], [f32::from(n), 1.5]]).unwrap();
+    }
+    if closed {
+        writer.close().unwrap();
+    }
+
     fs::create_dir(&copy).unwrap();
-    let names = fs::read_dir(&original).unwrap().map(|entry| entry.unwrap().file_name());
-    let copied: Vec<_> = names.inspect(|name| _ = fs::copy(original.join(name), copy.join(name)).unwrap()).collect();
-    copy.join(copied.iter().find(|name| name.to_string_lossy().ends_with(".log")).unwrap())
+    let names: Vec<_> = fs::read_dir(&original).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    for name in &names {
+        fs::copy(original.join(name), copy.join(name)).unwrap();
+    }
+    copy.join(names.iter().find(|name| name.to_string_lossy().ends_with(".log")).unwrap())
 }
 
 #[test]
 fn a_log_that_was_never_closed_keeps_its_whole_commits_wherever_it_is_cut() {
     let folder = tempfile::tempdir().unwrap();
-    let (log, path) = (copy_with_log(folder.path(), false), folder.path().join("copy"));
+    let log = copy_with_log(folder.path(), false);
+    let path = folder.path().join("copy");
     let file = fs::OpenOptions::new().write(true).open(&log).unwrap();
     assert_eq!(file.metadata().unwrap().len() as usize, 4 * SECTOR);
     for len in (SECTOR + 100..=4 * SECTOR).rev() {

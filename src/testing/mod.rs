@@ -5,6 +5,10 @@
 #[cfg(test)]
 mod damage;
 mod disk;
+#[cfg(test)]
+mod extensions;
+#[cfg(test)]
+mod failed_writer;
 pub mod fuzz;
 #[cfg(test)]
 mod log_recovery;
@@ -14,6 +18,8 @@ mod power_cuts;
 #[cfg(test)]
 mod random_histories;
 mod script;
+#[cfg(test)]
+mod upgrade;
 
 /// Whether to run the durability tests in full, as `scripts/torture` does.
 #[cfg(test)]

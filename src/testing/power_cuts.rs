@@ -14,38 +14,22 @@ use crate::Error;
 /// and a merge of another index.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
-    let mut steps = vec![
-        Step::AbandonBuild(adds(2)),
-        Step::Build(Vec::new()),
-        Step::Commit(adds(40)),
-        Step::Commit(adds(1)),
-        Step::Close,
-    ];
-    steps.extend([
-        Step::Commit(adds(2)),
-        Step::Commit(adds(1)),
-        Step::Commit(adds(1)),
-        Step::Commit(adds(1)),
-        Step::Commit(adds(1)),
-    ]);
-    steps.extend([
-        Step::Commit(adds(30)),
-        Step::Compact,
-        Step::AbandonBuild(adds(2)),
-        Step::Build(adds(25)),
-        Step::Commit(adds(1)),
-    ]);
-    steps.extend([
-        Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()),
-        Step::Commit(subject.changes(random)),
-    ]);
+    let mut steps = vec![Step::AbandonBuild(adds(2)), Step::Build(Vec::new())];
+    steps.extend([40, 1].map(|count| Step::Commit(adds(count))));
+    steps.push(Step::Close);
+    steps.extend([2, 1, 1, 1, 1, 30].map(|count| Step::Commit(adds(count))));
+    steps.extend([Step::Compact, Step::AbandonBuild(adds(2)), Step::Build(adds(25)), Step::Commit(adds(1))]);
+    steps.push(Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()));
+    steps.push(Step::Commit(subject.changes(random)));
     steps.extend([Step::merge(subject, random), Step::Close]);
     steps
 }
 
 fn operations(subject: &Subject, steps: &[Step]) -> usize {
     let mut run = Run::new(subject);
-    steps.iter().for_each(|step| run.step(step).unwrap());
+    for step in steps {
+        run.step(step).unwrap();
+    }
     run.disk.state().history.len()
 }
 
@@ -59,6 +43,7 @@ fn recover(run: &mut Run, random: &mut Rng) -> crate::Result<()> {
 }
 
 /// Stops at operation `at`, by a power cut or a kill, and cuts the power again during or after recovery.
+/// Returns the number of power cuts.
 fn survive(
     subject: &Subject,
     steps: &[Step],
@@ -66,7 +51,8 @@ fn survive(
     skipped_sync: Option<&str>,
     random: &mut Rng,
 ) -> Result<usize, String> {
-    let (mut run, loses_power) = (Run::new(subject), random.u8(..3) > 0);
+    let mut run = Run::new(subject);
+    let loses_power = random.u8(..3) > 0;
     run.disk.state().fault = Some((at, Fault::Stop));
     run.disk.state().skipped_sync = skipped_sync.map(String::from);
     _ = steps.iter().try_for_each(|step| run.step(step));
@@ -87,15 +73,18 @@ fn survive(
     run.disk.cut_power(random);
     run.check(true, random)?;
 
-    recover(&mut run, random).and_then(|()| run.step(&Step::Close)).map_err(|error| error.to_string())?;
+    recover(&mut run, random).map_err(|error| error.to_string())?;
+    run.step(&Step::Close).map_err(|error| error.to_string())?;
     let needed = run.disk.folder().read_manifest().unwrap().files().count() + 1;
     assert_eq!(run.disk.files().len(), needed, "leftovers remain");
-    run.check(true, random).map(|()| 1 + usize::from(loses_power))
+    run.check(true, random)?;
+    Ok(1 + usize::from(loses_power))
 }
 
 #[test]
 fn no_power_cut_loses_a_commit() {
-    let (mut cuts, mut random) = (0, Rng::with_seed(1));
+    let mut cuts = 0;
+    let mut random = Rng::with_seed(1);
     while cuts < if is_torture() { 100_000 } else { 1 } {
         for (number, subject) in SUBJECTS.iter().enumerate() {
             let steps = life(subject, &mut random);
@@ -111,14 +100,15 @@ fn no_power_cut_loses_a_commit() {
 
 #[test]
 fn leaving_out_any_sync_loses_something() {
-    let (subject, mut random) =
-        (SUBJECTS.iter().find(|subject| subject.metric == crate::Metric::Tfidf).unwrap(), Rng::with_seed(2));
-    let (steps, mut run) = (life(subject, &mut random), Run::new(subject));
-    steps.iter().for_each(|step| run.step(step).unwrap());
-    let (history, syncs) = {
-        let state = run.disk.state();
-        (state.history.clone(), state.syncs_seen.clone())
-    };
+    let subject = SUBJECTS.iter().find(|subject| subject.metric == crate::Metric::Tfidf).unwrap();
+    let mut random = Rng::with_seed(2);
+    let steps = life(subject, &mut random);
+    let mut run = Run::new(subject);
+    for step in &steps {
+        run.step(step).unwrap();
+    }
+    let history = run.disk.state().history.clone();
+    let syncs = run.disk.state().syncs_seen.clone();
     assert_eq!(syncs.len(), 13, "{syncs:?}");
     // A missing sync shows soon after the place where it would have been.
     let after_syncs =

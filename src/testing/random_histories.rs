@@ -8,10 +8,13 @@ use crate::{Index, Resources};
 #[test]
 fn an_index_always_agrees_with_a_plain_map() {
     for (seed, subject) in (0..).zip(SUBJECTS) {
-        let (folder, mut random) = (tempfile::tempdir().unwrap(), Rng::with_seed(seed));
+        let folder = tempfile::tempdir().unwrap();
+        let mut random = Rng::with_seed(seed);
         let path = folder.path().join("index");
-        let (mut writer, mut model) = (model::options().create(&path, subject.settings()).unwrap(), Model::default());
-        let (mut reader, mut readers_model) = (Index::open(&path).unwrap(), model.clone());
+        let mut writer = model::options().create(&path, subject.settings()).unwrap();
+        let mut model = Model::default();
+        let mut reader = Index::open(&path).unwrap();
+        let mut readers_model = model.clone();
         for _ in 0..200 {
             match random.u8(..16) {
                 0 => writer.compact().unwrap(),
@@ -25,7 +28,9 @@ fn an_index_always_agrees_with_a_plain_map() {
                 }
                 3 => {
                     let mut batch = writer.batch().unwrap();
-                    (0..random.u8(..40)).for_each(|_| drop(batch.add(subject.record(&mut random)).unwrap()));
+                    for _ in 0..random.u8(..40) {
+                        batch.add(subject.record(&mut random)).unwrap();
+                    }
                 }
                 4 | 5 => {
                     assert!(reader.refresh().unwrap() || readers_model.records == model.records);

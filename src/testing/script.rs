@@ -51,7 +51,8 @@ impl<'a> Run<'a> {
     }
 
     pub fn step(&mut self, step: &Step) -> Result<()> {
-        let (options, folder) = (model::options().replace(true), self.disk.folder());
+        let options = model::options().replace(true);
+        let folder = self.disk.folder();
         let outcome = match step {
             Step::Build(changes) => {
                 self.close()?;
@@ -74,7 +75,9 @@ impl<'a> Run<'a> {
             Step::Merge(adds) => {
                 let mut other = model::options().build_in(&Disk::default().folder(), self.subject.settings())?;
                 // The last goes to the log.
-                adds.chunks(adds.len() - 1).try_for_each(|adds| model::commit(&mut other, adds).map(drop))?;
+                for adds in adds.chunks(adds.len() - 1) {
+                    model::commit(&mut other, adds)?;
+                }
                 let outcome = self.writer()?.merge(&[other.index()]).map(drop);
                 self.record(&outcome, |before| before.map(|before| before.after(adds)));
                 outcome
@@ -84,7 +87,7 @@ impl<'a> Run<'a> {
         };
         if matches!(outcome, Err(Error::OutcomeUnknown { .. })) {
             assert!(
-                self.writer.as_mut().is_none_or(|writer| writer.batch().is_err()),
+                self.writer.as_mut().is_none_or(|writer| matches!(writer.batch(), Err(Error::WriterFailed { .. }))),
                 "a writer goes on after a failed sync"
             );
             self.writer = None;
@@ -110,13 +113,17 @@ impl<'a> Run<'a> {
                 (Some(model), Some(index)) => model.describes(index).map_err(|error| error.to_string())?,
                 (model, index) => model.is_none() && index.is_none(),
             };
-            matching.extend(matches.then(|| model.clone()));
+            if matches {
+                matching.push(model.clone());
+            }
         }
         let found = matching.first().ok_or("a commit is lost, or not whole")?;
         if let Some((model, index)) = found.as_ref().zip(index) {
             model.check(&index, self.subject, random).map_err(|error| error.to_string())?;
             let problems = Index::verify_in(&self.disk.folder(), &Resources::new()).unwrap().problems;
-            problems.first().map_or(Ok(()), |problem| Err(problem.to_string()))?;
+            if let Some(problem) = problems.first() {
+                return Err(problem.to_string());
+            }
         }
         if is_durable {
             self.possible = matching;
@@ -125,12 +132,18 @@ impl<'a> Run<'a> {
     }
 
     fn writer(&mut self) -> Result<&mut Writer> {
-        let writer = self.writer.take().map_or_else(|| model::options().open_in(&self.disk.folder()), Ok)?;
+        let writer = match self.writer.take() {
+            Some(writer) => writer,
+            None => model::options().open_in(&self.disk.folder())?,
+        };
         Ok(self.writer.insert(writer))
     }
 
     fn close(&mut self) -> Result<()> {
-        self.writer.take().map_or(Ok(()), Writer::close)
+        if let Some(writer) = self.writer.take() {
+            writer.close()?;
+        }
+        Ok(())
     }
 
     /// Only a failed sync may leave an outcome open: any other error must have changed nothing.

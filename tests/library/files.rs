@@ -109,7 +109,7 @@ fn what_a_later_release_wrote_is_told_from_damage() {
         fs::write(index.path.join("manifest"), &bytes).unwrap();
         Index::open(&index.path)
     };
-    assert!(matches!(open_with(b"M\x01", b"M\x09"), Err(Error::NewerFormat { found: 9, .. })));
+    assert!(matches!(open_with(b"M\x02", b"M\x09"), Err(Error::NewerFormat { found: 9, .. })));
     assert!(message(open_with(b"learned", b"lattice")).contains("uses the family lattice, which this release"));
     assert!(message(open_with(b"cosine", b"chord2")).contains("uses the metric chord2"));
     assert!(message(open_with(b"width", b"depth")).contains("uses the setting depth"));

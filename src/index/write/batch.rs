@@ -3,17 +3,16 @@
 use std::fmt;
 
 use super::Writer;
-use super::checkpoint::{Checkpoint, Extent};
+use super::checkpoint::{Checkpoint, Reason};
 use super::staging::Staging;
-use crate::error::{Error, Result, ensure_option, ensure_record};
+use super::writer::LogOutcome;
+use crate::error::{Result, ensure_option, ensure_record};
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::{Assembled, Assembler, Metric};
 use crate::record::{Id, IdKind, Record};
-use crate::snapshot::Schema;
-use crate::snapshot::next_id_after;
-use crate::storage::Row;
-use crate::storage::log::{Change, Changes};
+use crate::snapshot::{Schema, next_id_after};
+use crate::storage::{Change, Changes};
 
 /// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
 ///
@@ -35,18 +34,25 @@ use crate::storage::log::{Change, Changes};
 pub struct Batch<'a> {
     writer: &'a mut Writer,
     job: Job,
+    /// The writer's, as the records so far have left it.
     schema: Schema,
+    /// One more than the greatest integer id ever used, in this batch too.
     next_id: u128,
     /// The next number for a record without an id, if the user chose where to start.
     numbering: Option<u128>,
     /// Numbers to leave out before the next.
     skipped: u128,
+    /// The changes so far, for as long as the log could take them.
     changes: Changes,
     /// Once it is there, it holds all the changes so far.
     staging: Option<Staging>,
+    /// Why the log could not take them.
+    why_staged: Option<Reason<'static>>,
     /// Whether files were begun that the writer's manifest may not name.
     has_written: bool,
+    /// Whether a change was lost, so that the batch must not be committed.
     has_failed: bool,
+    /// A buffer that each record's item is encoded into.
     stored_item: Vec<u8>,
     assembler: Assembler,
 }
@@ -63,6 +69,7 @@ impl<'a> Batch<'a> {
             skipped: 0,
             changes: Changes::default(),
             staging: None,
+            why_staged: None,
             has_written: false,
             has_failed: false,
             stored_item: Vec::new(),
@@ -76,7 +83,8 @@ impl<'a> Batch<'a> {
 
     /// Adds a record in place of any with its id, and returns the id.
     ///
-    /// After an [`Error::BadRecord`] the batch is as it was. After any other error it cannot be committed.
+    /// After an [`Error::BadRecord`](crate::Error::BadRecord) the batch is as it was. After any other error it cannot
+    /// be committed.
     pub fn add(&mut self, record: impl Into<Record>) -> Result<Id> {
         let record = record.into();
         if self.assembler.is_part(&record.item) {
@@ -116,13 +124,26 @@ impl<'a> Batch<'a> {
 
     fn add_whole(&mut self, Record { id, item, payload }: Record) -> Result<Id> {
         let is_numbered = id.is_none();
-        let id = id.map_or_else(|| self.next_number(), Ok)?;
+        let id = match id {
+            Some(id) => id,
+            None => self.next_number()?,
+        };
         let mut stored = std::mem::take(&mut self.stored_item);
         stored.clear();
         self.schema.admit(&id, &item, &mut stored)?;
-        self.schema.shape.iter_mut().for_each(|shape| shape.has_numbered |= is_numbered);
-        (self.next_id, self.skipped) = (next_id_after(self.next_id, &id), 0);
-        self.numbering = self.numbering.map(|number| number + u128::from(is_numbered));
+
+        // Nothing changes before this point, so a bad record leaves the batch as it was.
+        self.next_id = next_id_after(self.next_id, &id);
+        self.skipped = 0;
+        if is_numbered {
+            if let Some(shape) = &mut self.schema.shape {
+                shape.has_numbered = true;
+            }
+            if let Some(number) = &mut self.numbering {
+                *number += 1;
+            }
+        }
+
         let payload = payload.as_ref().map_or(&[][..], |payload| payload.as_str().as_bytes());
         self.push(Change::Add { id: id.clone(), item: &stored, payload })?;
         self.stored_item = stored;
@@ -136,28 +157,42 @@ impl<'a> Batch<'a> {
 
     /// Makes the changes durable, and visible to readers that open or refresh from now on.
     ///
-    /// After an error the index is as it was, unless the error is [`Error::OutcomeUnknown`].
+    /// After an error the index is as it was, unless the error is
+    /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown).
     pub fn commit(self) -> Result<Commit> {
         self.writer.check_usable()?;
         self.assembler.check_finished()?;
-        if self.staging.is_none()
-            && !self.has_failed
-            && self.schema == self.writer.snapshot.schema
-            && let Some(commit) = self.writer.commit_to_log(&self.changes)?
-        {
-            return Ok(commit);
+        ensure_option!(!self.has_failed, "a write of this batch has failed, so it cannot be committed; start another");
+
+        if let Some(reason) = self.why_staged {
+            return self.checkpoint(reason);
         }
-        self.checkpoint(Extent::ByTiers)
+        if self.schema != self.writer.snapshot.schema {
+            return self.checkpoint(Reason::NewSchema);
+        }
+        match self.writer.commit_to_log(&self.changes)? {
+            LogOutcome::Committed(commit) => Ok(commit),
+            LogOutcome::CheckpointDue(reason) => self.checkpoint(reason),
+        }
     }
 
     /// Commits through the manifest, taking the tail along.
-    pub(super) fn checkpoint(mut self, extent: Extent) -> Result<Commit> {
-        ensure_option!(!self.has_failed, "a write of this batch has failed, so it cannot be committed; start another");
-        let staging = self.staging.take().map_or_else(|| self.stage(), Ok)?;
-        let needs_records = self.writer.needs_records();
-        let Writer { snapshot, next_file, .. } = &mut *self.writer;
-        let checkpoint = Checkpoint { snapshot, schema: &self.schema, job: &self.job, next_file, needs_records };
-        let outcome = checkpoint.run(staging, extent, self.next_id);
+    pub(super) fn checkpoint(mut self, reason: Reason) -> Result<Commit> {
+        debug_assert!(!self.has_failed);
+        let staging = match self.staging.take() {
+            Some(staging) => staging,
+            None => self.stage()?,
+        };
+        let checkpoint = Checkpoint {
+            snapshot: &self.writer.snapshot,
+            schema: &self.schema,
+            next_id: self.next_id,
+            reason,
+            job: &self.job,
+            numbers: &self.writer.numbers,
+            needs_records: self.writer.needs_records(),
+        };
+        let outcome = checkpoint.run(staging);
         self.writer.move_to(outcome)
     }
 
@@ -166,7 +201,7 @@ impl<'a> Batch<'a> {
             self.schema.admit_index(&other.snapshot.schema, other.path())?;
             self.next_id = self.next_id.max(other.snapshot.next_id);
         }
-        self.checkpoint(Extent::Adopting(others))
+        self.checkpoint(Reason::Adoption(others))
     }
 
     pub(in crate::index) fn metric(&self) -> Option<Metric> {
@@ -176,41 +211,48 @@ impl<'a> Batch<'a> {
     fn next_number(&self) -> Result<Id> {
         let has_string_ids = self.schema.shape.as_ref().is_some_and(|shape| shape.ids == IdKind::String);
         ensure_record!(!has_string_ids, "the record has no id, and this index has string ids; give it one");
-        let used_up =
-            |_| Error::BadRecord("no id is left above 2^64 - 1, which has been used; give the record one".into());
-        u64::try_from(self.numbering.unwrap_or(self.next_id + self.skipped)).map(Id::Integer).map_err(used_up)
+
+        let number = self.numbering.unwrap_or(self.next_id + self.skipped);
+        ensure_record!(
+            number <= u64::MAX.into(),
+            "no id is left above 2^64 - 1, which has been used; give the record one"
+        );
+        Ok(Id::Integer(number as u64))
     }
 
     fn push(&mut self, change: Change) -> Result<()> {
-        let pushed = if let Some(staging) = &mut self.staging {
-            staging.push(change, &self.job)
-        } else {
-            match change {
-                Change::Add { id, item, payload } => self.changes.add(Row { id: &id, item, payload }),
-                Change::Delete { id } => self.changes.delete(&id),
-            }
-            if self.writer.log_has_room(&self.changes) {
-                Ok(())
-            } else {
-                self.stage().map(|staging| self.staging = Some(staging))
-            }
-        };
+        let pushed = self.try_push(change);
         self.has_failed |= pushed.is_err();
         pushed
     }
 
+    fn try_push(&mut self, change: Change) -> Result<()> {
+        if let Some(staging) = &mut self.staging {
+            return staging.push(change, &self.job);
+        }
+        self.changes.push(&change);
+        self.why_staged = self.writer.why_not_log(&self.changes);
+        if self.why_staged.is_some() {
+            self.staging = Some(self.stage()?);
+        }
+        Ok(())
+    }
+
+    /// Starts a segment, and moves the changes so far into it.
     fn stage(&mut self) -> Result<Staging> {
         self.has_written = true;
-        self.writer.next_file += 1;
-        let mut staging = Staging::start(&self.writer.snapshot, self.writer.next_file - 1, &self.job)?;
-        std::mem::take(&mut self.changes).iter().try_for_each(|change| staging.push(change, &self.job))?;
+        let mut staging = Staging::start(&self.writer.snapshot, self.writer.numbers.take(), &self.job)?;
+        for change in std::mem::take(&mut self.changes).iter() {
+            staging.push(change, &self.job)?;
+        }
         Ok(staging)
     }
 }
 
 impl Sink for Batch<'_> {
     fn add(&mut self, record: Record) -> Result<()> {
-        Batch::add(self, record).map(drop)
+        Batch::add(self, record)?;
+        Ok(())
     }
 
     fn skip(&mut self) {
@@ -222,9 +264,13 @@ impl Sink for Batch<'_> {
 
 impl Drop for Batch<'_> {
     fn drop(&mut self) {
-        if self.has_written {
-            self.staging = None;
-            self.writer.sweep().ok();
+        if !self.has_written {
+            return;
+        }
+        // The staged file is closed before it is removed.
+        self.staging = None;
+        if let Err(error) = self.writer.sweep() {
+            log::warn!("files that are no longer needed stay until the writer closes: {error}");
         }
     }
 }

@@ -1,32 +1,60 @@
 //! Committing through the manifest: new segments, their postings, deletions and an empty log, published at once.
 //!
 //! Until the manifest is renamed nothing that a reader can see has changed, so any failure before that is harmless.
+//! The new manifest is always of the latest format, so a checkpoint is also how an index is upgraded.
 
+use std::fmt;
 use std::sync::Arc;
+use std::time::Instant;
 
-use roaring::RoaringBitmap;
-
+use super::draft::{Built, Draft};
+use super::file_numbers::FileNumbers;
 use super::postings::PostingsBuilder;
 use super::staging::{Staged, Staging};
-use super::tiers::{self, Group, Size};
+use super::tiers;
 use crate::error::{Result, ensure_record};
 use crate::index::{Commit, Index};
 use crate::job::Job;
-use crate::snapshot::Snapshot;
-use crate::snapshot::{HashTables, SegmentReader};
-use crate::snapshot::{Schema, Shape};
-use crate::storage::log::LogWriter;
-use crate::storage::{FileEntry, Manifest, Row, Rows, Segment, SegmentEntry, SegmentWriter, deletions};
+use crate::snapshot::{Schema, Shape, Snapshot};
+use crate::storage::{FileKind, FileList, FormatVersion, LogWriter, Manifest};
 
-const REPORT_EVERY: usize = 4096;
-
-/// Which segments a checkpoint rewrites.
+/// Why a commit does not go through the log. It also decides which segments are rewritten.
 #[derive(Clone, Copy)]
-pub(super) enum Extent<'a> {
-    ByTiers,
-    Everything,
+pub(super) enum Reason<'a> {
+    FirstCommit,
+    Upgrade,
+    /// The log may have a torn end.
+    Recovery,
+    /// The schema is in the manifest.
+    NewSchema,
+    TailFull,
+    LogFull,
+    ManyDeadRows,
+    /// The document frequencies must be counted anew.
+    CorpusDoubled,
+    Closing,
+    /// Rewrites every segment that could be better.
+    Compaction,
     /// Takes in these indexes' segments, and rewrites none.
-    Adopting(&'a [Index]),
+    Adoption(&'a [Index]),
+}
+
+impl fmt::Display for Reason<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::FirstCommit => "a new index",
+            Self::Upgrade => "an older format",
+            Self::Recovery => "a log that was not closed",
+            Self::NewSchema => "a change of schema",
+            Self::TailFull => "too many rows for the log",
+            Self::LogFull => "a full log",
+            Self::ManyDeadRows => "many dead rows",
+            Self::CorpusDoubled => "a corpus that has doubled",
+            Self::Closing => "a long log at closing",
+            Self::Compaction => "compaction",
+            Self::Adoption(_) => "a merge of indexes",
+        })
+    }
 }
 
 pub(super) struct Published {
@@ -36,154 +64,143 @@ pub(super) struct Published {
 }
 
 pub(super) struct Checkpoint<'a> {
+    /// The latest commit.
     pub snapshot: &'a Snapshot,
+    /// As the batch has left it.
     pub schema: &'a Schema,
+    pub next_id: u128,
+    pub reason: Reason<'a>,
     pub job: &'a Job,
-    pub next_file: &'a mut u64,
+    pub numbers: &'a FileNumbers,
+    /// Whether to refuse to leave the index empty.
     pub needs_records: bool,
 }
 
-/// A part that may still lack its postings. They are built last, so that no row is hashed only to be merged.
-#[derive(Clone)]
-pub(super) struct Draft {
-    pub segment: Arc<Segment>,
-    pub buckets: Option<Arc<HashTables>>,
-    pub dead: Arc<RoaringBitmap>,
-}
-
-impl Draft {
-    fn size(&self) -> Size {
-        Size { live: self.segment.len() as usize - self.dead.len() as usize, dead: self.dead.len() as usize }
-    }
-}
-
 impl Checkpoint<'_> {
-    pub fn run(mut self, staging: Staging, extent: Extent, next_id: u128) -> Result<Published> {
+    pub fn run(self, staging: Staging) -> Result<Published> {
+        let start = Instant::now();
         let Staged { segment, dead, older, mut commit } = staging.finish(self.snapshot, self.job)?;
-        let draft =
-            |SegmentReader { rows: segment, tables: buckets, dead }| Draft { segment, buckets: Some(buckets), dead };
-        let mut drafts: Vec<Draft> = older.segments.into_iter().map(draft).collect();
-        drafts.push(Draft { segment: Arc::new(segment), buckets: None, dead: Arc::new(dead) });
-        if let Extent::Adopting(others) = extent {
+
+        let mut drafts = Vec::new();
+        for (reader, entry) in older.segments.iter().zip(&self.snapshot.manifest.segments) {
+            drafts.push(Draft::existing(reader, entry));
+        }
+        drafts.push(Draft::of_rows(segment, dead));
+        if let Reason::Adoption(others) = self.reason {
             self.adopt(others, &mut drafts, &mut commit)?;
         }
-        drafts.retain(|draft| draft.size().live > 0);
+        drafts.retain(|draft| draft.live() > 0);
         ensure_record!(
             !(self.needs_records && drafts.is_empty()),
             "the input holds no records, so nothing was replaced; if the old index is to go, remove its folder"
         );
 
+        // An index has no shape only until its first record.
         let mut schema = self.schema.clone();
-        let parts = schema.shape.as_mut().map_or(Ok(Vec::new()), |shape| self.settle(drafts, extent, shape))?;
-        let (snapshot, log) = self.publish(schema, parts, next_id)?;
+        let segments = match &mut schema.shape {
+            Some(shape) => self.build_segments(drafts, shape)?,
+            None => Vec::new(),
+        };
+
+        let (snapshot, log) = self.publish(schema, segments)?;
+        self.log_outcome(&snapshot, start);
         Ok(Published { snapshot, log, commit })
     }
 
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
-    fn settle(&mut self, mut drafts: Vec<Draft>, extent: Extent, shape: &mut Shape) -> Result<Vec<SegmentReader>> {
-        let records = drafts.iter().map(|draft| draft.size().live).sum();
+    fn build_segments(&self, mut drafts: Vec<Draft>, shape: &mut Shape) -> Result<Vec<Built>> {
+        let records = drafts.iter().map(Draft::live).sum();
+        let is_compaction = matches!(self.reason, Reason::Compaction);
+        let is_adoption = matches!(self.reason, Reason::Adoption(_));
         let renews_weights = shape.space.metric.needs_frequencies()
-            && (self.schema.is_outgrown_by(records) || !matches!(extent, Extent::ByTiers));
-        if renews_weights || !matches!(extent, Extent::Adopting(_)) {
-            drafts = self.merge_by_tiers(drafts, renews_weights || matches!(extent, Extent::Everything))?;
-        }
+            && (is_compaction || is_adoption || self.schema.is_outgrown_by(records));
+
+        // Dead rows must not be counted, and new weights make every segment's postings useless, so all is merged.
         if renews_weights {
-            let (number, segments) = (self.file_number(), drafts.iter().map(|draft| &*draft.segment));
-            shape.space.frequencies = self.builder(shape, records).count_terms(segments, number)?.map(Arc::new);
-            drafts.iter_mut().for_each(|draft| draft.buckets = None);
-        }
-        drafts.into_iter().map(|draft| self.complete(draft, shape, records)).collect()
-    }
-
-    fn publish(&mut self, schema: Schema, parts: Vec<SegmentReader>, next_id: u128) -> Result<(Snapshot, LogWriter)> {
-        let segments = parts.iter().map(|part| self.entry(part)).collect::<Result<_>>()?;
-        let folder = &self.snapshot.folder;
-        let (log, log_entry) = LogWriter::create(folder, self.file_number())?;
-        let manifest = Manifest {
-            next_id,
-            next_file: *self.next_file,
-            log: log_entry,
-            schema: schema.encode()?,
-            segments,
-            frequencies: schema.space().and_then(|space| Some(space.frequencies.as_ref()?.entry())),
-        };
-        self.job.report("publishing", 0, 1)?;
-        folder.publish(&manifest)?;
-        Ok((Snapshot::new(folder, manifest, schema, parts), log))
-    }
-
-    fn merge_by_tiers(&mut self, drafts: Vec<Draft>, everything: bool) -> Result<Vec<Draft>> {
-        let groups = tiers::plan(&drafts.iter().map(Draft::size).collect::<Vec<_>>(), everything);
-        let merge = |Group { segments, rewrite }| {
-            if rewrite { self.merge(&drafts[segments]) } else { Ok(drafts[segments.start].clone()) }
-        };
-        groups.into_iter().map(merge).collect()
-    }
-
-    fn complete(
-        &mut self,
-        Draft { segment, buckets, dead }: Draft,
-        shape: &Shape,
-        records: usize,
-    ) -> Result<SegmentReader> {
-        let buckets = match buckets {
-            Some(buckets) => buckets,
-            None => {
-                let number = self.file_number();
-                self.builder(shape, records).build(&segment, &dead, number)?
+            drafts = self.merge_by_tiers(&drafts, true)?;
+            let segments = drafts.iter().map(|draft| &*draft.rows);
+            let frequencies = self.builder(shape, records).count_terms(segments, self.numbers.take())?;
+            shape.space.frequencies = frequencies.map(Arc::new);
+            for draft in &mut drafts {
+                draft.built = None;
             }
-        };
-        Ok(SegmentReader { rows: segment, tables: buckets, dead })
+        } else if !is_adoption {
+            drafts = self.merge_by_tiers(&drafts, is_compaction)?;
+        }
+
+        let builder = self.builder(shape, records);
+        drafts.into_iter().map(|draft| draft.finish(&builder, self.numbers)).collect()
+    }
+
+    fn merge_by_tiers(&self, drafts: &[Draft], everything: bool) -> Result<Vec<Draft>> {
+        let sizes: Vec<_> = drafts.iter().map(Draft::size).collect();
+        let mut merged = Vec::new();
+        for group in tiers::plan(&sizes, everything) {
+            let members = &drafts[group.segments];
+            if group.rewrite {
+                merged.push(Draft::merge(members, &self.snapshot.folder, self.numbers.take(), self.job)?);
+            } else {
+                merged.extend_from_slice(members);
+            }
+        }
+        Ok(merged)
     }
 
     fn builder<'a>(&'a self, shape: &'a Shape, records: usize) -> PostingsBuilder<'a> {
-        let (folder, tuning) = (&self.snapshot.folder, &self.schema.settings.tuning);
-        PostingsBuilder { folder, shape, tuning, job: self.job, records }
+        let tuning = &self.schema.settings.tuning;
+        PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, job: self.job, records }
     }
 
-    /// Copies the live rows into one new segment.
-    fn merge(&mut self, drafts: &[Draft]) -> Result<Draft> {
-        let mut merged = SegmentWriter::create(&self.snapshot.folder, self.file_number())?;
-        let total = drafts.iter().map(|draft| draft.size().live).sum();
-        for Draft { segment, dead, .. } in drafts {
-            for row in (0..segment.len()).filter(|&row| !dead.contains(row)) {
-                if (merged.len() as usize).is_multiple_of(REPORT_EVERY) {
-                    self.job.report("merging", merged.len() as usize, total)?;
-                }
-                let (id, item, payload) = (&segment.id(row)?, segment.item(row)?, segment.stored_payload(row)?);
-                merged.push(Row { id, item, payload }, self.job)?;
-            }
+    fn publish(&self, schema: Schema, segments: Vec<Built>) -> Result<(Snapshot, LogWriter)> {
+        let folder = &self.snapshot.folder;
+        let (readers, entries) = segments.into_iter().map(|built| (built.reader, built.entry)).unzip();
+        let (log, log_entry) = LogWriter::create(folder, self.numbers.take())?;
+        let manifest = Manifest {
+            version: FormatVersion::LATEST,
+            next_id: self.next_id,
+            next_file: self.numbers.next(),
+            log: log_entry,
+            schema: schema.encode()?,
+            segments: entries,
+            index_files: self.index_files(&schema),
+            extensions: self.snapshot.manifest.extensions.iter().filter(|field| field.is_known()).cloned().collect(),
+        };
+
+        // This is the last chance to cancel.
+        self.job.report("publishing", 0, 1)?;
+        folder.publish(&manifest)?;
+        Ok((Snapshot::new(folder, manifest, schema, readers), log))
+    }
+
+    /// An index-wide file stays until it is replaced. One of an unknown kind goes: it may no longer hold.
+    fn index_files(&self, schema: &Schema) -> FileList {
+        let earlier = &self.snapshot.manifest.index_files;
+        let mut files: FileList = earlier.iter().filter(|file| file.kind.is_known()).collect();
+        match schema.frequencies() {
+            Some(frequencies) => files.insert(frequencies.entry()),
+            None => files.remove(FileKind::FREQUENCIES),
         }
-        Ok(Draft { segment: Arc::new(merged.finish(self.job)?), buckets: None, dead: Arc::default() })
+        files
     }
 
-    fn entry(&mut self, part: &SegmentReader) -> Result<SegmentEntry> {
-        let (segment, postings) = (part.rows.entry(), part.tables.postings.entry());
-        Ok(SegmentEntry {
-            segment,
-            postings,
-            deletions: self.deletions(part)?,
-            calibration: part.tables.encode_calibration()?,
-        })
-    }
-
-    /// The file that holds a part's dead rows: the one it has, if no row has died since that was written.
-    fn deletions(&mut self, part: &SegmentReader) -> Result<Option<FileEntry>> {
-        let Snapshot { folder, manifest, .. } = self.snapshot;
-        if part.dead.is_empty() {
-            return Ok(None);
+    fn log_outcome(&self, after: &Snapshot, start: Instant) {
+        let path = after.folder.path().display();
+        let before = &self.snapshot.manifest;
+        log::info!(
+            "{path}: checkpoint for {} in {:.1?}: {} records in {} segments, {} bytes",
+            self.reason,
+            start.elapsed(),
+            after.corpus.len(),
+            after.corpus.segments.len(),
+            after.manifest.paged_files().map(|file| file.length).sum::<u64>(),
+        );
+        if before.version < after.manifest.version {
+            let version = after.manifest.version;
+            log::info!("{path}: upgraded from format {} to {version}, which older releases refuse", before.version);
         }
-        let earlier = manifest.segments.iter().find(|entry| entry.segment == part.rows.entry());
-        if let Some(file) = earlier.and_then(|entry| entry.deletions)
-            && deletions::read(folder, file, part.rows.len())? == *part.dead
-        {
-            return Ok(Some(file));
+        let dropped = before.unknown_parts();
+        if !dropped.is_empty() {
+            log::warn!("{path}: dropped optional parts that a later release wrote: {}", dropped.join(", "));
         }
-        deletions::write(folder, self.file_number(), &part.dead).map(Some)
-    }
-
-    pub fn file_number(&mut self) -> u64 {
-        *self.next_file += 1;
-        *self.next_file - 1
     }
 }

@@ -1,8 +1,10 @@
 //! How a change becomes durable: a batch goes to the log, or through a checkpoint into segments.
 
+mod adopt;
 mod batch;
 mod checkpoint;
-mod merge;
+mod draft;
+mod file_numbers;
 mod options;
 mod postings;
 mod staging;
@@ -14,3 +16,6 @@ pub use options::WriteOptions;
 #[cfg(any(test, fuzzing))]
 pub(crate) use writer::LogLimits;
 pub use writer::Writer;
+
+/// Rows between reports of progress: some milliseconds of work, so that a cancellation is prompt and a report cheap.
+const REPORT_EVERY: usize = 4096;

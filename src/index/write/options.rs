@@ -7,10 +7,8 @@ use super::writer::{LogLimits, State};
 use crate::error::{Error, Result};
 use crate::job::Resources;
 use crate::settings::Settings;
-use crate::snapshot::Schema;
-use crate::snapshot::{LogState, Snapshot};
-use crate::storage::log::LogWriter;
-use crate::storage::{Contents, Folder, Manifest};
+use crate::snapshot::{Schema, Snapshot};
+use crate::storage::{Contents, Folder, FormatVersion, LogWriter, Manifest};
 
 /// How to open or create an index for writing.
 ///
@@ -88,28 +86,36 @@ impl WriteOptions {
         folder.read_manifest()?;
         let lock = folder.lock()?;
         let snapshot = Snapshot::open(folder, None)?;
-        // The last writer may have died before its manifest was durable, and what the one before it names is about to
-        // go.
+
+        // The last writer may have died before its manifest was durable. It must be so before the files of the one
+        // before it are removed.
         folder.sync()?;
-        folder.sweep(&snapshot.manifest)?;
-        let (entry, LogState { commits, file_length, .. }) = (snapshot.manifest.log, snapshot.log);
-        let log =
-            (file_length == entry.closed_length).then(|| LogWriter::resume(folder, entry, commits)).transpose()?;
+        let removed = folder.sweep(&snapshot.manifest)?;
+        if removed > 0 {
+            log::info!("{}: removed {removed} files that the last writer left over", folder.path().display());
+        }
+
+        let log = resume_log(&snapshot)?;
         Ok(Writer::new(snapshot, log, State::Open, self, lock))
     }
 
     pub(crate) fn build_in(&self, folder: &Folder, settings: Settings) -> Result<Writer> {
+        // Bad options are refused before anything is made.
         crate::kernel::check()?;
         self.resources.start()?;
         let schema = Schema::new(settings)?;
+
         let made_folder = self.admit(folder)? == Contents::Absent;
         if made_folder {
             folder.create_folder()?;
         }
         let lock = folder.lock()?;
+
         // Look again, now that no other writer can change the answer.
         let state = if self.admit(folder)? == Contents::Index { State::Replacing } else { State::New { made_folder } };
-        let manifest = Manifest { next_file: folder.unused_number()?, ..Manifest::default() };
+        let manifest = Manifest::empty(folder.unused_number()?);
+
+        // The writer comes first, so that dropping it takes the build back if the marking fails.
         let writer = Writer::new(Snapshot::new(folder, manifest, schema, Vec::new()), None, state, self, lock);
         if state != State::Replacing {
             folder.mark_unfinished()?;
@@ -117,6 +123,7 @@ impl WriteOptions {
         Ok(writer)
     }
 
+    /// What the path holds, if a build may go there.
     fn admit(&self, folder: &Folder) -> Result<Contents> {
         let reason = match folder.contents()? {
             Contents::Index if !self.replace => "already holds an index; add to it, or give the replace option",
@@ -126,4 +133,22 @@ impl WriteOptions {
         };
         Err(Error::Occupied { path: folder.path().to_owned(), reason })
     }
+}
+
+/// Goes on with the log only if it is of the latest format, and its last writer closed it. Bytes past the closed length
+/// may be torn, or may never have been synced, so no commit may rest on them.
+fn resume_log(snapshot: &Snapshot) -> Result<Option<LogWriter>> {
+    let Snapshot { folder, manifest, log, .. } = snapshot;
+    let path = folder.path().display();
+    if log.file_length > log.length {
+        log::warn!("{path}: ignoring {} bytes of a torn commit at the end of the log", log.file_length - log.length);
+    }
+    if log.file_length != manifest.log.closed_length {
+        log::info!("{path}: the last writer did not close; recovered {} commits from the log", log.commits);
+        return Ok(None);
+    }
+    if manifest.version < FormatVersion::LATEST {
+        return Ok(None);
+    }
+    Ok(Some(LogWriter::resume(folder, manifest.log, log.commits)?))
 }

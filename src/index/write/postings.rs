@@ -1,6 +1,7 @@
 //! Building a segment's postings: set copies aside, fit the family, hash every row, and calibrate.
 
 use std::sync::Arc;
+use std::time::Instant;
 
 use roaring::RoaringBitmap;
 use xxhash_rust::xxh3::xxh3_64;
@@ -9,12 +10,21 @@ use crate::error::Result;
 use crate::family::{Training, Tuning};
 use crate::job::Job;
 use crate::metric::Space;
-use crate::search::{self};
-use crate::snapshot::HashTables;
-use crate::snapshot::Shape;
+use crate::search;
+use crate::snapshot::{HashTables, Shape};
 use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, Rows, Segment, Sorter};
 
+/// Enough rows that handing out a task costs little beside its work, and few enough that threads finish a wave together.
 const MOST_ROWS_PER_TASK: usize = 256;
+
+/// The most bytes that one wave of tasks holds, however large the budget. More would only push them out of the cache.
+const MOST_WAVE_BYTES: usize = 32 << 20;
+
+// The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third, come to
+// just over a half; the rest is for fitting the family. A smaller share only spills to disk sooner.
+const DIGESTS_SHARE: usize = 6;
+const COPIES_SHARE: usize = 8;
+const WAVE_SHARE: usize = 16;
 
 pub(super) struct PostingsBuilder<'a> {
     pub folder: &'a Folder,
@@ -29,16 +39,21 @@ impl PostingsBuilder<'_> {
     /// Writes the postings of the rows that are not dead to file `number`.
     pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, number: u64) -> Result<Arc<HashTables>> {
         let Self { folder, shape: Shape { space, family, .. }, tuning, job, records } = *self;
+        let start = Instant::now();
+
         let mut rows = RoaringBitmap::new();
         rows.insert_range(0..segment.len());
         rows -= dead;
         let copies = self.set_copies_aside(segment, &mut rows)?;
+
+        // The rows that calibration asks about are kept from the family, as a new query would be.
         let held = search::hold_out(&rows, rows.len() as f64 / records as f64, space, tuning.seed);
         let seen = &rows - RoaringBitmap::from_iter(&held);
         let training =
             Training { space, tuning, segment: &**segment, count: rows.len() as usize, rows: &rows, seen: &seen, job };
         let hashing = family.fit(&training)?;
 
+        // An entry is a sketch and a row.
         let words = hashing.sketch_words() + 1;
         let mut postings = PostingsWriter::create(folder, number, &hashing.encode()?, copies, words, job)?;
         let post = |rows: &[u32]| {
@@ -47,12 +62,23 @@ impl PostingsBuilder<'_> {
             hashing.post(&points, &mut entries);
             Ok(entries)
         };
-        let row_bytes = 2 * segment.item_bytes() + hashing.tables() * (4 * words + 8);
+        // A row in flight is a point, which is about twice its item, and an entry with its key for each table.
+        let row_bytes = 2 * segment.item_bytes() + hashing.tables() * (words * size_of::<u32>() + size_of::<u64>());
         self.for_each_task("hashing", &rows, row_bytes, post, |entries| postings.add(&entries, job))?;
+        let postings = postings.finish(hashing.tables(), job)?;
+        log::info!(
+            "{}: hashed {} rows with {family} in {:.1?}: {} tables, {} bytes",
+            folder.path().display(),
+            rows.len(),
+            start.elapsed(),
+            postings.tables(),
+            postings.file().entry().length,
+        );
 
-        let buckets = HashTables::uncalibrated(postings.finish(hashing.tables(), job)?, *family);
+        // Calibration reads the functions back from the file, so this copy need not take memory meanwhile.
+        let tables = HashTables::uncalibrated(postings, *family);
         drop(hashing);
-        search::calibrate(segment, buckets, &held, space, job)
+        search::calibrate(segment, tables, &held, space, job)
     }
 
     /// Writes the document frequencies of segments that have no dead rows to file `number`, unless they are empty.
@@ -62,49 +88,70 @@ impl PostingsBuilder<'_> {
         number: u64,
     ) -> Result<Option<Frequencies>> {
         let Self { folder, job, .. } = *self;
+        let start = Instant::now();
         let space = Space { frequencies: None, ..self.shape.space.clone() };
-        let (mut terms, mut documents) = (Sorter::new(folder, 0, job.memory() / 3), 0);
+
+        let mut terms = Sorter::new(folder, 0, Sorter::main_share(job));
+        let mut documents = 0;
         for segment in segments {
-            let terms_of = |&row: &u32| Ok(space.point_at(segment, row)?.elements().to_vec());
-            let gather = |rows: &[u32]| rows.iter().map(terms_of).collect::<Result<Vec<_>>>();
-            self.for_each_task(
-                "counting words",
-                &(0..segment.len()).collect(),
-                2 * segment.item_bytes(),
-                gather,
-                |texts| texts.into_iter().flatten().try_for_each(|term| terms.push(term, &[], job)),
-            )?;
+            let gather = |rows: &[u32]| {
+                let mut found = Vec::new();
+                for &row in rows {
+                    found.extend_from_slice(space.point_at(segment, row)?.elements());
+                }
+                Ok(found)
+            };
+            let sort = |found: Vec<u64>| found.into_iter().try_for_each(|term| terms.push(term, &[], job));
+            let rows = (0..segment.len()).collect();
+            self.for_each_task("counting words", &rows, 2 * segment.item_bytes(), gather, sort)?;
             documents += u64::from(segment.len());
         }
-        (documents > 0).then(|| Frequencies::write(folder, number, terms, documents, job)).transpose()
+        if documents == 0 {
+            return Ok(None);
+        }
+
+        let frequencies = Frequencies::write(folder, number, terms, documents, job)?;
+        log::info!(
+            "{}: counted the terms of {documents} documents in {:.1?}",
+            folder.path().display(),
+            start.elapsed()
+        );
+        Ok(Some(frequencies))
     }
 
     /// Takes from `rows` those whose item an earlier one has, and returns them keyed by that earlier row.
     /// Many copies of one item then cost a query no more than one does.
     fn set_copies_aside(&self, segment: &Segment, rows: &mut RoaringBitmap) -> Result<Sorter> {
         let Self { folder, job, .. } = *self;
-        let mut by_digest = Sorter::new(folder, size_of::<u32>(), job.memory() / 6);
+        let mut by_digest = Sorter::new(folder, size_of::<u32>(), job.memory() / DIGESTS_SHARE);
         let digest = |rows: &[u32]| rows.iter().map(|&row| Ok((xxh3_64(segment.item(row)?), row))).collect();
         self.for_each_task("finding copies", rows, segment.item_bytes(), digest, |digests: Vec<_>| {
-            digests.iter().try_for_each(|(digest, row)| by_digest.push(*digest, &row.to_le_bytes(), job))
+            for (digest, row) in digests {
+                by_digest.push(digest, &u32::to_le_bytes(row), job)?;
+            }
+            Ok(())
         })?;
 
-        let (mut copies, mut first) = (Sorter::new(folder, size_of::<u32>(), job.memory() / 8), None);
+        // The sort is stable, so the first row with a digest is the earliest. Equal digests are not taken on trust.
+        let mut copies = Sorter::new(folder, size_of::<u32>(), job.memory() / COPIES_SHARE);
+        let mut first_digest = None;
+        let mut first_row = 0;
         by_digest.drain(job, |digest, row_bytes| {
             let row = bytemuck::pod_read_unaligned(row_bytes);
-            match first {
-                Some((same, first)) if same == digest && segment.item(first)? == segment.item(row)? => {
-                    rows.remove(row);
-                    copies.push(first.into(), row_bytes, job)?;
-                }
-                _ => first = Some((digest, row)),
+            if first_digest == Some(digest) && segment.item(first_row)? == segment.item(row)? {
+                rows.remove(row);
+                copies.push(first_row.into(), row_bytes, job)?;
+            } else {
+                first_digest = Some(digest);
+                first_row = row;
             }
             Ok(())
         })?;
         Ok(copies)
     }
 
-    /// Runs `work` on runs of `rows` in parallel, and `take` on the results in order.
+    /// Runs `work` on runs of `rows` in parallel, and `take` on the results in order. `row_bytes` is about the
+    /// memory that one row takes on the way.
     fn for_each_task<T: Send>(
         &self,
         stage: &'static str,
@@ -114,15 +161,18 @@ impl PostingsBuilder<'_> {
         mut take: impl FnMut(T) -> Result<()>,
     ) -> Result<()> {
         let wave = self.job.wave();
-        let per_task = ((self.job.memory() / 16).min(32 << 20) / wave / row_bytes.max(1)).clamp(1, MOST_ROWS_PER_TASK);
+        let wave_bytes = (self.job.memory() / WAVE_SHARE).min(MOST_WAVE_BYTES);
+        let per_task = (wave_bytes / wave / row_bytes.max(1)).clamp(1, MOST_ROWS_PER_TASK);
+
+        let total = rows.len() as usize;
         let mut left = rows.iter();
-        for done in (0..rows.len() as usize).step_by(wave * per_task) {
-            self.job.report(stage, done, rows.len() as usize)?;
-            let rows: Vec<u32> = left.by_ref().take(wave * per_task).collect();
-            self.job
-                .map(&Vec::from_iter(rows.chunks(per_task)), |rows| work(rows))?
-                .into_iter()
-                .try_for_each(&mut take)?;
+        for done in (0..total).step_by(wave * per_task) {
+            self.job.report(stage, done, total)?;
+            let wave_rows: Vec<u32> = left.by_ref().take(wave * per_task).collect();
+            let tasks: Vec<&[u32]> = wave_rows.chunks(per_task).collect();
+            for result in self.job.map(&tasks, |rows| work(rows))? {
+                take(result)?;
+            }
         }
         Ok(())
     }

@@ -2,29 +2,32 @@
 
 use roaring::RoaringBitmap;
 
+use super::REPORT_EVERY;
 use crate::error::Result;
 use crate::index::Commit;
 use crate::job::Job;
 use crate::record::Id;
-use crate::snapshot::Corpus;
-use crate::snapshot::Snapshot;
-use crate::storage::log::Change;
-use crate::storage::{Row, Rows, Segment, SegmentWriter};
-
-const REPORT_EVERY: u32 = 4096;
+use crate::snapshot::{Corpus, Snapshot};
+use crate::storage::{Change, Row, Rows, Segment, SegmentWriter};
 
 pub(super) struct Staging {
     segment: SegmentWriter,
     rows_from_tail: u32,
-    /// Each with the number of rows that came before it.
-    deletes: Vec<(Id, u32)>,
+    /// They wait until the segment is written, because only then can an id be found in it.
+    deletes: Vec<Delete>,
+}
+
+struct Delete {
+    id: Id,
+    /// The rows that were added before it. It leaves later ones alone.
+    rows_before: u32,
 }
 
 /// A staged segment, and what its batch does to the index.
 pub(super) struct Staged {
     pub segment: Segment,
     pub dead: RoaringBitmap,
-    /// The older segments, with the rows that the batch replaced or deleted now dead.
+    /// The older segments, in which the rows that the batch replaced or deleted are dead.
     pub older: Corpus,
     pub commit: Commit,
 }
@@ -32,51 +35,87 @@ pub(super) struct Staged {
 impl Staging {
     pub fn start(snapshot: &Snapshot, number: u64, job: &Job) -> Result<Self> {
         let mut segment = SegmentWriter::create(&snapshot.folder, number)?;
-        snapshot.corpus.tail.live_rows().try_for_each(|(_, row)| segment.push(row, job))?;
+        for (_, row) in snapshot.corpus.tail.live_rows() {
+            segment.push(row, job)?;
+        }
         Ok(Self { rows_from_tail: segment.len(), segment, deletes: Vec::new() })
     }
 
     pub fn push(&mut self, change: Change, job: &Job) -> Result<()> {
         match change {
-            Change::Add { id, item, payload } => return self.segment.push(Row { id: &id, item, payload }, job),
-            Change::Delete { id } => self.deletes.push((id, self.segment.len())),
+            Change::Add { id, item, payload } => self.segment.push(Row { id: &id, item, payload }, job)?,
+            Change::Delete { id } => self.deletes.push(Delete { id, rows_before: self.segment.len() }),
         }
         Ok(())
     }
 
     /// Each change kills at most one row: the last one before it with the same id, if that is still alive.
     pub fn finish(self, snapshot: &Snapshot, job: &Job) -> Result<Staged> {
-        let segment = self.segment.finish(job)?;
-        let mut older = Corpus { segments: snapshot.corpus.segments.clone(), ..Corpus::default() };
-        let mut kill_older =
-            |id: &Id| Result::<_>::Ok(older.find_in_segments(id)?.is_some_and(|place| older.kill(place)));
-        let mut dead = RoaringBitmap::new();
-        let mut commit = Commit { added: (segment.len() - self.rows_from_tail).into(), ..Commit::default() };
+        let added = self.segment.len() - self.rows_from_tail;
+        let mut staged = Staged {
+            segment: self.segment.finish(job)?,
+            dead: RoaringBitmap::new(),
+            older: Corpus { segments: snapshot.corpus.segments.clone(), ..Corpus::default() },
+            commit: Commit { added: added.into(), ..Commit::default() },
+        };
 
-        let deletes = self.deletes.len();
-        for (done, (id, rows_before)) in self.deletes.into_iter().enumerate() {
-            if done.is_multiple_of(REPORT_EVERY as usize) {
-                job.report("deleting", done, deletes)?;
+        // Deletes come first, so that a row that was deleted and then added again does not count as replaced.
+        staged.apply_deletes(self.deletes, job)?;
+
+        let superseded = staged.segment.superseded()?;
+        staged.commit.replaced = superseded.difference_len(&staged.dead);
+        staged.dead |= superseded;
+
+        // The rows of the tail killed what they replace when they were committed.
+        staged.replace_older(self.rows_from_tail, snapshot.next_id, job)?;
+        Ok(staged)
+    }
+}
+
+impl Staged {
+    fn apply_deletes(&mut self, deletes: Vec<Delete>, job: &Job) -> Result<()> {
+        let total = deletes.len();
+        for (done, Delete { id, rows_before }) in deletes.into_iter().enumerate() {
+            if done.is_multiple_of(REPORT_EVERY) {
+                job.report("deleting", done, total)?;
             }
-            if segment.find(&id, rows_before)?.map_or_else(|| kill_older(&id), |row| Ok(dead.insert(row)))? {
-                commit.deleted += 1;
+            let was_alive = match self.segment.find(&id, rows_before)? {
+                Some(row) => self.dead.insert(row),
+                None => self.kill_older(&id)?,
+            };
+            if was_alive {
+                self.commit.deleted += 1;
             } else {
-                commit.absent.push(id);
+                self.commit.absent.push(id);
             }
         }
-        let superseded = segment.superseded()?;
-        commit.replaced = superseded.difference_len(&dead);
-        dead |= superseded;
-        if !snapshot.corpus.segments.is_empty() {
-            for row in self.rows_from_tail..segment.len() {
-                if row % REPORT_EVERY == 0 {
-                    job.report("matching ids", row as usize, segment.len() as usize)?;
-                }
-                let id = segment.id(row)?;
-                let is_fresh = id.as_integer().is_some_and(|id| u128::from(id) >= snapshot.next_id);
-                commit.replaced += u64::from(!is_fresh && kill_older(&id)?);
+        Ok(())
+    }
+
+    /// Kills the older rows whose ids the rows from `first_row` on have. No older integer id reaches `next_id`.
+    fn replace_older(&mut self, first_row: u32, next_id: u128, job: &Job) -> Result<()> {
+        if self.older.segments.is_empty() {
+            return Ok(());
+        }
+        let rows = self.segment.len();
+        for row in first_row..rows {
+            if (row as usize).is_multiple_of(REPORT_EVERY) {
+                job.report("matching ids", row as usize, rows as usize)?;
+            }
+            let id = self.segment.id(row)?;
+            let is_fresh = id.as_integer().is_some_and(|id| u128::from(id) >= next_id);
+            if !is_fresh && self.kill_older(&id)? {
+                self.commit.replaced += 1;
             }
         }
-        Ok(Staged { segment, dead, older, commit })
+        Ok(())
+    }
+
+    /// Says whether a live row of an older segment had this id.
+    fn kill_older(&mut self, id: &Id) -> Result<bool> {
+        match self.older.find_in_segments(id)? {
+            Some(address) => Ok(self.older.kill(address)),
+            None => Ok(false),
+        }
     }
 }

@@ -8,13 +8,17 @@ use std::ops::Range;
 
 use crate::limits;
 
-/// A segment is left alone once it is this many times larger than all the newer ones that would join it.
+/// A segment is left alone once it is this many times larger than all the newer ones that would join it. It is a
+/// judgement: a greater ratio leaves fewer segments for each query to visit, and rewrites each row more often. It must be
+/// over 1, or batches that shrink a little each time would never merge.
 const RATIO: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Size {
     pub live: usize,
     pub dead: usize,
+    /// Whether any of its files is of an older format.
+    pub is_outdated: bool,
 }
 
 /// Segments that stay together, or one that stays as it is.
@@ -24,21 +28,24 @@ pub(super) struct Group {
     pub rewrite: bool,
 }
 
-/// Groups segments, oldest first. With `everything`, all that fit are merged and no dead row stays.
+/// Groups segments, oldest first. With `everything`, all that fit are merged, and no dead row or older format stays.
 pub(super) fn plan(sizes: &[Size], everything: bool) -> Vec<Group> {
-    let (mut groups, mut end) = (Vec::new(), sizes.len());
+    let mut groups = Vec::new();
+    let mut end = sizes.len();
     while end > 0 {
-        let (mut start, mut live) = (end - 1, sizes[end - 1].live);
-        let joins = |older: Size, live: usize| {
-            let is_due = everything || (end == sizes.len() && older.live as f64 <= RATIO * live as f64);
-            is_due && older.live + live <= limits::BATCH_RECORDS
-        };
-        while start > 0 && joins(sizes[start - 1], live) {
+        let is_newest = end == sizes.len();
+        let mut start = end - 1;
+        let mut live = sizes[start].live;
+        while let Some(older) = sizes[..start].last() {
+            let is_due = everything || (is_newest && older.live as f64 <= RATIO * live as f64);
+            if !is_due || older.live + live > limits::BATCH_RECORDS {
+                break;
+            }
             start -= 1;
-            live += sizes[start].live;
+            live += older.live;
         }
-        let dead = sizes[start].dead;
-        let rewrite = end - start > 1 || (dead > 0 && (everything || 2 * dead >= live));
+
+        let rewrite = end - start > 1 || is_worth_rewriting_alone(sizes[start], everything);
         groups.push(Group { segments: start..end, rewrite });
         end = start;
     }
@@ -46,22 +53,36 @@ pub(super) fn plan(sizes: &[Size], everything: bool) -> Vec<Group> {
     groups
 }
 
+fn is_worth_rewriting_alone(size: Size, everything: bool) -> bool {
+    if everything {
+        return size.dead > 0 || size.is_outdated;
+    }
+    // When a third is dead, each dead row pays for copying two live ones, and a query wastes at most half its work again.
+    size.dead > 0 && 2 * size.dead >= size.live
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
+    fn size(live: usize, dead: usize) -> Size {
+        Size { live, dead, is_outdated: false }
+    }
+
     #[test]
     fn segments_and_rewrites_stay_logarithmic() {
         let mut random = fastrand::Rng::with_seed(1);
-        let (mut sizes, mut total, mut rewritten) = (Vec::new(), 0, 0);
+        let mut sizes = Vec::new();
+        let mut total = 0;
+        let mut rewritten = 0;
         for _ in 0..4096 {
             let live = random.usize(500..1500);
             total += live;
-            sizes.push(Size { live, dead: 0 });
+            sizes.push(size(live, 0));
             let mut merge = |group: Group| {
                 let live = sizes[group.segments].iter().map(|size| size.live).sum();
                 rewritten += if group.rewrite { live } else { 0 };
-                Size { live, dead: 0 }
+                size(live, 0)
             };
             sizes = plan(&sizes, false).into_iter().map(&mut merge).collect();
             assert!(sizes.len() <= 14);
@@ -71,7 +92,15 @@ mod tests {
 
     #[test]
     fn a_segment_is_rewritten_when_a_third_of_it_is_dead() {
-        let rewrites = |dead| plan(&[Size { live: 1000, dead }, Size { live: 10, dead: 0 }], false)[0].rewrite;
+        let rewrites = |dead| plan(&[size(1000, dead), size(10, 0)], false)[0].rewrite;
         assert!(!rewrites(499) && rewrites(500));
+    }
+
+    #[test]
+    fn an_older_format_alone_is_rewritten_only_by_compaction() {
+        let outdated = [Size { is_outdated: true, ..size(1000, 0) }];
+        assert!(plan(&outdated, true)[0].rewrite);
+        assert!(!plan(&outdated, false)[0].rewrite);
+        assert!(!plan(&[size(1000, 0)], true)[0].rewrite);
     }
 }

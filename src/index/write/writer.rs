@@ -4,28 +4,31 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use super::checkpoint::{Extent, Published};
+use super::checkpoint::{Published, Reason};
+use super::file_numbers::FileNumbers;
 use super::{Batch, WriteOptions};
 use crate::error::{Error, Result};
 use crate::index::{Commit, Index, sink};
 use crate::record::{Id, Record};
 use crate::settings::Settings;
-use crate::snapshot::RowAddress;
 use crate::snapshot::{LogState, Snapshot};
-use crate::storage::log::{self, Change, Changes, LogWriter};
-use crate::storage::{Lock, Rows};
+use crate::storage::{Change, Changes, FormatVersion, Lock, Log, LogWriter, Rows};
 
-/// When the log gives way to a checkpoint.
+/// When the log gives way to a checkpoint. Lower limits make more small segments, each at the cost of hashing and several
+/// syncs; what higher ones cost is said of each.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LogLimits {
-    /// Every query scans the tail's items.
+    /// Every query scans the tail's items. The default is about what a core's own cache holds.
     pub tail_bytes: usize,
+    /// Every query measures each of the tail's rows, however short.
     pub tail_rows: usize,
-    /// Every reader that opens or refreshes reads the log.
+    /// Every reader that opens or refreshes reads the log. The default holds a sector for each row of a full tail.
     pub log_bytes: u64,
-    /// A writer that closes leaves no more than this for its readers.
+    /// A writer that closes leaves no more than this for its readers. The default lets some fifteen short-lived writers
+    /// each commit once before one of them pays for a checkpoint.
     pub closing_bytes: u64,
-    /// Dead rows force a checkpoint when they are a third of all rows, and at least this many.
+    /// Dead rows force a checkpoint when they are a third of all rows, and at least this many. Without that floor, a
+    /// tiny index would be rewritten at nearly every delete.
     pub dead_rows: usize,
 }
 
@@ -49,14 +52,23 @@ pub(super) enum State {
     Closed,
 }
 
+/// What came of offering a commit to the log.
+pub(super) enum LogOutcome {
+    Committed(Commit),
+    /// Nothing was written.
+    CheckpointDue(Reason<'static>),
+}
+
 /// The one handle that can change an index. Each commit is atomic, and durable when it returns.
 ///
 /// Dropping it loses no commit. [`Writer::close`] also tidies up, and can report a failure to do so.
+///
+/// The first commit to an index of an older file format upgrades it, after which older releases refuse it.
 pub struct Writer {
     pub(super) snapshot: Arc<Snapshot>,
-    /// `None` if the log may have a torn end, so that the next commit must start a new one.
+    /// `None` if the next commit must start a new log: there is none, or it may be torn, or its format is old.
     log: Option<LogWriter>,
-    pub(super) next_file: u64,
+    pub(super) numbers: FileNumbers,
     state: State,
     options: WriteOptions,
     lock: Box<dyn Lock>,
@@ -70,8 +82,8 @@ impl Writer {
         options: &WriteOptions,
         lock: Box<dyn Lock>,
     ) -> Self {
-        let (next_file, snapshot) = (snapshot.manifest.next_file, Arc::new(snapshot));
-        Self { snapshot, log, next_file, state, options: options.clone(), lock }
+        let numbers = FileNumbers::starting_at(snapshot.manifest.next_file);
+        Self { snapshot: Arc::new(snapshot), log, numbers, state, options: options.clone(), lock }
     }
 
     /// Creates an empty index in a new or empty folder. [`WriteOptions`] has more ways.
@@ -106,7 +118,9 @@ impl Writer {
     /// Deletes records in one commit.
     pub fn delete(&mut self, ids: impl IntoIterator<Item: Into<Id>>) -> Result<Commit> {
         let mut batch = self.batch()?;
-        ids.into_iter().try_for_each(|id| batch.delete(id))?;
+        for id in ids {
+            batch.delete(id)?;
+        }
         batch.commit()
     }
 
@@ -132,19 +146,23 @@ impl Writer {
         self.batch()?.merge(others)
     }
 
-    /// Rewrites the index as one segment with no dead rows: as small and as fast as a fresh build.
+    /// Rewrites the index as one segment with no dead rows: as small and as fast as a fresh build, and wholly in
+    /// the latest file format.
     pub fn compact(&mut self) -> Result<()> {
-        self.batch()?.checkpoint(Extent::Everything).map(drop)
+        self.batch()?.checkpoint(Reason::Compaction)?;
+        Ok(())
     }
 
     /// Moves a long log into a segment, records where the log ends, and releases the lock.
     /// An error here takes back no commit.
     pub fn close(mut self) -> Result<()> {
-        if self.state == State::Open
-            && self.holds_lock()?
-            && (self.log.is_none() || self.snapshot.log.length > self.options.limits.closing_bytes)
-        {
-            self.batch()?.checkpoint(Extent::ByTiers)?;
+        // Only a commit upgrades an index, so one of an older format is left as it is.
+        if self.state == State::Open && !self.has_old_format() && self.holds_lock()? {
+            if self.log.is_none() {
+                self.batch()?.checkpoint(Reason::Recovery)?;
+            } else if self.snapshot.log.length > self.options.limits.closing_bytes {
+                self.batch()?.checkpoint(Reason::Closing)?;
+            }
         }
         self.finish()
     }
@@ -160,6 +178,11 @@ impl Writer {
         Err(Error::WriterFailed { path: self.snapshot.folder.path().to_owned(), reason })
     }
 
+    fn has_old_format(&self) -> bool {
+        self.snapshot.manifest.version < FormatVersion::LATEST
+    }
+
+    /// Whether a commit that leaves the index empty must be refused.
     pub(super) fn needs_records(&self) -> bool {
         self.state == State::Replacing && !self.options.may_be_empty
     }
@@ -169,90 +192,140 @@ impl Writer {
         self.lock.is_held().map_err(Error::io("check the lock of", self.snapshot.folder.path()))
     }
 
-    /// Whether a batch of this size could be committed through the log.
-    pub(super) fn log_has_room(&self, changes: &Changes) -> bool {
-        let LogLimits { tail_bytes, tail_rows, log_bytes, .. } = self.options.limits;
-        self.log.is_some()
-            && self.snapshot.corpus.tail.len() as usize + changes.adds() <= tail_rows
-            && self.snapshot.corpus.tail.bytes() + changes.bytes() <= tail_bytes
-            && self.snapshot.log.length + log::padded(changes.bytes()) as u64 <= log_bytes
+    /// Why the log cannot take a batch of this size, if it cannot.
+    pub(super) fn why_not_log(&self, changes: &Changes) -> Option<Reason<'static>> {
+        let limits = &self.options.limits;
+        let tail = &self.snapshot.corpus.tail;
+        if self.state != State::Open {
+            Some(Reason::FirstCommit)
+        } else if self.has_old_format() {
+            Some(Reason::Upgrade)
+        } else if self.log.is_none() {
+            Some(Reason::Recovery)
+        } else if tail.len() as usize + changes.adds() > limits.tail_rows
+            || tail.bytes() + changes.as_bytes().len() > limits.tail_bytes
+        {
+            Some(Reason::TailFull)
+        } else if self.snapshot.log.length + Log::space_for(changes) > limits.log_bytes {
+            Some(Reason::LogFull)
+        } else {
+            None
+        }
     }
 
     /// Commits through the log, unless a checkpoint is due.
-    pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<Option<Commit>> {
-        let displaced: Vec<Option<RowAddress>> = self.snapshot.displaced_by(changes)?;
+    pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<LogOutcome> {
+        let displaced = self.snapshot.displaced_by(changes)?;
         let killed = displaced.iter().flatten().count();
-        if self.is_checkpoint_due(changes, killed) {
-            return Ok(None);
+        if let Some(reason) = self.why_checkpoint(changes, killed) {
+            return Ok(LogOutcome::CheckpointDue(reason));
         }
-        let has_effect = |change| match change {
+
+        // A commit that only deletes absent ids changes nothing, and is spared its sync.
+        let changes_tail = |change| match change {
             Change::Add { .. } => true,
             Change::Delete { id } => self.snapshot.corpus.tail.find(&id).is_some(),
         };
-        if killed > 0 || changes.iter().any(has_effect) {
-            let committed = self.log.take().map(|log| log.commit(changes)).transpose();
-            self.log = self.note_failure(committed)?;
-            let state = &mut Arc::make_mut(&mut self.snapshot).log;
-            let length = state.length + log::padded(changes.bytes()) as u64;
-            *state = LogState { commits: state.commits + 1, length, file_length: length };
+        if killed > 0 || changes.iter().any(changes_tail) {
+            self.append_to_log(changes)?;
         }
-        Ok(Some(Arc::make_mut(&mut self.snapshot).apply(changes, &displaced)))
+        Ok(LogOutcome::Committed(Arc::make_mut(&mut self.snapshot).apply(changes, &displaced)))
     }
 
     /// `killed` counts the rows of segments that the changes replace or delete.
-    fn is_checkpoint_due(&self, changes: &Changes, killed: usize) -> bool {
-        let records = self.snapshot.corpus.len();
-        !self.log_has_room(changes)
-            || self.snapshot.schema.is_outgrown_by(records.saturating_sub(killed) + changes.adds())
-            || self.snapshot.dead_rows() + killed >= self.options.limits.dead_rows.max(records / 2)
+    fn why_checkpoint(&self, changes: &Changes, killed: usize) -> Option<Reason<'static>> {
+        if let Some(reason) = self.why_not_log(changes) {
+            return Some(reason);
+        }
+        let Snapshot { corpus, schema, .. } = &*self.snapshot;
+        let records = corpus.len();
+        if schema.is_outgrown_by(records.saturating_sub(killed) + changes.adds()) {
+            return Some(Reason::CorpusDoubled);
+        }
+
+        // Half as many dead rows as live ones are a third of all.
+        let most_dead = self.options.limits.dead_rows.max(records / 2);
+        (corpus.dead_rows() + killed >= most_dead).then_some(Reason::ManyDeadRows)
+    }
+
+    /// After a failure the writer has no log, so its next commit is a checkpoint.
+    fn append_to_log(&mut self, changes: &Changes) -> Result<()> {
+        debug_assert!(self.log.is_some());
+        let committed = self.log.take().map(|log| log.commit(changes)).transpose();
+        self.log = self.note_failure(committed)?;
+
+        let state = &mut Arc::make_mut(&mut self.snapshot).log;
+        let length = state.length + Log::space_for(changes);
+        *state = LogState { commits: state.commits + 1, length, file_length: length };
+        Ok(())
     }
 
     /// Takes on the result of a checkpoint.
     pub(super) fn move_to(&mut self, outcome: Result<Published>) -> Result<Commit> {
-        let Published { snapshot, log, commit } = self.note_failure(outcome)?;
-        (self.snapshot, self.log, self.state) = (Arc::new(snapshot), Some(log), State::Open);
-        Ok(commit)
+        let published = self.note_failure(outcome)?;
+        self.snapshot = Arc::new(published.snapshot);
+        self.log = Some(published.log);
+        self.state = State::Open;
+        Ok(published.commit)
     }
 
     /// Removes the files that the current manifest has no use for. A failure here must not pass for that of the commit
     /// before it, so batches let it go; `close` tries again, and reports it.
     pub(super) fn sweep(&self) -> Result<()> {
-        let Snapshot { folder, manifest, .. } = &*self.snapshot;
-        match self.state {
-            _ if !self.holds_lock()? => Ok(()),
-            State::Open => folder.sweep(manifest),
-            State::New { .. } | State::Replacing => folder.sweep_from(manifest.next_file),
-            State::Poisoned | State::Closed => Ok(()),
+        if !self.holds_lock()? {
+            return Ok(());
         }
+        let Snapshot { folder, manifest, .. } = &*self.snapshot;
+        let removed = match self.state {
+            State::Open => folder.sweep(manifest)?,
+            // Files with lower numbers are those of the index that is yet to be replaced.
+            State::New { .. } | State::Replacing => folder.sweep_from(manifest.next_file)?,
+            State::Poisoned | State::Closed => 0,
+        };
+        if removed > 0 {
+            log::debug!("{}: removed {removed} files that no manifest needs", folder.path().display());
+        }
+        Ok(())
     }
 
     fn note_failure<T>(&mut self, result: Result<T>) -> Result<T> {
-        if matches!(result, Err(Error::OutcomeUnknown { .. })) {
+        if let Err(Error::OutcomeUnknown { .. }) = result {
             self.state = State::Poisoned;
         }
         result
     }
 
+    /// All of closing but the checkpoint, which is too much work for a drop.
     fn finish(&mut self) -> Result<()> {
+        // A failed sweep is reported last, so that it does not keep the log from being closed.
         let swept = self.sweep();
-        let Snapshot { folder, manifest, log, .. } = &*self.snapshot;
-        match std::mem::replace(&mut self.state, State::Closed) {
-            _ if !self.holds_lock()? => Ok(()),
-            State::New { made_folder } => folder.abandon(made_folder),
-            State::Open if self.log.is_some() && log.length > manifest.log.closed_length => {
-                let mut manifest = manifest.clone();
-                manifest.log.closed_length = log.length;
-                folder.publish(&manifest).and(swept)
-            }
-            _ => swept,
+        let state = std::mem::replace(&mut self.state, State::Closed);
+        if !self.holds_lock()? {
+            return Ok(());
         }
+
+        let Snapshot { folder, manifest, log, .. } = &*self.snapshot;
+        if let State::New { made_folder } = state {
+            // This removes all that the sweep was to.
+            return folder.abandon(made_folder);
+        }
+
+        // Once the log's length is in the manifest, damage to its end cannot pass for a torn write.
+        if state == State::Open && self.log.is_some() && log.length > manifest.log.closed_length {
+            let mut manifest = manifest.clone();
+            manifest.log.closed_length = log.length;
+            folder.publish(&manifest)?;
+        }
+        swept
     }
 }
 
 impl Drop for Writer {
     fn drop(&mut self) {
-        // A failure leaves what a crash would: the next writer recovers from it.
-        self.finish().ok();
+        // A failure leaves what a crash would.
+        if let Err(error) = self.finish() {
+            log::warn!("a dropped writer could not tidy up, which the next one will do: {error}");
+        }
     }
 }
 

@@ -1,0 +1,32 @@
+//! Tagged values by which a later release adds to a manifest or a footer without a new version of the format.
+
+use std::path::Path;
+
+use super::version::newer_feature;
+use crate::error::Result;
+
+/// The tags that this release understands. A tag means the same wherever it stands, and for good.
+const KNOWN_TAGS: &[&str] = &[];
+
+/// A field of a manifest, whose value is bytes; or an extra section of a paged file.
+#[derive(Clone, Debug, PartialEq)]
+pub(crate) struct Extension<T = Vec<u8>> {
+    pub tag: String,
+    /// Whether a release that does not know the tag must refuse the index. If not, it passes over the value.
+    pub is_required: bool,
+    pub value: T,
+}
+
+impl<T> Extension<T> {
+    pub fn is_known(&self) -> bool {
+        KNOWN_TAGS.contains(&self.tag.as_str())
+    }
+
+    /// Refuses the file at `path`, which holds this, if it cannot be read rightly without it.
+    pub(super) fn check_understood(&self, path: &Path) -> Result<()> {
+        if self.is_required && !self.is_known() {
+            return Err(newer_feature(path, format!("the extension {}", self.tag.escape_debug())));
+        }
+        Ok(())
+    }
+}
