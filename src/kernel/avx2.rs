@@ -32,11 +32,13 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
     let tables = tables.as_chunks().0;
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let (mut sums, mut start) = ([_mm256_setzero_si256(); 2], 0);
+        let mut sums = [_mm256_setzero_si256(); 2];
+        let mut start = 0;
         while start < codes.len() {
             let end = codes.len().min(start + WORDS_PER_NARROW_SUM);
             let [first, last] = table_sums(&codes[start..end], &tables[start..end]);
-            (sums, start) = ([_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)], end);
+            sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
+            start = end;
         }
         let lower_bounds = estimator.lower_bounds(cast(sums), factors);
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
@@ -46,11 +48,13 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
     for (block, lanes) in list.blocks() {
-        let (lower_bounds, rows) = (rule.lower_bounds(block), block[block.len() - 1].words());
+        let lower_bounds = rule.lower_bounds(block);
+        let rows = block[block.len() - 1].words();
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
     }
 }
 
+/// A bit for each value that is at most `limit`. The comparison is ordered, so NaN gets none.
 #[inline]
 #[target_feature(enable = "avx2")]
 fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
@@ -71,20 +75,27 @@ pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
 #[target_feature(enable = "avx2")]
 fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
     let nibble = _mm256_set1_epi8(15);
-    // `both` adds each pair of entries as one 16-bit number. Taking the odd entries out of it leaves the even.
-    let (mut both, mut odd) = (_mm256_setzero_si256(), _mm256_setzero_si256());
+    // Widening every byte would double the work. Instead `both` adds each pair of entries as one 16-bit number, and
+    // `odd` its high byte alone. Taking 256 times `odd` from `both` leaves the even entry, however often it wrapped.
+    let mut both = _mm256_setzero_si256();
+    let mut odd = _mm256_setzero_si256();
     let mut add = |table, nibbles| {
+        // A byte shuffle is a look-up in a table of sixteen.
         let found = _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, nibble));
         both = _mm256_add_epi16(both, found);
         odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(found));
     };
     for word in 0..codes.len() {
-        let (bytes, low, high) = (group_by_byte(&codes[word]), load(&tables[word][0]), load(&tables[word][1]));
+        let bytes = group_by_byte(&codes[word]);
+        let low = load(&tables[word][0]);
+        let high = load(&tables[word][1]);
         for half in 0..2 {
             add(low[half], bytes[half]);
             add(high[half], _mm256_srli_epi16::<4>(bytes[half]));
         }
     }
+
+    // Interleaving puts the entries back in order. A register's halves hold sums over different bytes of the same ones.
     let even = _mm256_sub_epi16(both, _mm256_slli_epi16::<8>(odd));
     let add_halves = |sums: __m256i| {
         let [first, last]: [__m128i; 2] = cast(sums);
@@ -98,24 +109,32 @@ fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
 #[inline]
 #[target_feature(enable = "avx2")]
 fn group_by_byte(codes: &Line) -> [__m256i; 2] {
+    // This transposes sixteen entries of four bytes: first among the four in each half, then among the eight in each
+    // register, and then between the two registers.
     let within_halves =
         _mm256_broadcastsi128_si256(_mm_setr_epi8(0, 4, 8, 12, 1, 5, 9, 13, 2, 6, 10, 14, 3, 7, 11, 15));
     let across_halves = _mm256_setr_epi32(0, 4, 2, 6, 1, 5, 3, 7);
     let gather = |entries| _mm256_permutevar8x32_epi32(_mm256_shuffle_epi8(entries, within_halves), across_halves);
     let [first, last] = load(codes);
-    let (first, last) = (gather(first), gather(last));
+    let first = gather(first);
+    let last = gather(last);
     [_mm256_unpacklo_epi64(first, last), _mm256_unpackhi_epi64(first, last)]
 }
 
 #[inline]
 #[target_feature(enable = "avx2")]
 pub fn squared_gaps(a: &[u8], b: &[u8]) -> u32 {
-    let ((a_runs, a_rest), (b_runs, b_rest)) = (a.as_chunks::<32>(), b[..a.len()].as_chunks::<32>());
+    let (a_runs, a_rest) = a.as_chunks::<32>();
+    let (b_runs, b_rest) = b[..a.len()].as_chunks::<32>();
     let mut sums = _mm256_setzero_si256();
     for run in 0..a_runs.len() {
-        let (a, b) = (cast(a_runs[run]), cast(b_runs[run]));
+        let a = cast(a_runs[run]);
+        let b = cast(b_runs[run]);
+        // The greater less the lesser is the gap, and cannot wrap.
         let gaps = _mm256_sub_epi8(_mm256_max_epu8(a, b), _mm256_min_epu8(a, b));
-        let (even, odd) = (_mm256_and_si256(gaps, _mm256_set1_epi16(255)), _mm256_srli_epi16::<8>(gaps));
+        // Widened to sixteen bits, the gaps are squared and added in pairs by one instruction.
+        let even = _mm256_and_si256(gaps, _mm256_set1_epi16(255));
+        let odd = _mm256_srli_epi16::<8>(gaps);
         sums = _mm256_add_epi32(sums, _mm256_add_epi32(_mm256_madd_epi16(even, even), _mm256_madd_epi16(odd, odd)));
     }
     let rest = if a_rest.is_empty() { 0 } else { super::portable::squared_gaps(a_rest, b_rest) };
@@ -129,7 +148,9 @@ pub fn centre_distances<const N: usize>(
     points: [&Quantised; N],
     out: [&mut [Line]; N],
 ) {
-    let (ones, lines) = (_mm256_set1_epi16(1), centre_block_lines(points[0].codes.len()));
+    let ones = _mm256_set1_epi16(1);
+    let lines = centre_block_lines(points[0].codes.len());
+    // Cutting the codes to a known length takes the bounds checks out of the loop.
     let mut words = [[].as_slice(); N];
     for point in 0..N {
         words[point] = &points[point].codes.as_chunks::<4>().0[..lines - 2];
@@ -142,6 +163,8 @@ pub fn centre_distances<const N: usize>(
             for point in 0..N {
                 let own = _mm256_set1_epi32(cast(words[point][word]));
                 for half in 0..2 {
+                    // `maddubs` adds the products in pairs, which seven-bit codes keep from saturating. Multiplying
+                    // by one then adds those pairs, so each lane gets its centre's four.
                     let products = _mm256_madd_epi16(_mm256_maddubs_epi16(centres[half], own), ones);
                     sums[point][half] = _mm256_add_epi32(sums[point][half], products);
                 }

@@ -32,7 +32,11 @@ fn load(line: &Line) -> __m512i {
 pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
     /// `(a & b) | c`, for `vpternlog`.
     const MASK_THEN_SET: i32 = 0xEA;
-    let (nibble, table_of_byte, ones) = (_mm512_set1_epi8(15), _mm512_set1_epi32(0x3020_1000), _mm512_set1_epi8(1));
+    let nibble = _mm512_set1_epi8(15);
+    let table_of_byte = _mm512_set1_epi32(0x3020_1000);
+    let ones = _mm512_set1_epi8(1);
+    // A byte permute looks up six bits in a whole line, which is four tables. The low four bits are the code, and the
+    // two above them say which byte of its word it is, and so which table is its own.
     let look_up = |codes, table| {
         _mm512_permutexvar_epi8(_mm512_ternarylogic_epi32::<MASK_THEN_SET>(codes, nibble, table_of_byte), load(table))
     };
@@ -41,9 +45,13 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
 
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let (mut low_sums, mut high_sums) = (_mm512_setzero_si512(), _mm512_setzero_si512());
+        // Two sums, so that neither addition waits for the other.
+        let mut low_sums = _mm512_setzero_si512();
+        let mut high_sums = _mm512_setzero_si512();
         for word in 0..codes.len().min(tables.len()) {
-            let (codes, [low, high]) = (load(&codes[word]), &tables[word]);
+            let codes = load(&codes[word]);
+            let [low, high] = &tables[word];
+            // A dot product with ones adds an entry's four bytes to its 32-bit sum.
             low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);
             high_sums = _mm512_dpbusd_epi32(high_sums, look_up(_mm512_srli_epi32::<4>(codes), high), ones);
         }
@@ -68,13 +76,13 @@ pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate
 
 #[target_feature(enable = "avx512f,popcnt")]
 pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
-    let mut places = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
+    let mut positions = _mm512_setr_epi32(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
     for &run in runs {
         let lanes = _mm512_cmp_ps_mask::<_CMP_LE_OQ>(cast(run), _mm512_set1_ps(limit));
         if lanes != 0 {
-            push_lanes(lanes, cast(run), places, out);
+            push_lanes(lanes, cast(run), positions, out);
         }
-        places = _mm512_add_epi32(places, _mm512_set1_epi32(LANES as i32));
+        positions = _mm512_add_epi32(positions, _mm512_set1_epi32(LANES as i32));
     }
 }
 
@@ -84,7 +92,9 @@ pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
 fn push_lanes(lanes: u16, lower_bounds: __m512, rows: __m512i, out: &mut Vec<Candidate>) {
     let bits = _mm512_castps_si512(lower_bounds);
     let ordered = _mm512_xor_si512(bits, _mm512_or_si512(_mm512_srai_epi32::<31>(bits), _mm512_set1_epi32(i32::MIN)));
-    let (rows, ordered) = (_mm512_maskz_compress_epi32(lanes, rows), _mm512_maskz_compress_epi32(lanes, ordered));
+    // Compressing moves the chosen lanes to the front. Interleaving then puts each row below its bound, in a `u64`.
+    let rows = _mm512_maskz_compress_epi32(lanes, rows);
+    let ordered = _mm512_maskz_compress_epi32(lanes, ordered);
     let first_pairs = _mm512_setr_epi32(0, 16, 1, 17, 2, 18, 3, 19, 4, 20, 5, 21, 6, 22, 7, 23);
     let last_pairs = _mm512_add_epi32(first_pairs, _mm512_set1_epi32(8));
     out.reserve(LANES);
@@ -106,17 +116,20 @@ pub fn centre_distances<const N: usize>(
     out: [&mut [Line]; N],
 ) {
     let lines = centre_block_lines(points[0].codes.len());
+    // Cutting the codes to a known length takes the bounds checks out of the loop.
     let mut words: [&[[[i8; 4]; 4]]; N] = [&[]; N];
     for point in 0..N {
         words[point] = &points[point].codes.as_chunks().0.as_chunks().0[..(lines - 2) / 4];
     }
     for at in 0..blocks.len() {
         let [codes @ .., steps, squared_norms] = &centres[blocks[at] as usize * lines..][..lines] else { return };
+        let fours = codes.as_chunks::<4>().0;
         // Four sums for each point, so that no product waits for the one before it.
-        let (fours, mut sums) = (codes.as_chunks::<4>().0, [[_mm512_setzero_si512(); 4]; N]);
+        let mut sums = [[_mm512_setzero_si512(); 4]; N];
         for four in 0..fours.len() {
             for point in 0..N {
                 for word in 0..4 {
+                    // Every lane multiplies its centre's four codes by the same four of the point, and adds them up.
                     let own = _mm512_set1_epi32(cast(words[point][four][word]));
                     sums[point][word] = _mm512_dpbusd_epi32(sums[point][word], load(&fours[four][word]), own);
                 }

@@ -11,13 +11,16 @@ use bytemuck::Pod;
 
 use super::Line;
 
+/// A little more than one query takes. With fewer, each would push out what the next needs.
 const MOST_POOLED: usize = 16;
+/// In bytes. A thread then keeps 4 MiB at most, and filling a larger array takes far longer than allocating it.
 const LARGEST_POOLED: usize = 256 << 10;
 
 thread_local! {
     static POOL: RefCell<Vec<Box<[Line]>>> = const { RefCell::new(Vec::new()) };
 }
 
+/// An array from the pool, which returns there when it is dropped.
 pub(crate) struct Buffer<T> {
     lines: Box<[Line]>,
     len: usize,
@@ -28,11 +31,7 @@ impl<T: Pod> Buffer<T> {
     /// `len` values that mean nothing until they are written.
     pub fn stale(len: usize) -> Self {
         let needed = (len * size_of::<T>()).div_ceil(size_of::<Line>());
-        let pooled = POOL.try_with(|pool| {
-            let mut pool = pool.borrow_mut();
-            pool.iter().rposition(|lines| lines.len() == needed).map(|at| pool.remove(at))
-        });
-        let lines = pooled.ok().flatten().unwrap_or_else(|| bytemuck::zeroed_slice_box(needed));
+        let lines = take_pooled(needed).unwrap_or_else(|| bytemuck::zeroed_slice_box(needed));
         Self { lines, len, values: PhantomData }
     }
 
@@ -44,6 +43,18 @@ impl<T: Pod> Buffer<T> {
         rest.fill(T::zeroed());
         buffer
     }
+}
+
+/// The latest array of this many lines to be given back, which is the likeliest to be in the cache.
+#[inline]
+fn take_pooled(lines: usize) -> Option<Box<[Line]>> {
+    let taken = POOL.try_with(|pool| {
+        let mut pool = pool.borrow_mut();
+        let at = pool.iter().rposition(|pooled| pooled.len() == lines)?;
+        Some(pool.remove(at))
+    });
+    // A thread that is ending has no pool.
+    taken.unwrap_or(None)
 }
 
 impl<T: Pod> Deref for Buffer<T> {

@@ -42,13 +42,15 @@ pub(super) fn sum<A: Copy, B: Copy, T: Copy + Default + Add<Output = T>>(
     term: impl Fn(A, B) -> T,
 ) -> T {
     let len = a.len().min(b.len());
-    let (a_runs, b_runs) = (a[..len].as_chunks::<LANES>().0, b[..len].as_chunks::<LANES>().0);
+    let a_runs = a[..len].as_chunks::<LANES>().0;
+    let b_runs = b[..len].as_chunks::<LANES>().0;
     let mut sums = [T::default(); LANES];
     for run in 0..len / LANES {
         for lane in 0..LANES {
             sums[lane] = sums[lane] + term(a_runs[run][lane], b_runs[run][lane]);
         }
     }
+
     let mut total = fold(sums);
     for at in len / LANES * LANES..len {
         total = total + term(a[at], b[at]);
@@ -56,6 +58,7 @@ pub(super) fn sum<A: Copy, B: Copy, T: Copy + Default + Add<Output = T>>(
     total
 }
 
+/// Adds the upper half of the sums to the lower, until one is left.
 #[inline(always)]
 fn fold<T: Copy + Add<Output = T>>(sums: [T; LANES]) -> T {
     // Without this the compiler picks the vector width that suits the last additions, for the loop too.
@@ -76,20 +79,26 @@ pub(super) fn two_sums<A: Copy, B: Copy, T: Copy + Default + Add<Output = T>>(
     terms: impl Fn(A, B) -> (T, T),
 ) -> (T, T) {
     let len = a.len().min(b.len());
-    let (a_runs, b_runs) = (a[..len].as_chunks::<LANES>().0, b[..len].as_chunks::<LANES>().0);
-    let (mut firsts, mut seconds) = ([T::default(); LANES], [T::default(); LANES]);
+    let a_runs = a[..len].as_chunks::<LANES>().0;
+    let b_runs = b[..len].as_chunks::<LANES>().0;
+    let mut firsts = [T::default(); LANES];
+    let mut seconds = [T::default(); LANES];
     for run in 0..len / LANES {
         for lane in 0..LANES {
             let (first, second) = terms(a_runs[run][lane], b_runs[run][lane]);
-            (firsts[lane], seconds[lane]) = (firsts[lane] + first, seconds[lane] + second);
+            firsts[lane] = firsts[lane] + first;
+            seconds[lane] = seconds[lane] + second;
         }
     }
-    let mut totals = (fold(firsts), fold(seconds));
+
+    let mut first_total = fold(firsts);
+    let mut second_total = fold(seconds);
     for at in len / LANES * LANES..len {
         let (first, second) = terms(a[at], b[at]);
-        totals = (totals.0 + first, totals.1 + second);
+        first_total = first_total + first;
+        second_total = second_total + second;
     }
-    totals
+    (first_total, second_total)
 }
 
 /// `a·b` and `b·b` in one pass, each with the bits that [`dot`] gives.
@@ -113,7 +122,8 @@ pub(crate) fn sum_of_gaps(a: &[f64], b: &[impl Coordinate], power: impl Fn(f64) 
 /// The ones in `combine` of two equally long bit strings.
 pub(crate) fn count_bits(a: &[u8], b: &[u8], combine: impl Fn(u64, u64) -> u64) -> u32 {
     vectorised!({
-        let ((a_words, a_rest), (b_words, b_rest)) = (a.as_chunks(), b[..a.len()].as_chunks());
+        let (a_words, a_rest) = a.as_chunks();
+        let (b_words, b_rest) = b[..a.len()].as_chunks();
         let mut ones = 0;
         for at in 0..a_words.len() {
             ones += combine(u64::from_le_bytes(a_words[at]), u64::from_le_bytes(b_words[at])).count_ones();

@@ -14,6 +14,7 @@ fn round_to_byte(value: f32) -> u8 {
 /// The largest absolute value; not finite if any value is not.
 pub(crate) fn largest_size(values: &[f32]) -> f32 {
     vectorised!({
+        // Without their signs, floats order as their bits do, with infinity and NaN on top.
         let mut largest = 0;
         for value in values {
             largest = value.abs().to_bits().max(largest);
@@ -38,7 +39,9 @@ pub(crate) fn narrow(values: &[f32]) -> Option<Buffer<u8>> {
             changed == 0
         })
     };
-    (fits(&values[..values.len().min(LANES)]) && fits(values)).then(|| map(values, round_to_byte))
+    // Most vectors that do not fit show it at once, so the start is tried first.
+    let start = &values[..values.len().min(LANES)];
+    if fits(start) && fits(values) { Some(map(values, round_to_byte)) } else { None }
 }
 
 /// Each value times `factor`, rounded.
@@ -60,6 +63,7 @@ pub(crate) fn update<T: Copy, A: Copy>(targets: &mut [T], values: &[A], change: 
     update_with_two(targets, values, values, move |target, value, _| change(target, value));
 }
 
+/// As [`update`], with a value from each of two slices.
 #[inline(always)]
 pub(crate) fn update_with_two<T: Copy, A: Copy, B: Copy>(
     targets: &mut [T],
@@ -68,8 +72,11 @@ pub(crate) fn update_with_two<T: Copy, A: Copy, B: Copy>(
     change: impl Fn(T, A, B) -> T,
 ) {
     vectorised!({
+        // Cutting all three to one length takes the bounds checks out of the loop.
         let len = targets.len().min(a.len()).min(b.len());
-        let (targets, a, b) = (&mut targets[..len], &a[..len], &b[..len]);
+        let targets = &mut targets[..len];
+        let a = &a[..len];
+        let b = &b[..len];
         for at in 0..len {
             targets[at] = change(targets[at], a[at], b[at]);
         }
@@ -89,7 +96,9 @@ pub(crate) fn dot(a: &[f32], b: &[f32]) -> f32 {
 /// The sum of the codes, and of their squares.
 pub(super) fn moments(codes: &[i8]) -> (i32, i32) {
     vectorised!({
-        let (mut sum, mut squares) = (0i32, 0i32);
+        // Neither can wrap within the limit on dimensions. A check for overflow would keep the loop scalar.
+        let mut sum = 0i32;
+        let mut squares = 0i32;
         for &code in codes {
             sum = sum.wrapping_add(code.into());
             squares = squares.wrapping_add(i32::from(code).wrapping_mul(code.into()));
@@ -104,17 +113,22 @@ pub(crate) fn bound_on_least(lines: &[Line], count: usize) -> f32 {
     vectorised!({
         let mut minima = [f32::INFINITY.to_bits(); LANES];
         for line in lines {
+            // Hiding a line keeps the compiler from vectorising across lines instead of across lanes.
             let words = std::hint::black_box(line).words();
             for lane in 0..LANES {
                 minima[lane] = minima[lane].min(words[lane]);
             }
         }
-        let (others, mut below, mut bound) = (std::hint::black_box(minima), [0u32; LANES], 0);
+
+        // Counting the minima below each one ranks them with no branch, where a sort would take many.
+        let others = std::hint::black_box(minima);
+        let mut below = [0u32; LANES];
         for other in 0..LANES {
             for lane in 0..LANES {
                 below[lane] += u32::from(others[other] < minima[lane]);
             }
         }
+        let mut bound = 0;
         for lane in 0..LANES {
             bound = bound.max(if below[lane] < count as u32 { minima[lane] } else { 0 });
         }
@@ -126,6 +140,7 @@ pub(crate) fn bound_on_least(lines: &[Line], count: usize) -> f32 {
 pub(crate) fn position_of_least(lines: &[Line]) -> u32 {
     let values: &[u32] = bytemuck::cast_slice(lines);
     vectorised!({
+        // With each value above its position, one minimum finds both.
         let mut least = u64::MAX;
         for at in 0..values.len() {
             least = least.min(u64::from(values[at]) << 32 | at as u64);
@@ -134,7 +149,7 @@ pub(crate) fn position_of_least(lines: &[Line]) -> u32 {
     })
 }
 
-/// Appends a bit for each value, set if it is positive.
+/// Appends a bit for each value, set if its sign is plus. The first of each 32 is the lowest.
 pub(crate) fn pack_signs(values: &[f32], out: &mut Vec<u32>) {
     vectorised!({
         for run in values.as_chunks::<32>().0 {
@@ -152,7 +167,8 @@ pub(crate) fn pack_signs(values: &[f32], out: &mut Vec<u32>) {
 pub(crate) fn butterflies(values: &mut Buffer<f32>, signs: &[f32], stages: u32) {
     let spare = &mut Buffer::stale(values.len());
     vectorised!({
-        let (lines, signs) = (values.as_chunks_mut::<LANES>().0, signs.as_chunks::<LANES>().0);
+        let lines = values.as_chunks_mut::<LANES>().0;
+        let signs = signs.as_chunks::<LANES>().0;
         for at in 0..lines.len() {
             // Hiding a line keeps the compiler from vectorising across lines instead of across lanes.
             let place = std::hint::black_box(&mut lines[at]);
@@ -185,6 +201,7 @@ pub(crate) fn undo_butterflies(values: &mut [f32], signs: &[f32], stages: u32) {
     }
 }
 
+/// One stage: of each two lanes this far apart, the first gets their sum and the second their difference.
 #[inline(always)]
 fn within_line<const APART: usize>(line: [f32; LANES]) -> [f32; LANES] {
     let mut mixed = [0.0; LANES];
@@ -194,12 +211,17 @@ fn within_line<const APART: usize>(line: [f32; LANES]) -> [f32; LANES] {
     mixed
 }
 
+/// One stage: each line of the first half and its like in the second become a pair of their sum and their difference.
+/// The same step mixes any even number of lines, so the width need not be a power of two.
 #[inline(always)]
 fn across_lines(lines: &[[f32; LANES]], out: &mut [[[f32; LANES]; 2]]) {
     for at in 0..out.len() {
-        let (first, last, pair) = (lines[at], lines[at + out.len()], std::hint::black_box(&mut out[at]));
+        let first = lines[at];
+        let last = lines[at + out.len()];
+        let pair = std::hint::black_box(&mut out[at]);
         for lane in 0..LANES {
-            (pair[0][lane], pair[1][lane]) = (first[lane] + last[lane], first[lane] - last[lane]);
+            pair[0][lane] = first[lane] + last[lane];
+            pair[1][lane] = first[lane] - last[lane];
         }
     }
 }
@@ -207,16 +229,22 @@ fn across_lines(lines: &[[f32; LANES]], out: &mut [[[f32; LANES]; 2]]) {
 /// Gives each four codes a table of their sixteen signed sums, for [`Kernel::scan_tables`](super::Kernel::scan_tables).
 /// An entry is its sum times the returned scale, plus 128.
 pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
+    /// For each of the four codes and each entry, 1 if the entry's number has that bit, and else -1.
     const SIGNS: [[f32; 16]; 4] = {
-        let (mut signs, mut at) = ([[-1.0; 16]; 4], 0);
+        let mut signs = [[-1.0; 16]; 4];
+        let mut at = 0;
         while at < 64 {
-            if (at % 16) >> (at / 16) & 1 == 1 {
-                signs[at / 16][at % 16] = 1.0;
+            let code = at / 16;
+            let entry = at % 16;
+            if entry >> code & 1 == 1 {
+                signs[code][entry] = 1.0;
             }
             at += 1;
         }
         signs
     };
+
+    // All the tables share one scale, which the largest entry of any sets.
     let largest = vectorised!({
         let mut largest = 1;
         for &[a, b, c, d] in codes.as_chunks().0 {
@@ -227,13 +255,16 @@ pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
     });
     let scale = 127.0 / largest as f32;
     let scaled = map(codes, move |code| f32::from(code) * scale);
+
     let tables: &mut [[u8; 16]] = bytemuck::cast_slice_mut(tables);
     vectorised!({
         let fours = scaled.as_chunks().0;
         for number in 0..fours.len() {
-            let ([a, b, c, d], mut table) = (fours[number], [0; 16]);
+            let [a, b, c, d] = fours[number];
+            let mut table = [0; 16];
             for entry in 0..16 {
                 let sum = (a * SIGNS[0][entry] + b * SIGNS[1][entry]) + (c * SIGNS[2][entry] + d * SIGNS[3][entry]);
+                // Flipping the top bit of a signed byte adds 128.
                 table[entry] = round_to_byte(sum) ^ 128;
             }
             tables[table_position(number)] = table;
@@ -242,8 +273,12 @@ pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
     scale
 }
 
-/// Where the table for the `number`th four bits of a code lies among the tables.
+/// Where the table for the `number`th four bits of a code lies among the tables: by word, then low halves before
+/// high, then by byte.
 #[inline(always)]
 pub(crate) fn table_position(number: usize) -> usize {
-    number / 8 * 8 + number % 2 * 4 + number % 8 / 2
+    let word = number / 8;
+    let half = number % 2;
+    let byte = number % 8 / 2;
+    8 * word + 4 * half + byte
 }

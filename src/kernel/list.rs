@@ -2,9 +2,10 @@
 
 use bytemuck::{Pod, Zeroable};
 
-/// Entries in a block.
+/// Entries in a block: as many 32-bit words as fill a cache line, or an AVX-512 register.
 pub(crate) const LANES: usize = 16;
-/// A scan fetches this far ahead of itself.
+/// A scan fetches this far ahead of itself: 4 KiB. Nearer, lines would not arrive in time; further, the requests would
+/// only queue behind those that the cache is already waiting for.
 const LINES_AHEAD: usize = 64;
 
 /// A cache line. In a block, it holds the same 32-bit word of each of sixteen entries.
@@ -29,11 +30,13 @@ impl Line {
     }
 }
 
-/// A run of entries. HashTables are not padded, so a list may share its first and last block with its neighbours.
+/// A run of entries. Buckets are not padded, so a list may share its first and last block with its neighbours.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct List<'a> {
     lines: &'a [Line],
+    /// The words in an entry, and so the lines in a block.
     words: usize,
+    /// The lanes of the first block that belong to an earlier list.
     skip: usize,
     len: usize,
     /// The lines that will be scanned next.
@@ -44,9 +47,12 @@ impl<'a> List<'a> {
     /// The `len` entries of `words` words each that follow the first `skip`. An entry's last word is its row.
     #[inline]
     pub fn new(lines: &'a [Line], words: usize, skip: usize, len: usize) -> Self {
+        if len == 0 {
+            return Self { lines: &[], words, skip: 0, len, following: &[] };
+        }
         let blocks = skip / LANES..(skip + len).div_ceil(LANES);
-        let lines = if len == 0 { &[] } else { &lines[blocks.start * words..blocks.end * words] };
-        Self { lines, words, skip: if len == 0 { 0 } else { skip % LANES }, len, following: &[] }
+        let lines = &lines[blocks.start * words..blocks.end * words];
+        Self { lines, words, skip: skip % LANES, len, following: &[] }
     }
 
     pub fn len(&self) -> usize {
@@ -73,7 +79,8 @@ impl<'a> List<'a> {
         if start + len >= self.len {
             return Self { following: self.following, ..slice };
         }
-        slice.followed_by(&Self::new(self.lines, self.words, self.skip + start + len, self.len - start - len))
+        let rest = Self::new(self.lines, self.words, self.skip + start + len, self.len - start - len);
+        slice.followed_by(&rest)
     }
 
     pub fn rows(&self) -> impl Iterator<Item = u32> + use<'a> {
@@ -85,6 +92,7 @@ impl<'a> List<'a> {
         self.words_from_end(2).map(|factors| f32::from_bits(factors << 16))
     }
 
+    /// One word of each entry: the last if `place` is 1, the one before it if 2.
     fn words_from_end(&self, place: usize) -> impl Iterator<Item = u32> + use<'a> {
         let Self { lines, words, skip, len, .. } = *self;
         (skip..skip + len).map(move |entry| lines[(entry / LANES + 1) * words - place].words()[entry % LANES])
@@ -104,7 +112,9 @@ pub(crate) struct Blocks<'a> {
     /// What is yet to be asked for: the end of this list, then the start of the next.
     unfetched: [&'a [Line]; 2],
     words: usize,
+    /// The lanes of the next block that do not come before the list's start.
     from_first: u16,
+    /// The lanes from the start of the next block to the list's end.
     left: usize,
 }
 
@@ -113,17 +123,22 @@ impl<'a> Iterator for Blocks<'a> {
 
     #[inline(always)]
     fn next(&mut self) -> Option<Self::Item> {
-        let block;
-        (block, self.rest) = self.rest.split_at_checked(self.words)?;
-        // The hardware's own prefetching starts too slowly for lists of a few thousand bytes.
+        let (block, rest) = self.rest.split_at_checked(self.words)?;
+        self.rest = rest;
+
+        // A block is fetched for each that is scanned. The hardware's own prefetching starts too slowly for lists of
+        // a few thousand bytes.
         if self.unfetched[0].is_empty() {
             self.unfetched = [self.unfetched[1], &[]];
         }
-        let ahead;
-        (ahead, self.unfetched[0]) = self.unfetched[0].split_at(self.unfetched[0].len().min(self.words));
+        let (ahead, later) = self.unfetched[0].split_at(self.unfetched[0].len().min(self.words));
+        self.unfetched[0] = later;
         super::prefetch(bytemuck::cast_slice(ahead));
-        let lanes = self.from_first & ((1u32 << self.left.min(LANES)) - 1) as u16;
-        (self.from_first, self.left) = (u16::MAX, self.left.saturating_sub(LANES));
+
+        let before_end = ((1u32 << self.left.min(LANES)) - 1) as u16;
+        let lanes = self.from_first & before_end;
+        self.from_first = u16::MAX;
+        self.left = self.left.saturating_sub(LANES);
         Some((block, lanes))
     }
 }
@@ -136,6 +151,7 @@ pub(crate) struct Candidate(u64);
 impl Candidate {
     #[inline(always)]
     pub fn new(lower_bound: f32, row: u32) -> Self {
+        // Flipping the sign bit of a positive float, and every bit of a negative one, makes them order as integers.
         let bits = lower_bound.to_bits();
         let ordered = bits ^ ((bits as i32 >> 31) as u32 | 1 << 31);
         Self(u64::from(ordered) << 32 | u64::from(row))
@@ -144,6 +160,7 @@ impl Candidate {
     /// The greatest candidate that `cutoff` lets through.
     #[inline(always)]
     pub fn last_within(cutoff: f32) -> Self {
+        // Adding zero turns minus zero, which would sort below plus zero, into that.
         Self::new(cutoff + 0.0, u32::MAX)
     }
 
@@ -175,6 +192,7 @@ pub(super) fn push_lanes(
     while lanes != 0 {
         let lane = lanes.trailing_zeros() as usize;
         out.push(Candidate::new(lower_bounds[lane], row(lane)));
+        // This clears the lowest bit that is set.
         lanes &= lanes - 1;
     }
 }

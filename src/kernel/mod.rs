@@ -60,7 +60,9 @@ pub(crate) struct Estimator {
 impl Estimator {
     /// The least number from `value` up that a factor can hold: one whose low sixteen bits are clear.
     pub fn round_up(value: f32) -> f32 {
-        f32::from_bits((value.to_bits() + if value > 0.0 { 0xFFFF } else { 0 }) & 0xFFFF_0000)
+        // Clearing bits rounds towards zero, which for a negative value is already up.
+        let carry = if value > 0.0 { 0xFFFF } else { 0 };
+        f32::from_bits((value.to_bits() + carry) & 0xFFFF_0000)
     }
 
     /// The word that holds an entry's two factors, the offset in its low half.
@@ -88,16 +90,21 @@ pub(crate) enum BitMeasure {
     OneSided,
 }
 
-static CHOSEN: LazyLock<Result<Kernel, String>> = LazyLock::new(|| {
+static CHOSEN: LazyLock<Result<Kernel, String>> = LazyLock::new(choose);
+
+/// The kernel that the environment names, or else the fastest.
+fn choose() -> Result<Kernel, String> {
     let available = Kernel::available();
     let Some(wanted) = std::env::var_os("NEARKIN_KERNEL").filter(|name| !name.is_empty()) else {
+        // The portable kernel is always among them.
         return Ok(available[0]);
     };
-    available.iter().copied().find(|kernel| wanted == kernel.name()).ok_or_else(|| {
-        let names: Vec<_> = available.iter().map(|kernel| kernel.name()).collect();
-        format!("NEARKIN_KERNEL is {wanted:?}, but this CPU offers {}; choose one, or unset it", names.join(", "))
-    })
-});
+    if let Some(&kernel) = available.iter().find(|kernel| wanted == kernel.name()) {
+        return Ok(kernel);
+    }
+    let names: Vec<_> = available.iter().map(|kernel| kernel.name()).collect();
+    Err(format!("NEARKIN_KERNEL is {wanted:?}, but this CPU offers {}; choose one, or unset it", names.join(", ")))
+}
 
 /// The kernel in use. A bad `NEARKIN_KERNEL` is reported by [`check`], when an index is opened.
 #[inline]
@@ -106,7 +113,10 @@ pub(crate) fn active() -> Kernel {
 }
 
 pub(crate) fn check() -> Result<()> {
-    CHOSEN.as_ref().map(drop).map_err(|reason| Error::BadOption(reason.clone()))
+    match &*CHOSEN {
+        Ok(_) => Ok(()),
+        Err(reason) => Err(Error::BadOption(reason.clone())),
+    }
 }
 
 /// Evaluates an expression compiled for the active kernel.
@@ -165,6 +175,7 @@ impl Kernel {
         }
     }
 
+    /// Calls `work` from a function that has this kernel's instructions, so that what is inlined there may use them.
     #[inline(always)]
     fn run<T>(self, work: impl FnOnce() -> T) -> T {
         dispatch!(self, run(work))
@@ -175,6 +186,7 @@ impl Kernel {
     /// An entry is its code words, its factors and its row. Each four bits of code pick a byte from a table
     /// of their own. A word's eight tables fill two lines: those for the low halves of its bytes, then the high.
     pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+        // There are two lines of tables for every word but the factors and the row.
         assert_eq!(tables.len() + 4, 2 * list.words(), "a family's tables must fit its entries");
         dispatch!(self, scan_tables(list, tables, estimator, cutoff, out));
     }
@@ -189,7 +201,7 @@ impl Kernel {
         dispatch!(self, scan_bits(list, rule, cutoff, out));
     }
 
-    /// Appends the values that are at most `limit`, each with its place as its row. They come in whole lines.
+    /// Appends the values that are at most `limit`, each with its position as its row. They come in whole lines.
     pub fn select(self, values: &[f32], limit: f32, out: &mut Vec<Candidate>) {
         dispatch!(self, select(values.as_chunks().0, limit, out));
     }

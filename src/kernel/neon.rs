@@ -35,10 +35,13 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         let [codes @ .., factors, rows] = block else { return };
         let mut sums = [vdupq_n_u32(0); 4];
         for (codes, tables) in codes.chunks(WORDS_PER_NARROW_SUM).zip(tables.chunks(WORDS_PER_NARROW_SUM)) {
-            let (mut first, mut last) = (vdupq_n_u16(0), vdupq_n_u16(0));
+            // The sums of the first eight entries, and of the last eight.
+            let mut first = vdupq_n_u16(0);
+            let mut last = vdupq_n_u16(0);
             for (line, [low, high]) in codes.iter().zip(tables) {
                 let bytes = group_by_byte(line);
                 for byte in 0..4 {
+                    // One instruction looks the same four bits of all sixteen entries up in their table.
                     let low = vqtbl1q_u8(low[byte], vandq_u8(bytes[byte], vdupq_n_u8(15)));
                     let high = vqtbl1q_u8(high[byte], vshrq_n_u8::<4>(bytes[byte]));
                     first = vaddq_u16(first, vaddl_u8(vget_low_u8(low), vget_low_u8(high)));
@@ -58,15 +61,19 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
 #[target_feature(enable = "neon")]
 pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
     for (block, lanes) in list.blocks() {
-        let (lower_bounds, rows) = (rule.lower_bounds(block), block[block.len() - 1].words());
+        let lower_bounds = rule.lower_bounds(block);
+        let rows = block[block.len() - 1].words();
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
     }
 }
 
+/// A bit for each value that is at most `limit`. NEON cannot gather a comparison into bits, so each lane keeps its own
+/// bit if it passed, and the lanes are added.
 #[inline]
 #[target_feature(enable = "neon")]
 fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
-    let (values, mut lanes): ([float32x4_t; 4], _) = (cast(*values), vdupq_n_u32(0));
+    let values: [float32x4_t; 4] = cast(*values);
+    let mut lanes = vdupq_n_u32(0);
     let bits: [uint32x4_t; 4] = cast(std::array::from_fn::<u32, LANES, _>(|lane| 1 << lane));
     for four in 0..4 {
         lanes = vorrq_u32(lanes, vandq_u32(vcleq_f32(values[four], vdupq_n_f32(limit)), bits[four]));
@@ -83,10 +90,12 @@ pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
 
 #[target_feature(enable = "neon")]
 pub fn squared_gaps(a: &[u8], b: &[u8]) -> u32 {
-    let ((a_runs, a_rest), (b_runs, b_rest)) = (a.as_chunks::<16>(), b.as_chunks::<16>());
+    let (a_runs, a_rest) = a.as_chunks::<16>();
+    let (b_runs, b_rest) = b.as_chunks::<16>();
     let mut sums = vdupq_n_u32(0);
     for (&a, &b) in a_runs.iter().zip(b_runs) {
         let gaps = vabdq_u8(cast(a), cast(b));
+        // Each half is squared into sixteen bits, and those are added in pairs to the 32-bit sums.
         sums =
             vpadalq_u16(vpadalq_u16(sums, vmull_u8(vget_low_u8(gaps), vget_low_u8(gaps))), vmull_high_u8(gaps, gaps));
     }

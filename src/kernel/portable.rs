@@ -1,4 +1,4 @@
-//! The kernels in plain Rust: the reference for the others.
+//! The kernels in plain Rust: the reference for the others. [`Kernel`](super::Kernel) says what each does.
 
 use super::list::push_lanes;
 use super::{BitMeasure, BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
@@ -13,6 +13,7 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         let mut sums = [0; LANES];
         for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
             for lane in 0..LANES {
+                // Each byte of an entry's word has a table for its low four bits, and one for its high.
                 for table in 0..4 {
                     let byte = usize::from(codes.0[4 * lane + table]);
                     sums[lane] += i32::from(low.0[16 * table + byte % 16]) + i32::from(high.0[16 * table + byte / 16]);
@@ -31,7 +32,8 @@ impl Estimator {
         for lane in 0..LANES {
             let product = self.slope * sums[lane] as f32 + self.intercept;
             let factors = factors.words()[lane];
-            let (offset, weight) = (f32::from_bits(factors << 16), f32::from_bits(factors & 0xFFFF_0000));
+            let offset = f32::from_bits(factors << 16);
+            let weight = f32::from_bits(factors & 0xFFFF_0000);
             lower_bounds[lane] = self.base + offset - weight * product;
         }
         lower_bounds
@@ -40,7 +42,8 @@ impl Estimator {
 
 pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
     for (block, lanes) in list.blocks() {
-        let (lower_bounds, rows) = (rule.lower_bounds(block), block[block.len() - 1].words());
+        let lower_bounds = rule.lower_bounds(block);
+        let rows = block[block.len() - 1].words();
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
     }
 }
@@ -50,43 +53,56 @@ impl BitRule<'_> {
     #[inline(always)]
     pub(super) fn lower_bounds(self, block: &[Line]) -> [f32; LANES] {
         let mut bounds = self.count(block, |entry, query| entry ^ query);
-        if self.measure == BitMeasure::Tanimoto {
-            let either = self.count(block, |entry, query| entry | query);
-            for lane in 0..LANES {
-                bounds[lane] /= either[lane].max(1.0);
+        match self.measure {
+            BitMeasure::Differing => {}
+            BitMeasure::Tanimoto => {
+                let either = self.count(block, |entry, query| entry | query);
+                for lane in 0..LANES {
+                    // Two strings of zeros are at distance 0.
+                    bounds[lane] /= either[lane].max(1.0);
+                }
             }
-        } else if self.measure == BitMeasure::OneSided {
-            let extra = self.count(block, |entry, query| entry & !query);
-            for lane in 0..LANES {
-                bounds[lane] = extra[lane].max(bounds[lane] - extra[lane]);
+            BitMeasure::OneSided => {
+                let extra = self.count(block, |entry, query| entry & !query);
+                for lane in 0..LANES {
+                    // The other bits that differ are those that only the query has.
+                    bounds[lane] = extra[lane].max(bounds[lane] - extra[lane]);
+                }
             }
         }
         if let Some([least, most]) = self.sizes {
             let sizes = block[self.query.len()].words();
             for lane in 0..LANES {
+                // `&&` would be a branch in each lane.
                 bounds[lane] = if (least <= sizes[lane]) & (sizes[lane] <= most) { bounds[lane] } else { f32::NAN };
             }
         }
         bounds
     }
 
+    /// For each entry, the ones in `combine` of its bits and the query's.
     #[inline(always)]
     fn count(self, block: &[Line], combine: impl Fn(u32, u32) -> u32) -> [f32; LANES] {
-        let (mut ones, mut counts) = ([0; LANES], [0.0; LANES]);
+        let mut ones = [0; LANES];
         for word in 0..self.query.len() {
             // Hiding the line keeps the compiler from vectorising across words, with gathers, instead of across lanes.
-            let (entries, query) = (std::hint::black_box(&block[word]).words(), self.query[word]);
+            let entries = std::hint::black_box(&block[word]).words();
+            let query = self.query[word];
             for lane in 0..LANES {
                 ones[lane] += combine(entries[lane], query).count_ones();
             }
         }
+
+        let mut counts = [0.0; LANES];
         for lane in 0..LANES {
+            // AVX2 converts only signed integers in one instruction.
             counts[lane] = ones[lane] as i32 as f32;
         }
         counts
     }
 }
 
+/// A bit for each value that is at most `limit`.
 #[inline(always)]
 fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
     let mut lanes = 0;
@@ -120,6 +136,7 @@ pub fn centre_distances<const N: usize>(
             let mut products = [0; LANES];
             for (line, word) in codes.iter().zip(point.codes.as_chunks::<4>().0) {
                 for lane in 0..LANES {
+                    // The mask tells the compiler that a code has seven bits, so that it multiplies in sixteen.
                     let term = |byte: usize| (line.words()[lane] >> (8 * byte) & 127) as i16 * i16::from(word[byte]);
                     products[lane] += i32::from(term(0) + term(1)) + i32::from(term(2) + term(3));
                 }

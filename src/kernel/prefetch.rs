@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::Line;
 
+/// The smallest that any supported system has. Where pages are larger, a few prefetches are spare.
 const PAGE: usize = 4096;
 
 /// Asks for all of `bytes`. A long pass straight through memory is faster without this.
@@ -25,6 +26,7 @@ pub(crate) fn prefetch_pages(bytes: &[u8]) {
 fn prefetch_every<const STEP: usize>(Range { start: mut at, end }: Range<*const u8>) {
     while at < end {
         prefetch_line(at);
+        // On to the next multiple of the step, so that an unaligned start cannot skip the last line.
         at = at.map_addr(|address| (address | (STEP - 1)) + 1);
     }
 }
@@ -42,5 +44,6 @@ fn prefetch_line(address: *const u8) {
     unsafe {
         std::arch::asm!("prfm pldl2keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
     }
+    // Other CPUs get no prefetch.
     _ = address;
 }

@@ -4,8 +4,11 @@ use bytemuck::Zeroable;
 
 use super::{LANES, Line, floats};
 
-/// A centre's codes are stored plus this. They then fit in seven bits, so that two products fit in sixteen.
+/// A centre's codes are stored plus this, because x86 multiplies an unsigned byte by a signed one. They then fit in
+/// seven bits, so that two products fit in sixteen.
 const BIAS: i8 = 64;
+/// Gives a point of zeros a step whose inverse is finite.
+const LEAST_STEP: f32 = 1e-30;
 
 /// A point in a byte a coordinate: about `codes × step`.
 #[derive(Clone, Debug)]
@@ -28,7 +31,7 @@ impl Quantised {
     }
 
     fn up_to(largest_code: i8, values: &[f32]) -> Self {
-        let step = (floats::largest_size(values) / f32::from(largest_code)).max(1e-30);
+        let step = (floats::largest_size(values) / f32::from(largest_code)).max(LEAST_STEP);
         let codes = floats::quantise(values, 1.0 / step);
         let (sum, squares) = floats::moments(&codes);
         Self { codes, step, squared_norm: squares as f32 * step * step, excess: i32::from(BIAS) * sum }
@@ -45,8 +48,10 @@ impl Quantised {
     pub(super) fn distances(&self, products: [i32; LANES], steps: &Line, squared_norms: &Line) -> Line {
         let mut distances = Line::zeroed();
         for lane in 0..LANES {
+            // |p - c|² = |p|² + |c|² - 2 p·c
             let product = 2.0 * self.step * steps.floats()[lane] * products[lane].wrapping_sub(self.excess) as f32;
             let distance = (self.squared_norm + squared_norms.floats()[lane]) - product;
+            // Rounding can leave it below zero. A negative float is a negative integer too, so this makes it zero.
             distances.words_mut()[lane] = (distance.to_bits() as i32).max(0) as u32;
         }
         distances
@@ -76,7 +81,8 @@ pub(crate) fn pack_centres<'a>(centres: impl Iterator<Item = &'a Quantised>, wid
 
 /// The centre in one lane of a block.
 pub(crate) fn unpack_centre(block: &[Line], lane: usize) -> impl Iterator<Item = f32> {
-    let (codes, step) = (&block[..block.len() - 2], block[block.len() - 2].floats()[lane]);
+    let codes = &block[..block.len() - 2];
+    let step = block[block.len() - 2].floats()[lane];
     let value = move |code: u8| f32::from((code as i8).wrapping_sub(BIAS)) * step;
     codes.iter().flat_map(move |line| line.words()[lane].to_le_bytes().map(value))
 }

@@ -1,5 +1,7 @@
 //! Every kernel that this CPU has, against plain formulas and against the others.
 
+use std::ops::Range;
+
 use bytemuck::Zeroable;
 use fastrand::Rng;
 
@@ -20,12 +22,15 @@ fn blocks_of(entries: &[Vec<u32>]) -> Vec<Line> {
     let words = entries[0].len();
     let mut lines = vec![Line::zeroed(); entries.len() / LANES * words];
     for (at, entry) in entries.iter().enumerate() {
-        (0..words).for_each(|word| lines[at / LANES * words + word].words_mut()[at % LANES] = entry[word]);
+        for word in 0..words {
+            lines[at / LANES * words + word].words_mut()[at % LANES] = entry[word];
+        }
     }
     lines
 }
 
-const RANGES: [(usize, usize); 6] = [(0, 80), (0, 0), (5, 1), (15, 2), (16, 16), (3, 70)];
+/// Lists that are whole, empty, inside a block, across two, exactly one, and ragged at both ends.
+const LISTS: [Range<usize>; 6] = [0..80, 0..0, 5..6, 15..17, 16..32, 3..73];
 
 #[test]
 fn table_scans_follow_the_formula() {
@@ -47,15 +52,18 @@ fn table_scans_follow_the_formula() {
             let [offset, weight] = [entry[code_words] << 16, entry[code_words] >> 16 << 16].map(f32::from_bits);
             3.0 + offset - weight * (0.01 * sum - 2.0)
         };
-        let (lines, cutoff) = (blocks_of(&entries), lower_bound(&entries[20]));
-        for (kernel, (skip, len)) in
-            Kernel::available().into_iter().flat_map(|kernel| RANGES.map(|range| (kernel, range)))
-        {
-            let close = (skip..skip + len).filter(|&at| lower_bound(&entries[at]) <= cutoff);
+        let lines = blocks_of(&entries);
+        let cutoff = lower_bound(&entries[20]);
+
+        for range in LISTS {
+            let list = List::new(&lines, code_words + 2, range.start, range.len());
+            let close = range.filter(|&at| lower_bound(&entries[at]) <= cutoff);
             let expected: Vec<_> = close.map(|at| Candidate::new(lower_bound(&entries[at]), at as u32)).collect();
-            let mut found = Vec::new();
-            kernel.scan_tables(List::new(&lines, code_words + 2, skip, len), &tables, estimator, cutoff, &mut found);
-            assert_eq!(found, expected, "{kernel:?}, {code_words} words");
+            for kernel in Kernel::available() {
+                let mut found = Vec::new();
+                kernel.scan_tables(list, &tables, estimator, cutoff, &mut found);
+                assert_eq!(found, expected, "{kernel:?}, {code_words} words");
+            }
         }
     }
 }
@@ -66,7 +74,8 @@ fn bit_scans_follow_the_formula() {
     for (words, measure) in [(1, BitMeasure::Differing), (8, BitMeasure::Tanimoto), (28, BitMeasure::OneSided)] {
         let mut sizes = random.fork();
         let entries = random_entries(words, 1, || sizes.u32(..10), &mut random);
-        let (query, lines) = (&entries[3][..words], blocks_of(&entries));
+        let query = &entries[3][..words];
+        let lines = blocks_of(&entries);
         let lower_bound = |entry: &[u32]| {
             let count = |of: fn(u32, u32) -> u32| {
                 query.iter().zip(entry).map(|(&a, &b)| of(a, b).count_ones()).sum::<u32>() as f32
@@ -77,16 +86,19 @@ fn bit_scans_follow_the_formula() {
                 BitMeasure::OneSided => count(|a, b| a & !b).max(count(|a, b| b & !a)),
             }
         };
-        let (rule, cutoff) = (BitRule { query, measure, sizes: Some([2, 7]) }, lower_bound(&entries[20]));
-        for (kernel, (skip, len)) in
-            Kernel::available().into_iter().flat_map(|kernel| RANGES.map(|range| (kernel, range)))
-        {
-            let close = (skip..skip + len)
-                .filter(|&at| lower_bound(&entries[at]) <= cutoff && (2..=7).contains(&entries[at][words]));
+        let rule = BitRule { query, measure, sizes: Some([2, 7]) };
+        let cutoff = lower_bound(&entries[20]);
+
+        for range in LISTS {
+            let list = List::new(&lines, words + 2, range.start, range.len());
+            let close =
+                range.filter(|&at| lower_bound(&entries[at]) <= cutoff && (2..=7).contains(&entries[at][words]));
             let expected: Vec<_> = close.map(|at| Candidate::new(lower_bound(&entries[at]), at as u32)).collect();
-            let mut found = Vec::new();
-            kernel.scan_bits(List::new(&lines, words + 2, skip, len), rule, cutoff, &mut found);
-            assert_eq!(found, expected, "{kernel:?}, {measure:?}");
+            for kernel in Kernel::available() {
+                let mut found = Vec::new();
+                kernel.scan_bits(list, rule, cutoff, &mut found);
+                assert_eq!(found, expected, "{kernel:?}, {measure:?}");
+            }
         }
     }
 }
@@ -101,7 +113,9 @@ fn centre_distances_are_those_of_the_quantised_points() {
         let centres = Vec::from_iter((0..40).map(|number| Quantised::centre(&values(f32::from(number == 7)))));
         let points = [-1.0, 1.0, 0.0].map(|extreme| Quantised::new(&values(extreme)));
         let mut lines = Vec::new();
-        centres.chunks(LANES).for_each(|block| pack_centres(block.iter(), width, &mut lines));
+        for block in centres.chunks(LANES) {
+            pack_centres(block.iter(), width, &mut lines);
+        }
 
         let under = |kernel: Kernel| {
             let mut found = [[Line::zeroed(); 2]; 3];
@@ -155,7 +169,7 @@ fn a_bound_on_the_least_values_holds_that_many() {
 }
 
 #[test]
-fn selection_keeps_values_with_their_places() {
+fn selection_keeps_values_with_their_positions() {
     let mut random = Rng::with_seed(3);
     let values: Vec<f32> = (0..160).map(|_| random.f32() - 0.5).collect();
     let expected: Vec<_> = (0..).zip(values.iter().copied()).filter(|&(_, value)| value <= values[9]).collect();
