@@ -148,3 +148,131 @@ impl FromStr for Family {
 }
 
 serde_as_text!(Family);
+
+#[cfg(test)]
+mod tests {
+    use std::collections::HashSet;
+
+    use super::fixture::Fixture;
+    use super::*;
+    use crate::storage::Entries;
+
+    const PARAMS: SearchParams = SearchParams { miss: 0.05, radius: None, probes: None, effort: None };
+    /// A segment so large that no probe gives up and scans it all.
+    const STATE: ProbeState = ProbeState { bound: f64::INFINITY, scanned: 0, rows: usize::MAX };
+
+    fn entries(hashing: &dyn Hashing, data: &Fixture, rows: std::ops::Range<u32>) -> Entries {
+        let points: Vec<_> = rows.map(|row| (row, data.point(row))).collect();
+        let mut entries = Entries::default();
+        hashing.post(&points, &mut entries);
+        entries
+    }
+
+    /// The rows that have an entry in any of the buckets.
+    fn rows_in(buckets: &[Bucket], entries: &Entries) -> HashSet<u32> {
+        let words = entries.words.len() / entries.keys.len();
+        let mut rows = HashSet::new();
+        for (&key, entry) in entries.keys.iter().zip(entries.words.chunks(words)) {
+            let holds = |bucket: &Bucket| {
+                let [first, last] = bucket.keys.unwrap_or([0, u32::MAX]);
+                bucket.table as u64 == key >> 32 && (first..=last).contains(&(key as u32))
+            };
+            if buckets.iter().any(holds) {
+                rows.insert(entry[words - 1]);
+            }
+        }
+        rows
+    }
+
+    #[test]
+    fn functions_that_are_read_back_hash_alike() {
+        use Metric::*;
+
+        for metric in [Cosine, Euclidean, Dot, Manhattan, Lp(0.5), Hamming, Jaccard, Edit] {
+            let data = Fixture::random(metric, 40, 50);
+            for family in Family::ALL.iter().filter(|family| family.suits(metric)) {
+                let fitted = family.fit(&data.training()).unwrap();
+                let bytes = fitted.encode().unwrap();
+                let loaded = family.load(&bytes, FormatVersion::V2, &data.space).unwrap();
+                assert_eq!(loaded.encode().unwrap(), bytes, "{family} under {metric}");
+
+                let [before, after] = [fitted, loaded].map(|hashing| entries(&*hashing, &data, 0..50));
+                assert!(before.keys == after.keys && before.words == after.words, "{family} under {metric}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_certain_coverage_leaves_no_nearer_row_unmet() {
+        for (family, metric) in [(Family::MultiIndex, Metric::Hamming), (Family::Deletion, Metric::Edit)] {
+            let data = Fixture::random(metric, 16, 400);
+            let hashing = family.fit(&data.training()).unwrap();
+            let entries = entries(&*hashing, &data, 0..400);
+
+            for query in (0..10).map(|row| data.point(row)) {
+                let (mut probe, _) = hashing.probe(&query, PARAMS);
+                let mut named = Vec::new();
+                let mut covered = 0.0;
+                while covered < 8.0 {
+                    let mut round = Vec::new();
+                    probe.advance(STATE, &mut round);
+                    assert!(!round.is_empty(), "{family} stopped at {covered}");
+                    named.append(&mut round);
+                    let Coverage::Certain { nearer_than } = probe.coverage(f64::INFINITY) else { panic!("{family}") };
+                    let met = rows_in(&named, &entries);
+                    for row in (0..400).filter(|&row| data.distance(&query, row) < nearer_than) {
+                        assert!(met.contains(&row), "{family} missed row {row} within {nearer_than}");
+                    }
+                    covered = nearer_than;
+                }
+                let distinct: HashSet<_> = named.iter().map(|bucket| (bucket.table, bucket.keys)).collect();
+                assert_eq!(distinct.len(), named.len(), "{family} named a bucket twice");
+            }
+        }
+    }
+
+    #[test]
+    fn a_chance_of_a_miss_is_how_often_one_happens() {
+        const DRAWS: u64 = 400;
+        for (family, metric) in [
+            (Family::Hyperplane, Metric::Cosine),
+            (Family::Sign, Metric::Cosine),
+            (Family::CrossPolytope, Metric::Cosine),
+            (Family::PStable, Metric::Euclidean),
+            (Family::BitSampling, Metric::Hamming),
+            (Family::MinHash, Metric::Jaccard),
+            (Family::OneBitMinHash, Metric::Jaccard),
+        ] {
+            let mut data = Fixture::random(metric, 32, 2);
+            let query = data.point(0);
+            let bound = data.distance(&query, 1);
+            // Few enough that the other row is missed about half the time.
+            let hashes = if matches!(family, Family::MinHash | Family::CrossPolytope) { 1 } else { 5 };
+            let rounds = if family == Family::MinHash { 1 } else { 3 };
+
+            let mut claimed = 0.0;
+            let mut observed = 0.0;
+            for seed in 0..DRAWS {
+                let width = Some(2.0 * bound);
+                data.tuning = Tuning { tables: Some(2), hashes: Some(hashes), width, seed, ..Tuning::default() };
+                let hashing = family.fit(&data.training()).unwrap();
+                let (mut probe, _) = hashing.probe(&query, PARAMS);
+
+                let mut named = Vec::new();
+                for _ in 0..rounds {
+                    let mut round = Vec::new();
+                    probe.coverage(bound);
+                    probe.advance(ProbeState { bound, ..STATE }, &mut round);
+                    named.append(&mut round);
+                }
+                let Coverage::Chance { missed } = probe.coverage(bound) else { panic!("{family}") };
+                claimed += missed / DRAWS as f64;
+                if rows_in(&named, &entries(&*hashing, &data, 1..2)).is_empty() {
+                    observed += 1.0 / DRAWS as f64;
+                }
+            }
+            // The standard error is 0.025 at most.
+            assert!((claimed - observed).abs() < 0.08, "{family} claimed {claimed}, and missed {observed}");
+        }
+    }
+}
