@@ -12,7 +12,8 @@ from xxhash import xxh3_64_intdigest as xxh3
 
 PAGE = 4096
 ONES = 2**64 - 1
-VERSION = struct.pack("<I", 1)
+VERSIONS = (1, 2)
+KINDS = ("segment", "postings", "deletions", "frequencies")
 # Not str.split, which also splits at U+001C to U+001F.
 WORD = re.compile("[^\t-\r \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+")
 UNSPACED = re.compile(
@@ -20,12 +21,16 @@ UNSPACED = re.compile(
     "\uf900-\ufaff\U00020000-\U0003ffff]"
 )
 
-Manifest = namedtuple("Manifest", "shape segments frequencies log salt closed")
+Manifest = namedtuple("Manifest", "version shape segments frequencies log salt closed")
 Files = namedtuple("Files", "segment postings deletions")
 
 
 class Damage(Exception):
     """The bytes are not as the page says."""
+
+
+class Newer(Exception):
+    """The index requires something that the page does not describe."""
 
 
 def check(holds, what):
@@ -49,28 +54,48 @@ def section(body, layout, at):
     return body[offset : offset + length]
 
 
+def byte_list(data, at):
+    return bytes(data[byte] for byte in elements(data, at, 1))
+
+
+def header(kind, version):
+    start = b"NEARKIN" + kind[0].upper().encode() + struct.pack("<I", version)
+    return start + struct.pack("<I", 0 if version == 1 else crc32(start))
+
+
+def refuse_required(data, at, size, name_at):
+    """Goes through a list of extensions, in each of which a flag follows the name. The page defines none."""
+    for extension in elements(data, at, size):
+        if data[extension + name_at + 8]:
+            raise Newer(byte_list(data, extension + name_at).decode())
+
+
 def paged(folder, kind, data, at):
     """The body and the layout of the file whose entry lies at `at`."""
     number, length, footer_length, footer_sum = unpack("QQII", data, at)
-    file = (folder / f"{number:08}.{kind}").read_bytes()
+    file = (folder / f"{number:08}.{kind}{'' if kind in KINDS else '.extra'}").read_bytes()
     footer = file[-footer_length:]
     check(len(file) == length and crc32(footer) == footer_sum, f"{kind}: footer")
+
     body_length, sum_of_sums = unpack("QI", footer[-12:])
-    body, sums = file[:body_length], file[body_length:-footer_length]
-    check(body.startswith(b"NEARKIN" + kind[0].upper().encode() + VERSION), f"{kind}: magic")
+    body = file[:body_length]
+    sums = file[body_length:-footer_length]
     check(crc32(sums) == sum_of_sums, f"{kind}: page checksums")
     pages = [crc32(body[start : start + PAGE], start // PAGE) for start in range(0, body_length, PAGE)]
     check(sums == struct.pack(f"<{len(pages)}I", *pages), f"{kind}: page")
-    return body, footer[:-12]
+
+    contents = footer[:-12]
+    if not contents.startswith(b"NEARKIN"):
+        check(body.startswith(header(kind, 1)), f"{kind}: header")
+        return body, contents
+    check(body[:16] == contents[:16] == header(kind, 2), f"{kind}: header")
+    root = len(contents) - 16
+    refuse_required(contents, root + 8, 32, 16)
+    return body, byte_list(contents, root)
 
 
-def manifest(folder):
-    """The manifest, with each paged file that it names read and checked."""
-    data = (folder / "manifest").read_bytes()
-    check(data.startswith(b"NEARKINM" + VERSION), "manifest: magic")
-    check(crc32(data[:12] + data[16:]) == unpack("I", data, 12)[0], "manifest: checksum")
-    root = len(data) - 96
-    schema = json.loads(bytes(data[at] for at in elements(data, root + 48, 1)))
+def files_of_version_1(folder, data, root):
+    """The files of each segment, and the frequencies."""
 
     def optional(kind, at):
         return paged(folder, kind, data, at + 8) if data[at] else None
@@ -81,7 +106,43 @@ def manifest(folder):
         )
         for at in elements(data, root + 56, 88)
     ]
-    return Manifest(schema["shape"], segments, optional("frequencies", root + 64), *unpack("QQQ", data, root + 24))
+    return segments, optional("frequencies", root + 64)
+
+
+def files_of_version_2(folder, data, root):
+    """The files of each segment, and the frequencies."""
+
+    def listed(at):
+        files = {}
+        for file in elements(data, at, 40):
+            kind = byte_list(data, file + 24).decode()
+            is_required = data[file + 32]
+            if is_required and kind not in KINDS:
+                raise Newer(kind)
+            check(kind not in files and is_required == (kind in KINDS), "manifest: list of files")
+            files[kind] = paged(folder, kind, data, file)
+        return files
+
+    refuse_required(data, root + 72, 20, 8)
+    segments = []
+    for at in elements(data, root + 56, 24):
+        refuse_required(data, at + 16, 20, 8)
+        files = listed(at)
+        segments.append(Files(files["segment"], files["postings"], files.get("deletions")))
+    return segments, listed(root + 64).get("frequencies")
+
+
+def manifest(folder):
+    """The manifest, with each paged file that it names read and checked."""
+    data = (folder / "manifest").read_bytes()
+    version, checksum = unpack("II", data, 8)
+    check(data.startswith(b"NEARKINM") and crc32(data[:12] + data[16:]) == checksum, "manifest: header")
+    check(version in VERSIONS, "manifest: version")
+
+    root = len(data) - (96 if version == 1 else 80)
+    read_files = files_of_version_1 if version == 1 else files_of_version_2
+    schema = json.loads(byte_list(data, root + 48))
+    return Manifest(version, schema["shape"], *read_files(folder, data, root), *unpack("QQQ", data, root + 24))
 
 
 def decode_id(data, is_string):
@@ -98,7 +159,8 @@ def decode_set(data):
 
 
 def decode_item(data, space):
-    kind, dimension = space["kind"], space["dimension"]
+    kind = space["kind"]
+    dimension = space["dimension"]
     if kind == "text":
         return data.decode()
     if kind == "set":
@@ -111,7 +173,9 @@ def decode_item(data, space):
 
 
 def column(body, layout, at, count):
-    values, offsets, (width,) = section(body, layout, at), section(body, layout, at + 16), unpack("Q", layout, at + 32)
+    values = section(body, layout, at)
+    offsets = section(body, layout, at + 16)
+    (width,) = unpack("Q", layout, at + 32)
     bounds = unpack(f"{count + 1}Q", offsets) if offsets else [row * width for row in range(count + 1)]
     return [values[bounds[row] : bounds[row + 1]] for row in range(count)]
 
@@ -132,7 +196,8 @@ def rows(body, layout):
 
 def dead_rows(body, layout):
     """Parses Roaring's portable format, in which each container holds the rows that share their top 16 bits."""
-    data, dead = section(body, layout, 0), set()
+    data = section(body, layout, 0)
+    dead = set()
     cookie, count = unpack("II", data)
     check(cookie == 12346, "deletions: not a Roaring bitmap without runs")
     for container in range(count):
@@ -159,8 +224,9 @@ def commit_at(log, at, salt):
 
 def commits(folder, index):
     log = (folder / f"{index.log:08}.log").read_bytes()
-    check(log[:PAGE] == (b"NEARKINL" + VERSION).ljust(PAGE, b"\0"), "log: magic")
-    found, at = [], PAGE
+    check(any(log[:PAGE] == header("log", version).ljust(PAGE, b"\0") for version in VERSIONS), "log: header")
+    found = []
+    at = PAGE
     while commit := commit_at(log, at, index.salt):
         sequence, data, at = commit
         check(sequence == len(found), "log: sequence")
@@ -175,7 +241,11 @@ def changes(data):
     """A commit's changes, each as an id and a list: the bytes of its item and payload, or nothing for a delete."""
     at = 0
     while at < len(data):
-        flags, fields, at = data[at], [], at + 1
+        flags = data[at]
+        if flags > 3:
+            raise Newer(f"a change of kind {flags & ~2}")
+        fields = []
+        at += 1
         for _ in range(3 if flags & 1 else 1):
             (length,) = unpack("I", data, at)
             at += 4 + length
@@ -185,7 +255,8 @@ def changes(data):
 
 def records(folder):
     """The live records, as (id, item, payload)."""
-    index, live = manifest(folder), {}
+    index = manifest(folder)
+    live = {}
     for files in index.segments:
         dead = dead_rows(*files.deletions) if files.deletions else set()
         for row, (id, *fields) in enumerate(rows(*files.segment)):
@@ -208,7 +279,8 @@ def tables(body, layout):
     root = len(layout) - 48  # The list of tables lies before it.
     (width,) = unpack("I", layout, root + 32)
     for at in elements(layout, root + 36, 56):
-        blocks, buckets = section(body, layout, at), list(struct.iter_unpack("<II", section(body, layout, at + 16)))
+        blocks = section(body, layout, at)
+        buckets = list(struct.iter_unpack("<II", section(body, layout, at + 16)))
         (count,) = unpack("I", layout, at + 52)
         check(buckets[-1] == (0, count), "postings: last bucket")
         last = [unpack("I", blocks, 4 * ((e // 16 * width + width - 1) * 16 + e % 16))[0] for e in range(count)]
@@ -228,7 +300,8 @@ def mix(value):
 
 def shingles(text, shingle, keep_case=False, strip_punctuation=False, stop_words=(), edit=False):
     """The hashes of a text's shingles, in order."""
-    unit, size = shingle.split(":")[0], int(shingle.split(":")[1])
+    unit, digits = shingle.split(":")
+    size = int(digits)
     text = unicodedata.normalize("NFKC", text)
     text = text if keep_case else text.lower()
     if strip_punctuation:

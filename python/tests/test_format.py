@@ -23,18 +23,53 @@ def read(folder):
     return {id: (item, payload) for id, item, payload in reader.records(folder)}
 
 
+def copy_of(name, tmp_path):
+    return shutil.copytree(GOLDEN / name, tmp_path / "x", copy_function=shutil.copyfile)
+
+
+def versions(folder):
+    """The format versions that the files state."""
+    return {path.read_bytes()[8] for path in folder.iterdir() if path.name != "lock"}
+
+
+@pytest.fixture(params=[1, 2], ids=["golden", "compacted"])
+def folder(request, name, tmp_path):
+    """The golden index of this name, or its records in files of version 2."""
+    if request.param == 1:
+        return GOLDEN / name
+    copy = copy_of(name, tmp_path)
+    with nearkin.open(copy, write=True) as index:
+        index.compact()
+    assert versions(copy) == {2}
+    return copy
+
+
 def test_the_golden_indexes_are_there():
     assert NAMES and TFIDF
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_golden_records(name):
-    expected, found = json.loads((GOLDEN / f"{name}.json").read_bytes()), read(GOLDEN / name)
+def test_golden_records(name, folder):
+    expected = json.loads((GOLDEN / f"{name}.json").read_bytes())
+    found = read(folder)
     assert len(found) == expected["count"]
     assert found.keys().isdisjoint(expected["deleted"])
     for record in expected["records"]:
         (kind,) = record.keys() - {"id", "payload"}
         assert found[record["id"]] == (record[kind], record["payload"])
+
+
+@pytest.mark.parametrize("name", ["cosine-sign-vectors", "tfidf-hyperplane-texts"])
+def test_an_upgraded_index_has_files_of_both_versions(tmp_path, name):
+    folder = copy_of(name, tmp_path)
+    expected = read(folder)
+    assert reader.manifest(folder).version == 1
+
+    with nearkin.open(folder, write=True) as index:
+        index.delete([expected.popitem()[0]])
+    assert reader.manifest(folder).version == 2
+    assert versions(folder) == {1, 2}
+    assert read(folder) == expected
 
 
 @pytest.mark.parametrize("ids", [[5, 6, 7], [2**64 - 1, 0, 9], ["é", "b", "a longer id"]])
@@ -74,8 +109,8 @@ def test_fresh_deletions_in_both_kinds_of_container(tmp_path):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_id_look_up(name):
-    for files in reader.manifest(GOLDEN / name).segments:
+def test_id_look_up(folder):
+    for files in reader.manifest(folder).segments:
         ids = [id for id, _, _ in reader.rows(*files.segment)]
         keys = [reader.xxh3(id.encode()) if isinstance(id, str) else id for id in ids]
         if pairs := reader.look_up(*files.segment):
@@ -83,10 +118,11 @@ def test_id_look_up(name):
 
 
 @pytest.mark.parametrize("name", NAMES)
-def test_table_0_holds_every_row_but_copies(name):
-    for files in reader.manifest(GOLDEN / name).segments:
+def test_table_0_holds_every_row_but_copies(folder):
+    for files in reader.manifest(folder).segments:
         items = [item for _, item, _ in reader.rows(*files.segment)]
-        copies, tables = reader.copies(*files.postings), list(reader.tables(*files.postings))
+        copies = reader.copies(*files.postings)
+        tables = list(reader.tables(*files.postings))
         assert copies == sorted(copies)
         assert all(first < later and items[first] == items[later] for first, later in copies)
         held = {row for rows in tables[0].values() for row in rows}
@@ -107,8 +143,8 @@ def test_example_hashes():
 
 
 @pytest.mark.parametrize("name", TFIDF)
-def test_frequencies(name):
-    index = reader.manifest(GOLDEN / name)
+def test_frequencies(folder):
+    index = reader.manifest(folder)
     texts = [item.decode() for _, item, _ in reader.rows(*index.segments[0].segment)]
     counts = Counter(
         term for text in texts for term in set(reader.shingles(text, **index.shape["space"]["text"]) or [0])
@@ -126,8 +162,18 @@ def test_frequencies(name):
 
 
 @pytest.mark.parametrize("kind", ["manifest", "log", "segment", "postings", "deletions", "frequencies"])
-def test_a_flipped_bit_is_noticed(tmp_path, kind):
-    folder = shutil.copytree(GOLDEN / "tfidf-hyperplane-texts", tmp_path / "x", copy_function=shutil.copyfile)
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_flipped_bit_is_noticed(tmp_path, kind, version):
+    folder = copy_of("tfidf-hyperplane-texts", tmp_path)
+    if version == 2:
+        texts = [f"the word {row} and {row % 7}" for row in range(40)]
+        folder = tmp_path / "fresh"
+        nearkin.build(folder, texts, metric="tfidf")
+        with nearkin.open(folder, write=True) as index:
+            index.delete([0])
+            # This many commits make a log that closing turns into a checkpoint, which writes the deletions.
+            for _ in range(17):
+                index.add(["one more"], ids=[100])
     path = min(folder.glob(f"*{kind}"))
     whole = path.read_bytes()
     # Past its closed length, a log's last record may be torn.
@@ -140,8 +186,9 @@ def test_a_flipped_bit_is_noticed(tmp_path, kind):
 
 
 def test_a_torn_commit_is_dropped(tmp_path):
-    folder = shutil.copytree(GOLDEN / "cosine-sign-vectors", tmp_path / "x", copy_function=shutil.copyfile)
-    index, (path,) = reader.manifest(folder), folder.glob("*.log")
+    folder = copy_of("cosine-sign-vectors", tmp_path)
+    index = reader.manifest(folder)
+    (path,) = folder.glob("*.log")
     commits = reader.commits(folder, index)
     path.write_bytes(path.read_bytes()[:-1])
     assert reader.commits(folder, index) == commits[:-1]

@@ -8,6 +8,8 @@ use nearkin::{Bits, Element, Family, Id, Index, Item, Record, Resources, Search,
 use serde::Deserialize;
 use serde_json::Value;
 
+const LATEST_FORMAT: u32 = 2;
+
 #[derive(Deserialize)]
 struct Expected {
     family: Family,
@@ -58,8 +60,8 @@ fn check_records(index: &Index, expected: &Expected) {
 fn check_answers(index: &Index, expected: &Expected) {
     let mut found = 0;
     for query in &expected.queries {
-        let (search, nearest) =
-            (|search| index.search(item(query), &search).unwrap(), parse::<Vec<f64>>(&query["nearest"]));
+        let search = |search| index.search(item(query), &search).unwrap();
+        let nearest = parse::<Vec<f64>>(&query["nearest"]);
         let exact = search(Search::top(5).exact(true));
         assert_eq!(exact.len(), nearest.len());
         for (hit, distance) in exact.iter().zip(nearest) {
@@ -73,20 +75,26 @@ fn check_answers(index: &Index, expected: &Expected) {
     assert!(found as f64 >= 0.85 * (5 * expected.queries.len()) as f64, "only {found} of the nearest were found");
 }
 
-/// Moves a record to a deleted id and back, through the log, a checkpoint and a compaction.
+/// Moves a record to a deleted id and back, through a checkpoint, the log and a compaction.
 fn check_writes(path: &Path, expected: &Expected) {
-    let (own, spare) = (parse::<Id>(&expected.records[0]["id"]), &expected.deleted[0]);
+    let own = parse::<Id>(&expected.records[0]["id"]);
+    let spare = &expected.deleted[0];
     let mut writer = Writer::open(path).unwrap();
     let record: Record = writer.index().get(&own).unwrap().unwrap();
     writer.add([record.clone().with_id(spare)]).unwrap();
     writer.delete([&own]).unwrap();
     let moved = Index::open(path).unwrap();
+    assert_eq!(moved.info().unwrap().format_version, LATEST_FORMAT);
     assert_eq!((moved.get(&own).unwrap(), moved.get(spare).unwrap().unwrap().item), (None, record.item.clone()));
     writer.add([record]).unwrap();
     writer.delete([spare]).unwrap();
     writer.compact().unwrap();
     writer.close().unwrap();
     check_records(&Index::open(path).unwrap(), expected);
+
+    for file in fs::read_dir(path).unwrap().map(Result::unwrap).filter(|file| file.file_name() != "lock") {
+        assert_eq!(fs::read(file.path()).unwrap()[8..12], LATEST_FORMAT.to_le_bytes(), "{file:?}");
+    }
 }
 
 #[test]
@@ -96,6 +104,7 @@ fn golden_indexes_open_answer_and_accept_writes() {
         assert!(Index::verify(&path, &Resources::new()).unwrap().problems.is_empty());
         let index = Index::open(&path).unwrap();
         let info = index.info().unwrap();
+        assert!(path.parent().unwrap().ends_with(format!("v{}", info.format_version)));
         assert!(info.logged > 0 && info.segments.len() == 2 && info.segments[0].dead > 0);
         check_records(&index, &expected);
         check_answers(&index, &expected);

@@ -78,6 +78,10 @@ impl Checkpoint<'_> {
 
     /// Kills the earlier rows whose ids `incoming` has, and counts them. No earlier integer id reaches `next_id`.
     fn displace(&self, incoming: &Draft, origin: &Snapshot, earlier: &mut [Draft], next_id: u128) -> Result<u64> {
+        if earlier.is_empty() {
+            return Ok(0);
+        }
+
         let has_numbered = origin.schema.shape.as_ref().is_some_and(|shape| shape.has_numbered);
         let mut replaced = 0;
         for row in incoming.live_rows() {
