@@ -75,9 +75,11 @@ impl HashTables {
 
         // Functions that do not fit the tables would lead a scan astray. An entry is a sketch and a row.
         let postings = &self.postings;
-        let hashing = (self.family.load(postings.functions()?, postings.version(), space))
-            .filter(|hashing| hashing.tables() == postings.tables() && hashing.sketch_words() + 1 == postings.words())
-            .ok_or_else(|| postings.malformed_functions())?;
+        let fits = |hashing: &dyn Hashing| {
+            hashing.tables() == postings.tables() && hashing.sketch_words() + 1 == postings.words()
+        };
+        let loaded = self.family.load(postings.functions()?, postings.version(), space);
+        let hashing = loaded.filter(|hashing| fits(&**hashing)).ok_or_else(|| postings.malformed_functions())?;
         Ok(&**self.hashing.get_or_init(|| hashing))
     }
 }

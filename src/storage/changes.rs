@@ -1,6 +1,7 @@
 //! The changes of one commit, encoded as in the log.
 //!
-//! A change is a byte that gives its kind, and then fields, each a `u32` length and that many bytes. The first is an id.
+//! A change is a byte that gives its kind, and then fields, each a `u32` length and that many bytes. The first is an
+//! id.
 
 use byteorder::{LittleEndian, ReadBytesExt};
 

@@ -26,7 +26,7 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
     let mut writer = options.build_in(&disk.folder(), subject.settings()).unwrap();
     for (adds, deletes) in [(50, 0), (3, 100), (2, 0), (1, 1)] {
         // The same few ids are deleted again and again, which makes the batch too large for the log.
-        let ids = [(); 3].map(|()| subject.id(&mut random));
+        let ids: [_; 3] = std::array::from_fn(|_| subject.id(&mut random));
         let mut changes = subject.adds(adds, &mut random);
         changes.extend(ids.into_iter().cycle().take(deletes).map(Change::Delete));
         model::commit(&mut writer, &changes).unwrap();
@@ -40,7 +40,7 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
 static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
     let large = Disk::default();
     let mut random = Rng::with_seed(5);
-    let mut vector = || Item::Vector([(); 4].map(|()| f32::from(random.u8(..))).repeat(64));
+    let mut vector = || Item::Vector(std::array::from_fn::<_, 4, _>(|_| f32::from(random.u8(..))).repeat(64));
     model::options()
         .build_in(&large.folder(), Metric::Manhattan.into())
         .unwrap()

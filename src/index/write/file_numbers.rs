@@ -2,8 +2,8 @@
 
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-/// Hands out each number once, to whichever thread asks. The numbers of a failed batch are not given back: its files may
-/// still be there.
+/// Hands out each number once, to whichever thread asks. The numbers of a failed batch are not given back: its files
+/// may still be there.
 pub(super) struct FileNumbers {
     next: AtomicU64,
 }

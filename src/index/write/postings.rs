@@ -14,7 +14,8 @@ use crate::search;
 use crate::snapshot::{HashTables, Shape};
 use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, Rows, Segment, Sorter};
 
-/// Enough rows that handing out a task costs little beside its work, and few enough that threads finish a wave together.
+/// Enough rows that handing out a task costs little beside its work, and few enough that threads finish a wave
+/// together.
 const MOST_ROWS_PER_TASK: usize = 256;
 
 /// The most bytes that one wave of tasks holds, however large the budget. More would only push them out of the cache.
@@ -101,7 +102,12 @@ impl PostingsBuilder<'_> {
                 }
                 Ok(found)
             };
-            let sort = |found: Vec<u64>| found.into_iter().try_for_each(|term| terms.push(term, &[], job));
+            let sort = |found: Vec<u64>| {
+                for term in found {
+                    terms.push(term, &[], job)?;
+                }
+                Ok(())
+            };
             let rows = (0..segment.len()).collect();
             self.for_each_task("counting words", &rows, 2 * segment.item_bytes(), gather, sort)?;
             documents += u64::from(segment.len());

@@ -9,8 +9,8 @@ use std::ops::Range;
 use crate::limits;
 
 /// A segment is left alone once it is this many times larger than all the newer ones that would join it. It is a
-/// judgement: a greater ratio leaves fewer segments for each query to visit, and rewrites each row more often. It must be
-/// over 1, or batches that shrink a little each time would never merge.
+/// judgement: a greater ratio leaves fewer segments for each query to visit, and rewrites each row more often. It must
+/// be over 1, or batches that shrink a little each time would never merge.
 const RATIO: f64 = 1.5;
 
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +57,8 @@ fn is_worth_rewriting_alone(size: Size, everything: bool) -> bool {
     if everything {
         return size.dead > 0 || size.is_outdated;
     }
-    // When a third is dead, each dead row pays for copying two live ones, and a query wastes at most half its work again.
+    // When a third is dead, each dead row pays for copying two live ones, and a query wastes at most half its work
+    // again.
     size.dead > 0 && 2 * size.dead >= size.live
 }
 

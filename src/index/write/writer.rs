@@ -14,8 +14,8 @@ use crate::settings::Settings;
 use crate::snapshot::{LogState, Snapshot};
 use crate::storage::{Change, Changes, FormatVersion, Lock, Log, LogWriter, Rows};
 
-/// When the log gives way to a checkpoint. Lower limits make more small segments, each at the cost of hashing and several
-/// syncs; what higher ones cost is said of each.
+/// When the log gives way to a checkpoint. Lower limits make more small segments, each at the cost of hashing and
+/// several syncs; what higher ones cost is said of each.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct LogLimits {
     /// Every query scans the tail's items. The default is about what a core's own cache holds.
