@@ -3,6 +3,8 @@
 
 mod bad_input;
 mod bits_and_sets;
+mod logging;
+mod memory;
 mod mistakes;
 mod questions;
 mod serve;
