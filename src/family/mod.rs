@@ -250,11 +250,19 @@ mod tests {
             let hashes = if matches!(family, Family::MinHash | Family::CrossPolytope) { 1 } else { 5 };
             let rounds = if family == Family::MinHash { 1 } else { 3 };
 
+            // The planner has nothing left to choose, and a low recall keeps it from simulating many probes.
+            data.tuning = Tuning {
+                tables: Some(2),
+                hashes: Some(hashes),
+                width: Some(2.0 * bound),
+                recall: Some(0.01),
+                ..Tuning::default()
+            };
+
             let mut claimed = 0.0;
             let mut observed = 0.0;
             for seed in 0..DRAWS {
-                let width = Some(2.0 * bound);
-                data.tuning = Tuning { tables: Some(2), hashes: Some(hashes), width, seed, ..Tuning::default() };
+                data.tuning.seed = seed;
                 let hashing = family.fit(&data.training()).unwrap();
                 let (mut probe, _) = hashing.probe(&query, PARAMS);
 
