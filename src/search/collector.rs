@@ -136,7 +136,7 @@ impl<'a> Collector<'a> {
         }
 
         let Some(&farthest) = self.best.peek() else { return };
-        debug_assert!(farthest.distance <= self.bound);
+        debug_assert!(farthest.distance <= self.bound.next_up());
         let Some(ties) = &mut self.ties else {
             // A tie is as good as the hit that it would displace, so only a nearer row is worth finding.
             self.bound = farthest.distance.next_down();
