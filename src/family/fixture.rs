@@ -52,6 +52,7 @@ impl Fixture {
             count: self.rows.len() as usize,
             rows: &self.rows,
             seen: &self.rows,
+            queries: None,
             job: &self.job,
         }
     }

@@ -29,6 +29,11 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
+    /// Whether its buckets lie around centres, so that its probes report [`Coverage::Centres`].
+    fn has_centres(&self) -> bool {
+        false
+    }
+
     /// If its buckets lie around centres, those as vectors of the space.
     fn centres(&self, _space: &Space) -> Vec<Vec<f32>> {
         Vec::new()
@@ -116,6 +121,15 @@ pub(crate) trait Probe {
     /// Adds the next bucket to `round`, or the next several if they belong together. It adds none if none is left.
     fn advance(&mut self, state: ProbeState, round: &mut Vec<Bucket>);
 
+    /// From now on, names each of the remaining rows once, in the order that is quickest to read.
+    /// It is asked only of a probe that reports [`Coverage::Centres`].
+    fn start_sweep(&mut self) {}
+
+    /// Whether it has set out to name every row.
+    fn is_sweep(&self) -> bool {
+        false
+    }
+
     /// How many times to advance before the buckets are scanned, and the bound tightens.
     fn round_length(&self) -> usize {
         1
@@ -146,6 +160,8 @@ pub(crate) struct CentreGap {
     pub next: f32,
     /// The search's bound.
     pub bound: f32,
+    /// False if the metric is only roughly Euclidean, so that `bound` is an estimate.
+    pub is_bound_exact: bool,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -99,6 +99,8 @@ pub(crate) struct Training<'a> {
     pub rows: &'a RoaringBitmap,
     /// Those that may be fitted to. The others are kept unseen, for calibration.
     pub seen: &'a RoaringBitmap,
+    /// A sample of the queries to come, in random order, if the user has given one.
+    pub queries: Option<&'a dyn Rows>,
     pub job: &'a Job,
 }
 
@@ -109,12 +111,21 @@ impl Training<'_> {
 
     /// Up to `count` points, fewer if they would strain the memory.
     pub(super) fn sample(&self, count: usize, random: &mut Rng) -> Result<Vec<Point>> {
+        let rows = maths::sample(self.seen, count.min(self.affordable_points()), random);
+        rows.into_iter().map(|row| self.point(row)).collect()
+    }
+
+    /// The same of the sample queries. They are the last ones, because calibration asks the first.
+    pub(super) fn sample_queries(&self, count: usize) -> Result<Vec<Point>> {
+        let Some(queries) = self.queries else { return Ok(Vec::new()) };
+        let last = (0..queries.len()).rev().take(count.min(self.affordable_points()));
+        last.map(|row| self.space.point_at(queries, row)).collect()
+    }
+
+    fn affordable_points(&self) -> usize {
         // A point has an `f64` for each coordinate, which its user may copy, and up to a hash for each stored byte.
         let point_bytes = 16 * self.space.coordinates() + 8 * self.segment.item_bytes();
         // They may take an eighth of the memory, but it takes two to tell any spread.
-        let affordable = (self.job.memory() / 8 / point_bytes.max(1)).max(2);
-
-        let rows = maths::sample(self.seen, count.min(affordable), random);
-        rows.into_iter().map(|row| self.point(row)).collect()
+        (self.job.memory() / 8 / point_bytes.max(1)).max(2)
     }
 }

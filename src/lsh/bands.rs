@@ -76,8 +76,16 @@ impl Bands {
         // MinHash functions do not depend on the data, so they are fitted to no rows.
         let rows = &RoaringBitmap::new();
         let job = &Resources::new().start()?;
-        let training =
-            Training { space: &space, tuning: &tuning, segment: &Tail::default(), count: 0, rows, seen: rows, job };
+        let training = Training {
+            space: &space,
+            tuning: &tuning,
+            segment: &Tail::default(),
+            count: 0,
+            rows,
+            seen: rows,
+            queries: None,
+            job,
+        };
         let hashing = family.fit(&training)?;
         // A join by keys brings together only items that share one, so it cannot probe further.
         ensure_option!(

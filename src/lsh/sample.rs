@@ -45,7 +45,16 @@ pub(super) fn profile(settings: &Settings, sample: &[Item], count: usize) -> Res
     let tuning = &settings.tuning;
     let rows = RoaringBitmap::from_iter(0..segment.len());
     let job = Resources::new().threads(1).start()?;
-    let training = Training { space: &space, tuning, segment: &segment, count, rows: &rows, seen: &rows, job: &job };
+    let training = Training {
+        space: &space,
+        tuning,
+        segment: &segment,
+        count,
+        rows: &rows,
+        seen: &rows,
+        queries: None,
+        job: &job,
+    };
     let profile = DataProfile::of(&training, &mut Rng::with_seed(tuning.seed))?;
     Ok(Some(profile))
 }

@@ -53,6 +53,10 @@ impl QueryMask {
             known.len()
         );
 
+        // A zero adds nothing to a product, so such a query can be hashed like any other.
+        if metric.geometry() == Geometry::InnerProduct {
+            return Ok(Point::Vector(Vector::new(metric, &filled)));
+        }
         let point = match metric.exponent() {
             Some(p) if self.ignore_worst > 0 => Point::Trimmed(Trimmed::new(&known, p, self.ignore_worst)),
             _ => Point::Vector(Vector::new(metric, &known)),

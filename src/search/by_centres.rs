@@ -1,15 +1,19 @@
 //! Searching by a distance that the sketches cannot estimate: masked, robust, or from a flat.
 //!
-//! The buckets' centres are ranked by that distance, and the rows around the nearest are measured.
+//! The buckets' centres are ranked by that distance, and the rows around the nearest are measured. Nothing was
+//! calibrated for it, so the search stops by its own evidence alone.
 
-use rustc_hash::FxHashSet;
+use roaring::RoaringBitmap;
 
-use super::collector::Collector;
+use super::collector::{Collector, Found};
+use super::evidence::Evidence;
 use super::exact;
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
-use super::stop::Patience;
+use super::stop::estimated_miss;
 use crate::error::Result;
+use crate::family::CentreGap;
+use crate::metric::Geometry;
 use crate::snapshot::SegmentReader;
 use crate::storage::{Rows, Tail};
 
@@ -17,49 +21,81 @@ use crate::storage::{Rows, Tail};
 /// four times as many as it has used, so that the ranking is repeated only a few times.
 const FIRST_RANKED: usize = 32;
 
-pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result<()> {
-    let centres = search.segment.tables.centres(search.space)?;
-    if centres.len() == 0 {
-        return exact::scan_segment(search, collector);
-    }
+/// Scattered rows cost about twice what they do in order. So once one row in this many has been measured, the rest are
+/// scanned, and the search has lost less than a tenth against an exact one.
+const ROWS_PER_ROW_PROBED: u32 = 12;
 
-    let mut patience = Patience::new(search.accuracy, search.point.directions().len());
+pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+    let SegmentSearch { segment, number, point, .. } = search;
+    let centres = segment.tables.centres(search.space)?;
     let mut ranked = Vec::new();
-    let mut seen = FxHashSet::default();
+    let mut evidence = Evidence::new();
+    let mut measured = RoaringBitmap::new();
+
     for probed in 0..centres.len() as usize {
-        if collector.is_final() || patience.is_spent(probed, collector.len()) {
-            break;
-        }
         if probed == ranked.len() {
             ranked = nearest_centres(search, centres, FIRST_RANKED.max(4 * probed))?;
         }
-
-        let earlier_bound = collector.bound();
-        let earlier_hits = collector.len();
-        let rows = rows_around(search, ranked[probed], collector, &mut seen)?;
-        exact::scan(&*search.segment.rows, search.number, rows.into_iter(), search.point, collector)?;
-        if collector.bound() != earlier_bound || collector.len() != earlier_hits || earlier_bound.is_infinite() {
-            patience.note_gain(probed + 1);
+        let centre = ranked[probed];
+        let is_enough = match search.accuracy.probes() {
+            Some(probes) => probed >= probes,
+            None => probed >= 2 && is_evidence_enough(search, &ranked[..=probed], &mut evidence, collector.bound()),
+        };
+        if is_enough || collector.is_final() {
+            break;
         }
+        if search.accuracy.probes().is_none() && measured.len() > u64::from(segment.rows.len() / ROWS_PER_ROW_PROBED) {
+            let mut rest = RoaringBitmap::new();
+            rest.insert_range(0..segment.rows.len());
+            rest = rest - measured - &*segment.dead;
+            return exact::scan(&*segment.rows, number, rest.into_iter(), point, collector);
+        }
+
+        evidence.start_list(squared(search, centre.distance));
+        let rows = new_rows_around(search, centre.address.row, &mut evidence, collector)?;
+        measured.extend(&rows);
+        exact::scan_for_evidence(&*segment.rows, number, rows.into_iter(), point, collector, Some(&mut evidence))?;
     }
     Ok(())
 }
 
-/// The numbers of the `count` nearest centres, in order.
-fn nearest_centres(search: SegmentSearch, centres: &Tail, count: usize) -> Result<Vec<u32>> {
+/// `centres` holds those that have been probed, and then the next.
+fn is_evidence_enough(search: SegmentSearch, centres: &[Found], evidence: &mut Evidence, bound: f64) -> bool {
+    let [_, second, .., next] = centres else { return false };
+    let gap = CentreGap {
+        probed: centres.len() - 1,
+        second: squared(search, second.distance),
+        next: squared(search, next.distance),
+        bound: squared(search, bound),
+        // The lists were made by another distance than this one.
+        is_bound_exact: false,
+    };
+    let estimate = estimated_miss(gap, evidence.testimony(bound), search.space.coordinates());
+    f64::from(estimate) <= search.accuracy.miss()
+}
+
+/// A distance as the evidence takes it: in proportion to a squared length.
+fn squared(search: SegmentSearch, distance: f64) -> f32 {
+    // One less a cosine is half a squared chord already.
+    let is_angular = search.space.metric.geometry() == Geometry::Angular;
+    (if is_angular { distance } else { distance * distance }) as f32
+}
+
+/// The `count` nearest centres, in order. A centre's number is its row.
+fn nearest_centres(search: SegmentSearch, centres: &Tail, count: usize) -> Result<Vec<Found>> {
     let mut nearest = Collector::new(Neighbours::top(count), Accuracy::Exact, search.space.metric, Scope::EVERYTHING);
     exact::scan(centres, 0, 0..centres.len(), search.point, &mut nearest)?;
     let mut found: Vec<_> = nearest.found().collect();
     found.sort_unstable_by_key(|found| (*found, found.address));
-    Ok(found.into_iter().map(|found| found.address.row).collect())
+    Ok(found)
 }
 
-/// The live rows around a centre that have not been seen, with their copies, in rising order.
-fn rows_around(
+/// The live rows around a centre that have not been met before, with their copies, in rising order.
+fn new_rows_around(
     search: SegmentSearch,
     centre: u32,
+    evidence: &mut Evidence,
     collector: &mut Collector,
-    seen: &mut FxHashSet<u32>,
 ) -> Result<Vec<u32>> {
     let SegmentReader { rows: stored, tables, dead } = search.segment;
     let bucket = tables.hashing(search.space)?.around(centre);
@@ -68,7 +104,7 @@ fn rows_around(
 
     let mut rows = Vec::new();
     for row in list.rows() {
-        if seen.insert(row) {
+        if evidence.note_sighting(row) {
             rows.push(row);
             rows.extend(tables.postings.copies_of(row)?);
         }

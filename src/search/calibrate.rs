@@ -5,6 +5,8 @@
 //! 2. A sweep of every sketch finds their true neighbours.
 //! 3. The real query loop is run on them at rising effort, and the share of neighbours missed is noted at each step.
 //!
+//! If the index has sample queries, the last two steps are done again with those.
+//!
 //! Effort has two dials: how far to probe, and how much doubt to allow a sketch. From almost none, each step turns the
 //! dial whose last turn found more neighbours for its extra work. So the steps trace the cheapest way to each recall on
 //! this data.
@@ -19,16 +21,17 @@ use roaring::RoaringBitmap;
 use super::collector::Collector;
 use super::costs::Costs;
 use super::hits::Work;
+use super::plan::Probing;
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
-use super::walk::Walk;
+use super::walk::{Step, Walk};
 use crate::error::Result;
 use crate::family::{Effort, SearchParams};
 use crate::job::Job;
 use crate::maths;
 use crate::metric::Space;
-use crate::snapshot::{Calibration, CalibrationPoint, HashTables, Level, RowAddress, SegmentReader};
-use crate::storage::Segment;
+use crate::snapshot::{Calibration, CalibrationPoint, Curves, HashTables, Level, RowAddress, SegmentReader};
+use crate::storage::{Rows, Segment};
 
 /// Each k that is measured, with the share of the held-out rows that it uses: a larger k averages more in each query.
 const LEVELS: [(usize, f64); 3] = [(1, 1.0), (10, 1.0), (Effort::MOST_HITS, 0.2)];
@@ -39,6 +42,9 @@ const MOST_HELD_OUT: f64 = 1200.0;
 const MOST_TEXTS_HELD_OUT: f64 = 400.0;
 /// With fewer, the margin would be too wide to vouch for the usual recalls.
 const LEAST_HELD_OUT: usize = 256;
+
+/// A smaller sample of queries could not vouch for the usual recalls, and would only send them all to the sweep.
+const LEAST_QUERIES: usize = 100;
 
 /// Less than any recall that is worth asking for takes.
 const FIRST_EFFORT: Effort = Effort { reach: 0.1, errors: 0.3 };
@@ -68,11 +74,12 @@ pub(crate) fn hold_out(rows: &RoaringBitmap, share: f64, space: &Space, seed: u6
     held_out
 }
 
-/// Gives new tables their calibration, if their family needs one.
+/// Gives new tables their calibration, if their family needs one. The sample `queries` are in random order.
 pub(crate) fn calibrate(
     rows: &Arc<Segment>,
     tables: HashTables,
     held_out: &[u32],
+    queries: Option<&dyn Rows>,
     space: &Space,
     job: &Job,
 ) -> Result<Arc<HashTables>> {
@@ -80,8 +87,16 @@ pub(crate) fn calibrate(
     let mut segment = SegmentReader { rows: rows.clone(), tables: Arc::new(tables), dead: Arc::default() };
     if segment.tables.hashing(space)?.needs_calibration() && !held_out.is_empty() {
         let start = Instant::now();
-        let calibration = Calibrator { segment: &segment, space, job }.measure(held_out)?;
+        let calibrator = Calibrator { segment: &segment, queries: None, space, job };
+        let mut calibration = Calibration { on_rows: calibrator.measure(held_out)?, on_queries: None };
         log::info!("calibrated on {} held-out rows in {:.1?}", held_out.len(), start.elapsed());
+
+        if let Some(sample) = queries.filter(|sample| sample.len() as usize >= LEAST_QUERIES) {
+            let start = Instant::now();
+            let first: Vec<u32> = (0..sample.len()).take(held_out.len()).collect();
+            calibration.on_queries = Some(Calibrator { queries, ..calibrator }.measure(&first)?);
+            log::info!("calibrated on {} sample queries in {:.1?}", first.len(), start.elapsed());
+        }
         // Nothing else has seen these tables, so they are not shared.
         if let Some(tables) = Arc::get_mut(&mut segment.tables) {
             tables.calibration = calibration;
@@ -90,13 +105,16 @@ pub(crate) fn calibrate(
     Ok(segment.tables)
 }
 
+#[derive(Clone, Copy)]
 struct Calibrator<'a> {
     segment: &'a SegmentReader,
+    /// The rows that ask, if they are not the segment's own.
+    queries: Option<&'a dyn Rows>,
     space: &'a Space,
     job: &'a Job,
 }
 
-/// A held-out row as a query, and how it fared at some effort.
+/// A held-out row or a sample query, and how it fared at some effort.
 #[derive(Clone, Copy)]
 struct Trial {
     row: u32,
@@ -129,7 +147,7 @@ impl Dial {
 }
 
 impl Calibrator<'_> {
-    fn measure(&self, held_out: &[u32]) -> Result<Calibration> {
+    fn measure(&self, held_out: &[u32]) -> Result<Curves> {
         let rows_for = |share: f64| (held_out.len() as f64 * share).ceil() as usize;
         // Each row's truth is needed up to the largest k that uses it.
         let largest_k = |position: usize| {
@@ -150,7 +168,7 @@ impl Calibrator<'_> {
             let trials: Vec<Trial> = held_out.iter().zip(&truth).take(rows_for(share)).map(untried).collect();
             levels.push(self.raise_effort(k, &trials)?);
         }
-        Ok(Calibration { levels })
+        Ok(Curves { levels })
     }
 
     /// Runs the trials at rising effort, until next to nothing is missed.
@@ -192,16 +210,23 @@ impl Calibrator<'_> {
 
     /// Searches for each row's `k` nearest others. With no effort given, that is a sweep.
     fn search(&self, rows: &[u32], k: usize, effort: Option<Effort>) -> Result<Vec<Answer>> {
-        let Self { segment, space, .. } = *self;
+        let Self { segment, queries, space, .. } = *self;
         let wanted = Neighbours::top(k);
         let accuracy = Accuracy::Recall { miss: TRUTH_MISS };
         let params = SearchParams { miss: TRUTH_MISS, radius: None, probes: None, effort };
 
-        let points = rows.iter().map(|&row| space.point_at(&*segment.rows, row)).collect::<Result<Vec<_>>>()?;
+        let points = rows
+            .iter()
+            .map(|&row| space.point_at(queries.unwrap_or(&*segment.rows), row))
+            .collect::<Result<Vec<_>>>()?;
         let is_other: Vec<_> = rows.iter().map(|&row| move |address: RowAddress| address.row != row).collect();
         let mut collectors = Vec::with_capacity(rows.len());
         for is_other in &is_other {
-            let scope = Scope { admits: Some(is_other), copies: false, ..Scope::EVERYTHING };
+            let scope = Scope {
+                admits: if queries.is_none() { Some(is_other) } else { None },
+                copies: false,
+                ..Scope::EVERYTHING
+            };
             collectors.push(Collector::new(wanted, accuracy, space.metric, scope));
         }
 
@@ -209,10 +234,10 @@ impl Calibrator<'_> {
         let mut walks = VecDeque::with_capacity(rows.len());
         for (point, collector) in points.iter().zip(&mut collectors) {
             let search = SegmentSearch { segment, number: 0, space, point, wanted, accuracy };
-            walks.push_back(Walk::new(search, params, collector)?);
+            walks.push_back(Walk::new(search, Probing { params, uses_evidence: false }, collector)?);
         }
         while let Some(mut walk) = walks.pop_front() {
-            if walk.step()? {
+            if walk.step()? == Step::Again {
                 walks.push_back(walk);
             }
         }

@@ -15,6 +15,12 @@ const FETCH: f64 = 2000.0;
 /// The same for an item among many that are fetched together, whose misses overlap.
 const BULK_FETCH: f64 = 256.0;
 
+/// What a row of an exact scan costs besides its bytes: finding its item, and comparing with the bound.
+const ROW_OF_SCAN: f64 = 48.0;
+
+/// What any walk costs before its first list: a dozen buffers, and preparing the query.
+const START_OF_WALK: f64 = 8.0 * FETCH;
+
 /// A text must be split and hashed to be measured, which takes this many times as long as reading it.
 const TEXT_SLOWDOWN: f64 = 12.5;
 
@@ -39,18 +45,38 @@ impl Costs {
         }
     }
 
-    /// For a walk that did this much. It sums distances in `f64`, at half the speed of a scan's `f32`.
+    /// For a walk that did this much.
     pub fn of_walk(&self, work: Work) -> f64 {
-        work.buckets as f64 * FETCH + work.sketches as f64 * self.entry + work.items as f64 * (FETCH + 2.0 * self.item)
+        self.of_lists(work) + self.of_candidates(work.items as f64)
     }
 
-    /// For measuring this many scattered rows.
+    /// The part of that which went on posting lists.
+    pub fn of_lists(&self, work: Work) -> f64 {
+        work.buckets as f64 * FETCH + work.sketches as f64 * self.entry
+    }
+
+    /// For measuring this many in a walk. It sums distances in `f64`, at half the speed of a scan's `f32`.
+    pub fn of_candidates(&self, candidates: f64) -> f64 {
+        candidates * (FETCH + 2.0 * self.item)
+    }
+
+    /// The least that a walk can cost which finds this many hits. Each takes about two candidates.
+    pub fn of_shortest_walk(&self, tables: usize, hits: f64) -> f64 {
+        START_OF_WALK + tables as f64 * FETCH + self.of_candidates(2.0 * hits)
+    }
+
+    /// For measuring this many of the rows in order. It is never more than reading them all.
     pub fn of_measuring(&self, rows: f64) -> f64 {
-        rows * (BULK_FETCH + self.item)
+        (rows * (BULK_FETCH + self.item)).min(self.rows * (ROW_OF_SCAN + self.item))
     }
 
-    /// For scanning every sketch. Measuring the survivors costs about as much again.
+    /// For scanning one entry of every row.
+    pub fn of_all_sketches(&self) -> f64 {
+        self.rows * self.entry
+    }
+
+    /// For a whole sweep. Measuring the survivors costs about as much as the sketches.
     pub fn of_sweep(&self) -> f64 {
-        2.0 * self.rows * self.entry
+        2.0 * self.of_all_sketches()
     }
 }

@@ -1,6 +1,7 @@
 //! Measuring every row: an exact search, a narrow filter, and the tail of any search.
 
 use super::collector::Collector;
+use super::evidence::Evidence;
 use super::scope::SegmentSearch;
 use crate::error::Result;
 use crate::kernel::screen::RUN;
@@ -34,9 +35,21 @@ pub(super) fn scan_tail(corpus: &Corpus, point: &Point, collector: &mut Collecto
 pub(super) fn scan(
     rows: &impl Rows,
     segment: u32,
+    live: impl Iterator<Item = u32>,
+    point: &Point,
+    collector: &mut Collector,
+) -> Result<()> {
+    scan_for_evidence(rows, segment, live, point, collector, None)
+}
+
+/// Like [`scan`], and also tells `evidence` of the rows that are near enough to be witnesses.
+pub(super) fn scan_for_evidence(
+    rows: &impl Rows,
+    segment: u32,
     mut live: impl Iterator<Item = u32>,
     point: &Point,
     collector: &mut Collector,
+    mut evidence: Option<&mut Evidence>,
 ) -> Result<()> {
     let mut run = Vec::new();
     let mut items = [[].as_slice(); RUN];
@@ -61,10 +74,14 @@ pub(super) fn scan(
 
         // A cheap pass in single precision leaves a bit set for each item that may be within the bound.
         let bits_in_run = u64::MAX.unbounded_shr((RUN - run.len()) as u32);
-        let mut survivors = point.screen(items, collector.bound()) & bits_in_run;
+        let bound = evidence.as_ref().map_or(collector.bound(), |evidence| evidence.bound(collector.bound()));
+        let mut survivors = point.screen(items, bound) & bits_in_run;
         while survivors != 0 && !collector.is_final() {
             let at = survivors.trailing_zeros() as usize;
             let distance = point.distance(items[at]).ok_or_else(|| rows.malformed(run[at]))?;
+            if let Some(evidence) = &mut evidence {
+                evidence.note_distance(run[at], distance, collector.bound());
+            }
             collector.offer(distance, RowAddress { segment, row: run[at] });
             survivors &= survivors - 1;
         }

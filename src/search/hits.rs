@@ -34,6 +34,17 @@ pub struct Work {
     pub items: u64,
 }
 
+impl Work {
+    /// What has been added to `earlier`.
+    pub(super) fn since(self, earlier: Self) -> Self {
+        Self {
+            buckets: self.buckets - earlier.buckets,
+            sketches: self.sketches - earlier.sketches,
+            items: self.items - earlier.items,
+        }
+    }
+}
+
 impl AddAssign for Work {
     fn add_assign(&mut self, other: Self) {
         self.buckets += other.buckets;

@@ -7,7 +7,7 @@
 //! |---|---|
 //! | whether to probe buckets, sweep the sketches or measure the rows | `plan.rs` |
 //! | in which order to probe the buckets | the family's [`Probe`](crate::family::Probe) |
-//! | when enough have been probed | `stop.rs` |
+//! | when enough have been probed | `stop.rs`, from what `evidence.rs` gathers |
 //!
 //! `walk.rs` is the loop that carries them out, and `calibrate.rs` runs that loop on a new segment to learn how much
 //! effort each recall takes.
@@ -17,6 +17,7 @@ mod calibrate;
 mod candidates;
 mod collector;
 mod costs;
+mod evidence;
 mod exact;
 mod hits;
 mod options;

@@ -1,25 +1,41 @@
 //! How to search one segment: by probing its buckets, by sweeping its sketches, or by measuring its rows.
+//!
+//! A [`Planner`] chooses before the search starts. How far a query will have to probe shows only on the way, so a
+//! [`Budget`] then watches it, and moves it on to a sweep or a scan if that has become the cheaper way to finish.
 
 use super::costs::Costs;
+use super::hits::Work;
 use super::query::{Accuracy, Neighbours};
 use super::scope::SegmentSearch;
 use crate::error::{Result, ensure_option};
 use crate::family::{Effort, SearchParams};
 use crate::limits;
-use crate::snapshot::Calibration;
+use crate::maths::standard_errors;
+use crate::snapshot::{Calibration, Curves};
 
-/// Under a filter, calibration is trusted if at least this share of the rows around the query pass. The k hits then
-/// lie among the 10k nearest rows, and a k of 100 is calibrated. With a lower share they would lie further out than
-/// any neighbour that was measured; a higher one would send more filtered queries to the sweep.
-pub(super) const LEAST_PASS_RATE: f64 = 0.1;
+/// A filter that leaves less than this share of the rows makes a walk go ten times as far or more. Its rows are then
+/// measured instead, unless even a sweep would be cheaper than that.
+const LEAST_SHARE_FOR_PROBING: f64 = 0.1;
 
-/// Passing rows that cost less than this to measure, some hundreds of microseconds, are not worth a trial that may
-/// have to be thrown away.
+/// Passing rows that cost less than this to measure, some hundreds of microseconds, are measured whatever their share.
 const CHEAP_SCAN: f64 = 4e6;
 
 /// A search by centres measures some percent of the rows, passing or not, so a filter that leaves less than this
 /// share is quicker to scan.
 const LEAST_SHARE_FOR_CENTRES: f64 = 0.05;
+
+/// Beside a query's own evidence, the reach that was calibrated on stored rows is a backstop, for data on which the
+/// evidence misleads. It may miss this many times what was asked. At 1, ordinary queries would pay for both tests.
+const BACKSTOP_SLACK: f64 = 2.0;
+
+/// A walk is not given up for a sweep before it has cost this share of one, because its first estimates are poor.
+const PATIENCE_BEFORE_SWEEP: f64 = 1.0 / 8.0;
+
+/// The same before a scan of the rows. It is what a search that ends as a scan has wasted.
+const PATIENCE_BEFORE_SCAN: f64 = 1.0 / 25.0;
+
+/// To miss s times less takes about s to this power times as many lists. On real data it lies from 0.6 to 0.8.
+const COST_OF_RECALL: f64 = 0.75;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Plan {
@@ -27,8 +43,25 @@ pub(super) enum Plan {
     MeasureRows,
     /// Measure the rows around the nearest centres, for a distance that the sketches cannot estimate.
     MeasureAroundCentres,
-    /// Probe buckets and scan their sketches. A family that needs calibration and is given no effort sweeps them all.
-    Probe(SearchParams),
+    /// Probe buckets and scan their sketches.
+    Probe(Probing),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Probing {
+    /// A family that needs calibration and is given no effort sweeps every sketch.
+    pub params: SearchParams,
+    /// Whether the search gathers evidence of its own, and must satisfy that too before it stops.
+    pub uses_evidence: bool,
+}
+
+/// Who asks, which decides what calibration can vouch for.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Asker {
+    /// A query, which may be unlike anything stored.
+    User,
+    /// One of the records, in a join.
+    Record,
 }
 
 /// All that the choice of a plan depends on.
@@ -36,8 +69,10 @@ pub(super) enum Plan {
 pub(super) struct Planner<'a> {
     wanted: Neighbours,
     accuracy: Accuracy,
+    asker: Asker,
     /// Whether the query's distance is the one that the sketches estimate.
     can_be_hashed: bool,
+    has_centres: bool,
     costs: Costs,
     tables: usize,
     calibration: &'a Calibration,
@@ -50,77 +85,179 @@ pub(super) struct Planner<'a> {
 
 impl<'a> Planner<'a> {
     /// `records` counts those of the whole index.
-    pub fn new(search: SegmentSearch<'a>, passing_rows: Option<u64>, records: usize) -> Self {
+    pub fn new(search: SegmentSearch<'a>, asker: Asker, passing_rows: Option<u64>, records: usize) -> Result<Self> {
+        let tables = &search.segment.tables;
         let live_rows = search.segment.live() as f64;
-        Self {
+        Ok(Self {
             wanted: search.wanted,
             accuracy: search.accuracy,
+            asker,
             can_be_hashed: search.point.can_be_hashed(),
+            // An exact search does not read the hash functions at all.
+            has_centres: search.accuracy != Accuracy::Exact && tables.hashing(search.space)?.has_centres(),
             costs: Costs::of(search.segment, search.space),
-            tables: search.segment.tables.postings.tables(),
-            calibration: &search.segment.tables.calibration,
+            tables: tables.postings.tables(),
+            calibration: &tables.calibration,
             live_rows,
             passing_rows: passing_rows.map(|rows| rows as f64),
             share: live_rows / records as f64,
-        }
+        })
     }
 
-    /// A plan that keeps the recall whatever rows the search meets.
     pub fn plan(&self) -> Result<Plan> {
         if self.accuracy == Accuracy::Exact {
             return Ok(Plan::MeasureRows);
         }
         if !self.can_be_hashed {
             let is_narrow = self.passing_rows.is_some_and(|rows| rows < LEAST_SHARE_FOR_CENTRES * self.live_rows);
-            return Ok(if is_narrow { Plan::MeasureRows } else { Plan::MeasureAroundCentres });
+            return Ok(if is_narrow || !self.has_centres { Plan::MeasureRows } else { Plan::MeasureAroundCentres });
         }
         if let Some(per_table) = self.accuracy.probes() {
             let probes = per_table.saturating_mul(self.tables);
             let most = limits::PROBES;
             ensure_option!(probes <= most, "that is {probes} probes in all tables, over the limit of {most}");
-            return Ok(Plan::Probe(self.params(None)));
+            return Ok(self.probe(None, false));
         }
-        Ok(match self.passing_rows {
-            None => Plan::Probe(self.params(self.effort(self.wanted.k))),
-            Some(rows) if self.costs.of_measuring(rows) < self.costs.of_sweep() => Plan::MeasureRows,
-            // The hits may lie further out than any that were calibrated on, so a formula must hold the recall.
-            Some(_) => Plan::Probe(self.params(None)),
-        })
-    }
-
-    /// Under a filter, a cheaper probe to try before the [plan](Self::plan). It keeps the recall only if
-    /// [`LEAST_PASS_RATE`] of the rows that it meets pass, and is thrown away if they do not.
-    pub fn trial(&self) -> Option<SearchParams> {
-        let passing_rows = self.passing_rows?;
-        let is_promising = matches!(self.accuracy, Accuracy::Recall { .. })
-            && self.can_be_hashed
-            && passing_rows >= LEAST_PASS_RATE * self.live_rows
-            && self.costs.of_measuring(passing_rows) >= CHEAP_SCAN;
-        if !is_promising {
-            return None;
+        if self.is_measuring_cheapest() {
+            return Ok(Plan::MeasureRows);
         }
-        let farthest_rank = (self.wanted.k as f64 / LEAST_PASS_RATE) as usize;
-        let effort = self.effort(self.wanted.k)?.max(self.effort(farthest_rank)?);
-        Some(self.params(Some(effort)))
+
+        // Evidence would find the true neighbours, which is more than `approx` asks for.
+        if self.has_centres && self.asker == Asker::User && self.wanted.approx.is_none() {
+            let effort = self.effort_beside_evidence();
+            return Ok(self.probe(effort, effort.is_some()));
+        }
+        // A filter's hits may lie further out than any that were calibrated on, so a formula must hold the recall.
+        let effort = if self.passing_rows.is_some() { None } else { self.calibrated_effort(1.0) };
+        Ok(self.probe(effort, false))
     }
 
-    fn params(&self, effort: Option<Effort>) -> SearchParams {
-        SearchParams { miss: self.accuracy.miss(), radius: self.wanted.radius, probes: self.accuracy.probes(), effort }
+    /// `None` if the search must keep to its plan.
+    pub fn budget(&self) -> Option<Budget> {
+        // A join ends at its first hit, or has few, and so seldom goes as far as it was planned to.
+        let is_free = matches!(self.accuracy, Accuracy::Recall { .. }) && self.asker == Asker::User;
+        is_free.then(|| Budget { costs: self.costs, scan: self.cost_of_scan() })
     }
 
-    /// `None` if calibration cannot vouch for the recall.
-    fn effort(&self, k: usize) -> Option<Effort> {
-        let miss = self.accuracy.miss() as f32;
+    fn cost_of_scan(&self) -> f64 {
+        self.costs.of_measuring(self.passing_rows.unwrap_or(self.costs.rows))
+    }
+
+    fn is_measuring_cheapest(&self) -> bool {
+        let scan = self.cost_of_scan();
+        // How many rows a radius holds is not known.
+        let hits = if self.wanted.radius.is_some() { 0.0 } else { self.wanted.k as f64 * self.share };
+        if scan < self.costs.of_shortest_walk(self.tables, hits) {
+            return true;
+        }
+        let Some(passing_rows) = self.passing_rows else { return false };
+        let is_narrow = passing_rows < LEAST_SHARE_FOR_PROBING * self.live_rows || scan < CHEAP_SCAN;
+        is_narrow && scan < self.costs.of_sweep()
+    }
+
+    fn probe(&self, effort: Option<Effort>, uses_evidence: bool) -> Plan {
+        let Self { accuracy, wanted, .. } = self;
+        let params = SearchParams { miss: accuracy.miss(), radius: wanted.radius, probes: accuracy.probes(), effort };
+        Plan::Probe(Probing { params, uses_evidence })
+    }
+
+    fn effort_beside_evidence(&self) -> Option<Effort> {
+        // The neighbours of a query that is far from everything all lie at about the bound, where a sketch loses the
+        // most. Only this margin keeps them, whatever calibration found for others.
+        let errors = standard_errors(self.accuracy.miss()) as f32;
+        let backstop = self.calibrated_effort(BACKSTOP_SLACK)?;
+        Some(Effort { errors: backstop.errors.max(errors), ..backstop })
+    }
+
+    /// Enough for stored rows to miss no more than `slack` times what was asked, and for the sample queries, if there
+    /// are any, no more than was asked. `None` if calibration cannot vouch for that.
+    fn calibrated_effort(&self, slack: f64) -> Option<Effort> {
+        let miss = self.accuracy.miss();
+        let for_rows = self.effort_from(&self.calibration.on_rows, slack * miss)?;
+        match &self.calibration.on_queries {
+            Some(curves) if self.asker == Asker::User => Some(for_rows.max(self.effort_from(curves, miss)?)),
+            _ => Some(for_rows),
+        }
+    }
+
+    fn effort_from(&self, curves: &Curves, miss: f64) -> Option<Effort> {
+        let miss = miss as f32;
         if self.wanted.radius.is_some() || self.wanted.approx.is_some() {
             // Any number of rows may lie within a bound that is not the kth distance.
-            return self.calibration.effort_for_any_k(miss);
+            return curves.effort_for_any_k(miss);
         }
-        let effort = self.calibration.effort(k as f32, miss)?;
+        let k = self.wanted.k as f32;
+        let effort = curves.effort(k, miss)?;
         if self.share >= 1.0 {
             return Some(effort);
         }
         // Under a bound that it shares with other segments, this one holds only its share of the hits.
-        Some(effort.max(self.calibration.effort(k as f32 * self.share as f32, miss)?))
+        Some(effort.max(curves.effort(k * self.share as f32, miss)?))
+    }
+}
+
+/// What the other ways to finish a walk would cost.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Budget {
+    costs: Costs,
+    /// Measuring every row in scope.
+    scan: f64,
+}
+
+/// How a walk stands between two rounds.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Progress {
+    /// In this segment.
+    pub work: Work,
+    /// Candidates that wait to be measured.
+    pub waiting: usize,
+    pub ahead: Ahead,
+}
+
+/// The lists that a walk has yet to scan.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Ahead {
+    Nothing,
+    /// Some, but there is no telling how many.
+    Unknown,
+    /// As many as it takes to miss this many times less.
+    Shortfall(f32),
+    /// The rest of a sweep.
+    Sweep,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Course {
+    Keep,
+    Sweep,
+    MeasureRows,
+}
+
+impl Budget {
+    pub fn reconsider(&self, progress: Progress) -> Course {
+        let Progress { work, waiting, ahead } = progress;
+        let spent = self.costs.of_walk(work);
+        let on_lists = self.costs.of_lists(work).max(1.0);
+        let all_sketches = self.costs.of_all_sketches();
+        let is_early = spent < PATIENCE_BEFORE_SCAN * self.scan && !matches!(ahead, Ahead::Nothing);
+
+        // How many times its lists so far the walk will have scanned in the end.
+        let growth = match ahead {
+            Ahead::Nothing | Ahead::Unknown => 1.0,
+            Ahead::Shortfall(_) if is_early && on_lists < PATIENCE_BEFORE_SWEEP * all_sketches => return Course::Keep,
+            Ahead::Shortfall(shortfall) => f64::from(shortfall).powf(COST_OF_RECALL),
+            Ahead::Sweep => (self.costs.rows / work.sketches.max(1) as f64).max(1.0),
+        };
+        let lists_ahead = on_lists * (growth - 1.0);
+
+        // Candidates are taken to keep coming as they have. Lists of rows that are farther give fewer, but where that
+        // is so, few are waiting.
+        let candidates_ahead = self.costs.of_candidates(waiting as f64 * growth.min(1.0 + all_sketches / on_lists));
+        if !is_early && lists_ahead.min(all_sketches) + candidates_ahead > self.scan {
+            return Course::MeasureRows;
+        }
+        let is_sweep_due = on_lists >= PATIENCE_BEFORE_SWEEP * all_sketches && on_lists * growth > all_sketches;
+        if is_sweep_due && matches!(ahead, Ahead::Shortfall(_)) { Course::Sweep } else { Course::Keep }
     }
 }
 
@@ -129,21 +266,28 @@ mod tests {
     use super::*;
     use crate::snapshot::{CalibrationPoint, Level};
 
-    const EFFORT: Effort = Effort { reach: 1.0, errors: 2.0 };
+    /// A million rows of 128 floats. A sweep's sketches cost 24 million, and a scan 560 million.
+    const COSTS: Costs = Costs { rows: 1e6, entry: 24.0, item: 512.0 };
 
     /// Vouches for a recall of 0.98.
-    fn calibration() -> Calibration {
-        let level = |k| Level { k, points: vec![CalibrationPoint { miss: 0.02, effort: EFFORT }] };
-        Calibration { levels: vec![level(1), level(100)] }
+    fn curves(reach: f32) -> Curves {
+        let level =
+            |k| Level { k, points: vec![CalibrationPoint { miss: 0.02, effort: Effort { reach, errors: 1.0 } }] };
+        Curves { levels: vec![level(1), level(100)] }
     }
 
-    /// A million rows of 128 floats.
+    fn calibration() -> Calibration {
+        Calibration { on_rows: curves(1.0), on_queries: None }
+    }
+
     fn planner(calibration: &Calibration) -> Planner<'_> {
         Planner {
             wanted: Neighbours::top(10),
             accuracy: Accuracy::Recall { miss: 0.05 },
+            asker: Asker::User,
             can_be_hashed: true,
-            costs: Costs { rows: 1e6, entry: 24.0, item: 512.0 },
+            has_centres: true,
+            costs: COSTS,
             tables: 1,
             calibration,
             live_rows: 1e6,
@@ -152,30 +296,51 @@ mod tests {
         }
     }
 
-    fn effort(planner: Planner) -> Option<Effort> {
-        let Plan::Probe(params) = planner.plan().unwrap() else { panic!("it does not probe") };
-        params.effort
+    fn probing(planner: Planner) -> Probing {
+        let Plan::Probe(probing) = planner.plan().unwrap() else { panic!("it does not probe") };
+        probing
     }
 
     #[test]
-    fn a_recall_is_probed_for_if_calibration_vouches_for_it_and_else_swept_for() {
+    fn a_query_needs_evidence_and_a_margin_by_formula_but_a_record_does_not() {
         let calibration = calibration();
-        assert_eq!(effort(planner(&calibration)), Some(EFFORT));
-        assert_eq!(effort(Planner { accuracy: Accuracy::Recall { miss: 0.001 }, ..planner(&calibration) }), None);
-        let exact = Planner { accuracy: Accuracy::Exact, ..planner(&calibration) };
-        assert_eq!(exact.plan().unwrap(), Plan::MeasureRows);
+        let for_user = probing(planner(&calibration));
+        assert!(for_user.uses_evidence && (for_user.params.effort.unwrap().errors - 1.645).abs() < 0.001);
+        let for_record = probing(Planner { asker: Asker::Record, ..planner(&calibration) });
+        assert!(!for_record.uses_evidence && for_record.params.effort.unwrap().errors == 1.0);
     }
 
     #[test]
-    fn a_filter_is_measured_swept_or_tried_as_it_widens() {
+    fn a_recall_that_calibration_cannot_vouch_for_is_swept_for() {
         let calibration = calibration();
-        let filtered = |rows| Planner { passing_rows: Some(rows), ..planner(&calibration) };
-        // A sweep costs 48 million, and each row 768: they are even at 62,500 rows.
-        assert_eq!(filtered(62_000.0).plan().unwrap(), Plan::MeasureRows);
-        assert_eq!(effort(filtered(63_000.0)), None);
-        assert_eq!(filtered(99_000.0).trial(), None);
-        assert_eq!(filtered(101_000.0).trial().unwrap().effort, Some(EFFORT));
-        assert_eq!(planner(&calibration).trial(), None);
+        let sweep = probing(Planner { accuracy: Accuracy::Recall { miss: 0.001 }, ..planner(&calibration) });
+        assert_eq!((sweep.params.effort, sweep.uses_evidence), (None, false));
+    }
+
+    #[test]
+    fn sample_queries_raise_the_effort_of_queries_and_never_lower_it() {
+        for (sampled, expected) in [(3.0, 3.0), (0.5, 1.0)] {
+            let calibration = Calibration { on_queries: Some(curves(sampled)), ..calibration() };
+            assert_eq!(probing(planner(&calibration)).params.effort.unwrap().reach, expected);
+            let join = Planner { asker: Asker::Record, ..planner(&calibration) };
+            assert_eq!(probing(join).params.effort.unwrap().reach, 1.0);
+        }
+    }
+
+    #[test]
+    fn rows_are_measured_if_that_is_asked_or_they_are_few_or_most_are_wanted() {
+        let calibration = calibration();
+        let usual = planner(&calibration);
+        for planner in [
+            Planner { accuracy: Accuracy::Exact, ..usual },
+            Planner { costs: Costs { rows: 100.0, ..COSTS }, live_rows: 100.0, ..usual },
+            Planner { wanted: Neighbours::top(200_000), ..usual },
+            // A sweep costs 48 million, and each row 768: they are even at 62,500 rows.
+            Planner { passing_rows: Some(62_000.0), ..usual },
+        ] {
+            assert_eq!(planner.plan().unwrap(), Plan::MeasureRows);
+        }
+        assert!(probing(Planner { passing_rows: Some(63_000.0), ..usual }).uses_evidence);
     }
 
     #[test]
@@ -194,7 +359,21 @@ mod tests {
             passing_rows: Some(10.0),
             ..planner(&calibration)
         };
-        assert_eq!(effort(dictated(3)), None);
+        assert!(probing(dictated(3)).params.effort.is_none() && dictated(3).budget().is_none());
         assert!(dictated(limits::PROBES + 1).plan().is_err());
+    }
+
+    #[test]
+    fn a_walk_becomes_a_sweep_or_a_scan_when_that_is_the_cheaper_way_to_finish() {
+        let budget = planner(&calibration()).budget().unwrap();
+        let course = |sketches, items, waiting, ahead| {
+            budget.reconsider(Progress { work: Work { buckets: 1, sketches, items }, waiting, ahead })
+        };
+        assert_eq!(course(10_000, 50, 100, Ahead::Shortfall(1000.0)), Course::Keep, "it is too early to tell");
+        assert_eq!(course(200_000, 50, 100, Ahead::Shortfall(2.0)), Course::Keep);
+        assert_eq!(course(200_000, 50, 100, Ahead::Shortfall(20.0)), Course::Sweep);
+        assert_eq!(course(200_000, 9000, 100, Ahead::Sweep), Course::Keep);
+        assert_eq!(course(200_000, 9000, 100_000, Ahead::Sweep), Course::MeasureRows, "the sketches rule out too few");
+        assert_eq!(course(200_000, 50, 190_000, Ahead::Nothing), Course::MeasureRows);
     }
 }

@@ -6,11 +6,11 @@ use roaring::RoaringBitmap;
 
 use super::collector::{Collector, Found};
 use super::hits::{Count, Hits, Work};
-use super::plan::{Plan, Planner};
+use super::plan::{Asker, Plan, Planner};
 use super::query::{Accuracy, Join, Neighbours, Query, Question};
 use super::questions::{count, diverse, fair, related};
 use super::scope::{Scope, SegmentSearch};
-use super::walk::Walk;
+use super::walk::{Step, Walk};
 use super::{by_centres, exact};
 use crate::error::{Result, ensure_option};
 use crate::limits;
@@ -65,14 +65,14 @@ impl Query<'_> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let passing = corpus.passing(self.filters)?;
         let scope = Scope { passing: passing.as_deref(), deadline, ..Scope::EVERYTHING };
-        work(&Searcher { corpus, space, accuracy: self.accuracy, scope })
+        work(&Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::User, scope })
     }
 }
 
 impl Join {
     /// The rows in scope that are near `point`, in no order.
     pub fn find(&self, corpus: &Corpus, space: &Space, point: &Point, scope: Scope) -> Result<Vec<Found>> {
-        let searcher = Searcher { corpus, space, accuracy: self.accuracy, scope };
+        let searcher = Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::Record, scope };
         Ok(searcher.find(point, self.neighbours)?.found().collect())
     }
 
@@ -96,6 +96,7 @@ pub(super) struct Searcher<'a> {
     pub corpus: &'a Corpus,
     pub space: &'a Space,
     pub accuracy: Accuracy,
+    pub asker: Asker,
     pub scope: Scope<'a>,
 }
 
@@ -134,24 +135,25 @@ impl<'a> Searcher<'a> {
         (0..).zip(&corpus.segments).map(search)
     }
 
-    pub fn planner<'p>(&self, search: SegmentSearch<'p>) -> Planner<'p> {
+    pub fn planner<'p>(&self, search: SegmentSearch<'p>) -> Result<Planner<'p>> {
         let passing = self.scope.passing_in(search.number).map(RoaringBitmap::len);
-        Planner::new(search, passing, self.corpus.len())
+        Planner::new(search, self.asker, passing, self.corpus.len())
     }
 
     fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
-        let planner = self.planner(search);
-        if let Some(params) = planner.trial() {
-            let before = collector.clone();
-            if Walk::new(search, params, collector)?.run_while_rows_pass()? {
-                return Ok(());
-            }
-            collector.go_back_to(before);
-        }
+        let planner = self.planner(search)?;
         match planner.plan()? {
             Plan::MeasureRows => exact::scan_segment(search, collector),
             Plan::MeasureAroundCentres => by_centres::search(search, collector),
-            Plan::Probe(params) => Walk::new(search, params, collector)?.run(),
+            Plan::Probe(probing) => {
+                let before = collector.clone();
+                if Walk::new(search, probing, collector)?.run(planner.budget())? == Step::GaveUp {
+                    // The scan will offer the same rows again.
+                    collector.go_back_to(before);
+                    exact::scan_segment(search, collector)?;
+                }
+                Ok(())
+            }
         }
     }
 }

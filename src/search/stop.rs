@@ -1,10 +1,16 @@
 //! When a search of one segment has probed enough buckets.
 //!
 //! Before each step the family reports its [`Coverage`]. Some families can prove that nothing near is left, and some
-//! have a formula for the chance. Buckets around fitted centres have neither, so their rule has a dial, the *reach*,
-//! which calibration sets.
+//! have a formula for the chance. Buckets around fitted centres have neither, and two tests must both be passed:
+//!
+//! - The next centre must be [out of reach](is_out_of_reach). The reach is calibrated on the segment's own rows, so this
+//!   test knows the data, but it holds only for queries that resemble them.
+//! - The query's own evidence must give a low enough [estimate](estimated_miss) of what is still to be found. This test
+//!   knows the query, and is the same for all data.
+//!
+//! `docs/recall.md` has the measurements behind the second.
 
-use super::query::Accuracy;
+use super::evidence::Testimony;
 use crate::family::{CentreGap, Coverage, Effort, SearchParams};
 
 #[derive(Clone, Copy, Debug)]
@@ -13,22 +19,59 @@ pub(super) struct StoppingRule {
     allowed_miss: f64,
     /// `None` if every centre that the family names must be probed.
     reach: Option<f32>,
+    /// The highest estimate at which a search may stop. `None` if it gathers no evidence.
+    tolerance: Option<f32>,
+}
+
+/// What a search knows besides the family's coverage.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Findings {
+    pub bound: f64,
+    /// About how many rows are known to lie within the bound.
+    pub rows_within: usize,
+    pub testimony: Option<Testimony>,
+    /// The coordinates of a point.
+    pub dimension: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Verdict {
+    Stop,
+    /// If it is known, `shortfall` is how many times too much is estimated to be missed.
+    GoOn {
+        shortfall: Option<f32>,
+    },
 }
 
 impl StoppingRule {
-    pub fn new(params: SearchParams) -> Self {
-        Self { allowed_miss: params.bucket_miss(), reach: params.effort.map(|effort| effort.reach) }
+    /// For a sweep.
+    pub const NEVER: Self = Self { allowed_miss: 0.0, reach: None, tolerance: None };
+
+    pub fn new(params: SearchParams, uses_evidence: bool) -> Self {
+        Self {
+            allowed_miss: params.bucket_miss(),
+            reach: params.effort.map(|effort| effort.reach),
+            tolerance: uses_evidence.then_some(params.miss as f32),
+        }
     }
 
-    /// Whether the recall holds without another bucket. About `rows_within` rows are known to lie within `bound`.
     #[inline]
-    pub fn is_met(&self, coverage: Coverage, bound: f64, rows_within: usize) -> bool {
-        match coverage {
+    pub fn judge(&self, coverage: Coverage, findings: &Findings) -> Verdict {
+        let is_enough = match coverage {
             Coverage::Unknown => false,
-            Coverage::Certain { nearer_than } => bound < nearer_than,
+            Coverage::Certain { nearer_than } => findings.bound < nearer_than,
             Coverage::Chance { missed } => missed <= self.allowed_miss,
-            Coverage::Centres(gap) => self.reach.is_some_and(|reach| is_out_of_reach(gap, reach, rows_within)),
-        }
+            Coverage::Centres(gap) => {
+                if let Some(tolerance) = self.tolerance {
+                    let shortfall = estimated_miss(gap, findings.testimony, findings.dimension) / tolerance;
+                    if shortfall > 1.0 {
+                        return Verdict::GoOn { shortfall: Some(shortfall) };
+                    }
+                }
+                self.reach.is_some_and(|reach| is_out_of_reach(gap, reach, findings.rows_within))
+            }
+        };
+        if is_enough { Verdict::Stop } else { Verdict::GoOn { shortfall: None } }
     }
 }
 
@@ -53,86 +96,126 @@ fn is_out_of_reach(gap: CentreGap, reach: f32, rows_within: usize) -> bool {
     gap.next > gap.second + allowance
 }
 
-/// When to stop a search by a distance that nothing was calibrated for. It is a rule of thumb.
+/// The share of the rows within the bound that lie in none of the lists probed, as the query's own evidence has it.
 ///
-/// On real data, the share of the neighbours that lie past the `j`th bucket falls at least as fast as `1/j`. Past the
-/// last bucket that gave one of `k` hits, that share is about `1/(k + 1)`. So a search that may miss the share `m` goes
-/// `1 / m(k + 1)` times as far as that bucket.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Patience {
-    accuracy: Accuracy,
-    /// A flat passes near many buckets, so its neighbours are spread over this many times more of them.
-    spread: f64,
-    last_gain: usize,
+/// Rows are missed in two ways, and the estimate is the larger of the two.
+pub(super) fn estimated_miss(gap: CentreGap, testimony: Option<Testimony>, dimension: usize) -> f32 {
+    let Some(testimony) = testimony else { return 1.0 };
+    let next = gap.next.max(f32::MIN_POSITIVE);
+    // Where the metric is only roughly Euclidean, a small bound may be no more than an error of that.
+    let bound = if gap.is_bound_exact { gap.bound } else { gap.bound.max(testimony.centre) };
+    let ratios = Ratios { found: testimony.centre / next, bound: bound / next, dimension: dimension as f32 };
+    at_the_fringe(testimony, gap.probed, ratios).max(in_other_clusters(ratios)).min(1.0)
 }
 
-impl Patience {
-    /// However low the recall, a search goes this many times as far as its last gain.
-    const LEAST: f64 = 2.0;
-    /// The safety factor on the estimate above.
-    const MARGIN: f64 = 1.5;
-    /// Hits in the first few buckets say little of how many more there are.
-    const EARLIEST_LAST_GAIN: usize = 3;
+/// Squared distances from the query, as shares of the next centre's.
+#[derive(Clone, Copy)]
+struct Ratios {
+    /// Of the centres under which the witnesses were found.
+    found: f32,
+    /// Of the bound.
+    bound: f32,
+    dimension: f32,
+}
 
-    /// `directions` is the dimension of the query, which is 0 for a point.
-    pub fn new(accuracy: Accuracy, directions: usize) -> Self {
-        Self { accuracy, spread: ((1 + directions) as f64).sqrt(), last_gain: Self::EARLIEST_LAST_GAIN }
-    }
+/// Rows at the fringe of the lists probed, whose own lists all lie just beyond.
+///
+/// ```text
+/// 1.28 × once × √lateness × (found × bound)^2.5 / dimension^0.25
+/// ```
+///
+/// `once` is the share of the witnesses that were met in one list only, which is Good and Turing's estimate of the
+/// share never met (Good 1953), with one added so that a lucky run of repeats proves nothing. `lateness` is the share
+/// of the lists that it took to meet the witnesses. The rest says how much farther the next centre lies than the ones
+/// that gave hits, and than the hits themselves.
+///
+/// The factor and the powers come from one Poisson regression of the true share on these, over fourteen scenes and k of
+/// 1, 10 and 100, rounded. They are not fitted again for any index.
+fn at_the_fringe(testimony: Testimony, probed: usize, ratios: Ratios) -> f32 {
+    const FACTOR: f32 = 1.28;
+    let once = (testimony.met_once + 1) as f32 / testimony.witnesses as f32;
+    let lateness = testimony.lists_needed as f32 / probed as f32;
+    let nearness = ratios.found * ratios.bound;
+    FACTOR * once * nearness.powi(2) * (lateness * nearness / ratios.dimension.sqrt()).sqrt()
+}
 
-    /// The last of `probed` buckets gave a hit.
-    pub fn note_gain(&mut self, probed: usize) {
-        self.last_gain = self.last_gain.max(probed);
-    }
-
-    pub fn is_spent(&self, probed: usize, hits: usize) -> bool {
-        if let Some(probes) = self.accuracy.probes() {
-            return probed >= probes;
-        }
-        let factor = Self::LEAST.max(Self::MARGIN / (self.accuracy.miss() * (hits + 1) as f64));
-        probed as f64 >= factor * self.spread * self.last_gain as f64
-    }
+/// Rows of a cluster that shares no list with those probed, so that no sighting can tell of it.
+///
+/// A row at `ρ` from a centre at `d`, in a random one of `n` directions, has a squared distance that varies by
+/// `σ = 2dρ / √n`. Each σ by which a centre is farther thins out its rows within the bound by a constant factor, as in
+/// the tail of a Gaussian. A list's radius is seldom more than the distance of a query's neighbours, so the bound
+/// stands in for `ρ`. A centre as near as those that gave hits would give as many again, which is half of all.
+fn in_other_clusters(ratios: Ratios) -> f32 {
+    /// The logarithm of that factor. At 2 it adds lists for ordinary queries; at 5, evenly spread rows in few
+    /// dimensions get less than the recall asked.
+    const THINNING: f32 = 3.0;
+    let spread = 2.0 * (ratios.bound / ratios.dimension).sqrt();
+    0.5 * (-THINNING * (1.0 - ratios.found) / spread.max(f32::MIN_POSITIVE)).exp()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
 
-    fn rule(reach: Option<f32>) -> StoppingRule {
+    const GAP: CentreGap = CentreGap { probed: 3, second: 9.0, next: 16.0, bound: 4.0, is_bound_exact: true };
+    const TESTIMONY: Testimony = Testimony { witnesses: 10, met_once: 1, lists_needed: 3, centre: 8.0 };
+    const FINDINGS: Findings = Findings { bound: 2.0, rows_within: 10, testimony: None, dimension: 256 };
+
+    fn stops(reach: Option<f32>, uses_evidence: bool, coverage: Coverage, findings: Findings) -> bool {
         let effort = reach.map(|reach| Effort { reach, errors: 1.0 });
-        StoppingRule::new(SearchParams { miss: 0.04, radius: None, probes: None, effort })
+        let rule = StoppingRule::new(SearchParams { miss: 0.04, radius: None, probes: None, effort }, uses_evidence);
+        rule.judge(coverage, &findings) == Verdict::Stop
     }
 
     #[test]
     fn a_proof_stops_a_search_only_once_it_covers_the_bound() {
-        let coverage = Coverage::Certain { nearer_than: 3.0 };
-        assert!(rule(None).is_met(coverage, 2.0, 1));
-        assert!(!rule(None).is_met(coverage, 3.0, 1));
-        assert!(!rule(None).is_met(Coverage::Unknown, 0.0, 1));
+        assert!(stops(None, false, Coverage::Certain { nearer_than: 3.0 }, FINDINGS));
+        assert!(!stops(None, false, Coverage::Certain { nearer_than: 2.0 }, FINDINGS));
+        assert!(!stops(None, false, Coverage::Unknown, FINDINGS));
     }
 
     #[test]
     fn a_chance_must_leave_the_sketches_their_quarter_of_the_allowance() {
-        assert!(rule(None).is_met(Coverage::Chance { missed: 0.029 }, 1.0, 1));
-        assert!(!rule(None).is_met(Coverage::Chance { missed: 0.031 }, 1.0, 1));
+        assert!(stops(None, false, Coverage::Chance { missed: 0.029 }, FINDINGS));
+        assert!(!stops(None, false, Coverage::Chance { missed: 0.031 }, FINDINGS));
     }
 
     #[test]
     fn a_centre_is_probed_as_the_inequality_says() {
         // With j = 4, d₂ = 3, r = 2 and a reach of 1, the limit on dⱼ² is 9 + 2 × 3 / 2.
-        let gap = |next, bound| Coverage::Centres(CentreGap { probed: 3, second: 9.0, next, bound });
-        assert!(!rule(Some(1.0)).is_met(gap(11.9, 4.0), 2.0, 10));
-        assert!(rule(Some(1.0)).is_met(gap(12.1, 4.0), 2.0, 10));
-        assert!(!rule(Some(1.0)).is_met(gap(12.1, 4.0), 2.0, 400), "a crowded ball goes further");
-        assert!(!rule(Some(1.0)).is_met(gap(1e9, f32::INFINITY), f64::INFINITY, 0), "there are too few hits");
-        assert!(!rule(None).is_met(gap(1e9, 4.0), 2.0, 10), "a sweep never stops");
+        let gap = |next, bound| Coverage::Centres(CentreGap { next, bound, ..GAP });
+        assert!(!stops(Some(1.0), false, gap(11.9, 4.0), FINDINGS));
+        assert!(stops(Some(1.0), false, gap(12.1, 4.0), FINDINGS));
+        assert!(!stops(Some(1.0), false, gap(12.1, 4.0), Findings { rows_within: 400, ..FINDINGS }));
+        assert!(!stops(Some(1.0), false, gap(1e9, f32::INFINITY), FINDINGS), "there are too few hits");
+        assert!(!stops(None, false, gap(1e9, 4.0), FINDINGS), "a sweep never stops");
     }
 
     #[test]
-    fn patience_grows_with_each_gain() {
-        // For 9 hits at 0.95, the factor is 1.5 / (0.05 × 10) = 3.
-        let mut patience = Patience::new(Accuracy::Recall { miss: 0.05 }, 0);
-        assert!(!patience.is_spent(8, 9) && patience.is_spent(10, 9));
-        patience.note_gain(8);
-        assert!(!patience.is_spent(23, 9) && patience.is_spent(25, 9));
+    fn the_estimate_is_the_formula() {
+        let expected = 1.28 * 0.2 * (0.5f32 * 0.25).powf(2.5) / 4.0;
+        assert!((estimated_miss(GAP, Some(TESTIMONY), 256) / expected - 1.0).abs() < 1e-5);
+    }
+
+    #[test]
+    fn a_centre_as_near_as_those_that_gave_hits_is_probed_whatever_the_sightings() {
+        let testimony = Testimony { met_once: 0, lists_needed: 1, ..TESTIMONY };
+        assert_eq!(estimated_miss(CentreGap { next: 8.0, ..GAP }, Some(testimony), 256), 0.5);
+    }
+
+    #[test]
+    fn both_the_evidence_and_the_calibration_must_agree() {
+        let coverage = Coverage::Centres(GAP);
+        let witnessed = Findings { testimony: Some(TESTIMONY), ..FINDINGS };
+        assert!(stops(Some(1.0), true, coverage, witnessed));
+        assert!(!stops(Some(1.0), true, coverage, FINDINGS));
+        assert!(!stops(Some(9.0), true, coverage, witnessed));
+    }
+
+    #[test]
+    fn distances_of_zero_give_an_estimate_that_is_a_number() {
+        let gap = CentreGap { next: 0.0, bound: 0.0, ..GAP };
+        let estimate = estimated_miss(gap, Some(Testimony { centre: 0.0, ..TESTIMONY }), 2);
+        assert!((0.0..=1.0).contains(&estimate));
     }
 }

@@ -9,6 +9,7 @@
 //!    lets fewer rows through, and the stopping rule has better evidence.
 //!
 //! The other candidates wait until the last round is over. By then the bound has ruled most of them out, unread.
+//! Between rounds, the plan's budget may turn the walk into a sweep, or give it up for a scan of the rows.
 
 use std::time::{Duration, Instant};
 
@@ -16,12 +17,14 @@ use rustc_hash::FxHashSet;
 
 use super::candidates::Candidates;
 use super::collector::Collector;
-use super::plan::LEAST_PASS_RATE;
+use super::evidence::{Evidence, LEAST_WITNESSES};
+use super::hits::Work;
+use super::plan::{Ahead, Budget, Course, Probing, Progress};
 use super::query::Accuracy;
 use super::scope::SegmentSearch;
-use super::stop::StoppingRule;
+use super::stop::{Findings, StoppingRule, Verdict};
 use crate::error::Result;
-use crate::family::{Bucket, Probe, ProbeState, Scanner, SearchParams};
+use crate::family::{Bucket, Probe, ProbeState, Scanner};
 use crate::kernel::{Candidate, List, prefetch, prefetch_pages};
 use crate::snapshot::RowAddress;
 use crate::storage::{PageCache, Requested, RequestedList, Rows};
@@ -41,10 +44,6 @@ const ITEMS_AT_ONCE: usize = 24;
 /// While one item is measured, this many bytes of the next are on their way. It is a quarter of a small L1 cache.
 const BYTES_AHEAD: usize = 8 << 10;
 
-/// The share of rows that pass a filter is not judged on fewer candidates, unless the search ends first. Its standard
-/// error is then about a tenth of [`LEAST_PASS_RATE`].
-const LEAST_TESTED: usize = 1000;
-
 /// If fetching a list or an item takes this long on average, some came from the disk: memory answers in under a
 /// microsecond, and a fast disk in about a hundred.
 const SLOW_FETCH: Duration = Duration::from_micros(10);
@@ -61,6 +60,9 @@ pub(super) struct Walk<'a, 's> {
     probe: Box<dyn Probe + 'a>,
     scanner: Box<dyn Scanner + 'a>,
     stopping: StoppingRule,
+    /// Gathered for as long as the stopping rule needs it.
+    evidence: Option<Evidence>,
+    budget: Option<Budget>,
     collector: &'a mut Collector<'s>,
 
     candidates: Candidates,
@@ -68,8 +70,8 @@ pub(super) struct Walk<'a, 's> {
     most_waiting: usize,
     /// The rows that have been measured. A row may be in several of the buckets probed.
     measured: FxHashSet<u32>,
-    entries_scanned: usize,
-    filter: FilterTally,
+    /// What the search had done before it came to this segment.
+    earlier_work: Work,
 
     // The working space of a round, kept to save allocations.
     buckets: Vec<Bucket>,
@@ -92,35 +94,32 @@ struct RequestedItem<'a> {
     item: Requested<'a>,
 }
 
-/// How many candidates a filter was asked about, and how many it let through.
-#[derive(Clone, Copy, Default)]
-struct FilterTally {
-    tested: usize,
-    passed: usize,
-}
-
-impl FilterTally {
-    /// It is 1 until something has been tested, and never 0.
-    fn pass_rate(self) -> f64 {
-        (self.passed + 1) as f64 / (self.tested + 1) as f64
-    }
+/// How a round ends.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Step {
+    Again,
+    Done,
+    /// Measuring every row would cost less than going on. The collector's hits are not complete.
+    GaveUp,
 }
 
 impl<'a, 's> Walk<'a, 's> {
-    pub fn new(search: SegmentSearch<'a>, params: SearchParams, collector: &'a mut Collector<'s>) -> Result<Self> {
+    pub fn new(search: SegmentSearch<'a>, probing: Probing, collector: &'a mut Collector<'s>) -> Result<Self> {
+        let Probing { params, uses_evidence } = probing;
         let (probe, mut scanner) = search.segment.tables.hashing(search.space)?.probe(search.point, params);
         scanner.start(search.segment.rows.len() as usize);
         Ok(Self {
             search,
             probe,
             scanner,
-            stopping: StoppingRule::new(params),
+            stopping: StoppingRule::new(params, uses_evidence),
+            evidence: uses_evidence.then(Evidence::new),
+            budget: None,
+            earlier_work: collector.work,
             collector,
             candidates: Candidates::new(),
             most_waiting: STRETCH,
             measured: FxHashSet::with_capacity_and_hasher(200, Default::default()),
-            entries_scanned: 0,
-            filter: FilterTally::default(),
             buckets: Vec::with_capacity(16),
             requested_lists: Vec::with_capacity(8),
             lists: Vec::with_capacity(8),
@@ -129,32 +128,32 @@ impl<'a, 's> Walk<'a, 's> {
     }
 
     /// Walks to the end, and watches on the way for signs that the index is not in memory.
-    pub fn run(mut self) -> Result<()> {
+    pub fn run(mut self, budget: Option<Budget>) -> Result<Step> {
+        self.budget = budget;
         let start = Instant::now();
-        let earlier_fetches = self.fetches();
-        while self.step()? {
-            let fetches = (self.fetches() - earlier_fetches) as u32;
-            if start.elapsed() > SLOW_FETCH * fetches {
+        loop {
+            let step = self.step()?;
+            if step != Step::Again {
+                return Ok(step);
+            }
+            let work = self.work();
+            let fetches = work.buckets + work.items + work.sketches / ENTRIES_PER_FETCH;
+            if start.elapsed() > SLOW_FETCH * fetches as u32 {
                 self.collector.page_cache = PageCache::Doubtful;
             }
         }
-        Ok(())
-    }
-
-    /// Like [`Walk::run`], but gives up and returns false if too few of the rows that it meets pass the filter.
-    pub fn run_while_rows_pass(mut self) -> Result<bool> {
-        while self.step()? {
-            if self.filter.tested >= LEAST_TESTED && self.filter.pass_rate() < LEAST_PASS_RATE {
-                break;
-            }
-        }
-        Ok(self.filter.pass_rate() >= LEAST_PASS_RATE)
     }
 
     /// Adds to `out` the rows that the sketches cannot rule out, each once, without measuring any.
     pub fn list_survivors(mut self, out: &mut Vec<RowAddress>) -> Result<()> {
         self.most_waiting = usize::MAX;
-        while self.scan_round(self.candidates.len())? {}
+        loop {
+            self.choose_buckets(self.candidates.len());
+            if self.buckets.is_empty() {
+                break;
+            }
+            self.scan_buckets()?;
+        }
 
         let mut listed = FxHashSet::with_capacity_and_hasher(self.candidates.len(), Default::default());
         for candidate in &self.candidates.waiting {
@@ -166,37 +165,56 @@ impl<'a, 's> Walk<'a, 's> {
         Ok(())
     }
 
-    /// Does one round, and says whether another is due.
-    pub fn step(&mut self) -> Result<bool> {
-        // The rows that a filter turned away lie within the bound too.
-        let rows_within = (self.collector.len() as f64 / self.filter.pass_rate()) as usize;
-        if !self.scan_round(rows_within)? {
-            self.measure_best(usize::MAX)?;
-            return Ok(false);
+    /// Does one round.
+    pub fn step(&mut self) -> Result<Step> {
+        let ahead = self.choose_buckets(self.collector.len());
+        let progress = Progress { work: self.work(), waiting: self.candidates.len(), ahead };
+        match self.budget.map_or(Course::Keep, |budget| budget.reconsider(progress)) {
+            Course::Keep => {}
+            Course::MeasureRows => return Ok(Step::GaveUp),
+            Course::Sweep => {
+                self.probe.start_sweep();
+                self.stopping = StoppingRule::NEVER;
+                self.evidence = None;
+            }
         }
-
-        let count = if self.search.wanted.is_any_near() {
-            FAR_ROWS_PER_TABLE * self.search.segment.tables.postings.tables()
-        } else {
-            self.search.wanted.k
-        };
-        self.measure_best(count)?;
-        Ok(!self.collector.is_final())
-    }
-
-    fn fetches(&self) -> u64 {
-        let work = self.collector.work;
-        work.buckets + work.items + work.sketches / ENTRIES_PER_FETCH
-    }
-
-    /// Scans the next buckets, and says whether there were any. About `rows_within` rows lie within the bound.
-    fn scan_round(&mut self, rows_within: usize) -> Result<bool> {
-        self.collector.scope.check_time()?;
-        self.choose_buckets(rows_within);
         if self.buckets.is_empty() {
-            return Ok(false);
+            self.evidence = None;
+            self.measure_best(usize::MAX)?;
+            return Ok(Step::Done);
         }
 
+        self.scan_buckets()?;
+        self.measure_best(self.measured_per_round())?;
+        Ok(if self.collector.is_final() { Step::Done } else { Step::Again })
+    }
+
+    fn measured_per_round(&self) -> usize {
+        let wanted = self.search.wanted;
+        if wanted.is_any_near() {
+            FAR_ROWS_PER_TABLE * self.search.segment.tables.postings.tables()
+        } else if self.evidence.is_some() {
+            wanted.k.max(LEAST_WITNESSES)
+        } else {
+            wanted.k
+        }
+    }
+
+    /// What has been done in this segment.
+    fn work(&self) -> Work {
+        self.collector.work.since(self.earlier_work)
+    }
+
+    /// The greatest distance at which a row must still be found, as a hit or as a witness.
+    #[inline]
+    fn bound(&self) -> f64 {
+        let wanted = self.collector.bound();
+        self.evidence.as_ref().map_or(wanted, |evidence| evidence.bound(wanted))
+    }
+
+    /// Scans the buckets that have been chosen.
+    fn scan_buckets(&mut self) -> Result<()> {
+        self.collector.scope.check_time()?;
         self.fetch_lists()?;
         if let Some(first) = self.lists.first() {
             first.entries.prefetch();
@@ -211,20 +229,32 @@ impl<'a, 's> Walk<'a, 's> {
 
         let first_new = self.candidates.len();
         self.scanner.end_round(self.collector.bound(), &mut self.candidates.waiting);
-        self.drop_unwanted(first_new)?;
-        Ok(true)
+        self.drop_unwanted(first_new)
     }
 
     /// Takes buckets in the family's order, until the round is full or the stopping rule is met.
-    fn choose_buckets(&mut self, rows_within: usize) {
+    /// About `rows_within` rows lie within the bound.
+    fn choose_buckets(&mut self, rows_within: usize) -> Ahead {
         let bound = self.collector.bound();
+        let testimony = self.evidence.as_mut().and_then(|evidence| evidence.testimony(bound));
+        let findings = Findings { bound, rows_within, testimony, dimension: self.search.space.coordinates() };
         let rows = self.search.segment.tables.postings.entries(0);
-        let state = ProbeState { bound, scanned: self.entries_scanned, rows };
-        for _ in 0..self.probe.round_length() {
-            if self.stopping.is_met(self.probe.coverage(bound), bound, rows_within) {
-                break;
+        let state = ProbeState { bound, scanned: self.work().sketches as usize, rows };
+
+        let mut ahead = Ahead::Unknown;
+        for taken in 0..self.probe.round_length() {
+            let Verdict::GoOn { shortfall } = self.stopping.judge(self.probe.coverage(bound), &findings) else { break };
+            if let (0, Some(shortfall)) = (taken, shortfall) {
+                ahead = Ahead::Shortfall(shortfall);
             }
             self.probe.advance(state, &mut self.buckets);
+        }
+        if self.buckets.is_empty() {
+            Ahead::Nothing
+        } else if self.probe.is_sweep() {
+            Ahead::Sweep
+        } else {
+            ahead
         }
     }
 
@@ -249,7 +279,9 @@ impl<'a, 's> Walk<'a, 's> {
 
     fn scan(&mut self, list: BucketList) -> Result<()> {
         let len = list.entries.len();
-        self.entries_scanned += len;
+        if let Some(evidence) = &mut self.evidence {
+            evidence.start_list(list.value.unwrap_or(0.0));
+        }
         // Where one hit is enough, the first candidate may spare the rest of a long list.
         let is_eager = len > STRETCH && self.collector.scope.enough_before.is_some();
 
@@ -257,10 +289,16 @@ impl<'a, 's> Walk<'a, 's> {
             if self.collector.is_final() {
                 break;
             }
+            let bound = self.bound();
             let stretch = list.entries.slice(start, STRETCH);
             let first_new = self.candidates.len();
-            self.scanner.scan(stretch, list.value, self.collector.bound(), &mut self.candidates.waiting);
+            self.scanner.scan(stretch, list.value, bound, &mut self.candidates.waiting);
             self.drop_unwanted(first_new)?;
+            if let Some(evidence) = &mut self.evidence {
+                for candidate in &self.candidates.waiting[first_new..] {
+                    evidence.note_sighting(candidate.row());
+                }
+            }
             self.collector.work.sketches += stretch.len() as u64;
 
             if is_eager || self.candidates.len() >= self.most_waiting {
@@ -290,11 +328,6 @@ impl<'a, 's> Walk<'a, 's> {
                 kept += 1;
             }
         }
-
-        if is_filtered {
-            self.filter.tested += self.candidates.len() - first_new;
-            self.filter.passed += kept - first_new;
-        }
         self.candidates.waiting.truncate(kept);
         Ok(())
     }
@@ -317,12 +350,12 @@ impl<'a, 's> Walk<'a, 's> {
 
     /// The greatest candidate that could still be a hit.
     fn last_wanted(&self) -> Candidate {
-        Candidate::last_within(self.scanner.cutoff(self.collector.bound()))
+        Candidate::last_within(self.scanner.cutoff(self.bound()))
     }
 
     /// Measures up to `count` candidates, those with the least lower bounds first.
     fn measure_best(&mut self, count: usize) -> Result<()> {
-        if self.collector.bound().is_finite() {
+        if self.bound().is_finite() {
             self.candidates.drop_beyond(self.last_wanted());
         }
         let mut candidates = std::mem::take(&mut self.candidates);
@@ -364,6 +397,7 @@ impl<'a, 's> Walk<'a, 's> {
             prefetch_pages(each.start());
         }
 
+        let mut bound = self.bound();
         let mut last = self.last_wanted();
         let mut unfetched = requested.iter();
         let mut bytes_ahead = 0;
@@ -383,8 +417,14 @@ impl<'a, 's> Walk<'a, 's> {
             let distance = self.search.point.distance(each.item.take()?);
             let distance = distance.ok_or_else(|| self.search.segment.rows.malformed(row))?;
             self.collector.work.items += 1;
+            if let Some(evidence) = &mut self.evidence {
+                evidence.note_distance(row, distance, self.collector.bound());
+            }
             if self.collector.would_take(distance) {
                 self.offer_with_copies(row, distance)?;
+            }
+            if self.bound() < bound {
+                bound = self.bound();
                 last = self.last_wanted();
             }
         }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::family::Effort;
 use crate::maths::standard_errors;
-use crate::storage::{Stored, v1};
+use crate::storage::{FormatVersion, Stored, v1, v2};
 
 /// At equal effort, the largest k misses up to about this many times the share that k = 1 does.
 const USUAL_MISS_RATIO: f32 = 3.0;
@@ -12,6 +12,15 @@ const NEAR_COPY_MISS_RATIO: f32 = 5.0;
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Calibration {
+    /// With held-out rows as the queries.
+    pub on_rows: Curves,
+    /// With the index's sample queries, if it has any.
+    pub on_queries: Option<Curves>,
+}
+
+/// The share missed against the effort, for one kind of query.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Curves {
     /// By rising k. Empty where nothing was measured.
     pub levels: Vec<Level>,
 }
@@ -32,25 +41,43 @@ pub(crate) struct CalibrationPoint {
 }
 
 impl Calibration {
-    /// `None` if the bytes are malformed. Empty ones stand for no calibration.
-    pub fn decode(bytes: &[u8]) -> Option<Self> {
+    /// `version` is that of the segment's postings. `None` if the bytes are malformed; empty ones stand for nothing.
+    pub fn decode(bytes: &[u8], version: FormatVersion) -> Option<Self> {
         if bytes.is_empty() {
             return Some(Self::default());
         }
+        let stored = match version {
+            FormatVersion::V1 => v2::calibration::Calibration { on_rows: Stored::from_bytes(bytes)?, on_queries: None },
+            FormatVersion::V2 => Stored::from_bytes(bytes)?,
+        };
+        Some(Self {
+            on_rows: Curves::from_frozen(&stored.on_rows),
+            on_queries: stored.on_queries.as_ref().map(Curves::from_frozen),
+        })
+    }
+
+    /// In the latest format.
+    pub fn encode(&self) -> Result<Vec<u8>> {
+        if self.on_rows.levels.is_empty() {
+            return Ok(Vec::new());
+        }
+        let on_queries = self.on_queries.as_ref().map(Curves::to_frozen);
+        v2::calibration::Calibration { on_rows: self.on_rows.to_frozen(), on_queries }.to_bytes()
+    }
+}
+
+impl Curves {
+    fn from_frozen(stored: &v1::calibration::Calibration) -> Self {
         let point = |stored: &v1::calibration::Point| CalibrationPoint {
             miss: stored.miss,
             effort: Effort { reach: stored.reach, errors: stored.errors },
         };
         let level =
             |stored: &v1::calibration::Level| Level { k: stored.k, points: stored.points.iter().map(point).collect() };
-        let stored = v1::calibration::Calibration::from_bytes(bytes)?;
-        Some(Self { levels: stored.levels.iter().map(level).collect() })
+        Self { levels: stored.levels.iter().map(level).collect() }
     }
 
-    pub fn encode(&self) -> Result<Vec<u8>> {
-        if self.levels.is_empty() {
-            return Ok(Vec::new());
-        }
+    fn to_frozen(&self) -> v1::calibration::Calibration {
         let point = |&CalibrationPoint { miss, effort }: &CalibrationPoint| v1::calibration::Point {
             miss,
             reach: effort.reach,
@@ -58,7 +85,7 @@ impl Calibration {
         };
         let level =
             |level: &Level| v1::calibration::Level { k: level.k, points: level.points.iter().map(point).collect() };
-        v1::calibration::Calibration { levels: self.levels.iter().map(level).collect() }.to_bytes()
+        v1::calibration::Calibration { levels: self.levels.iter().map(level).collect() }
     }
 
     /// The effort that finds `k` neighbours. `None` if the sample was too small to vouch for this recall.

@@ -11,7 +11,7 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
-pub(crate) use calibration::{Calibration, CalibrationPoint, Level};
+pub(crate) use calibration::{Calibration, CalibrationPoint, Curves, Level};
 pub use commit::Commit;
 pub(crate) use corpus::{Corpus, RowAddress, read_record};
 pub(crate) use schema::{Schema, Shape};

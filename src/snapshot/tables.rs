@@ -23,7 +23,7 @@ pub(crate) struct HashTables {
 impl HashTables {
     /// `None` if the calibration is malformed. An empty one stands for none.
     pub fn new(postings: Postings, family: Family, calibration: &[u8]) -> Option<Self> {
-        let calibration = Calibration::decode(calibration)?;
+        let calibration = Calibration::decode(calibration, postings.version())?;
         Some(Self { calibration, ..Self::uncalibrated(postings, family) })
     }
 

@@ -26,7 +26,7 @@ mod sorter;
 mod spool;
 mod tail;
 pub(crate) mod v1;
-mod v2;
+pub(crate) mod v2;
 mod verify;
 mod version;
 

@@ -1,5 +1,6 @@
 //! Reducing a metric to Euclidean distance.
 
+use super::Stretch;
 use crate::error::Result;
 use crate::family::Training;
 use crate::family::persist::Persist;
@@ -95,6 +96,11 @@ impl DistanceMap {
 
 impl Reduction {
     pub fn fit(training: &Training) -> Result<Self> {
+        Self::fit_after(None, training)
+    }
+
+    /// For rows that are first stretched so.
+    pub fn fit_after(stretch: Option<&Stretch>, training: &Training) -> Result<Self> {
         Ok(match training.space.metric.geometry() {
             Geometry::Euclidean => Self::Euclidean,
             Geometry::Hamming => Self::Hamming,
@@ -102,10 +108,18 @@ impl Reduction {
             Geometry::SparseAngular => Self::Projected,
             // A gap of g in each of d coordinates has the Lp length g d^(1/p), and the Euclidean length g d^(1/2).
             Geometry::Lp(p) => Self::Lp { ratio: (training.space.dimension as f64).powf(0.5 - 1.0 / p) },
-            Geometry::InnerProduct => Self::Dot { largest_norm: largest_norm(training)? },
+            Geometry::InnerProduct => Self::Dot { largest_norm: largest_norm(stretch, training)? },
             // Sets and strings have no coordinates, so none of their families applies a reduction.
             Geometry::Jaccard | Geometry::Edit => Self::Euclidean,
         })
+    }
+
+    /// Whether a distance under the metric fixes the Euclidean one.
+    pub fn is_exact(self) -> bool {
+        match self {
+            Self::Euclidean | Self::Hamming | Self::Cosine | Self::Dot { .. } => true,
+            Self::Lp { .. } | Self::Projected => false,
+        }
     }
 
     /// The coordinates that a point of this many has once it is reduced.
@@ -145,7 +159,10 @@ impl Reduction {
     }
 
     pub fn apply(self, point: &Point, role: Role) -> Reduced<'_> {
-        let values = point.coordinates();
+        self.apply_to_coordinates(point.coordinates(), role)
+    }
+
+    pub fn apply_to_coordinates(self, values: &[f64], role: Role) -> Reduced<'_> {
         let scaled = |factor, distance_map| Reduced { values, factor, extra: 0.0, distance_map };
         match (self, role) {
             (Self::Euclidean, _) => scaled(1.0, DistanceMap::quadratic(1.0)),
@@ -204,14 +221,18 @@ impl Persist for Reduction {
 }
 
 /// Reads every row, because one that a sample missed would not fit on the sphere.
-fn largest_norm(training: &Training) -> Result<f64> {
+fn largest_norm(stretch: Option<&Stretch>, training: &Training) -> Result<f64> {
     // Rows are divided by it, so it starts from the least positive `f32`.
     let mut largest = f64::from(f32::from_bits(1));
     for (done, row) in training.rows.iter().enumerate() {
         if done.is_multiple_of(ROWS_PER_REPORT) {
             training.job.report("measuring", done, training.count)?;
         }
-        largest = largest.max(norm(training.point(row)?.coordinates()));
+        let point = training.point(row)?;
+        largest = largest.max(match stretch {
+            Some(stretch) => norm(&stretch.apply(point.coordinates(), Role::Row)),
+            None => norm(point.coordinates()),
+        });
     }
     Ok(largest)
 }

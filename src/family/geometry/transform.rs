@@ -5,7 +5,7 @@
 
 use fastrand::Rng;
 
-use super::{DistanceMap, Reduction, Role, Rotation};
+use super::{DistanceMap, Reduction, Role, Rotation, Stretch};
 use crate::error::Result;
 use crate::family::Training;
 use crate::family::persist::Persist;
@@ -28,6 +28,8 @@ const ROTATION_ROUNDS: usize = 2;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Transform {
+    /// It comes first. Only the learned family has one, and stores it beside the rest.
+    pub stretch: Option<Stretch>,
     reduction: Reduction,
     origin: Vec<f64>,
     scale: f64,
@@ -36,9 +38,18 @@ pub(crate) struct Transform {
 
 impl Transform {
     pub fn fit(training: &Training, random: &mut Rng) -> Result<Self> {
-        let reduction = Reduction::fit(training)?;
+        Self::fit_after(None, training, random)
+    }
+
+    /// For points that are first stretched so.
+    pub fn fit_after(stretch: Option<Stretch>, training: &Training, random: &mut Rng) -> Result<Self> {
+        let reduction = Reduction::fit_after(stretch.as_ref(), training)?;
         let dimension = reduction.dimension(training.space.coordinates());
-        let reduce = |point: Point| reduction.apply(&point, Role::Row).coordinates().take(dimension).collect();
+        let reduce = |point: Point| {
+            let stretched = stretch.as_ref().map(|stretch| stretch.apply(point.coordinates(), Role::Row));
+            let values = stretched.as_deref().unwrap_or(point.coordinates());
+            reduction.apply_to_coordinates(values, Role::Row).coordinates().take(dimension).collect()
+        };
         let rows: Vec<Vec<f64>> = training.sample(SAMPLE, random)?.into_iter().map(reduce).collect();
 
         // Medians give a middle and a spread that no outlier can move.
@@ -53,6 +64,7 @@ impl Transform {
         let mean = |axis: usize| usual.iter().map(|row| row[axis]).sum::<f64>() / usual.len().max(1) as f64;
 
         Ok(Self {
+            stretch,
             reduction,
             origin: (0..dimension).map(mean).collect(),
             scale: if spread > 0.0 { 1.0 / spread } else { 1.0 },
@@ -72,7 +84,14 @@ impl Transform {
 
     pub fn fits(&self, space: &Space) -> bool {
         let dimension = self.reduction.dimension(space.coordinates());
-        self.origin.len() == dimension && self.rotation.fits(dimension)
+        self.origin.len() == dimension
+            && self.rotation.fits(dimension)
+            && self.stretch.as_ref().is_none_or(|stretch| stretch.fits(space.coordinates()))
+    }
+
+    /// Whether a distance under the metric fixes the Euclidean one.
+    pub fn is_exact(&self) -> bool {
+        self.reduction.is_exact()
     }
 
     pub fn apply_to_row(&self, row: &Point) -> Buffer<f32> {
@@ -90,7 +109,8 @@ impl Transform {
     }
 
     fn apply(&self, point: &Point, role: Role) -> (Buffer<f32>, DistanceMap) {
-        let reduced = self.reduction.apply(point, role);
+        let stretched = self.stretch.as_ref().map(|stretch| stretch.apply(point.coordinates(), role));
+        let reduced = self.reduction.apply_to_coordinates(stretched.as_deref().unwrap_or(point.coordinates()), role);
         let len = reduced.values.len();
         let factor = reduced.factor;
         let scale = self.scale;
@@ -108,8 +128,8 @@ impl Transform {
         (self.rotation.apply_to_padded(coordinates), reduced.distance_map.scaled(self.scale))
     }
 
-    /// The first `dimension` coordinates of the row that is transformed to `coordinates`. Under cosine and dot, they
-    /// are right only up to a factor.
+    /// The first `dimension` coordinates of the row that is transformed to `coordinates`. Under cosine they are
+    /// right only up to a factor, and under dot they mean nothing.
     pub fn invert(&self, coordinates: &[f32], dimension: usize) -> Vec<f32> {
         let mut values = coordinates.to_vec();
         self.rotation.invert(&mut values);
@@ -125,6 +145,7 @@ impl Transform {
 impl Persist for Transform {
     type Frozen = v1::Transform;
 
+    /// All but the stretch.
     fn to_frozen(&self) -> v1::Transform {
         v1::Transform {
             reduction: self.reduction.to_frozen(),
@@ -136,6 +157,7 @@ impl Persist for Transform {
 
     fn from_frozen(frozen: v1::Transform) -> Self {
         Self {
+            stretch: None,
             reduction: Reduction::from_frozen(frozen.reduction),
             origin: frozen.origin,
             scale: frozen.scale,
@@ -165,6 +187,25 @@ mod tests {
                 let expected = distance_map.squared(data.distance(&query, row));
                 assert!((f64::from(squared) / expected - 1.0).abs() < 1e-4, "{metric}: {squared}, {expected}");
             }
+        }
+    }
+
+    #[test]
+    fn a_stretch_keeps_dot_products() {
+        let data = Fixture::random(Metric::Dot, 40, 50);
+        let direction =
+            |axis: usize| (0..40).map(|at| if at % 2 == axis { 20f64.sqrt().recip() } else { 0.0 }).collect();
+        let stored = crate::storage::v2::functions::Stretch {
+            directions: vec![direction(0), direction(1)],
+            gains: vec![9.0, 2.0],
+        };
+        let stretch = Some(Stretch::from_frozen(stored));
+        let transform = Transform::fit_after(stretch, &data.training(), &mut Rng::with_seed(1)).unwrap();
+        let (from, distance_map) = transform.apply_to_query(&data.point(0));
+        for row in 1..50 {
+            let to = transform.apply_to_row(&data.point(row));
+            let squared: f32 = from.iter().zip(&*to).map(|(a, b)| (a - b).powi(2)).sum();
+            assert!((f64::from(squared) / distance_map.squared(data.distance(&data.point(0), row)) - 1.0).abs() < 1e-4);
         }
     }
 

@@ -1,7 +1,7 @@
 //! Data-dependent hashing: a row's key is the nearest of centres fitted by k-means.
 //!
 //! Each further table sends the row to another near centre, chosen so that its entries fail on different queries
-//! (SOAR, Sun et al. 2023). No formula gives the recall, so it is calibrated.
+//! (SOAR, Sun et al. 2023). No formula gives the recall, so a search stops by calibration and by its own evidence.
 
 mod centres;
 mod groups;
@@ -15,7 +15,7 @@ use fastrand::Rng;
 use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
-use super::geometry::Transform;
+use super::geometry::{Stretch, Transform};
 use super::hashing::{Bucket, Hashing, Probe, SearchParams};
 use super::persist::Persist;
 use super::sketch::signs::{self, SignScanner};
@@ -25,7 +25,8 @@ use crate::error::{Result, ensure_option};
 use crate::kernel::{Buffer, Quantised, floats};
 use crate::metric::{Geometry, Point, Space};
 use crate::storage::v1::functions as v1;
-use crate::storage::{Entries, FormatVersion};
+use crate::storage::v2::functions as v2;
+use crate::storage::{Entries, FormatVersion, Stored};
 
 pub(super) const DEFINITION: Definition = Definition { name: "learned", suits, check, fit, load, oblivious: None };
 
@@ -91,7 +92,10 @@ fn check(tuning: &Tuning) -> Result<()> {
 fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let Training { space, tuning, count: rows, .. } = *training;
     let mut random = Rng::with_seed(tuning.seed);
-    let transform = Transform::fit(training, &mut random)?;
+    // Under any other metric a stretch would part a query from the row that is its copy.
+    let has_products = space.metric.geometry() == Geometry::InnerProduct;
+    let stretch = if has_products { Stretch::fit(training, &mut random)? } else { None };
+    let transform = Transform::fit_after(stretch, training, &mut random)?;
     let sketch = if sketch::has_signs(space) { None } else { Some(Sketch::fit(training, &mut random)?) };
 
     // An entry is a sketch and a row.
@@ -182,6 +186,10 @@ impl Hashing for Learned {
         !self.groups.is_single()
     }
 
+    fn has_centres(&self) -> bool {
+        !self.groups.is_single()
+    }
+
     fn centres(&self, space: &Space) -> Vec<Vec<f32>> {
         if self.groups.is_single() {
             return Vec::new();
@@ -229,7 +237,7 @@ impl Hashing for Learned {
             Some(sketch) => sketch.scanner(query, params.errors()),
             None => Box::new(SignScanner::new(&coordinates, &quantised, distance_map, params.errors())),
         };
-        let probe = NearestCentres::new(self.groups.rank(quantised), distance_map, params);
+        let probe = NearestCentres::new(self.groups.rank(quantised), distance_map, self.transform.is_exact(), params);
         (Box::new(probe), scanner)
     }
 
@@ -239,20 +247,30 @@ impl Hashing for Learned {
 }
 
 impl Persist for Learned {
-    type Frozen = v1::Learned;
+    type Frozen = v2::Learned;
 
-    fn to_frozen(&self) -> v1::Learned {
-        v1::Learned {
+    fn to_frozen(&self) -> v2::Learned {
+        let unstretched = v1::Learned {
             transform: self.transform.to_frozen(),
             groups: self.groups.to_frozen(),
             sketch: self.sketch.as_ref().map(Sketch::to_frozen),
             tables: self.tables,
-        }
+        };
+        v2::Learned { unstretched, stretch: self.transform.stretch.as_ref().map(Stretch::to_frozen) }
     }
 
-    fn from_frozen(frozen: v1::Learned) -> Self {
-        let transform = Transform::from_frozen(frozen.transform);
-        let groups = Groups::from_frozen(frozen.groups);
-        Self::new(transform, groups, frozen.sketch.map(Sketch::from_frozen), frozen.tables)
+    fn from_frozen(frozen: v2::Learned) -> Self {
+        let v1::Learned { transform, groups, sketch, tables } = frozen.unstretched;
+        let mut transform = Transform::from_frozen(transform);
+        transform.stretch = frozen.stretch.map(Stretch::from_frozen);
+        Self::new(transform, Groups::from_frozen(groups), sketch.map(Sketch::from_frozen), tables)
+    }
+
+    fn deserialise(bytes: &[u8], version: FormatVersion) -> Option<Self> {
+        let frozen = match version {
+            FormatVersion::V1 => v2::Learned { unstretched: Stored::from_bytes(bytes)?, stretch: None },
+            FormatVersion::V2 => Stored::from_bytes(bytes)?,
+        };
+        Some(Self::from_frozen(frozen))
     }
 }

@@ -6,8 +6,10 @@ use crate::family::geometry::DistanceMap;
 use crate::family::{Bucket, CentreGap, Coverage, Probe, ProbeState, SearchParams};
 use crate::kernel::Candidate;
 
-/// The bound is looked at again after at most this many centres.
-const LONGEST_ROUND: usize = 8;
+/// A round adds one centre for this many that have been probed. Longer rounds would overshoot the point at which the
+/// evidence is enough, and each round has a cost of its own.
+const ROUND_SHARE: usize = 3;
+const SHORTEST_ROUND: usize = 3;
 /// The deeper a query goes, the more groups it needs: this many centres are measured for each that is probed.
 const MEASURED_PER_PROBE: usize = 16;
 /// A query that will probe every bucket takes this many by distance, for a tight bound, and the rest as they are
@@ -18,9 +20,10 @@ const SWEEP_ROUND: usize = 64;
 pub(super) struct NearestCentres<'a> {
     ranking: Ranking<'a>,
     distance_map: DistanceMap,
+    is_map_exact: bool,
     /// The most centres to probe, whatever the bound.
     allowance: Option<usize>,
-    /// Whether every centre will be probed, since no calibration says when to stop.
+    /// Whether every centre will be probed.
     probes_everything: bool,
     /// The squared distance of the second centre.
     second: f32,
@@ -30,10 +33,11 @@ pub(super) struct NearestCentres<'a> {
 }
 
 impl<'a> NearestCentres<'a> {
-    pub fn new(ranking: Ranking<'a>, distance_map: DistanceMap, params: SearchParams) -> Self {
+    pub fn new(ranking: Ranking<'a>, distance_map: DistanceMap, is_map_exact: bool, params: SearchParams) -> Self {
         Self {
             ranking,
             distance_map,
+            is_map_exact,
             allowance: params.probes,
             probes_everything: params.effort.is_none() && params.probes.is_none(),
             second: f32::INFINITY,
@@ -66,6 +70,7 @@ impl Probe for NearestCentres<'_> {
                 second: self.second,
                 next: next.lower_bound(),
                 bound: self.distance_map.squared(bound) as f32,
+                is_bound_exact: self.is_map_exact,
             }),
             _ => Coverage::Unknown,
         }
@@ -88,7 +93,15 @@ impl Probe for NearestCentres<'_> {
         }
     }
 
+    fn start_sweep(&mut self) {
+        self.probes_everything = true;
+    }
+
+    fn is_sweep(&self) -> bool {
+        self.probes_everything
+    }
+
     fn round_length(&self) -> usize {
-        if self.probed == 0 || self.is_sweeping() { 1 } else { self.probed.clamp(3, LONGEST_ROUND) }
+        if self.probed == 0 || self.is_sweeping() { 1 } else { (self.probed / ROUND_SHARE).max(SHORTEST_ROUND) }
     }
 }

@@ -148,7 +148,7 @@ impl Checkpoint<'_> {
 
     fn builder<'a>(&'a self, shape: &'a Shape, records: usize) -> PostingsBuilder<'a> {
         let tuning = &self.schema.settings.tuning;
-        PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, job: self.job, records }
+        PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, queries: None, job: self.job, records }
     }
 
     fn publish(&self, schema: Schema, segments: Vec<Built>) -> Result<(Snapshot, LogWriter)> {

@@ -31,6 +31,8 @@ pub(super) struct PostingsBuilder<'a> {
     pub folder: &'a Folder,
     pub shape: &'a Shape,
     pub tuning: &'a Tuning,
+    /// The index's sample queries, in random order.
+    pub queries: Option<&'a dyn Rows>,
     pub job: &'a Job,
     /// The size that the whole index will have.
     pub records: usize,
@@ -39,7 +41,7 @@ pub(super) struct PostingsBuilder<'a> {
 impl PostingsBuilder<'_> {
     /// Writes the postings of the rows that are not dead to file `number`.
     pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, number: u64) -> Result<Arc<HashTables>> {
-        let Self { folder, shape: Shape { space, family, .. }, tuning, job, records } = *self;
+        let Self { folder, shape: Shape { space, family, .. }, tuning, queries, job, records } = *self;
         let start = Instant::now();
 
         let mut rows = RoaringBitmap::new();
@@ -50,8 +52,16 @@ impl PostingsBuilder<'_> {
         // The rows that calibration asks about are kept from the family, as a new query would be.
         let held = search::hold_out(&rows, rows.len() as f64 / records as f64, space, tuning.seed);
         let seen = &rows - RoaringBitmap::from_iter(&held);
-        let training =
-            Training { space, tuning, segment: &**segment, count: rows.len() as usize, rows: &rows, seen: &seen, job };
+        let training = Training {
+            space,
+            tuning,
+            segment: &**segment,
+            count: rows.len() as usize,
+            rows: &rows,
+            seen: &seen,
+            queries,
+            job,
+        };
         let hashing = family.fit(&training)?;
 
         // An entry is a sketch and a row.
@@ -79,7 +89,7 @@ impl PostingsBuilder<'_> {
         // Calibration reads the functions back from the file, so this copy need not take memory meanwhile.
         let tables = HashTables::uncalibrated(postings, *family);
         drop(hashing);
-        search::calibrate(segment, tables, &held, space, job)
+        search::calibrate(segment, tables, &held, queries, space, job)
     }
 
     /// Writes the document frequencies of segments that have no dead rows to file `number`, unless they are empty.

@@ -8,17 +8,19 @@ use fastrand::Rng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
 
 use crate::error::Result;
+use crate::family::SearchParams;
 use crate::metric::Point;
 use crate::record::Item;
 use crate::search::collector::Found;
 use crate::search::costs::Costs;
 use crate::search::exact::prefetch_items;
 use crate::search::hits::Work;
-use crate::search::plan::Plan;
+use crate::search::plan::{Plan, Probing};
 use crate::search::query::{Accuracy, Neighbours};
 use crate::search::searcher::Searcher;
 use crate::search::walk::Walk;
 use crate::snapshot::RowAddress;
+use crate::storage::Rows;
 
 /// Rows are tried this many at a time, so that their cache misses overlap. More would overshoot a small sample.
 pub(super) const AT_ONCE: usize = 32;
@@ -109,11 +111,21 @@ impl<'a> Ball<'a> {
         let mut collector = stricter.collector(wanted);
         let mut pool = Vec::new();
         for search in stricter.segments(self.centre, wanted) {
-            if let Plan::Probe(params) = stricter.planner(search).plan()? {
-                Walk::new(search, params, &mut collector)?.list_survivors(&mut pool)?;
-            } else if let Some(passing) = scope.passing_in(search.number) {
-                let live = passing - &*search.segment.dead;
-                pool.extend(live.iter().map(|row| search.address(row)));
+            match stricter.planner(search)?.plan()? {
+                Plan::Probe(mut probing) => {
+                    // Evidence comes from measured rows, and none is measured here. A sweep needs none.
+                    if probing.uses_evidence {
+                        probing =
+                            Probing { params: SearchParams { effort: None, ..probing.params }, uses_evidence: false };
+                    }
+                    Walk::new(search, probing, &mut collector)?.list_survivors(&mut pool)?;
+                }
+                Plan::MeasureRows | Plan::MeasureAroundCentres => {
+                    let every_row = || (0..search.segment.rows.len()).collect();
+                    let live =
+                        scope.passing_in(search.number).map_or_else(every_row, Clone::clone) - &*search.segment.dead;
+                    pool.extend(live.iter().map(|row| search.address(row)));
+                }
             }
         }
         let in_tail = corpus.tail.live_rows().map(|(row, _)| corpus.in_tail(row));

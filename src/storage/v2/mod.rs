@@ -1,6 +1,8 @@
 //! What format 2 writes. Once a release has written it, these types are as frozen as those of format 1.
 
+pub(crate) mod calibration;
 mod footer;
+pub(crate) mod functions;
 mod manifest;
 
 pub(super) use footer::Footer;

@@ -1,0 +1,150 @@
+//! What a search has seen of the rows around its query, as evidence of how many it has not.
+//!
+//! A row stands in the lists of several centres, so a search that has covered its surroundings meets the near rows
+//! again and again, and met them all early. One that is still meeting them for the first time has more to find. This is
+//! capture and recapture, as an ecologist counts fish. `stop.rs` turns it into an estimate.
+
+use rustc_hash::FxHashMap;
+
+/// The evidence comes from at least this many of the nearest rows, even if fewer are wanted. Fewer would give too
+/// coarse a share, and each costs about two items read.
+pub(super) const LEAST_WITNESSES: usize = 10;
+
+/// Room for the survivors of a usual search's lists.
+const USUAL_SURVIVORS: usize = 800;
+
+/// Gathers the evidence of one search of one segment.
+pub(super) struct Evidence {
+    /// The squared distance of the centre of each list that has been scanned, in that order.
+    centres: Vec<f32>,
+    sightings: FxHashMap<u32, Sightings>,
+    /// The measured rows that were within [`Evidence::bound`] when it was last looked at.
+    witnesses: Vec<Witness>,
+    /// The least distances measured, in rising order.
+    nearest: [f64; LEAST_WITNESSES],
+    /// Working space.
+    first_lists: Vec<u32>,
+}
+
+#[derive(Clone, Copy)]
+struct Sightings {
+    /// The position of the list in which the row was first met.
+    first_list: u32,
+    is_repeated: bool,
+}
+
+struct Witness {
+    row: u32,
+    distance: f64,
+}
+
+/// How the nearest rows were met.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Testimony {
+    pub witnesses: usize,
+    /// Those that were met in one list only.
+    pub met_once: usize,
+    /// The lists that it took to meet more than nine tenths of them.
+    pub lists_needed: usize,
+    /// The mean squared distance of the centres under which they were first met.
+    pub centre: f32,
+}
+
+impl Evidence {
+    pub fn new() -> Self {
+        Self {
+            centres: Vec::with_capacity(32),
+            sightings: FxHashMap::with_capacity_and_hasher(USUAL_SURVIVORS, Default::default()),
+            witnesses: Vec::with_capacity(4 * LEAST_WITNESSES),
+            nearest: [f64::INFINITY; LEAST_WITNESSES],
+            first_lists: Vec::with_capacity(2 * LEAST_WITNESSES),
+        }
+    }
+
+    /// The distance within which rows must be found, for a search that wants those within `wanted`.
+    #[inline]
+    pub fn bound(&self, wanted: f64) -> f64 {
+        wanted.max(self.nearest[LEAST_WITNESSES - 1].next_down())
+    }
+
+    /// The next sightings are in the list of a centre at this squared distance.
+    pub fn start_list(&mut self, centre: f32) {
+        self.centres.push(centre);
+    }
+
+    /// Notes a row of the current list that may be near, and says whether it is new.
+    #[inline]
+    pub fn note_sighting(&mut self, row: u32) -> bool {
+        debug_assert!(!self.centres.is_empty());
+        let first = Sightings { first_list: self.centres.len() as u32 - 1, is_repeated: false };
+        !self.sightings.entry(row).and_modify(|sightings| sightings.is_repeated = true).or_insert(first).is_repeated
+    }
+
+    /// Notes a row's exact distance, once. The search wants rows within `wanted`.
+    #[inline]
+    pub fn note_distance(&mut self, row: u32, distance: f64, wanted: f64) {
+        // A copy stands in no list, so it has nothing to tell.
+        if distance > self.bound(wanted) || !self.sightings.contains_key(&row) {
+            return;
+        }
+        self.witnesses.push(Witness { row, distance });
+        let at = self.nearest.partition_point(|&nearer| nearer <= distance);
+        if at < LEAST_WITNESSES {
+            self.nearest.copy_within(at..LEAST_WITNESSES - 1, at + 1);
+            self.nearest[at] = distance;
+        }
+    }
+
+    /// `None` until there are enough witnesses. The search wants rows within `wanted`.
+    pub fn testimony(&mut self, wanted: f64) -> Option<Testimony> {
+        // Both bounds lie just below the farthest row that they keep.
+        let farthest = self.bound(wanted).next_up();
+        self.witnesses.retain(|witness| witness.distance <= farthest);
+        let witnesses = self.witnesses.len();
+        if witnesses < LEAST_WITNESSES {
+            return None;
+        }
+
+        let mut met_once = 0;
+        let mut centres = 0.0;
+        self.first_lists.clear();
+        for witness in &self.witnesses {
+            let sightings = self.sightings.get(&witness.row)?;
+            met_once += usize::from(!sightings.is_repeated);
+            centres += self.centres[sightings.first_list as usize];
+            self.first_lists.push(sightings.first_list);
+        }
+        let (_, &mut late, _) = self.first_lists.select_nth_unstable(witnesses - witnesses / 10);
+        Some(Testimony { witnesses, met_once, lists_needed: late as usize + 1, centre: centres / witnesses as f32 })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Row n lies at distance n.
+    fn scan(evidence: &mut Evidence, centre: f32, rows: impl IntoIterator<Item = u32>) {
+        evidence.start_list(centre);
+        for row in rows {
+            if evidence.note_sighting(row) {
+                evidence.note_distance(row, row.into(), 1.0);
+            }
+        }
+    }
+
+    #[test]
+    fn the_ten_nearest_testify_however_few_are_wanted() {
+        let mut evidence = Evidence::new();
+        scan(&mut evidence, 1.0, [1, 2, 3, 4, 5, 6, 7, 8, 50]);
+        assert_eq!(evidence.testimony(1.0), None);
+
+        scan(&mut evidence, 2.0, [1, 2, 3, 40, 50]);
+        scan(&mut evidence, 6.0, [1, 4, 9, 10]);
+        scan(&mut evidence, 7.0, [9, 30]);
+        let expected = Testimony { witnesses: 10, met_once: 5, lists_needed: 3, centre: 2.0 };
+        assert_eq!(evidence.testimony(1.0), Some(expected));
+        assert_eq!(evidence.bound(1.0), 10f64.next_down());
+        assert_eq!(evidence.bound(25.0), 25.0);
+    }
+}
