@@ -110,12 +110,12 @@ def test_a_fork_logs_for_itself_while_its_parent_is_logging(build, vectors, on_r
 
 @pytest.mark.parametrize("ending", ["del db", "pass"])
 def test_a_writer_that_is_never_closed_ends_quietly(tmp_path, ending):
-    """With this much in its write-ahead log, a writer checkpoints as it is dropped."""
+    """As it is dropped, a writer removes a file that no manifest needs, and logs that."""
     program = f"""
-import logging, nearkin, numpy
+import logging, nearkin
 db = nearkin.create("x", metric="euclidean")
-db.add(numpy.ones((1, 64)))
-db.add(numpy.random.default_rng(0).random((500, 64)))
+db.add([[1.0]])
+open("x/00000099.segment", "w").close()
 logging.basicConfig(level="DEBUG")
 {ending}
 """
@@ -123,4 +123,4 @@ logging.basicConfig(level="DEBUG")
     lines = ended.stderr.splitlines()
     assert ended.returncode == 0 and all(line.startswith(("INFO:nearkin:", "DEBUG:nearkin:")) for line in lines)
     assert lines or ending == "pass"
-    assert len(nearkin.open(tmp_path / "x")) == 501
+    assert len(nearkin.open(tmp_path / "x")) == 1
