@@ -16,9 +16,11 @@ LOGGER = logging.getLogger("nearkin")
 
 
 @pytest.fixture
-def on_record(tmp_path):
+def on_record(tmp_path, monkeypatch):
     """Calls a function with every record, from then until the test ends."""
     handler = logging.Handler()
+    # Pytest's own handler writes to a buffered file, whose lock a fork may inherit from another thread.
+    monkeypatch.setattr(LOGGER, "propagate", False)
     # This delivers whatever earlier tests left waiting.
     nearkin.create(tmp_path / "earlier").close()
 
