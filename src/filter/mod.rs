@@ -86,6 +86,17 @@ impl Filter {
         };
         ids.first().into_iter().chain(ids.last())
     }
+
+    /// Tries one record. A search tries whole segments instead, and remembers the outcome.
+    pub(crate) fn passes(&self, id: &Id, payload: Option<&Payload>) -> bool {
+        match &self.0 {
+            Rule::Expression(expression) => {
+                expression.passes(id, payload, &mut vec![Kinds::default(); expression.fields.len()])
+            }
+            Rule::Ids(ids) => ids.binary_search(id).is_ok(),
+            Rule::Closure(passes) => passes(id, payload),
+        }
+    }
 }
 
 /// Equal filters pass the same records, so one's outcome serves the other. A closure equals only its own clones.

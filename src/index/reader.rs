@@ -196,7 +196,7 @@ impl Index {
     }
 
     /// An index that has no metric yet would take the default for `item`.
-    fn check_search<'a>(&self, search: &'a Search, item: &Item) -> Result<Query<'a>> {
+    pub(super) fn check_search<'a>(&self, search: &'a Search, item: &Item) -> Result<Query<'a>> {
         // Allowed ids of the other kind would silently allow nothing.
         for id in search.filters.iter().flat_map(Filter::extreme_ids) {
             self.check_id(id)?;

@@ -12,11 +12,11 @@ use super::questions::{count, diverse, fair, related};
 use super::scope::{Scope, SegmentSearch};
 use super::walk::{Step, Walk};
 use super::{by_centres, exact};
-use crate::error::{Result, ensure_option};
+use crate::error::{Error, Result, ensure_option};
 use crate::limits;
 use crate::metric::{Point, Space};
 use crate::record::Item;
-use crate::snapshot::{Corpus, SegmentReader};
+use crate::snapshot::{Corpus, RowAddress, SegmentReader};
 
 impl Query<'_> {
     pub fn answer(&self, corpus: &Corpus, space: &Space, item: &Item) -> Result<Hits> {
@@ -58,6 +58,30 @@ impl Query<'_> {
             points.push(space.query(item, self.mask).map_err(|error| error.about(format_args!("query {number}")))?);
         }
         self.with_searcher(corpus, space, |searcher| related::answer(searcher, &points, weight)).map(Some)
+    }
+
+    /// The recall asked, if this is a search for the true nearest that may miss some.
+    pub fn recall_promised(&self) -> Option<f64> {
+        match (self.question, self.accuracy) {
+            (Question::Nearest(Neighbours { approx: None, .. }), Accuracy::Recall { miss }) => Some(1.0 - miss),
+            _ => None,
+        }
+    }
+
+    /// The nearest of the rows that `admits` lets in. The query's own filters and time limit do not apply.
+    pub fn nearest_among(
+        &self,
+        corpus: &Corpus,
+        space: &Space,
+        item: &Item,
+        admits: &(dyn Fn(RowAddress) -> bool + Sync),
+    ) -> Result<Hits> {
+        let Question::Nearest(wanted) = self.question else {
+            return Err(Error::BadOption("only a search for the nearest has a recall to measure".into()));
+        };
+        let scope = Scope { admits: Some(admits), ..Scope::EVERYTHING };
+        let searcher = Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::User, scope };
+        searcher.find(&space.query(item, self.mask)?, wanted)?.into_hits(corpus)
     }
 
     /// Starts the clock and applies the filters.
