@@ -35,7 +35,7 @@
 //!
 //! A [`Search`] says what to find: the k nearest or all within a radius, at a recall or exactly.
 //! It can also take a [`Filter`], or ask for diverse hits, fair draws or a count, or forgive a damaged query.
-//! [`Index::eval`] measures the recall on your own queries.
+//! [`Index::eval`] measures the recall on your own queries, and [`Index::audit`] checks one answer.
 //!
 //! # Near-duplicates
 //!
@@ -93,8 +93,8 @@ pub use error::{Error, Result};
 pub use family::Family;
 pub use filter::Filter;
 pub use index::{
-    Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Measurement, Pair, Pairs, Records, Salvage,
-    SegmentInfo, Sink, TableInfo, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Audit, Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Measurement, Pair, Pairs, Records, Salvage,
+    SegmentInfo, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;

@@ -1,5 +1,6 @@
 //! What users hold. An [`Index`] is a snapshot to read from; all that changes one is in `write`.
 
+mod audit;
 mod dedup;
 mod eval;
 mod export;
@@ -12,8 +13,9 @@ mod verify;
 mod write;
 
 pub use crate::snapshot::Commit;
+pub use audit::Audit;
 pub use dedup::{Dedup, Duplicate, Verdict, Verdicts};
-pub use eval::{Eval, Evaluation, Measurement};
+pub use eval::{Eval, Evaluation, Measurement, TuningGain};
 pub use export::Records;
 pub use info::{Info, SegmentInfo, TableInfo};
 pub use pairs::{Pair, Pairs};

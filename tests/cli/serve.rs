@@ -49,6 +49,11 @@ impl Server {
         self.get("/metrics").as_str().unwrap().lines().any(|each| each == line)
     }
 
+    fn metric(&self, name: &str) -> Option<f64> {
+        let metrics = self.get("/metrics");
+        metrics.as_str().unwrap().lines().find_map(|line| line.strip_prefix(name)?.strip_prefix(' ')?.parse().ok())
+    }
+
     fn terminate(&self) {
         assert!(Command::new("kill").arg(self.process.id().to_string()).status().unwrap().success());
     }
@@ -218,6 +223,58 @@ fn load_and_time_are_bounded_and_a_signal_lets_requests_finish() {
     eventually(|| TcpStream::connect(&server.address).is_err());
     assert_eq!(finish(under_way, body).0, 200);
     assert!(server.log().ends_with("stopped\n"));
+}
+
+#[test]
+fn audits_wait_for_a_lull_and_report_what_brute_force_does() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let points: Vec<[i32; 16]> = (0..6020).map(|_| std::array::from_fn(|_| random.i32(0..50))).collect();
+    let (queries, stored) = points.split_at(20);
+    let shell = Shell::new();
+    shell.write("in.jsonl", String::from_iter(stored.iter().map(|point| format!("{}\n", json!({"vector": point})))));
+    shell.run("build x.nk in.jsonl --metric euclidean");
+    shell.fails("serve x.nk --audit 1.5", 2, &["from 0 to 1"]);
+    let server = Server::start(&mut shell.command("serve x.nk --audit 1 --timeout 600"));
+
+    // A request whose body has not come keeps the server busy.
+    let exact = json!({"id": 1, "exact": true}).to_string();
+    let under_way = server.begin("POST /query", exact.len());
+    eventually(|| server.has_metric("nearkin_requests_under_way 1"));
+    assert_eq!(server.query(json!([{"id": 1, "recall": 1}, {"id": 1, "radius": 9, "count": true}])).0, 200);
+    let mut found = 0;
+    for query in queries {
+        let squared = |point: &[i32; 16]| point.iter().zip(query).map(|(a, b)| (a - b).pow(2)).sum::<i32>();
+        let mut truth: Vec<i32> = stored.iter().map(squared).collect();
+        truth.sort_unstable();
+        let (_, answer) = server.query(json!({"vector": query, "recall": 0.5}));
+        let ids = answer["hits"].as_array().unwrap().iter().map(|hit| hit["id"].as_u64().unwrap() as usize);
+        found += ids.filter(|&id| squared(&stored[id]) <= truth[9]).count();
+    }
+    assert!(found < 200, "the test needs some misses");
+    assert_eq!(server.metric("nearkin_audited_queries_total"), Some(0.0));
+    assert_eq!(server.metric("nearkin_audited_recall"), None);
+    assert_eq!(server.metric("nearkin_audited_recall_asked"), None);
+
+    // Each audit is of the snapshot that answered, and not of this one, which has a copy of every query.
+    shell.write("new.jsonl", String::from_iter(queries.iter().map(|point| format!("{}\n", json!({"vector": point})))));
+    shell.run("add x.nk new.jsonl");
+    eventually(|| server.has_metric("nearkin_records 6020"));
+
+    assert_eq!(finish(under_way, &exact).0, 200);
+    eventually(|| server.has_metric("nearkin_audited_queries_total 20"));
+    assert!((server.metric("nearkin_audited_recall").unwrap() - found as f64 / 200.0).abs() < 1e-9);
+    assert_eq!(server.metric("nearkin_audited_recall_asked"), Some(0.5));
+}
+
+#[test]
+fn a_full_queue_of_audits_holds_up_no_request() {
+    let shell = ruler();
+    let server = Server::start(&mut shell.command("serve ruler.nk --audit 1 --timeout 600"));
+    // No audit starts during the request, so the queue fills.
+    assert_eq!(server.query(json!(vec![json!({"id": 1}); 256])).0, 200);
+    eventually(|| server.metric("nearkin_audited_queries_total") >= Some(64.0));
+    assert!(server.metric("nearkin_audited_queries_total") <= Some(65.0));
+    assert_eq!(server.metric("nearkin_audited_recall"), Some(1.0));
 }
 
 #[test]

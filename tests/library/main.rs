@@ -4,6 +4,7 @@
 mod balls;
 mod bits_and_sets;
 mod duplicates;
+mod eval;
 mod families;
 mod files;
 mod filters;

@@ -1,19 +1,21 @@
 //! `nearkin eval`: measures recall and speed.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use nearkin::{Evaluation, Index, Search};
+use nearkin::{Evaluation, Index, Search, TuningGain};
 
 use super::read_some;
 use crate::args::{InputArgs, with};
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::plot::{Line, Plot};
+use crate::printable::printable;
 use crate::table::{Table, count};
 
 /// Measure recall and speed against an exact scan
 ///
-/// Queries run one at a time on one thread. Use it to check the recall on queries that are unlike the stored records.
+/// Queries run one at a time on one thread. Give real queries if you have them: stored records are easier, so
+/// without any it also shows a harder figure.
 #[derive(clap::Args)]
 pub struct Eval {
     /// The index
@@ -57,6 +59,7 @@ impl Eval {
             console.print_json(&evaluation)?;
         } else {
             print_table(&evaluation, console)?;
+            print_notes(&evaluation, &self.index, console)?;
         }
         if let Some(path) = &self.plot {
             plot(&evaluation).save(path)?;
@@ -68,11 +71,23 @@ impl Eval {
 fn print_table(evaluation: &Evaluation, console: &mut Console) -> Outcome {
     let whole = |value: f64| count(value.round() as u64);
     let exact_rate = evaluation.exact_queries_per_second;
-    let mut table = Table::new(["asked", "recall", "queries/s", "× exact", "buckets", "sketches", "items"]);
+    let mut table = Table::new([
+        "asked",
+        "recall",
+        "worst tenth",
+        "harder",
+        "queries/s",
+        "× exact",
+        "buckets",
+        "sketches",
+        "items",
+    ]);
     for measurement in &evaluation.measurements {
         let cells = [
             measurement.asked.to_string(),
             format!("{:.4}", measurement.recall),
+            format!("{:.4}", measurement.worst_tenth),
+            measurement.harder_recall.map(|recall| format!("{recall:.4}")).unwrap_or_default(),
             whole(measurement.queries_per_second),
             format!("{:.1}", measurement.queries_per_second / exact_rate),
             whole(measurement.buckets),
@@ -81,8 +96,28 @@ fn print_table(evaluation: &Evaluation, console: &mut Console) -> Outcome {
         ];
         table.row(cells, console)?;
     }
-    table.row(["exact", "1", &whole(exact_rate), "1", "", "", ""].map(String::from), console)?;
+    table.row(["exact", "1", "1", "", &whole(exact_rate), "1", "", "", ""].map(String::from), console)?;
     table.flush(console)
+}
+
+/// What the table does not say: what was asked, and whether to tune.
+fn print_notes(evaluation: &Evaluation, index: &Path, console: &mut Console) -> Outcome {
+    if evaluation.asked_stored_records {
+        console.print("\nThe queries were stored records, which are easier than most real ones.")?;
+        if let Some(hidden) = evaluation.hidden_neighbours {
+            console.print(&format!("\"harder\" is their recall with the nearest {hidden} to each hidden."))?;
+        }
+        console.print("Give a file of real queries to measure what they get.")?;
+    }
+
+    let finding = match evaluation.tune_for {
+        None => return Ok(()),
+        Some(TuningGain::Recall) => "These queries get less than the recall asked. To raise it",
+        Some(TuningGain::Speed) => "These queries take several times the work of stored records. To speed them up",
+        Some(_) => "To fit the index to these queries",
+    };
+    console.print(&format!("\n{finding}, run:"))?;
+    console.print(&printable(&format!("  nearkin tune {} QUERIES...", index.display())))
 }
 
 fn plot(evaluation: &Evaluation) -> Plot<'static> {

@@ -34,6 +34,10 @@ pub struct Serve {
     #[arg(long)]
     log_requests: bool,
 
+    /// Answer this share of the queries again, exactly, when idle, and report their recall in /metrics
+    #[arg(long, value_name = "SHARE", default_value = "0", value_parser = share)]
+    audit: f64,
+
     #[command(flatten)]
     limits: Limits,
 }
@@ -56,8 +60,15 @@ impl Serve {
             )));
         }
 
-        let Self { index, listen, log_requests, limits, .. } = self;
-        server::run(server::Config { index, listen, token, log_requests, limits }, console)
+        let Self { index, listen, log_requests, audit, limits, .. } = self;
+        server::run(server::Config { index, listen, token, log_requests, audit, limits }, console)
+    }
+}
+
+fn share(text: &str) -> Result<f64, String> {
+    match text.parse() {
+        Ok(share) if (0.0..=1.0).contains(&share) => Ok(share),
+        _ => Err("give a share from 0 to 1, as in 0.01".into()),
     }
 }
 

@@ -5,13 +5,17 @@ use std::time::Duration;
 use axum::http::StatusCode;
 use prometheus::core::Collector;
 use prometheus::{
-    HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, Registry, Result, TextEncoder,
+    GaugeVec, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, Registry, Result, TextEncoder,
 };
 
 pub struct Metrics {
     registry: Registry,
     requests: IntCounterVec,
     durations: HistogramVec,
+    /// These have no labels. Unlike a plain gauge, a family has no series until it is set, and so claims no recall of 0.
+    audited_recall: GaugeVec,
+    audited_recall_asked: GaugeVec,
+    pub audited_queries: IntCounter,
     pub queries: IntCounter,
     pub refreshes: IntCounter,
     pub broken_connections: IntCounter,
@@ -25,6 +29,7 @@ impl Metrics {
         let registry = Registry::new_custom(Some("nearkin".into()), None)?;
         let counter = |name, help| register(&registry, IntCounter::new(name, help));
         let gauge = |name, help| register(&registry, IntGauge::new(name, help));
+        let late_gauge = |name, help| register(&registry, GaugeVec::new(Opts::new(name, help), &[]));
         let requests = Opts::new("requests_total", "Requests answered.");
         // The buckets double from 50 µs, a quick query, to 6.6 s, the last step under the default time limit.
         let durations = HistogramOpts::new("request_duration_seconds", "The time to answer a request.")
@@ -32,6 +37,9 @@ impl Metrics {
         Ok(Self {
             requests: register(&registry, IntCounterVec::new(requests, &["route", "status"]))?,
             durations: register(&registry, HistogramVec::new(durations, &["route"]))?,
+            audited_recall: late_gauge("audited_recall", "The mean recall of the latest audited queries.")?,
+            audited_recall_asked: late_gauge("audited_recall_asked", "The mean recall that those queries asked for.")?,
+            audited_queries: counter("audited_queries_total", "Queries answered again, exactly.")?,
             queries: counter("queries_total", "Queries answered, counting each of a list.")?,
             refreshes: counter("refreshes_total", "Moves to a newer commit.")?,
             broken_connections: counter(
@@ -48,6 +56,12 @@ impl Metrics {
     pub fn observe(&self, route: &str, status: StatusCode, elapsed: Duration) {
         self.requests.with_label_values(&[route, status.as_str()]).inc();
         self.durations.with_label_values(&[route]).observe(elapsed.as_secs_f64());
+    }
+
+    pub fn set_audited_recall(&self, found: f64, asked: f64) {
+        const NO_LABELS: &[&str] = &[];
+        self.audited_recall.with_label_values(NO_LABELS).set(found);
+        self.audited_recall_asked.with_label_values(NO_LABELS).set(asked);
     }
 
     pub fn text(&self) -> Result<String> {

@@ -1,5 +1,6 @@
 //! The HTTP server: a thin, read-only layer over one index.
 
+mod audit;
 mod connections;
 mod follow;
 mod guard;
@@ -19,6 +20,7 @@ use nearkin::{Index, Resources};
 use serde_json::json;
 use tokio::sync::Semaphore;
 
+use self::audit::Sampler;
 use self::follow::Latest;
 use self::metrics::Metrics;
 use crate::args::seconds;
@@ -33,6 +35,8 @@ pub struct Config {
     pub listen: SocketAddr,
     pub token: Option<Vec<u8>>,
     pub log_requests: bool,
+    /// The share of queries to audit.
+    pub audit: f64,
     pub limits: Limits,
 }
 
@@ -65,11 +69,16 @@ struct Server {
     config: Config,
     latest: Latest,
     under_way: Arc<Semaphore>,
+    sampler: Sampler,
     metrics: Metrics,
     messages: Messages,
 }
 
 impl Server {
+    fn requests_under_way(&self) -> usize {
+        usize::from(self.config.limits.max_requests) - self.under_way.available_permits()
+    }
+
     fn log(&self, message: &str) {
         self.messages.say(&format!("{} {message}", humantime::format_rfc3339_millis(SystemTime::now())));
     }
@@ -91,7 +100,9 @@ pub fn run(config: Config, console: &mut Console) -> Outcome {
         .block_on(connections::Listening::at(config.listen))
         .map_err(|cause| cannot(&format!("listen on {}", config.listen), cause))?;
 
+    let (sampler, to_audit) = Sampler::new(config.audit);
     let server = Arc::new(Server {
+        sampler,
         latest: Latest::new(index),
         under_way: Arc::new(Semaphore::new(config.limits.max_requests.into())),
         metrics: Metrics::new().map_err(|cause| cannot("set up metrics", cause))?,
@@ -99,9 +110,11 @@ pub fn run(config: Config, console: &mut Console) -> Outcome {
         config,
     });
     let follower = server.clone();
-    std::thread::Builder::new()
-        .spawn(move || follow::forever(&follower))
-        .map_err(|cause| cannot("start a thread", cause))?;
+    start_thread(move || follow::forever(&follower))?;
+    if server.config.audit > 0.0 {
+        let auditor = server.clone();
+        start_thread(move || audit::run(&auditor, to_audit))?;
+    }
 
     let address = listening.address;
     let name = server.config.index.display();
@@ -111,6 +124,12 @@ pub fn run(config: Config, console: &mut Console) -> Outcome {
     runtime.block_on(listening.serve(routes::router(&server), &server));
     // Whatever is still running has lost its client.
     runtime.shutdown_background();
+    Ok(())
+}
+
+/// The thread ends with the process.
+fn start_thread(work: impl FnOnce() + Send + 'static) -> Outcome {
+    std::thread::Builder::new().spawn(work).map_err(|cause| cannot("start a thread", cause))?;
     Ok(())
 }
 

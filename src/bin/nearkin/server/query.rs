@@ -1,5 +1,7 @@
 //! The body of `POST /query`: one query or a list of them, with the command line's options.
 
+use std::time::Instant;
+
 use axum::http::StatusCode;
 use nearkin::{Bits, Element, Id, Index, Item, Search};
 use serde::{Deserialize, Serialize};
@@ -7,6 +9,7 @@ use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use super::Server;
+use super::audit::{Answered, Sampler};
 use super::guard::Ticket;
 use super::options::Options;
 use super::refusal::Refusal;
@@ -43,7 +46,7 @@ pub enum Answers {
 
 pub fn answer(body: &[u8], server: &Server, ticket: &Ticket) -> Result<Answers, Refusal> {
     let limits = &server.config.limits;
-    let request = Request { index: server.latest.get(), max_k: limits.max_k, ticket };
+    let request = Request { index: server.latest.get(), max_k: limits.max_k, ticket, sampler: &server.sampler };
     if !body.trim_ascii_start().starts_with(b"[") {
         let answer = request.ask(request.read(body)?)?;
         server.metrics.queries.inc();
@@ -80,6 +83,7 @@ struct Request<'a> {
     index: Index,
     max_k: usize,
     ticket: &'a Ticket,
+    sampler: &'a Sampler,
 }
 
 impl Request<'_> {
@@ -108,10 +112,17 @@ impl Request<'_> {
     }
 
     fn ask(&self, Query { item, options }: Query) -> Result<Answer, Refusal> {
-        let hits = self.index.search(item, &self.within_limits(options.search)?)?;
+        let search = self.within_limits(options.search)?;
+        let to_audit = self.sampler.picks().then(|| item.clone());
+        let hits = self.index.search(item, &search)?;
         if hits.len() > self.max_k {
             let message = format!("the hits are over the limit of {}; give a k, or ask to count", self.max_k);
             return Err(Refusal::bad_request(message));
+        }
+
+        if let Some(item) = to_audit {
+            let index = self.index.clone();
+            self.sampler.offer(Answered { index, item, search, hits: hits.clone(), at: Instant::now() });
         }
         Ok(Answer::new(None, hits, options.reports_work))
     }

@@ -102,9 +102,9 @@ async fn health(State(server): Shared) -> impl IntoResponse {
 }
 
 async fn metrics(State(server): Shared) -> Reply {
-    let Server { metrics, latest, under_way, config, .. } = &*server;
+    let Server { metrics, latest, .. } = &*server;
     metrics.records.set(latest.get().len() as i64);
-    metrics.under_way.set(i64::from(config.limits.max_requests) - under_way.available_permits() as i64);
+    metrics.under_way.set(server.requests_under_way() as i64);
 
     let text = metrics.text().map_err(Refusal::internal)?;
     Ok(([(CONTENT_TYPE, prometheus::TEXT_FORMAT)], text).into_response())
