@@ -399,6 +399,51 @@ fn mean(values: impl ExactSizeIterator<Item = f64>) -> f64 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::{Settings, Writer};
+
+    /// Runs `check` on 300 points along a line, with k = 3 and 30 hidden.
+    fn on_a_line(settings: Settings, check: impl FnOnce(&Bench)) {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer = Writer::create(folder.path(), settings).unwrap();
+        writer.add((0..300).map(|at| [at as f32, 1.0])).unwrap();
+        check(&Bench { index: &writer.index(), k: 3, hidden: 30, job: &Resources::new().start().unwrap() });
+    }
+
+    #[test]
+    fn the_harder_truth_lies_just_beyond_the_record_and_its_neighbourhood() {
+        on_a_line(Settings::new(Metric::Euclidean), |bench| {
+            let truth = bench.truth(&Query { item: [100.0, 1.0].into(), own: Some(100u64.into()) }).unwrap();
+            assert_eq!(truth.nearest, [1.0, 1.0, 2.0]);
+            assert_eq!(truth.beyond, [16.0, 16.0, 17.0]);
+            assert!(truth.hidden.iter().map(|address| address.row).eq(85..=115));
+        });
+    }
+
+    #[test]
+    fn tuning_is_advised_for_a_calibrated_family_and_for_speed_only_under_dot() {
+        // A stored record reads all 300 items.
+        let reading = |items| Measurement {
+            asked: 0.95,
+            recall: 0.95,
+            worst_tenth: 0.5,
+            harder_recall: None,
+            queries_per_second: 1.0,
+            buckets: 0.0,
+            sketches: 0.0,
+            items,
+        };
+        for (metric, family, items, falls_short, gain) in [
+            (Metric::Cosine, Family::Learned, 300.0, true, Some(TuningGain::Recall)),
+            (Metric::Cosine, Family::Hyperplane, 300.0, true, None),
+            (Metric::Cosine, Family::Learned, 3000.0, false, None),
+            (Metric::Dot, Family::Learned, 3000.0, false, Some(TuningGain::Speed)),
+            (Metric::Dot, Family::Learned, 600.0, false, None),
+        ] {
+            on_a_line(Settings::new(metric).family(family), |bench| {
+                assert_eq!(bench.tuning_gain(&[reading(items)], falls_short).unwrap(), gain);
+            });
+        }
+    }
 
     /// Queries that each wanted one hit.
     fn recalls(queries: usize, misses: usize) -> Recalls {
