@@ -41,5 +41,10 @@ pub const FLAT_POINTS: usize = 256;
 pub const DRAWS: usize = 1 << 20;
 /// Queries in one related group.
 pub const RELATED_QUERIES: usize = 128;
+/// Sample queries that an index keeps. Of more, it keeps a uniform sample. This is enough for fitting and
+/// calibration each to have queries of their own, and more would only take space.
+pub const SAMPLE_QUERIES: usize = 10_000;
+/// The fewest sample queries. A smaller sample could not vouch for the usual recalls.
+pub const LEAST_SAMPLE_QUERIES: usize = 100;
 /// Threads.
 pub const THREADS: usize = 1_024;

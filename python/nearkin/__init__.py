@@ -44,6 +44,9 @@ def build(path: _options.Path, data: Any, **options: Unpack[_options.Build]) -> 
 
     `metric` is "cosine" for vectors and "jaccard" for sets and text unless given. The index appears only when whole,
     and `replace=True` lets it take the place of an old one.
+
+    `queries` is a sample of real queries, as for `Index.tune`. Of the options for reading only `skip_bad` applies to
+    it; `queries_field` names its field.
     """
     if data is None:
         raise InputError("the data is None; for an empty index, use nearkin.create")

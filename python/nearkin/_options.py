@@ -77,7 +77,9 @@ class Write(Resources, total=False):
 class Create(Settings, Write): ...
 
 
-class Build(Create, Add): ...
+class Build(Create, Add, total=False):
+    queries: Any
+    queries_field: str | None
 
 
 class Dedup(Settings, Resources, Reading, total=False):

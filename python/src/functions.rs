@@ -14,7 +14,7 @@ use crate::error::OrRaise;
 use crate::flats::Grouping;
 use crate::index::{Index, commit_to_python, views};
 use crate::input::{Input, Target};
-use crate::load::Load;
+use crate::load::{Load, take_queries};
 use crate::options::Options;
 use crate::stream::Stream;
 
@@ -32,7 +32,9 @@ pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bou
         let writer = calls.run(py, || writing.create(path, settings))?;
         return Ok(Index::writing(writer, calls));
     };
-    let load = Load::new(data, Target::New(metric), grouping, &mut options)?;
+    let queries = take_queries(Target::New(metric), &mut options)?;
+    let mut load = Load::new(data, Target::New(metric), grouping, &mut options)?;
+    load.queries = queries;
     options.finish()?;
 
     calls.run(py, || {

@@ -293,6 +293,29 @@ impl Index {
         commit_to_python(py, commit, 0)
     }
 
+    /// Keeps a sample of real queries, and fits and calibrates the index to them, in one commit. `None` clears it.
+    ///
+    /// They may be given in any form that `search_batch` takes. It needs at least 100, and keeps up to 10,000.
+    #[pyo3(signature = (queries, **options))]
+    fn tune(&self, py: Python, queries: Option<&Bound<PyAny>>, options: Option<&Bound<PyDict>>) -> PyResult<()> {
+        let mut options = Options::new(options)?;
+        let Some(queries) = queries else {
+            // The options for reading are checked, though there is nothing to read.
+            _ = options.reading()?;
+            options.finish()?;
+            return self.write(py, |writer, _| writer.clear_tuning());
+        };
+        let input = Input::new(queries, Target::Index(&self.view()?), &mut options)?;
+        options.finish()?;
+
+        self.write(py, |writer, calls| {
+            let mut batch = writer.batch()?;
+            batch.tune_with(|sink| input.read(calls).add_to(sink))?;
+            batch.commit()?;
+            Ok(())
+        })
+    }
+
     /// Rewrites the index as one segment: as small and as fast as a fresh build.
     fn compact(&self, py: Python) -> PyResult<()> {
         self.write(py, |writer, _| writer.compact())

@@ -2,9 +2,11 @@
 
 use nearkin::{Commit, Writer};
 use pyo3::prelude::*;
+use pyo3::types::PyDict;
 
 use crate::call::Calls;
 use crate::convert::helper;
+use crate::error::OptionError;
 use crate::flats::Grouping;
 use crate::input::{Input, Target};
 use crate::options::Options;
@@ -12,6 +14,25 @@ use crate::options::Options;
 pub struct Load {
     input: Input,
     first_id: Option<u64>,
+    /// Sample queries, which only a build takes.
+    pub queries: Option<Input>,
+}
+
+/// Takes a build's `queries`. They often come from elsewhere than its data, so of the options for reading only
+/// `skip_bad` applies to both, and it is left for the data to take.
+pub fn take_queries(target: Target, options: &mut Options) -> PyResult<Option<Input>> {
+    let field = options.take::<String>("queries_field")?;
+    let Some(queries) = options.take::<Bound<PyAny>>("queries")? else {
+        if field.is_some() {
+            return Err(OptionError::new_err("queries_field needs queries; give both or neither"));
+        }
+        return Ok(None);
+    };
+
+    let reading = PyDict::new(queries.py());
+    reading.set_item("field", field)?;
+    reading.set_item("skip_bad", options.peek("skip_bad"))?;
+    Input::new(&queries, target, &mut Options::new(Some(&reading))?).map(Some)
 }
 
 impl Load {
@@ -29,12 +50,16 @@ impl Load {
 
         let rows = grouping.rows(data, options)?;
         let input = Input::new(&rows, target, options)?;
-        Ok(Self { input, first_id: options.take("first_id")? })
+        Ok(Self { input, first_id: options.take("first_id")?, queries: None })
     }
 
     /// Returns the commit, and the number of records skipped.
     pub fn commit(self, writer: &mut Writer, calls: &Calls) -> nearkin::Result<(Commit, u64)> {
         let mut batch = writer.batch()?;
+        // They come first, so that a fault in them shows before the long work.
+        if let Some(queries) = self.queries {
+            batch.tune_with(|sink| queries.read(calls).add_to(sink)).map_err(|error| error.about("the queries"))?;
+        }
         if let Some(first_id) = self.first_id {
             batch.first_id(first_id);
         }

@@ -8,7 +8,7 @@ use crate::family::Family;
 use crate::metric::{Metric, Space};
 use crate::record::ItemKind;
 use crate::snapshot::{SegmentReader, Snapshot};
-use crate::storage::Postings;
+use crate::storage::{Postings, Rows};
 use crate::text::Shingle;
 
 /// What an index holds, and how. Whatever its first record is to fix is `None` until that comes.
@@ -39,6 +39,8 @@ pub struct Info {
     pub kernel: &'static str,
     /// Records that are in the log, and in no segment yet.
     pub logged: usize,
+    /// The sample queries that it is [tuned](crate::Writer::tune) to; 0 if it has none.
+    pub tuned_queries: usize,
     /// Oldest first.
     pub segments: Vec<SegmentInfo>,
 }
@@ -96,6 +98,7 @@ impl Index {
             format_version: manifest.version.number(),
             kernel: crate::kernel::active().name(),
             logged: corpus.tail.live(),
+            tuned_queries: self.snapshot.sample()?.map_or(0, |sample| sample.len() as usize),
             segments,
         })
     }

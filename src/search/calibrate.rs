@@ -28,6 +28,7 @@ use super::walk::{Step, Walk};
 use crate::error::Result;
 use crate::family::{Effort, SearchParams};
 use crate::job::Job;
+use crate::limits::LEAST_SAMPLE_QUERIES;
 use crate::maths;
 use crate::metric::Space;
 use crate::snapshot::{Calibration, CalibrationPoint, Curves, HashTables, Level, RowAddress, SegmentReader};
@@ -42,9 +43,6 @@ const MOST_HELD_OUT: f64 = 1200.0;
 const MOST_TEXTS_HELD_OUT: f64 = 400.0;
 /// With fewer, the margin would be too wide to vouch for the usual recalls.
 const LEAST_HELD_OUT: usize = 256;
-
-/// A smaller sample of queries could not vouch for the usual recalls, and would only send them all to the sweep.
-const LEAST_QUERIES: usize = 100;
 
 /// Less than any recall that is worth asking for takes.
 const FIRST_EFFORT: Effort = Effort { reach: 0.1, errors: 0.3 };
@@ -91,7 +89,7 @@ pub(crate) fn calibrate(
         let mut calibration = Calibration { on_rows: calibrator.measure(held_out)?, on_queries: None };
         log::info!("calibrated on {} held-out rows in {:.1?}", held_out.len(), start.elapsed());
 
-        if let Some(sample) = queries.filter(|sample| sample.len() as usize >= LEAST_QUERIES) {
+        if let Some(sample) = queries.filter(|sample| sample.len() as usize >= LEAST_SAMPLE_QUERIES) {
             let start = Instant::now();
             let first: Vec<u32> = (0..sample.len()).take(held_out.len()).collect();
             calibration.on_queries = Some(Calibrator { queries, ..calibrator }.measure(&first)?);

@@ -7,7 +7,7 @@ use super::passing::Outcomes;
 use super::{Commit, Corpus, RowAddress, Schema, SegmentReader};
 use crate::error::{Error, Result};
 use crate::record::Id;
-use crate::storage::{Change, Changes, FileKind, Folder, Frequencies, Log, Manifest, Row, Tail};
+use crate::storage::{Change, Changes, FileKind, Folder, Frequencies, Log, Manifest, Row, Segment, Tail};
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
@@ -19,6 +19,8 @@ pub(crate) struct Snapshot {
     /// One more than the greatest integer id ever used.
     pub next_id: u128,
     pub log: LogState,
+    /// `None` also if the file is damaged; [`Snapshot::sample`] tells the two apart.
+    mapped_sample: Option<Arc<Segment>>,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,6 +45,20 @@ impl Snapshot {
             schema,
             corpus: Corpus { segments, tail, ..Corpus::default() },
             log: LogState { commits: 0, length, file_length: length },
+            mapped_sample: None,
+        }
+    }
+
+    /// With the sample queries that its manifest names.
+    pub fn with_sample(self, mapped_sample: Option<Arc<Segment>>) -> Self {
+        Self { mapped_sample, ..self }
+    }
+
+    /// The sample queries, if the index has been tuned.
+    pub fn sample(&self) -> Result<Option<Arc<Segment>>> {
+        match &self.mapped_sample {
+            Some(sample) => Ok(Some(sample.clone())),
+            None => open_sample(&self.folder, &self.manifest),
         }
     }
 
@@ -76,7 +92,14 @@ impl Snapshot {
             }
         }
 
-        let mut snapshot = Self::new(folder, manifest.clone(), schema, segments);
+        // The sample is mapped, but not read, so that it stays with this snapshot if a writer removes its file. No
+        // search needs it, so damage to it is left for whatever does to report.
+        let sample = match open_sample(folder, manifest) {
+            Err(Error::Damaged { .. }) if folder.read_manifest()? == *manifest => None,
+            outcome => outcome?,
+        };
+
+        let mut snapshot = Self::new(folder, manifest.clone(), schema, segments).with_sample(sample);
         snapshot.replay(&log)?;
         log::debug!(
             "{}: opened in {:.1?}: format {}, {} records, {} segments, {} commits in the log",
@@ -156,6 +179,13 @@ pub(crate) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Ma
         log::debug!("{}: a writer replaced the manifest during a read; starting again", folder.path().display());
         manifest = latest;
     }
+}
+
+fn open_sample(folder: &Folder, manifest: &Manifest) -> Result<Option<Arc<Segment>>> {
+    let Some(entry) = manifest.index_files.get(FileKind::QUERIES) else {
+        return Ok(None);
+    };
+    Ok(Some(Arc::new(Segment::open(folder, entry)?)))
 }
 
 /// Opening checks the whole table, so it is shared with `earlier` if it has not been renewed since.

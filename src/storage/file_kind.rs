@@ -34,12 +34,14 @@ impl FileKind {
     pub const POSTINGS: Self = Self::new("postings");
     pub const DELETIONS: Self = Self::new("deletions");
     pub const FREQUENCIES: Self = Self::new("frequencies");
+    /// The sample queries, laid out as a segment.
+    pub const QUERIES: Self = Self::new("queries");
 
     /// The kinds without which an index would be misread. A release that does not know one refuses the index.
     const REQUIRED: &[Self] = &[Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES];
 
     /// The kinds that a release may pass over, and drop when it writes, if it does not know them.
-    const OPTIONAL: &[Self] = &[];
+    const OPTIONAL: &[Self] = &[Self::QUERIES];
 
     /// The kinds whose file names have no [`EXTRA_SUFFIX`]. This list never grows.
     const OF_FORMAT_1: [Self; 5] = [Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES];

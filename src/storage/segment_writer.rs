@@ -36,9 +36,14 @@ impl ListedIds {
 
 impl SegmentWriter {
     pub fn create(folder: &Folder, number: u64) -> Result<Self> {
+        Self::of_kind(folder, FileKind::SEGMENT, number)
+    }
+
+    /// For any kind of file that is laid out as a segment.
+    pub fn of_kind(folder: &Folder, kind: FileKind, number: u64) -> Result<Self> {
         Ok(Self {
             folder: folder.clone(),
-            file: PagedWriter::create(folder, FileKind::SEGMENT, number)?,
+            file: PagedWriter::create(folder, kind, number)?,
             item_lengths: Lengths::new(folder),
             payloads: SpooledColumn::new(folder),
             rows: 0,

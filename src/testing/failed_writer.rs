@@ -7,8 +7,14 @@ use super::model;
 use crate::{Error, Metric, Writer};
 
 fn assert_has_failed(writer: &mut Writer, why: &str) {
-    let outcomes =
-        [writer.add([[2.0]]).err(), writer.delete([0]).err(), writer.compact().err(), writer.merge(&[]).err()];
+    let outcomes = [
+        writer.add([[2.0]]).err(),
+        writer.delete([0]).err(),
+        writer.compact().err(),
+        writer.merge(&[]).err(),
+        writer.tune([[2.0]]).err(),
+        writer.clear_tuning().err(),
+    ];
     for outcome in outcomes {
         assert!(matches!(&outcome, Some(Error::WriterFailed { reason, .. }) if reason.contains(why)), "{outcome:?}");
     }

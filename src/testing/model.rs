@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use crate::index::LogLimits;
+use crate::index::{LogLimits, can_be_tuned};
 use crate::{
     Batch, Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
     WriteOptions, Writer,
@@ -71,6 +71,10 @@ impl Subject {
         Settings::new(self.metric).family(self.family)
     }
 
+    pub fn can_be_tuned(&self) -> bool {
+        can_be_tuned(self.family)
+    }
+
     pub fn id(&self, random: &mut Rng) -> Id {
         let number = random.u64(..60);
         if self.string_ids { format!("é{number}").into() } else { number.into() }
@@ -114,12 +118,17 @@ pub fn stage<'a>(writer: &'a mut Writer, changes: &[Change]) -> Result<Batch<'a>
 pub struct Model {
     pub records: BTreeMap<Id, Record>,
     next_id: u64,
+    tuned_queries: usize,
 }
 
 impl Model {
     pub fn after(mut self, changes: &[Change]) -> Self {
         self.commit(changes);
         self
+    }
+
+    pub fn tuned_to(self, tuned_queries: usize) -> Self {
+        Self { tuned_queries, ..self }
     }
 
     pub fn commit(&mut self, changes: &[Change]) -> Commit {
@@ -144,6 +153,11 @@ impl Model {
         let mut records = index.export().collect::<Result<Vec<_>>>()?;
         records.sort_by(|a, b| a.id.cmp(&b.id));
         Ok(records.iter().eq(self.records.values()))
+    }
+
+    /// Whether it also has a sample of queries of this size.
+    pub fn describes_with_sample(&self, index: &Index) -> Result<bool> {
+        Ok(self.describes(index)? && index.info()?.tuned_queries == self.tuned_queries)
     }
 
     /// Panics on a wrong answer, and passes an error on.

@@ -11,7 +11,7 @@ use super::script::{Run, Step};
 use crate::Error;
 
 /// A create, commits to the log, checkpoints with deletions and merges, a compaction, a bulk load, a replace,
-/// and a merge of another index.
+/// and a merge of another index, between tuning and clearing if the family allows.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
     let mut steps = vec![Step::AbandonBuild(adds(2)), Step::Build(Vec::new())];
@@ -21,7 +21,12 @@ fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     steps.extend([Step::Compact, Step::AbandonBuild(adds(2)), Step::Build(adds(25)), Step::Commit(adds(1))]);
     steps.push(Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()));
     steps.push(Step::Commit(subject.changes(random)));
-    steps.extend([Step::merge(subject, random), Step::Close]);
+    if subject.can_be_tuned() {
+        steps.extend([Step::tune(subject, random), Step::merge(subject, random), Step::ClearTuning]);
+    } else {
+        steps.push(Step::merge(subject, random));
+    }
+    steps.push(Step::Close);
     steps
 }
 
@@ -109,7 +114,7 @@ fn leaving_out_any_sync_loses_something() {
     }
     let history = run.disk.state().history.clone();
     let syncs = run.disk.state().syncs_seen.clone();
-    assert_eq!(syncs.len(), 13, "{syncs:?}");
+    assert_eq!(syncs.len(), 14, "{syncs:?}");
     // A missing sync shows soon after the place where it would have been.
     let after_syncs =
         (0..history.len()).filter(|&at| history[at.saturating_sub(6)..=at].iter().any(|each| each.starts_with("sync")));

@@ -4,7 +4,7 @@ use fastrand::Rng;
 
 use super::disk::Disk;
 use super::model::{self, Change, Model, Subject};
-use crate::{Error, Index, Resources, Result, Writer};
+use crate::{Error, Index, Item, Resources, Result, Writer, limits};
 
 #[derive(Clone, Debug)]
 pub enum Step {
@@ -15,6 +15,9 @@ pub enum Step {
     Commit(Vec<Change>),
     /// Takes in an index on another disk that was given these records.
     Merge(Vec<Change>),
+    /// Gives sample queries, in one commit with records, without which the index might have no shape.
+    Tune(Vec<Item>, Vec<Change>),
+    ClearTuning,
     Compact,
     Close,
 }
@@ -27,14 +30,30 @@ impl Step {
             2 => Self::Compact,
             3 | 4 => Self::Close,
             5 => Self::merge(subject, random),
+            6 if subject.can_be_tuned() => Self::tune(subject, random),
+            7 if subject.can_be_tuned() => Self::ClearTuning,
             _ => Self::Commit(subject.changes(random)),
         }
+    }
+
+    /// Samples differ in size, so that the model can tell them apart.
+    pub fn tune(subject: &Subject, random: &mut Rng) -> Self {
+        let count = limits::LEAST_SAMPLE_QUERIES + random.usize(..20);
+        let queries = (0..count).map(|_| (subject.item)(random)).collect();
+        Self::Tune(queries, subject.adds(1, random))
     }
 
     pub fn merge(subject: &Subject, random: &mut Rng) -> Self {
         let named = |_| Change::Add(subject.record(random).with_id(subject.id(random)));
         Self::Merge((0..8).map(named).collect())
     }
+}
+
+fn tune(writer: &mut Writer, queries: &[Item], adds: &[Change]) -> Result<()> {
+    let mut batch = model::stage(writer, adds)?;
+    batch.tune(queries.iter().cloned())?;
+    batch.commit()?;
+    Ok(())
 }
 
 pub struct Run<'a> {
@@ -82,6 +101,16 @@ impl<'a> Run<'a> {
                 self.record(&outcome, |before| before.map(|before| before.after(adds)));
                 outcome
             }
+            Step::Tune(queries, adds) => {
+                let outcome = tune(self.writer()?, queries, adds);
+                self.record(&outcome, |before| before.map(|before| before.after(adds).tuned_to(queries.len())));
+                outcome
+            }
+            Step::ClearTuning => {
+                let outcome = self.writer()?.clear_tuning();
+                self.record(&outcome, |before| before.map(|before| before.tuned_to(0)));
+                outcome
+            }
             Step::Compact => self.writer()?.compact(),
             Step::Close => self.close(),
         };
@@ -110,7 +139,7 @@ impl<'a> Run<'a> {
         let mut matching = Vec::new();
         for model in &self.possible {
             let matches = match (model, &index) {
-                (Some(model), Some(index)) => model.describes(index).map_err(|error| error.to_string())?,
+                (Some(model), Some(index)) => model.describes_with_sample(index).map_err(|error| error.to_string())?,
                 (model, index) => model.is_none() && index.is_none(),
             };
             if matches {

@@ -11,4 +11,5 @@ mod serve;
 mod support;
 mod system;
 mod text;
+mod tuning;
 mod vectors;

@@ -20,4 +20,5 @@ mod records;
 mod related;
 mod support;
 mod text;
+mod tuning;
 mod ways;

@@ -8,6 +8,7 @@ use roaring::RoaringBitmap;
 
 use super::checkpoint::Checkpoint;
 use super::draft::Draft;
+use super::sample::Sample;
 use crate::error::{Result, ensure_record};
 use crate::index::{Commit, Index};
 use crate::record::Id;
@@ -26,13 +27,19 @@ struct PendingCopy {
 
 impl Checkpoint<'_> {
     /// Appends the others' segments to `drafts`, each record in place of any earlier one with its id.
-    pub(super) fn adopt(&self, others: &[Index], drafts: &mut Vec<Draft>, commit: &mut Commit) -> Result<()> {
+    pub(super) fn adopt(
+        &self,
+        others: &[Index],
+        sample: &Sample,
+        drafts: &mut Vec<Draft>,
+        commit: &mut Commit,
+    ) -> Result<()> {
         let mut copies = Vec::new();
         let mut next_id = self.snapshot.next_id;
         for other in others {
             let other = &*other.snapshot;
             let first_incoming = drafts.len();
-            for draft in self.drafts_of(other) {
+            for draft in self.drafts_of(other, sample)? {
                 let first_number = self.numbers.take_run(draft.files().len());
                 copies.push(PendingCopy { position: drafts.len(), first_number });
                 drafts.push(draft);
@@ -53,19 +60,22 @@ impl Checkpoint<'_> {
         self.copy_in(&copies, drafts)
     }
 
-    fn drafts_of(&self, other: &Snapshot) -> Vec<Draft> {
+    fn drafts_of(&self, other: &Snapshot, sample: &Sample) -> Result<Vec<Draft>> {
+        // Postings of another family, or fitted to another sample, would be of no use here.
+        let keeps_postings =
+            other.schema.family() == self.schema.family() && sample.is_same_as(other.sample()?.as_deref())?;
+
         let mut drafts = Vec::new();
         for (reader, entry) in other.corpus.segments.iter().zip(&other.manifest.segments) {
             let mut draft = Draft::existing(reader, entry);
-            // Another family's postings would be of no use here.
-            if other.schema.family() != self.schema.family() {
+            if !keeps_postings {
                 draft.built = None;
             }
             if draft.live() > 0 {
                 drafts.push(draft);
             }
         }
-        drafts
+        Ok(drafts)
     }
 
     fn draft_of_tail(&self, other: &Snapshot) -> Result<Draft> {

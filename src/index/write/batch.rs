@@ -4,15 +4,16 @@ use std::fmt;
 
 use super::Writer;
 use super::checkpoint::{Checkpoint, Reason};
+use super::sample::{Reservoir, SampleChange};
 use super::staging::Staging;
 use super::writer::LogOutcome;
 use crate::error::{Result, ensure_option, ensure_record};
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::{Assembled, Assembler, Metric};
-use crate::record::{Id, IdKind, Record};
+use crate::record::{Id, IdKind, Item, Record};
 use crate::snapshot::{Schema, next_id_after};
-use crate::storage::{Change, Changes};
+use crate::storage::{Change, Changes, Rows};
 
 /// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
 ///
@@ -48,6 +49,7 @@ pub struct Batch<'a> {
     staging: Option<Staging>,
     /// Why the log could not take them.
     why_staged: Option<Reason<'static>>,
+    sample_change: SampleChange,
     /// Whether files were begun that the writer's manifest may not name.
     has_written: bool,
     /// Whether a change was lost, so that the batch must not be committed.
@@ -70,6 +72,7 @@ impl<'a> Batch<'a> {
             changes: Changes::default(),
             staging: None,
             why_staged: None,
+            sample_change: SampleChange::Keep,
             has_written: false,
             has_failed: false,
             stored_item: Vec::new(),
@@ -128,6 +131,12 @@ impl<'a> Batch<'a> {
             Some(id) => id,
             None => self.next_number()?,
         };
+        // The first record fixes the shape, which a sample that came before it must have too.
+        if self.schema.shape.is_none()
+            && let SampleChange::Replace(sample) = &self.sample_change
+        {
+            sample.space.admit(&item).map_err(|error| error.about("it is unlike the sample queries"))?;
+        }
         let mut stored = std::mem::take(&mut self.stored_item);
         stored.clear();
         self.schema.admit(&id, &item, &mut stored)?;
@@ -155,6 +164,49 @@ impl<'a> Batch<'a> {
         self.push(Change::Delete { id: id.into() })
     }
 
+    /// Makes the commit also do what [`Writer::tune`] does, and returns the number of queries kept. They may come
+    /// before or after the records, and a build that has them hashes only once. After an error the batch is as it was.
+    ///
+    /// ```
+    /// use nearkin::{Metric, WriteOptions};
+    /// # let folder = tempfile::tempdir().unwrap();
+    ///
+    /// let mut writer = WriteOptions::new().build(folder.path().join("line.nk"), Metric::Euclidean)?;
+    /// let mut batch = writer.batch()?;
+    /// batch.tune((0..200).map(|n| [n as f32, 5.0]))?;
+    /// for n in 0..1000 {
+    ///     batch.add([n as f32, 0.0])?;
+    /// }
+    /// batch.commit()?;
+    /// assert_eq!(writer.index().info()?.tuned_queries, 200);
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
+    pub fn tune(&mut self, queries: impl IntoIterator<Item: Into<Item>>) -> Result<usize> {
+        self.tune_with(|sink| {
+            for (position, query) in queries.into_iter().enumerate() {
+                sink.add(Record::new(query.into())).map_err(|error| error.about(format_args!("query {position}")))?;
+            }
+            Ok(())
+        })
+    }
+
+    /// Like [`Batch::tune`], for queries that `feed` gives to a [`Sink`], as a reader of files does. Their ids and
+    /// payloads are ignored.
+    pub fn tune_with(&mut self, feed: impl FnOnce(&mut dyn Sink) -> Result<()>) -> Result<usize> {
+        let mut reservoir = Reservoir::new(&self.schema, &self.job)?;
+        feed(&mut reservoir)?;
+
+        // The stream may have taken long, and a file must not be made in a folder that is no longer this writer's.
+        self.writer.check_usable()?;
+        self.has_written = true;
+        let written = reservoir.write(&self.writer.snapshot.folder, self.writer.numbers.take(), &self.job);
+        let sample = self.writer.note_failure(written)?;
+
+        let kept = sample.queries.len() as usize;
+        self.sample_change = SampleChange::Replace(sample);
+        Ok(kept)
+    }
+
     /// Makes the changes durable, and visible to readers that open or refresh from now on.
     ///
     /// After an error the index is as it was, unless the error is
@@ -164,6 +216,9 @@ impl<'a> Batch<'a> {
         self.assembler.check_finished()?;
         ensure_option!(!self.has_failed, "a write of this batch has failed, so it cannot be committed; start another");
 
+        if !matches!(self.sample_change, SampleChange::Keep) {
+            return self.checkpoint(Reason::NewSample);
+        }
         if let Some(reason) = self.why_staged {
             return self.checkpoint(reason);
         }
@@ -186,6 +241,7 @@ impl<'a> Batch<'a> {
         let checkpoint = Checkpoint {
             snapshot: &self.writer.snapshot,
             schema: &self.schema,
+            sample_change: &self.sample_change,
             next_id: self.next_id,
             reason,
             job: &self.job,
@@ -202,6 +258,11 @@ impl<'a> Batch<'a> {
             self.next_id = self.next_id.max(other.snapshot.next_id);
         }
         self.checkpoint(Reason::Adoption(others))
+    }
+
+    pub(super) fn clear_tuning(mut self) -> Result<Commit> {
+        self.sample_change = SampleChange::Clear;
+        self.commit()
     }
 
     pub(in crate::index) fn metric(&self) -> Option<Metric> {

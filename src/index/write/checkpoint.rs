@@ -10,13 +10,14 @@ use std::time::Instant;
 use super::draft::{Built, Draft};
 use super::file_numbers::FileNumbers;
 use super::postings::PostingsBuilder;
+use super::sample::{Sample, SampleChange};
 use super::staging::{Staged, Staging};
 use super::tiers;
 use crate::error::{Result, ensure_record};
 use crate::index::{Commit, Index};
 use crate::job::Job;
 use crate::snapshot::{Schema, Shape, Snapshot};
-use crate::storage::{FileKind, FileList, FormatVersion, LogWriter, Manifest};
+use crate::storage::{FileKind, FileList, FormatVersion, LogWriter, Manifest, Rows};
 
 /// Why a commit does not go through the log. It also decides which segments are rewritten.
 #[derive(Clone, Copy)]
@@ -33,6 +34,8 @@ pub(super) enum Reason<'a> {
     /// The document frequencies must be counted anew.
     CorpusDoubled,
     Closing,
+    /// The sample of queries is replaced or cleared.
+    NewSample,
     /// Rewrites every segment that could be better.
     Compaction,
     /// Takes in these indexes' segments, and rewrites none.
@@ -51,6 +54,7 @@ impl fmt::Display for Reason<'_> {
             Self::ManyDeadRows => "many dead rows",
             Self::CorpusDoubled => "a corpus that has doubled",
             Self::Closing => "a long log at closing",
+            Self::NewSample => "a change of sample queries",
             Self::Compaction => "compaction",
             Self::Adoption(_) => "a merge of indexes",
         })
@@ -68,6 +72,7 @@ pub(super) struct Checkpoint<'a> {
     pub snapshot: &'a Snapshot,
     /// As the batch has left it.
     pub schema: &'a Schema,
+    pub sample_change: &'a SampleChange,
     pub next_id: u128,
     pub reason: Reason<'a>,
     pub job: &'a Job,
@@ -80,14 +85,19 @@ impl Checkpoint<'_> {
     pub fn run(self, staging: Staging) -> Result<Published> {
         let start = Instant::now();
         let Staged { segment, dead, older, mut commit } = staging.finish(self.snapshot, self.job)?;
+        let sample = self.choose_sample()?;
 
         let mut drafts = Vec::new();
         for (reader, entry) in older.segments.iter().zip(&self.snapshot.manifest.segments) {
-            drafts.push(Draft::existing(reader, entry));
+            let mut draft = Draft::existing(reader, entry);
+            if sample.has_changed {
+                draft.built = None;
+            }
+            drafts.push(draft);
         }
         drafts.push(Draft::of_rows(segment, dead));
         if let Reason::Adoption(others) = self.reason {
-            self.adopt(others, &mut drafts, &mut commit)?;
+            self.adopt(others, &sample, &mut drafts, &mut commit)?;
         }
         drafts.retain(|draft| draft.live() > 0);
         ensure_record!(
@@ -98,17 +108,17 @@ impl Checkpoint<'_> {
         // An index has no shape only until its first record.
         let mut schema = self.schema.clone();
         let segments = match &mut schema.shape {
-            Some(shape) => self.build_segments(drafts, shape)?,
+            Some(shape) => self.build_segments(drafts, shape, &sample)?,
             None => Vec::new(),
         };
 
-        let (snapshot, log) = self.publish(schema, segments)?;
+        let (snapshot, log) = self.publish(schema, segments, sample)?;
         self.log_outcome(&snapshot, start);
         Ok(Published { snapshot, log, commit })
     }
 
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
-    fn build_segments(&self, mut drafts: Vec<Draft>, shape: &mut Shape) -> Result<Vec<Built>> {
+    fn build_segments(&self, mut drafts: Vec<Draft>, shape: &mut Shape, sample: &Sample) -> Result<Vec<Built>> {
         let records = drafts.iter().map(Draft::live).sum();
         let is_compaction = matches!(self.reason, Reason::Compaction);
         let is_adoption = matches!(self.reason, Reason::Adoption(_));
@@ -119,7 +129,7 @@ impl Checkpoint<'_> {
         if renews_weights {
             drafts = self.merge_by_tiers(&drafts, true)?;
             let segments = drafts.iter().map(|draft| &*draft.rows);
-            let frequencies = self.builder(shape, records).count_terms(segments, self.numbers.take())?;
+            let frequencies = self.builder(shape, sample, records).count_terms(segments, self.numbers.take())?;
             shape.space.frequencies = frequencies.map(Arc::new);
             for draft in &mut drafts {
                 draft.built = None;
@@ -128,8 +138,18 @@ impl Checkpoint<'_> {
             drafts = self.merge_by_tiers(&drafts, is_compaction)?;
         }
 
-        let builder = self.builder(shape, records);
-        drafts.into_iter().map(|draft| draft.finish(&builder, self.numbers)).collect()
+        let builder = self.builder(shape, sample, records);
+        drafts.into_iter().map(|draft| self.renew_rows(draft)?.finish(&builder, self.numbers)).collect()
+    }
+
+    /// Rewrites rows that are about to be hashed, if they are of an older format or many are dead. That costs little
+    /// beside the hashing, and a reader refuses a segment with more rows than its postings could account for.
+    fn renew_rows(&self, draft: Draft) -> Result<Draft> {
+        let size = draft.size();
+        if draft.built.is_none() && (size.is_outdated || size.has_many_dead()) {
+            return Draft::merge(&[draft], &self.snapshot.folder, self.numbers.take(), self.job);
+        }
+        Ok(draft)
     }
 
     fn merge_by_tiers(&self, drafts: &[Draft], everything: bool) -> Result<Vec<Draft>> {
@@ -146,12 +166,13 @@ impl Checkpoint<'_> {
         Ok(merged)
     }
 
-    fn builder<'a>(&'a self, shape: &'a Shape, records: usize) -> PostingsBuilder<'a> {
+    fn builder<'a>(&'a self, shape: &'a Shape, sample: &'a Sample, records: usize) -> PostingsBuilder<'a> {
         let tuning = &self.schema.settings.tuning;
-        PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, queries: None, job: self.job, records }
+        let queries = sample.queries.as_deref().map(|queries| queries as &dyn Rows);
+        PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, queries, job: self.job, records }
     }
 
-    fn publish(&self, schema: Schema, segments: Vec<Built>) -> Result<(Snapshot, LogWriter)> {
+    fn publish(&self, schema: Schema, segments: Vec<Built>, sample: Sample) -> Result<(Snapshot, LogWriter)> {
         let folder = &self.snapshot.folder;
         let (readers, entries) = segments.into_iter().map(|built| (built.reader, built.entry)).unzip();
         let (log, log_entry) = LogWriter::create(folder, self.numbers.take())?;
@@ -162,23 +183,27 @@ impl Checkpoint<'_> {
             log: log_entry,
             schema: schema.encode()?,
             segments: entries,
-            index_files: self.index_files(&schema),
+            index_files: self.index_files(&schema, &sample),
             extensions: self.snapshot.manifest.extensions.iter().filter(|field| field.is_known()).cloned().collect(),
         };
 
         // This is the last chance to cancel.
         self.job.report("publishing", 0, 1)?;
         folder.publish(&manifest)?;
-        Ok((Snapshot::new(folder, manifest, schema, readers), log))
+        Ok((Snapshot::new(folder, manifest, schema, readers).with_sample(sample.queries), log))
     }
 
     /// An index-wide file stays until it is replaced. One of an unknown kind goes: it may no longer hold.
-    fn index_files(&self, schema: &Schema) -> FileList {
+    fn index_files(&self, schema: &Schema, sample: &Sample) -> FileList {
         let earlier = &self.snapshot.manifest.index_files;
         let mut files: FileList = earlier.iter().filter(|file| file.kind.is_known()).collect();
         match schema.frequencies() {
             Some(frequencies) => files.insert(frequencies.entry()),
             None => files.remove(FileKind::FREQUENCIES),
+        }
+        match &sample.queries {
+            Some(queries) => files.insert(queries.file().entry()),
+            None => files.remove(FileKind::QUERIES),
         }
         files
     }

@@ -7,12 +7,15 @@ mod draft;
 mod file_numbers;
 mod options;
 mod postings;
+mod sample;
 mod staging;
 mod tiers;
 mod writer;
 
 pub use batch::Batch;
 pub use options::WriteOptions;
+#[cfg(any(test, fuzzing))]
+pub(crate) use sample::can_be_tuned;
 #[cfg(any(test, fuzzing))]
 pub(crate) use writer::LogLimits;
 pub use writer::Writer;

@@ -21,6 +21,14 @@ pub(super) struct Size {
     pub is_outdated: bool,
 }
 
+impl Size {
+    /// When a third is dead, each dead row pays for copying two live ones, and a query wastes at most half its work
+    /// again.
+    pub fn has_many_dead(self) -> bool {
+        self.dead > 0 && 2 * self.dead >= self.live
+    }
+}
+
 /// Segments that stay together, or one that stays as it is.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub(super) struct Group {
@@ -57,9 +65,7 @@ fn is_worth_rewriting_alone(size: Size, everything: bool) -> bool {
     if everything {
         return size.dead > 0 || size.is_outdated;
     }
-    // When a third is dead, each dead row pays for copying two live ones, and a query wastes at most half its work
-    // again.
-    size.dead > 0 && 2 * size.dead >= size.live
+    size.has_many_dead()
 }
 
 #[cfg(test)]

@@ -9,10 +9,10 @@ use super::file_numbers::FileNumbers;
 use super::{Batch, WriteOptions};
 use crate::error::{Error, Result};
 use crate::index::{Commit, Index, sink};
-use crate::record::{Id, Record};
+use crate::record::{Id, Item, Record};
 use crate::settings::Settings;
 use crate::snapshot::{LogState, Snapshot};
-use crate::storage::{Change, Changes, FormatVersion, Lock, Log, LogWriter, Rows};
+use crate::storage::{Change, Changes, FileKind, FormatVersion, Lock, Log, LogWriter, Rows};
 
 /// When the log gives way to a checkpoint. Lower limits make more small segments, each at the cost of hashing and
 /// several syncs; what higher ones cost is said of each.
@@ -125,7 +125,8 @@ impl Writer {
     }
 
     /// Takes in the records of other indexes in one commit, by copying their segments. Nothing is hashed again, except
-    /// under TF-IDF, whose weights are renewed, or where the families differ.
+    /// under TF-IDF, whose weights are renewed, or where the families or the [samples of queries](Writer::tune) differ.
+    /// This index keeps its own sample, or else takes that of the first other to have one.
     ///
     /// Of records with the same id the last wins, unless its index numbered its own rows: then the merge is refused.
     ///
@@ -144,6 +145,30 @@ impl Writer {
     /// ```
     pub fn merge(&mut self, others: &[Index]) -> Result<Commit> {
         self.batch()?.merge(others)
+    }
+
+    /// Keeps a sample of real queries in the index, in place of any earlier one, and fits and calibrates every segment
+    /// to it, later ones too. Queries like them are then answered faster. It is one commit, and hashes every
+    /// record again; [`Batch::tune`] spares a build that.
+    ///
+    /// The queries stream, and a uniform sample of up to [`SAMPLE_QUERIES`](crate::limits::SAMPLE_QUERIES) is kept,
+    /// or as many as fit in a quarter of the memory. It takes at least
+    /// [`LEAST_SAMPLE_QUERIES`](crate::limits::LEAST_SAMPLE_QUERIES), an index that has had a record, and the family
+    /// [`Learned`](crate::Family::Learned) or [`Inverted`](crate::Family::Inverted).
+    pub fn tune(&mut self, queries: impl IntoIterator<Item: Into<Item>>) -> Result<()> {
+        let mut batch = self.batch()?;
+        batch.tune(queries)?;
+        batch.commit()?;
+        Ok(())
+    }
+
+    /// Drops the sample of queries and hashes every record again, in one commit. With no sample, it does nothing.
+    pub fn clear_tuning(&mut self) -> Result<()> {
+        self.check_usable()?;
+        if self.snapshot.manifest.index_files.get(FileKind::QUERIES).is_some() {
+            self.batch()?.clear_tuning()?;
+        }
+        Ok(())
     }
 
     /// Rewrites the index as one segment with no dead rows: as small and as fast as a fresh build, and wholly in
@@ -288,7 +313,7 @@ impl Writer {
         Ok(())
     }
 
-    fn note_failure<T>(&mut self, result: Result<T>) -> Result<T> {
+    pub(super) fn note_failure<T>(&mut self, result: Result<T>) -> Result<T> {
         if let Err(Error::OutcomeUnknown { .. }) = result {
             self.state = State::Poisoned;
         }

@@ -32,12 +32,17 @@ pub struct InputArgs {
 }
 
 impl InputArgs {
-    pub fn options(&self, console: &Console) -> ReadOptions {
+    /// Without the flags that describe the inputs, for a file of another kind.
+    pub fn general_options(&self, console: &Console) -> ReadOptions {
         let messages = console.messages.clone();
-        let mut options = ReadOptions::new()
+        ReadOptions::new()
             .resources(console.resources())
             .skip_bad(self.skip_bad)
-            .on_notice(move |notice| messages.say(notice));
+            .on_notice(move |notice| messages.say(notice))
+    }
+
+    pub fn options(&self, console: &Console) -> ReadOptions {
+        let mut options = self.general_options(console);
         options = with(options, self.field.as_ref(), ReadOptions::field);
         options = with(options, self.id_field.as_ref(), ReadOptions::id_field);
         options = with(options, self.encoding.as_ref(), ReadOptions::encoding);

@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::time::Instant;
 
-use nearkin::formats::ReadOptions;
-use nearkin::{Commit, Writer};
+use nearkin::formats::{ReadOptions, Reader};
+use nearkin::{Batch, Commit, Writer};
 use serde_json::json;
 
 use crate::args::{InputArgs, MemoryArgs};
@@ -28,7 +28,7 @@ impl Add {
     pub fn run(self, console: &mut Console) -> Outcome {
         let writer = self.load.memory.write_options(console)?.open(&self.index)?;
         let reading = self.load.input.options(console).for_index(&writer.index());
-        self.load.run(writer, &reading, console)
+        self.load.run(writer, &reading, None, console)
     }
 }
 
@@ -51,10 +51,18 @@ pub struct LoadArgs {
 }
 
 impl LoadArgs {
-    pub fn run(self, mut writer: Writer, reading: &ReadOptions, console: &mut Console) -> Outcome {
+    /// The `queries` are read first, so that a fault in them shows before the long work.
+    pub fn run(
+        self,
+        mut writer: Writer,
+        reading: &ReadOptions,
+        queries: Option<Reader>,
+        console: &mut Console,
+    ) -> Outcome {
         let start = Instant::now();
         let mut reader = reading.read(&self.inputs);
         let mut batch = writer.batch()?;
+        let tuned_queries = queries.map(|queries| tune(&mut batch, queries)).transpose()?;
         if let Some(first) = self.first_id {
             batch.first_id(first);
         }
@@ -65,7 +73,7 @@ impl LoadArgs {
         super::close(writer, console);
 
         let sentence = format!(
-            "added {}{}{} in {:.1} s; {} holds {}{}",
+            "added {}{}{} in {:.1} s; {} holds {}{}{}",
             counted(added, "record"),
             aside(replaced, "replaced"),
             aside(skipped, "skipped"),
@@ -73,8 +81,27 @@ impl LoadArgs {
             index.path().display(),
             count(index.len()),
             index.metric().map_or_else(String::new, |metric| format!(", under {metric}")),
+            tuned_queries.map_or_else(String::new, |kept| format!(", tuned to {} queries", count(kept))),
         );
-        let figures = json!({"added": added, "replaced": replaced, "skipped": skipped, "count": index.len()});
+        let mut figures = json!({"added": added, "replaced": replaced, "skipped": skipped, "count": index.len()});
+        if let Some(kept) = tuned_queries {
+            figures["tuned_queries"] = kept.into();
+        }
         console.summarise(&sentence, &figures)
     }
+}
+
+/// A reader's advice names the flags of the inputs, which do not apply to a build's queries.
+fn tune(batch: &mut Batch, mut queries: Reader) -> Outcome<usize> {
+    let reword = |message: String| {
+        let message = message.replace("--field", "--queries-field");
+        if message.contains("--format") || message.contains("encoding") {
+            return message + " (for queries, only nearkin tune takes that option)";
+        }
+        message
+    };
+    batch.tune_with(|sink| queries.add_to(sink)).map_err(|error| match Failure::of_input(error, &queries) {
+        Failure::Failed(message) => Failure::Failed(reword(message)),
+        other => other,
+    })
 }

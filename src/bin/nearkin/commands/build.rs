@@ -22,6 +22,14 @@ pub struct Build {
     #[arg(long)]
     replace: bool,
 
+    /// A sample of real queries to fit and calibrate to, as tune does; of the input options only --skip-bad applies
+    #[arg(long, value_name = "FILE")]
+    queries: Option<PathBuf>,
+
+    /// The field of --queries that holds the query, if it is not recognised
+    #[arg(long, value_name = "NAME", requires = "queries")]
+    queries_field: Option<String>,
+
     #[command(flatten)]
     load: LoadArgs,
 
@@ -34,6 +42,12 @@ impl Build {
         let options = self.load.memory.write_options(console)?.replace(self.replace);
         let writer = options.build(&self.index, self.settings.settings()?)?;
         let reading = with(self.load.input.options(console), self.settings.metric, ReadOptions::metric);
-        self.load.run(writer, &reading, console)
+
+        // Queries often come from elsewhere than the records, in another format and under another field.
+        let queries = self.queries.map(|path| {
+            let options = with(self.load.input.general_options(console), self.settings.metric, ReadOptions::metric);
+            with(options, self.queries_field, ReadOptions::field).read([path])
+        });
+        self.load.run(writer, &reading, queries, console)
     }
 }

@@ -30,6 +30,7 @@ impl Info {
             ("shingle", info.shingle.map(|shingle| shingle.to_string())),
             ("metric", info.metric.map(|metric| metric.to_string())),
             ("family", info.family.map(|family| family.to_string())),
+            ("tuned queries", (info.tuned_queries > 0).then(|| count(info.tuned_queries))),
             ("size", Some(bytes(info.bytes))),
             ("format version", Some(count(info.format_version))),
             ("kernel", Some(info.kernel.to_owned())),

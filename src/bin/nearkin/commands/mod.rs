@@ -15,6 +15,7 @@ mod pairs;
 mod plan;
 mod query;
 mod serve;
+mod tune;
 mod verify;
 
 use nearkin::formats::Reader;
@@ -36,6 +37,7 @@ pub enum Command {
     Verify(verify::Verify),
     Compact(compact::Compact),
     Merge(merge::Merge),
+    Tune(tune::Tune),
     Export(export::Export),
     Eval(eval::Eval),
     Plan(plan::Plan),
@@ -57,6 +59,7 @@ impl Command {
             Self::Verify(command) => command.run(console),
             Self::Compact(command) => command.run(console),
             Self::Merge(command) => command.run(console),
+            Self::Tune(command) => command.run(console),
             Self::Export(command) => command.run(console),
             Self::Eval(command) => command.run(console),
             Self::Plan(command) => command.run(console),
