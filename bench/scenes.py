@@ -72,11 +72,11 @@ def chunks(copies: int) -> Callable[[], Scene]:
     return scene
 
 
-def french() -> Scene:
-    """English definitions, asked with French words that the model hardly knows."""
-    saved = ROOT / "french.npy"
+def foreign(language: str, package: str) -> Scene:
+    """English definitions, asked with words of a language that the model hardly knows."""
+    saved = ROOT / f"{language}.npy"
     if not saved.exists():
-        words = (unpacked("wfrench") / "usr/share/dict/french").read_text().split()
+        words = (unpacked(package) / "usr/share/dict" / language).read_text().split()
         np.save(saved, models.minilm(random.Random(0).sample(words, QUERIES)))
     return Scene("cosine", load("glosses"), np.load(saved))
 
@@ -100,6 +100,23 @@ def drift() -> Scene:
     """Pictures, asked with later ones from a camera that has slipped three pixels and lost contrast."""
     later = np.roll(load("fashion", "queries").reshape(-1, 28, 28), 3, axis=2).reshape(-1, 28 * 28)
     return Scene("euclidean", load("fashion"), 0.6 * later + 40)
+
+
+def mirrored() -> Scene:
+    """Descriptors, asked with others whose coordinates are in reverse order."""
+    return Scene("euclidean", load("sift")[:200_000], load("sift", "queries")[:, ::-1].copy())
+
+
+def outlines() -> Scene:
+    """Pictures, asked with only the edges of others, as a sketch would be."""
+    pictures = load("fashion", "queries").reshape(-1, 28, 28)
+    edges = np.hypot(*np.gradient(pictures, axis=(1, 2)))
+    return Scene("cosine", load("fashion"), edges.reshape(len(pictures), -1))
+
+
+def sums() -> Scene:
+    """Sentence embeddings, asked with a profile of interests: the sum of three that have nothing in common."""
+    return Scene("cosine", load("glosses"), load("glosses", "spare")[: 3 * QUERIES].reshape(QUERIES, 3, -1).sum(axis=1))
 
 
 def noise() -> Scene:
@@ -142,7 +159,11 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "orb": whole("orb", rows=200_000),
     "deleted glosses": without_topics("glosses", "cosine", by_filter=False),
     "200 chunks": chunks(200),
-    "french": french,
+    "french": lambda: foreign("french", "wfrench"),
+    "german": lambda: foreign("ngerman", "wngerman"),
+    "mirrored sift": mirrored,
+    "outlines": outlines,
+    "sums": sums,
     "noisy bits": noisy_bits,
     "video": video,
     "ratings": ratings,

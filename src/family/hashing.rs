@@ -162,6 +162,8 @@ pub(crate) struct CentreGap {
     pub bound: f32,
     /// False if the metric is only roughly Euclidean, so that `bound` is an estimate.
     pub is_bound_exact: bool,
+    /// From a row to its nearest centre, on average. Infinite if that is not known.
+    pub residual: f32,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -51,8 +51,8 @@ macro_rules! families {
     ($($variant:ident in $module:ident: $doc:literal,)+) => {
         /// A way of hashing items so that near ones tend to share a bucket.
         ///
-        /// The choice changes speed and size, and for which queries the recall holds: [`Family::Learned`] and
-        /// [`Family::Inverted`] keep it for those that resemble the data, and the others for any.
+        /// The choice changes speed and size, and how the recall is kept. [`Family::Learned`] judges each query by its
+        /// own evidence, [`Family::Inverted`] is calibrated on the records, and the others have a formula or a proof.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
         #[non_exhaustive]
         pub enum Family {
@@ -97,6 +97,11 @@ impl Family {
     /// Whether it can hash items under this metric.
     pub fn suits(self, metric: Metric) -> bool {
         (self.definition().suits)(metric.geometry())
+    }
+
+    /// Whether it learns from the data, and so from sample queries. The others' recall has a formula or a proof.
+    pub(crate) fn can_be_tuned(self) -> bool {
+        matches!(self, Self::Learned | Self::Inverted)
     }
 
     /// The family that was asked for if it suits the metric, or else the metric's default.

@@ -9,6 +9,7 @@ use crate::defaults;
 use crate::error::{Result, ensure_option, ensure_record};
 use crate::family::Family;
 use crate::job::{Job, Resources};
+use crate::limits::LEAST_SAMPLE_QUERIES;
 use crate::metric::Metric;
 use crate::record::{Id, Item};
 use crate::search::{Hit, Hits, Search};
@@ -29,8 +30,6 @@ const TIMED_SCANS: usize = 100;
 /// It is a judgement: a few would leave the record inside its own cluster, and many more would leave too little index.
 const HIDDEN: usize = 100;
 
-/// With fewer queries than this, there is too little to judge by and too little to tune on.
-const LEAST_QUERIES_FOR_ADVICE: usize = 100;
 /// A tuned index may itself fall this far below the recall asked, so a smaller shortfall is no reason to tune.
 const TOLERATED_SHORTFALL: f64 = 0.005;
 /// A mean falls this many standard errors short by chance once in 160 times, so one of seven at most once in 23.
@@ -181,7 +180,7 @@ impl Index {
             measurements.push(measurement);
         }
 
-        let can_advise = !asked_stored_records && queries.len() >= LEAST_QUERIES_FOR_ADVICE;
+        let can_advise = !asked_stored_records && queries.len() >= LEAST_SAMPLE_QUERIES;
         let tune_for = if can_advise { bench.tuning_gain(&measurements, falls_short)? } else { None };
         Ok(Evaluation {
             queries: queries.len(),
@@ -328,10 +327,7 @@ impl Bench<'_> {
     /// Only the families that are calibrated on stored rows have anything to learn from queries.
     fn tuning_gain(&self, measurements: &[Measurement], falls_short: bool) -> Result<Option<TuningGain>> {
         let info = self.index.info()?;
-        let can_be_tuned = info.family.is_some_and(|family| [Family::Learned, Family::Inverted].contains(&family));
-        let segments = &self.index.snapshot.corpus.segments;
-        let is_tuned = segments.iter().any(|segment| segment.tables.calibration.on_queries.is_some());
-        if !can_be_tuned || is_tuned {
+        if !info.family.is_some_and(Family::can_be_tuned) || info.tuned_queries > 0 {
             return Ok(None);
         }
         if falls_short {
@@ -353,7 +349,7 @@ impl Bench<'_> {
 
         let cost = |sketches: f64, items: f64| sketches + SKETCHES_PER_ITEM * items;
         let search = Search::new().recall(usual.asked);
-        let records = self.index.stand_ins(LEAST_QUERIES_FOR_ADVICE)?;
+        let records = self.index.stand_ins(LEAST_SAMPLE_QUERIES)?;
         let costs = self.job.map_in_waves("comparing", &records, |record| {
             let work = self.search(record, &search, self.k)?.work();
             Ok(cost(work.sketches as f64, work.items as f64))

@@ -10,9 +10,10 @@ use super::evidence::Evidence;
 use super::exact;
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
-use super::stop::estimated_miss;
+use super::stop::{estimated_miss, tolerance};
 use crate::error::Result;
 use crate::family::CentreGap;
+use crate::kernel::Candidate;
 use crate::metric::Geometry;
 use crate::snapshot::SegmentReader;
 use crate::storage::{Rows, Tail};
@@ -52,9 +53,7 @@ pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result
         }
 
         evidence.start_list(squared(search, centre.distance));
-        let rows = new_rows_around(search, centre.address.row, &mut evidence, collector)?;
-        measured.extend(&rows);
-        exact::scan_for_evidence(&*segment.rows, number, rows.into_iter(), point, collector, Some(&mut evidence))?;
+        measure_around(search, centre.address.row, &mut measured, &mut evidence, collector)?;
     }
     Ok(())
 }
@@ -67,11 +66,11 @@ fn is_evidence_enough(search: SegmentSearch, centres: &[Found], evidence: &mut E
         second: squared(search, second.distance),
         next: squared(search, next.distance),
         bound: squared(search, bound),
-        // The lists were made by another distance than this one.
-        is_bound_exact: false,
+        is_bound_exact: true,
+        residual: f32::INFINITY,
     };
     let estimate = estimated_miss(gap, evidence.testimony(bound), search.space.coordinates());
-    f64::from(estimate) <= search.accuracy.miss()
+    estimate <= tolerance(search.accuracy.miss())
 }
 
 /// A distance as the evidence takes it: in proportion to a squared length.
@@ -90,30 +89,37 @@ fn nearest_centres(search: SegmentSearch, centres: &Tail, count: usize) -> Resul
     Ok(found)
 }
 
-/// The live rows around a centre that have not been met before, with their copies, in rising order.
-fn new_rows_around(
+/// Measures the live rows around a centre, with their copies, unless they have been `measured` before.
+fn measure_around(
     search: SegmentSearch,
     centre: u32,
+    measured: &mut RoaringBitmap,
     evidence: &mut Evidence,
     collector: &mut Collector,
-) -> Result<Vec<u32>> {
+) -> Result<()> {
     let SegmentReader { rows: stored, tables, dead } = search.segment;
     let bucket = tables.hashing(search.space)?.around(centre);
     let list = tables.request(bucket, collector.page_cache)?.take()?;
     collector.work.buckets += 1;
 
-    let mut rows = Vec::new();
+    let mut rows = RoaringBitmap::new();
+    let mut copies = RoaringBitmap::new();
     for row in list.rows() {
-        if evidence.note_sighting(row) {
-            rows.push(row);
-            rows.extend(tables.postings.copies_of(row)?);
+        evidence.note_survivors(&[Candidate::new(f32::INFINITY, row)]);
+        if !measured.contains(row) {
+            rows.insert(row);
+            copies.extend(tables.postings.copies_of(row)?);
         }
     }
-    rows.retain(|&row| !dead.contains(row));
-    rows.sort_unstable();
-    rows.dedup();
-    if rows.last().is_some_and(|&row| row >= stored.len()) {
+    if rows.max().max(copies.max()).is_some_and(|row| row >= stored.len()) {
         return Err(tables.postings.malformed_list());
     }
-    Ok(rows)
+    *measured |= &rows | &copies;
+
+    let SegmentSearch { number, point, .. } = search;
+    exact::scan_for_evidence(&**stored, number, (rows - &**dead).into_iter(), point, collector, Some(evidence))?;
+    // Every row that will ever be a witness is one already.
+    evidence.end_round(Candidate::last_within(0.0));
+    // A copy stands in no list, so it has nothing to tell.
+    exact::scan(&**stored, number, (copies - &**dead).into_iter(), point, collector)
 }

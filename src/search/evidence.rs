@@ -6,17 +6,27 @@
 
 use rustc_hash::FxHashMap;
 
+use crate::kernel::Candidate;
+
 /// The evidence comes from at least this many of the nearest rows, even if fewer are wanted. Fewer would give too
 /// coarse a share, and each costs about two items read.
 pub(super) const LEAST_WITNESSES: usize = 10;
 
-/// Room for the survivors of a usual search's lists.
-const USUAL_SURVIVORS: usize = 800;
+/// Room for the survivors of a first round, and for the rows that a usual search keeps track of.
+const USUAL_SURVIVORS: usize = 1024;
+const USUAL_ROWS: usize = 400;
+
+/// The size of the filter that tells witnesses from other rows. With a hundred witnesses, it lets one row in ten by.
+const FILTER_SLOTS: usize = 1024;
 
 /// Gathers the evidence of one search of one segment.
 pub(super) struct Evidence {
-    /// The squared distance of the centre of each list that has been scanned, in that order.
-    centres: Vec<f32>,
+    /// In the order scanned.
+    lists: Vec<ScannedList>,
+    /// The survivors of this round's lists, which start at the list `first_of_round`.
+    survivors: Vec<Candidate>,
+    first_of_round: usize,
+    /// For the rows of earlier rounds that are witnesses, or may yet be.
     sightings: FxHashMap<u32, Sightings>,
     /// The measured rows that were within [`Evidence::bound`] when it was last looked at.
     witnesses: Vec<Witness>,
@@ -24,6 +34,13 @@ pub(super) struct Evidence {
     nearest: [f64; LEAST_WITNESSES],
     /// Working space.
     first_lists: Vec<u32>,
+}
+
+struct ScannedList {
+    /// The squared distance of its centre.
+    centre: f32,
+    /// Its survivors, for as long as they are in [`Evidence::survivors`].
+    survivors: usize,
 }
 
 #[derive(Clone, Copy)]
@@ -53,8 +70,10 @@ pub(super) struct Testimony {
 impl Evidence {
     pub fn new() -> Self {
         Self {
-            centres: Vec::with_capacity(32),
-            sightings: FxHashMap::with_capacity_and_hasher(USUAL_SURVIVORS, Default::default()),
+            lists: Vec::with_capacity(32),
+            survivors: Vec::with_capacity(USUAL_SURVIVORS),
+            first_of_round: 0,
+            sightings: FxHashMap::with_capacity_and_hasher(USUAL_ROWS, Default::default()),
             witnesses: Vec::with_capacity(4 * LEAST_WITNESSES),
             nearest: [f64::INFINITY; LEAST_WITNESSES],
             first_lists: Vec::with_capacity(2 * LEAST_WITNESSES),
@@ -69,22 +88,22 @@ impl Evidence {
 
     /// The next sightings are in the list of a centre at this squared distance.
     pub fn start_list(&mut self, centre: f32) {
-        self.centres.push(centre);
+        self.lists.push(ScannedList { centre, survivors: 0 });
     }
 
-    /// Notes a row of the current list that may be near, and says whether it is new.
+    /// Notes rows of the current list that may be near.
     #[inline]
-    pub fn note_sighting(&mut self, row: u32) -> bool {
-        debug_assert!(!self.centres.is_empty());
-        let first = Sightings { first_list: self.centres.len() as u32 - 1, is_repeated: false };
-        !self.sightings.entry(row).and_modify(|sightings| sightings.is_repeated = true).or_insert(first).is_repeated
+    pub fn note_survivors(&mut self, survivors: &[Candidate]) {
+        if let Some(list) = self.lists.last_mut() {
+            list.survivors += survivors.len();
+            self.survivors.extend_from_slice(survivors);
+        }
     }
 
-    /// Notes a row's exact distance, once. The search wants rows within `wanted`.
+    /// Notes the exact distance of a row that has survived, once. The search wants rows within `wanted`.
     #[inline]
     pub fn note_distance(&mut self, row: u32, distance: f64, wanted: f64) {
-        // A copy stands in no list, so it has nothing to tell.
-        if distance > self.bound(wanted) || !self.sightings.contains_key(&row) {
+        if distance > self.bound(wanted) {
             return;
         }
         self.witnesses.push(Witness { row, distance });
@@ -93,6 +112,37 @@ impl Evidence {
             self.nearest.copy_within(at..LEAST_WITNESSES - 1, at + 1);
             self.nearest[at] = distance;
         }
+    }
+
+    /// Counts this round's sightings, once its most promising survivors have been measured. A survivor beyond `last`
+    /// will never be, so it counts only if it is a witness already. Most are such, and are spared a look-up.
+    pub fn end_round(&mut self, last: Candidate) {
+        let mut may_be_witness = [false; FILTER_SLOTS];
+        for witness in &self.witnesses {
+            may_be_witness[witness.row as usize % FILTER_SLOTS] = true;
+        }
+
+        let mut rest = self.survivors.as_mut_slice();
+        for (number, list) in self.lists.iter().enumerate().skip(self.first_of_round) {
+            let survivors;
+            (survivors, rest) = rest.split_at_mut(list.survivors);
+            // Whether a survivor counts is unpredictable, so they are sifted without a branch.
+            let mut counted = 0;
+            for at in 0..survivors.len() {
+                let survivor = survivors[at];
+                survivors[counted] = survivor;
+                counted += usize::from((survivor <= last) | may_be_witness[survivor.row() as usize % FILTER_SLOTS]);
+            }
+            let first = Sightings { first_list: number as u32, is_repeated: false };
+            for survivor in &survivors[..counted] {
+                self.sightings
+                    .entry(survivor.row())
+                    .and_modify(|sightings| sightings.is_repeated = true)
+                    .or_insert(first);
+            }
+        }
+        self.survivors.clear();
+        self.first_of_round = self.lists.len();
     }
 
     /// `None` until there are enough witnesses. The search wants rows within `wanted`.
@@ -111,7 +161,7 @@ impl Evidence {
         for witness in &self.witnesses {
             let sightings = self.sightings.get(&witness.row)?;
             met_once += usize::from(!sightings.is_repeated);
-            centres += self.centres[sightings.first_list as usize];
+            centres += self.lists[sightings.first_list as usize].centre;
             self.first_lists.push(sightings.first_list);
         }
         let (_, &mut late, _) = self.first_lists.select_nth_unstable(witnesses - witnesses / 10);
@@ -123,14 +173,16 @@ impl Evidence {
 mod tests {
     use super::*;
 
-    /// Row n lies at distance n.
+    /// One round of one list. Row n lies at distance n, and its sketch would rule it out.
     fn scan(evidence: &mut Evidence, centre: f32, rows: impl IntoIterator<Item = u32>) {
         evidence.start_list(centre);
         for row in rows {
-            if evidence.note_sighting(row) {
+            evidence.note_survivors(&[Candidate::new(1.0, row)]);
+            if !evidence.sightings.contains_key(&row) {
                 evidence.note_distance(row, row.into(), 1.0);
             }
         }
+        evidence.end_round(Candidate::last_within(0.0));
     }
 
     #[test]

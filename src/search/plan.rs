@@ -28,6 +28,10 @@ const LEAST_SHARE_FOR_CENTRES: f64 = 0.05;
 /// evidence misleads. It may miss this many times what was asked. At 1, ordinary queries would pay for both tests.
 const BACKSTOP_SLACK: f64 = 2.0;
 
+/// A sketch may lose a row that lies exactly at the bound with this many times the chance that was asked. Most hits lie
+/// well inside it and are met more than once, so the loss is a small part of that. At 3, it shows among near-copies.
+const SKETCH_SLACK: f64 = 2.0;
+
 /// A walk is not given up for a sweep before it has cost this share of one, because its first estimates are poor.
 const PATIENCE_BEFORE_SWEEP: f64 = 1.0 / 8.0;
 
@@ -164,7 +168,7 @@ impl<'a> Planner<'a> {
     fn effort_beside_evidence(&self) -> Option<Effort> {
         // The neighbours of a query that is far from everything all lie at about the bound, where a sketch loses the
         // most. Only this margin keeps them, whatever calibration found for others.
-        let errors = standard_errors(self.accuracy.miss()) as f32;
+        let errors = standard_errors(self.accuracy.miss() * SKETCH_SLACK) as f32;
         let backstop = self.calibrated_effort(BACKSTOP_SLACK)?;
         Some(Effort { errors: backstop.errors.max(errors), ..backstop })
     }
@@ -305,7 +309,7 @@ mod tests {
     fn a_query_needs_evidence_and_a_margin_by_formula_but_a_record_does_not() {
         let calibration = calibration();
         let for_user = probing(planner(&calibration));
-        assert!(for_user.uses_evidence && (for_user.params.effort.unwrap().errors - 1.645).abs() < 0.001);
+        assert!(for_user.uses_evidence && (for_user.params.effort.unwrap().errors - 1.282).abs() < 0.001);
         let for_record = probing(Planner { asker: Asker::Record, ..planner(&calibration) });
         assert!(!for_record.uses_evidence && for_record.params.effort.unwrap().errors == 1.0);
     }

@@ -51,7 +51,7 @@ impl StoppingRule {
         Self {
             allowed_miss: params.bucket_miss(),
             reach: params.effort.map(|effort| effort.reach),
-            tolerance: uses_evidence.then_some(params.miss as f32),
+            tolerance: uses_evidence.then_some(tolerance(params.miss)),
         }
     }
 
@@ -75,6 +75,14 @@ impl StoppingRule {
     }
 }
 
+/// The highest estimate at which a search may stop, if it may miss this share.
+///
+/// A search stops when its estimate happens to be low, which flatters it more the fewer lists it has seen. So the
+/// tolerance is about the share itself at a recall of 0.95, and five sixths of it at 0.90.
+pub(super) fn tolerance(miss: f64) -> f32 {
+    (miss / (0.9 + 3.0 * miss)) as f32
+}
+
 /// Whether the next centre is too far to be worth probing.
 ///
 /// Let `dⱼ` be the distance of the `j`th centre, and `r` the bound. A neighbour lies in a far centre's bucket only by
@@ -96,16 +104,25 @@ fn is_out_of_reach(gap: CentreGap, reach: f32, rows_within: usize) -> bool {
     gap.next > gap.second + allowance
 }
 
+/// Where the metric is only roughly Euclidean, so is the bound, and it is taken to be at least this many times the
+/// squared distance of the centres that gave hits. Under exact metrics, few queries have their hits further out.
+const FARTHEST_HITS: f32 = 1.5;
+
 /// The share of the rows within the bound that lie in none of the lists probed, as the query's own evidence has it.
 ///
 /// Rows are missed in two ways, and the estimate is the larger of the two.
 pub(super) fn estimated_miss(gap: CentreGap, testimony: Option<Testimony>, dimension: usize) -> f32 {
     let Some(testimony) = testimony else { return 1.0 };
     let next = gap.next.max(f32::MIN_POSITIVE);
-    // Where the metric is only roughly Euclidean, a small bound may be no more than an error of that.
-    let bound = if gap.is_bound_exact { gap.bound } else { gap.bound.max(testimony.centre) };
-    let ratios = Ratios { found: testimony.centre / next, bound: bound / next, dimension: dimension as f32 };
-    at_the_fringe(testimony, gap.probed, ratios).max(in_other_clusters(ratios)).min(1.0)
+    let bound = if gap.is_bound_exact { gap.bound } else { gap.bound.max(FARTHEST_HITS * testimony.centre) };
+    let ratios = Ratios {
+        found: testimony.centre / next,
+        bound: bound / next,
+        residual: gap.residual / next,
+        dimension: dimension as f32,
+    };
+    let fringe = at_the_fringe(testimony, gap.probed, ratios) * margin_for_strangers(ratios);
+    fringe.max(in_other_clusters(ratios)).min(1.0)
 }
 
 /// Squared distances from the query, as shares of the next centre's.
@@ -115,41 +132,59 @@ struct Ratios {
     found: f32,
     /// Of the bound.
     bound: f32,
+    /// Of a row from its own centre, and not from the query.
+    residual: f32,
     dimension: f32,
 }
 
 /// Rows at the fringe of the lists probed, whose own lists all lie just beyond.
 ///
 /// ```text
-/// 1.28 × once × √lateness × (found × bound)^2.5 / dimension^0.25
+/// once^0.9 × √lateness × found^3.5 × bound^2.5 / dimension^0.25
 /// ```
 ///
 /// `once` is the share of the witnesses that were met in one list only, which is Good and Turing's estimate of the
 /// share never met (Good 1953), with one added so that a lucky run of repeats proves nothing. `lateness` is the share
-/// of the lists that it took to meet the witnesses. The rest says how much farther the next centre lies than the ones
-/// that gave hits, and than the hits themselves.
-///
-/// The factor and the powers come from one Poisson regression of the true share on these, over fourteen scenes and k of
-/// 1, 10 and 100, rounded. They are not fitted again for any index.
+/// of the lists that it took to meet the witnesses. The next two say how much farther the next centre lies than the
+/// ones that gave hits, and than the hits themselves. The powers come from one Poisson regression of the true share on
+/// these, over many scenes and k of 1, 10 and 100. They are not fitted again for any index.
 fn at_the_fringe(testimony: Testimony, probed: usize, ratios: Ratios) -> f32 {
-    const FACTOR: f32 = 1.28;
     let once = (testimony.met_once + 1) as f32 / testimony.witnesses as f32;
     let lateness = testimony.lists_needed as f32 / probed as f32;
-    let nearness = ratios.found * ratios.bound;
-    FACTOR * once * nearness.powi(2) * (lateness * nearness / ratios.dimension.sqrt()).sqrt()
+    let under_root = lateness * ratios.found.powi(7) * ratios.bound.powi(5) / ratios.dimension.sqrt();
+    once.powf(0.9) * under_root.sqrt()
+}
+
+/// What that estimate is multiplied by for a query whose neighbours are farther than a stored row's.
+///
+/// Such a query has no neighbourhood of its own. Its hits are strays from all over, of which the first few lists tell
+/// little.
+fn margin_for_strangers(ratios: Ratios) -> f32 {
+    /// Three stored rows in four have their tenth neighbour within this many mean squared residuals, in each of three
+    /// quite different sets: pictures, their descriptors and sentences.
+    const USUAL_BOUND: f32 = 1.5;
+    /// The most by which the estimate was seen to fall short is about 2.
+    const WIDEST_MARGIN: f32 = 3.0;
+    if ratios.residual.is_infinite() {
+        return WIDEST_MARGIN;
+    }
+    let strangeness = ratios.bound / (USUAL_BOUND * ratios.residual).max(f32::MIN_POSITIVE);
+    strangeness.powi(4).clamp(1.0, WIDEST_MARGIN)
 }
 
 /// Rows of a cluster that shares no list with those probed, so that no sighting can tell of it.
 ///
 /// A row at `ρ` from a centre at `d`, in a random one of `n` directions, has a squared distance that varies by
 /// `σ = 2dρ / √n`. Each σ by which a centre is farther thins out its rows within the bound by a constant factor, as in
-/// the tail of a Gaussian. A list's radius is seldom more than the distance of a query's neighbours, so the bound
-/// stands in for `ρ`. A centre as near as those that gave hits would give as many again, which is half of all.
+/// the tail of a Gaussian. A centre as near as those that gave hits would give as many again, which is half of all.
 fn in_other_clusters(ratios: Ratios) -> f32 {
-    /// The logarithm of that factor. At 2 it adds lists for ordinary queries; at 5, evenly spread rows in few
-    /// dimensions get less than the recall asked.
-    const THINNING: f32 = 3.0;
-    let spread = 2.0 * (ratios.bound / ratios.dimension).sqrt();
+    /// The logarithm of that factor. At 3, queries between tight clusters get less than the recall asked; at 1,
+    /// ordinary ones pay for lists that they do not need.
+    const THINNING: f32 = 2.0;
+    /// Lists are smaller where rows are denser, so `ρ²` is taken as no more than this share of the squared bound.
+    const RESIDUAL_PER_BOUND: f32 = 4.0 / 9.0;
+    let squared_radius = ratios.residual.min(RESIDUAL_PER_BOUND * ratios.bound);
+    let spread = 2.0 * (squared_radius / ratios.dimension).sqrt();
     0.5 * (-THINNING * (1.0 - ratios.found) / spread.max(f32::MIN_POSITIVE)).exp()
 }
 
@@ -157,7 +192,8 @@ fn in_other_clusters(ratios: Ratios) -> f32 {
 mod tests {
     use super::*;
 
-    const GAP: CentreGap = CentreGap { probed: 3, second: 9.0, next: 16.0, bound: 4.0, is_bound_exact: true };
+    const GAP: CentreGap =
+        CentreGap { probed: 3, second: 9.0, next: 16.0, bound: 4.0, is_bound_exact: true, residual: 5.0 };
     const TESTIMONY: Testimony = Testimony { witnesses: 10, met_once: 1, lists_needed: 3, centre: 8.0 };
     const FINDINGS: Findings = Findings { bound: 2.0, rows_within: 10, testimony: None, dimension: 256 };
 
@@ -193,8 +229,12 @@ mod tests {
 
     #[test]
     fn the_estimate_is_the_formula() {
-        let expected = 1.28 * 0.2 * (0.5f32 * 0.25).powf(2.5) / 4.0;
+        let expected = 0.2f32.powf(0.9) * 0.5f32.powf(3.5) * 0.25f32.powf(2.5) / 4.0;
         assert!((estimated_miss(GAP, Some(TESTIMONY), 256) / expected - 1.0).abs() < 1e-5);
+        for residual in [1.0, f32::INFINITY] {
+            let stranger = estimated_miss(CentreGap { residual, ..GAP }, Some(TESTIMONY), 256);
+            assert!((stranger / expected - 3.0).abs() < 1e-4);
+        }
     }
 
     #[test]

@@ -186,6 +186,10 @@ impl<'a, 's> Walk<'a, 's> {
 
         self.scan_buckets()?;
         self.measure_best(self.measured_per_round())?;
+        let last = self.last_wanted();
+        if let Some(evidence) = &mut self.evidence {
+            evidence.end_round(last);
+        }
         Ok(if self.collector.is_final() { Step::Done } else { Step::Again })
     }
 
@@ -241,9 +245,15 @@ impl<'a, 's> Walk<'a, 's> {
         let rows = self.search.segment.tables.postings.entries(0);
         let state = ProbeState { bound, scanned: self.work().sketches as usize, rows };
 
+        // A hit that is far nearer than the witnesses is easier to find than they are, but by less than its distance
+        // suggests: it may be a lone row of a list that is otherwise far. So the probe is judged halfway between.
+        let judged_at = bound.midpoint(self.bound());
+
         let mut ahead = Ahead::Unknown;
         for taken in 0..self.probe.round_length() {
-            let Verdict::GoOn { shortfall } = self.stopping.judge(self.probe.coverage(bound), &findings) else { break };
+            let Verdict::GoOn { shortfall } = self.stopping.judge(self.probe.coverage(judged_at), &findings) else {
+                break;
+            };
             if let (0, Some(shortfall)) = (taken, shortfall) {
                 ahead = Ahead::Shortfall(shortfall);
             }
@@ -295,9 +305,7 @@ impl<'a, 's> Walk<'a, 's> {
             self.scanner.scan(stretch, list.value, bound, &mut self.candidates.waiting);
             self.drop_unwanted(first_new)?;
             if let Some(evidence) = &mut self.evidence {
-                for candidate in &self.candidates.waiting[first_new..] {
-                    evidence.note_sighting(candidate.row());
-                }
+                evidence.note_survivors(&self.candidates.waiting[first_new..]);
             }
             self.collector.work.sketches += stretch.len() as u64;
 

@@ -11,7 +11,7 @@ fn any_number_of_bits_works_and_padding_never_counts() {
         let (stored, queries) = all.split_at(600);
         for (metric, settings) in combinations(&[Metric::Hamming, Metric::Jaccard]) {
             let index = Scratch::new(settings.clone(), stored);
-            assert!(Truth::new(metric, stored, queries).recall(&index, 5, Search::new()).0 >= 0.93, "{settings:?}");
+            assert!(Truth::new(metric, stored, queries).recall(&index, 5, Search::new()).0 >= 0.95, "{settings:?}");
             assert_eq!(index.get(3).unwrap().unwrap().item, stored[3]);
         }
     }

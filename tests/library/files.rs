@@ -134,7 +134,7 @@ fn a_load_that_sorts_on_disk_gives_the_same_index() {
 fn a_large_segment_answers_and_is_checked_like_a_small_one() {
     let stored = items(vectors(2200, 4096, 9));
     let index = Scratch::new(Metric::Euclidean, &stored);
-    assert!(Truth::new(Metric::Euclidean, &stored, &stored[..20]).recall(&index, 10, Search::new()).0 >= 0.93);
+    assert!(Truth::new(Metric::Euclidean, &stored, &stored[..20]).recall(&index, 10, Search::new()).0 >= 0.95);
 
     let files = std::fs::read_dir(&index.path).unwrap().map(|entry| entry.unwrap().path());
     let segment = files.max_by_key(|path| path.metadata().unwrap().len()).unwrap();

@@ -73,7 +73,7 @@ fn a_robust_query_finds_the_row_that_it_is_a_corruption_of() {
         let answers = index.search_batch(&queries, &search).unwrap();
         assert!((0..).zip(&answers).all(|(id, hits)| hits[0].id == id.into() && hits[0].distance == 0.0));
         let (recall, read) = truth.recall(&index, 10, search.clone());
-        assert!(recall >= 0.94 && read < 14_000.0 / 3.0, "{metric}: {recall}, read {read}");
+        assert!(recall >= 0.95 && read < 14_000.0 / 3.0, "{metric}: {recall}, read {read}");
         assert_eq!(truth.recall(&index, 10, search.exact(true)).0, 1.0);
     }
 }

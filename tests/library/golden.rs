@@ -72,7 +72,7 @@ fn check_answers(index: &Index, expected: &Expected) {
             assert_eq!(Vec::from_iter(search(Search::top(40).probes(1)).into_iter().map(|hit| hit.id)), union);
         }
     }
-    assert!(found as f64 >= 0.85 * (5 * expected.queries.len()) as f64, "only {found} of the nearest were found");
+    assert!(found as f64 >= 0.95 * (5 * expected.queries.len()) as f64, "only {found} of the nearest were found");
 }
 
 /// Moves a record to a deleted id and back, through a checkpoint, the log and a compaction.

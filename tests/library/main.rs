@@ -21,4 +21,5 @@ mod related;
 mod support;
 mod text;
 mod tuning;
+mod unlike_queries;
 mod ways;

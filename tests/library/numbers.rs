@@ -47,7 +47,7 @@ fn scale_changes_neither_the_recall_nor_the_work() {
         let (_, usual) = measure(metric, settings.clone(), &items(&plain));
         for scale in [1e-20, 1e19] {
             let (recall, read) = measure(metric, settings.clone(), &mapped(&plain, |_, value| value * scale));
-            assert!(recall >= 0.93 && read < 1.2 * usual, "{settings:?} at {scale}: {recall}, {read} against {usual}");
+            assert!(recall >= 0.95 && read < 1.2 * usual, "{settings:?} at {scale}: {recall}, {read} against {usual}");
         }
     }
 }
@@ -69,14 +69,14 @@ fn offsets_constant_columns_and_outliers_cost_little() {
         with_outlier[77] = vec![1e30; 96].into();
         for awkward in [mapped(&plain, |_, value| 1e6 + 10.0 * value), with_outlier] {
             let (recall, read) = measure(metric, settings.clone(), &awkward);
-            assert!(recall >= 0.93 && read < 2.0 * usual, "{settings:?}: {recall}, {read} against {usual}");
+            assert!(recall >= 0.95 && read < 2.0 * usual, "{settings:?}: {recall}, {read} against {usual}");
         }
     }
     let mut positive = mapped(&plain, |_, value| value + 2.0);
     positive[77] = vec![1e4; 96].into();
     for (metric, settings) in combinations(&[Metric::Cosine, Metric::Dot]) {
         let (recall, _) = measure(metric, settings.clone(), &positive);
-        assert!(recall >= 0.93, "{settings:?}: {recall}");
+        assert!(recall >= 0.95, "{settings:?}: {recall}");
     }
 }
 
@@ -85,7 +85,7 @@ fn any_dimension_works() {
     for dimension in [1, 2, 3, 17, 4097] {
         let all = items(vectors(400, dimension, 3));
         for (metric, settings) in combinations(VECTOR_METRICS) {
-            assert!(measure(metric, settings.clone(), &all).0 >= 0.93, "{settings:?} in {dimension} dimensions");
+            assert!(measure(metric, settings.clone(), &all).0 >= 0.95, "{settings:?} in {dimension} dimensions");
         }
     }
 }

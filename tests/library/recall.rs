@@ -1,11 +1,14 @@
 //! The recall that is asked for, against brute force.
 
-use nearkin::{Family, Item, Metric, Search};
+use nearkin::{Item, Metric, Search};
 
 use crate::support::*;
 
-/// What 300 queries can fall short by chance.
-const TOLERANCE: f64 = 0.015;
+/// The least that 300 queries may measure: what was asked, less two standard errors. A query's misses come together,
+/// so its k hits count as √k trials.
+fn least(asked: f64, k: usize) -> f64 {
+    asked - 2.0 * (asked * (1.0 - asked) / (300.0 * (k as f64).sqrt())).sqrt().min(0.0075)
+}
 
 #[test]
 fn every_family_keeps_the_recall_on_vectors() {
@@ -28,14 +31,12 @@ fn every_family_keeps_the_recall_on_sets() {
 }
 
 #[test]
-fn oblivious_families_keep_the_recall_on_queries_unlike_the_data() {
+fn every_family_keeps_the_recall_on_queries_unlike_the_data() {
     let (stored, queries) = (items(vectors(6000, 32, 1)), items(vectors(200, 32, 2)));
     for (metric, settings) in combinations(VECTOR_METRICS) {
         let index = Scratch::new(settings.clone(), &stored);
-        if index.info().unwrap().family != Some(Family::Learned) {
-            let (recall, _) = Truth::new(metric, &stored, &queries).recall(&index, 10, Search::new().recall(0.9));
-            assert!(recall >= 0.9, "{settings:?}: {recall}");
-        }
+        let (recall, _) = Truth::new(metric, &stored, &queries).recall(&index, 10, Search::new().recall(0.9));
+        assert!(recall >= 0.9, "{settings:?}: {recall}");
     }
 }
 
@@ -45,12 +46,12 @@ fn check_every_family(metrics: &[Metric], all: &[Item]) {
         let (index, truth) = (Scratch::new(settings.clone(), stored), Truth::new(metric, stored, queries));
         for (k, asked) in [(1, 0.95), (10, 0.8), (10, 0.95), (10, 0.99), (100, 0.9)] {
             let (recall, read) = truth.recall(&index, k, Search::new().recall(asked));
-            assert!(recall >= asked - TOLERANCE, "{settings:?}, k = {k}: {recall} for {asked}");
+            assert!(recall >= least(asked, k), "{settings:?}, k = {k}: {recall} for {asked}");
             assert!(k > 1 || read < 0.1 * stored.len() as f64, "{settings:?}, k = {k}: read {read}");
         }
         assert_eq!(truth.recall(&index, 10, Search::new().exact(true)).0, 1.0);
         let radius = truth.sorted[0][5];
-        assert!(truth.recall_within(&index, radius, Search::new().recall(0.95)) >= 0.95 - TOLERANCE, "{settings:?}");
+        assert!(truth.recall_within(&index, radius, Search::new().recall(0.95)) >= 0.95, "{settings:?}");
         assert_eq!(truth.recall_within(&index, radius, Search::new().exact(true)), 1.0);
     }
 }
@@ -65,7 +66,7 @@ fn the_recall_holds_after_half_the_rows_arrive_in_small_commits() {
     assert!(index.info().unwrap().segments.len() > 1);
     let truth = Truth::new(Metric::Euclidean, stored, queries);
     for (k, asked) in [(1, 0.9), (10, 0.95), (100, 0.99)] {
-        assert!(truth.recall(&index, k, Search::new().recall(asked)).0 >= asked - TOLERANCE);
+        assert!(truth.recall(&index, k, Search::new().recall(asked)).0 >= least(asked, k));
     }
 }
 
@@ -79,7 +80,7 @@ fn near_copies_among_the_rows_do_not_flatter_the_recall_of_new_queries() {
     let (index, truth) = (Scratch::new(Metric::Euclidean, &stored), Truth::new(Metric::Euclidean, &stored, &queries));
     for (k, asked) in [(1, 0.9), (10, 0.95)] {
         let (recall, _) = truth.recall(&index, k, Search::new().recall(asked));
-        assert!(recall >= asked - TOLERANCE, "k = {k}: {recall} for {asked}");
+        assert!(recall >= least(asked, k), "k = {k}: {recall} for {asked}");
     }
 }
 

@@ -143,6 +143,16 @@ impl Distances {
         }
     }
 
+    /// Undoes the taking of these centres.
+    pub fn put_back(&mut self, centres: &[Candidate]) {
+        for centre in centres {
+            let block = centre.row() / LANES as u32;
+            if let Some(line) = self.blocks.iter().position(|&measured| measured == block) {
+                self.lines[line].words_mut()[centre.row() as usize % LANES] = centre.lower_bound().to_bits();
+            }
+        }
+    }
+
     /// The centres that have not been taken, by number.
     pub fn rest(&self) -> Vec<Candidate> {
         let mut lines = Vec::from_iter(self.blocks.iter().zip(&*self.lines));

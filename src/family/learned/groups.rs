@@ -123,6 +123,13 @@ impl Ranking<'_> {
         }
     }
 
+    /// Measures every group, so that the rest of the order is exact.
+    pub fn measure_all(&mut self) {
+        self.centres.put_back(&self.waiting);
+        self.waiting.clear();
+        self.widen(usize::MAX);
+    }
+
     /// The centres that have not been handed out, by number.
     pub fn rest(&mut self) -> Vec<Candidate> {
         self.widen(usize::MAX);

@@ -51,6 +51,8 @@ const CHOICES: usize = 12;
 /// How much a further table minds a residual that points the same way as an earlier one: SOAR's λ. At zero it would
 /// take the next nearest centre, which fails on the same queries. Far higher, it would take distant centres.
 const PARALLEL_PENALTY: f32 = 2.0;
+/// The mean of this many squared residuals is within a few percent.
+const RESIDUAL_SAMPLE: usize = 256;
 /// Keeps a row that lies on its centre from dividing by zero.
 const LEAST_SQUARED_RESIDUAL: f32 = 1e-20;
 
@@ -60,6 +62,8 @@ struct Learned {
     /// `None` stands for the signs of each row's residual from its bucket's centre.
     sketch: Option<Sketch>,
     tables: u32,
+    /// From a row to its nearest centre. Infinite where it was not measured, as in format 1.
+    mean_squared_residual: f32,
     /// The centres one after another, which only hashing rows needs.
     unpacked: OnceLock<Vec<f32>>,
 }
@@ -110,7 +114,14 @@ fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let buckets = (BUCKETS_PER_ROOT * (rows as f64 * entry_per_centre).sqrt()) as usize;
     let groups = kmeans::fit(training, &transform, buckets, &mut random)?;
     let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(USUAL_TABLES));
-    Ok(Box::new(Learned::new(transform, groups, sketch, tables as u32)))
+    let mean_squared_residual = mean_squared_residual(training, &transform, &groups, &mut random)?;
+    Ok(Box::new(Learned { mean_squared_residual, ..Learned::new(transform, groups, sketch, tables as u32) }))
+}
+
+fn mean_squared_residual(training: &Training, transform: &Transform, groups: &Groups, random: &mut Rng) -> Result<f32> {
+    let rows = training.sample(RESIDUAL_SAMPLE, random)?;
+    let nearest = |row| groups.rank(Quantised::new(&transform.apply_to_row(row))).next();
+    Ok(rows.iter().filter_map(nearest).map(|centre| centre.lower_bound()).sum::<f32>() / rows.len() as f32)
 }
 
 fn load(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
@@ -134,7 +145,7 @@ fn key(centre: u32, table: u32) -> u32 {
 
 impl Learned {
     fn new(transform: Transform, groups: Groups, sketch: Option<Sketch>, tables: u32) -> Self {
-        Self { transform, groups, sketch, tables, unpacked: OnceLock::new() }
+        Self { transform, groups, sketch, tables, mean_squared_residual: f32::INFINITY, unpacked: OnceLock::new() }
     }
 
     fn centre(&self, number: u32) -> &[f32] {
@@ -237,7 +248,7 @@ impl Hashing for Learned {
             Some(sketch) => sketch.scanner(query, params.errors()),
             None => Box::new(SignScanner::new(&coordinates, &quantised, distance_map, params.errors())),
         };
-        let probe = NearestCentres::new(self.groups.rank(quantised), distance_map, self.transform.is_exact(), params);
+        let probe = NearestCentres::new(self, quantised, distance_map, params);
         (Box::new(probe), scanner)
     }
 
@@ -256,19 +267,28 @@ impl Persist for Learned {
             sketch: self.sketch.as_ref().map(Sketch::to_frozen),
             tables: self.tables,
         };
-        v2::Learned { unstretched, stretch: self.transform.stretch.as_ref().map(Stretch::to_frozen) }
+        v2::Learned {
+            unstretched,
+            stretch: self.transform.stretch.as_ref().map(Stretch::to_frozen),
+            mean_squared_residual: self.mean_squared_residual,
+        }
     }
 
     fn from_frozen(frozen: v2::Learned) -> Self {
         let v1::Learned { transform, groups, sketch, tables } = frozen.unstretched;
         let mut transform = Transform::from_frozen(transform);
         transform.stretch = frozen.stretch.map(Stretch::from_frozen);
-        Self::new(transform, Groups::from_frozen(groups), sketch.map(Sketch::from_frozen), tables)
+        let learned = Self::new(transform, Groups::from_frozen(groups), sketch.map(Sketch::from_frozen), tables);
+        Self { mean_squared_residual: frozen.mean_squared_residual, ..learned }
     }
 
     fn deserialise(bytes: &[u8], version: FormatVersion) -> Option<Self> {
         let frozen = match version {
-            FormatVersion::V1 => v2::Learned { unstretched: Stored::from_bytes(bytes)?, stretch: None },
+            FormatVersion::V1 => v2::Learned {
+                unstretched: Stored::from_bytes(bytes)?,
+                stretch: None,
+                mean_squared_residual: f32::INFINITY,
+            },
             FormatVersion::V2 => Stored::from_bytes(bytes)?,
         };
         Some(Self::from_frozen(frozen))

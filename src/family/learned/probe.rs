@@ -1,10 +1,10 @@
 //! The order of learned buckets: by the distance of their centres from the query.
 
 use super::groups::Ranking;
-use super::{MOST_TABLES, key};
+use super::{Learned, MOST_TABLES, key};
 use crate::family::geometry::DistanceMap;
 use crate::family::{Bucket, CentreGap, Coverage, Probe, ProbeState, SearchParams};
-use crate::kernel::Candidate;
+use crate::kernel::{Candidate, Quantised};
 
 /// A round adds one centre for this many that have been probed. Longer rounds would overshoot the point at which the
 /// evidence is enough, and each round has a cost of its own.
@@ -12,6 +12,9 @@ const ROUND_SHARE: usize = 3;
 const SHORTEST_ROUND: usize = 3;
 /// The deeper a query goes, the more groups it needs: this many centres are measured for each that is probed.
 const MEASURED_PER_PROBE: usize = 16;
+/// A query lies far outside every list if its squared distance from the nearest centre is this many times a usual
+/// row's. A group's mean then says little about its nearest member, so every centre is measured.
+const FAR_OUTSIDE: f32 = 3.0;
 /// A query that will probe every bucket takes this many by distance, for a tight bound, and the rest as they are
 /// stored.
 const PROBED_BEFORE_SWEEP: usize = 32;
@@ -19,8 +22,11 @@ const SWEEP_ROUND: usize = 64;
 
 pub(super) struct NearestCentres<'a> {
     ranking: Ranking<'a>,
+    /// The first centre, until it has been named.
+    own: Option<Candidate>,
     distance_map: DistanceMap,
     is_map_exact: bool,
+    mean_squared_residual: f32,
     /// The most centres to probe, whatever the bound.
     allowance: Option<usize>,
     /// Whether every centre will be probed.
@@ -33,11 +39,20 @@ pub(super) struct NearestCentres<'a> {
 }
 
 impl<'a> NearestCentres<'a> {
-    pub fn new(ranking: Ranking<'a>, distance_map: DistanceMap, is_map_exact: bool, params: SearchParams) -> Self {
+    pub fn new(learned: &'a Learned, query: Quantised, distance_map: DistanceMap, params: SearchParams) -> Self {
+        let mut ranking = learned.groups.rank(query);
+        // This is the centre that a copy of the query would be stored under, so it goes first whatever comes next.
+        let own = ranking.next();
+        let is_among_rows = |own: Candidate| own.lower_bound() <= FAR_OUTSIDE * learned.mean_squared_residual;
+        if params.probes.is_none() && !(learned.mean_squared_residual.is_finite() && own.is_some_and(is_among_rows)) {
+            ranking.measure_all();
+        }
         Self {
             ranking,
+            own,
             distance_map,
-            is_map_exact,
+            is_map_exact: learned.transform.is_exact(),
+            mean_squared_residual: learned.mean_squared_residual,
             allowance: params.probes,
             probes_everything: params.effort.is_none() && params.probes.is_none(),
             second: f32::INFINITY,
@@ -71,6 +86,7 @@ impl Probe for NearestCentres<'_> {
                 next: next.lower_bound(),
                 bound: self.distance_map.squared(bound) as f32,
                 is_bound_exact: self.is_map_exact,
+                residual: self.mean_squared_residual,
             }),
             _ => Coverage::Unknown,
         }
@@ -85,7 +101,7 @@ impl Probe for NearestCentres<'_> {
         if self.allowance == Some(self.probed) {
             return;
         }
-        let Some(centre) = self.ranking.next() else { return };
+        let Some(centre) = self.own.take().or_else(|| self.ranking.next()) else { return };
         round.push(Self::buckets(centre, self.probes_everything));
         self.probed += 1;
         if self.probed == 2 {

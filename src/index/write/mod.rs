@@ -15,7 +15,6 @@ mod writer;
 pub use batch::Batch;
 pub use options::WriteOptions;
 #[cfg(any(test, fuzzing))]
-pub(crate) use sample::can_be_tuned;
 #[cfg(any(test, fuzzing))]
 pub(crate) use writer::LogLimits;
 pub use writer::Writer;

@@ -44,14 +44,9 @@ pub(super) struct Sample {
     pub has_changed: bool,
 }
 
-/// Only these families learn from the data. The others' recall follows from a formula, or is certain.
-pub(crate) fn can_be_tuned(family: Family) -> bool {
-    matches!(family, Family::Learned | Family::Inverted)
-}
-
 fn check_can_be_tuned(family: Family) -> Result<()> {
     ensure_option!(
-        can_be_tuned(family),
+        family.can_be_tuned(),
         "the family {family} has nothing to tune: its recall already holds for any query"
     );
     Ok(())
@@ -179,7 +174,7 @@ impl Checkpoint<'_> {
     /// Copies in the sample of the first index to be merged that has one.
     fn adopt_sample(&self) -> Result<Option<Arc<Segment>>> {
         let Reason::Adoption(others) = self.reason else { return Ok(None) };
-        if !self.schema.family().is_some_and(can_be_tuned) {
+        if !self.schema.family().is_some_and(Family::can_be_tuned) {
             return Ok(None);
         }
 

@@ -9,6 +9,7 @@ pub(crate) struct Learned {
     pub unstretched: v1::Learned,
     /// It comes before the transform's reduction.
     pub stretch: Option<Stretch>,
+    pub mean_squared_residual: f32,
 }
 
 #[derive(Archive, Serialize, Deserialize)]
