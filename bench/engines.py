@@ -12,20 +12,29 @@ import numpy as np
 from corpora import Array
 from measuring import K, Search
 
-from nearkin import build
+from nearkin import Index, build
 
 CORES = os.cpu_count() or 1
 EFFORTS = (10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 1024)
 PROBES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-RECALLS = (0.7, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.995, 0.998)
+RECALLS = (0.6, 0.7, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.995, 0.998)
 Sweep = Callable[[], Iterator[Search]]
 Engine = Callable[[Array, str, str], Sweep]
 
 
 def nearkin(base: Array, metric: str, folder: str) -> Sweep:
     """Synced to disk, and queried from the mapped files with checksums on."""
-    index = build(f"{folder}/index", base, metric=metric, progress=False)
+    return by_recall(build(f"{folder}/index", base, metric=metric, progress=False))
 
+
+def tuned_on(sample: Array) -> Engine:
+    def nearkin_tuned(base: Array, metric: str, folder: str) -> Sweep:
+        return by_recall(build(f"{folder}/index", base, metric=metric, queries=sample, progress=False))
+
+    return nearkin_tuned
+
+
+def by_recall(index: Index) -> Sweep:
     def sweep() -> Iterator[Search]:
         for recall in RECALLS:
             yield lambda q, recall=recall: index.search(q, K, recall=recall).ids
@@ -58,7 +67,8 @@ def faiss_built(index: Any, base: Array) -> Search:
 
 
 def faiss_flat(base: Array, metric: str, folder: str) -> Sweep:
-    index = faiss.IndexBinaryFlat(base.shape[1] * 8) if metric == "hamming" else faiss.IndexFlatL2(base.shape[1])
+    flat = faiss.IndexFlatIP if metric == "dot" else faiss.IndexFlatL2
+    index = faiss.IndexBinaryFlat(base.shape[1] * 8) if metric == "hamming" else flat(base.shape[1])
     search = faiss_built(index, base)
     return lambda: iter([search])
 

@@ -1,7 +1,6 @@
 #!/usr/bin/env python3
 """Measurements that do not fit the peers' loop.
 
-python extras.py recall DATASET       # recall asked against measured, fresh and after small commits
 python extras.py families             # the recall and size of every family, on parts of the sets
 python extras.py radius               # orb: every hit within 31 bits, beside an exact scan
 python extras.py threads DATASET      # two Python threads against one, and Python against Rust
@@ -19,26 +18,6 @@ from corpora import ROOT, Array
 from measuring import Dataset, best_seconds, say, scratch
 
 import nearkin
-
-
-def recall(path: Path, dataset: str) -> None:
-    data = Dataset.load(dataset)
-
-    def measure(index: nearkin.Index, state: str) -> None:
-        def share(k: int, asked: float) -> float:
-            return round(data.recall([hits.ids for hits in index.search_batch(data.queries, k, recall=asked)], k), 4)
-
-        table = {f"k={k}": [share(k, asked) for asked in (0.9, 0.95, 0.99)] for k in (1, 10, 100)}
-        say(dataset=dataset, state=state, size=round(index.info()["bytes"] / data.base.nbytes, 2), **table)
-
-    measure(nearkin.build(path, data.base, metric=data.metric), "fresh")
-    half, step = len(data.base) // 2, len(data.base) // 1000
-    nearkin.build(path, data.base[:half], metric=data.metric, replace=True)
-    with nearkin.open(path, write=True) as db:
-        for start in range(half, len(data.base), step):
-            db.add(data.base[start : start + step])
-        measure(db, "half in 500 commits")
-
 
 FAMILIES = [
     ("glosses", "cosine", "learned hyperplane sign cross-polytope"),
@@ -133,7 +112,6 @@ print(round((anonymous() - before) / 1024, 1), "MB")
 
 if __name__ == "__main__":
     jobs: dict[str, Callable[..., None]] = {
-        "recall": recall,
         "families": families,
         "radius": radius,
         "threads": threads,

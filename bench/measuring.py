@@ -24,17 +24,20 @@ class Dataset:
     base: Array
     queries: Array
     truth: Array
+    # More queries of the same kind, to tune on.
+    spare: Array
 
     @classmethod
     def load(cls, name: str) -> "Dataset":
-        arrays = (np.load(ROOT / name / f"{part}.npy") for part in ("base", "queries", "truth_distance"))
+        arrays = (np.load(ROOT / name / f"{part}.npy") for part in ("base", "queries", "truth_distance", "spare"))
         return cls(name, (ROOT / name / "metric").read_text(), *arrays)
 
     def recall(self, answers: list[Any], k: int = K) -> float:
         """The share of each query's `k` nearest among its ids. A row that ties with the kth counts."""
+        limits = self.truth[:, k - 1] + 1e-5 * abs(self.truth[:, k - 1]) + 1e-6
         hits = sum(
-            (distances(self.base[[i for i in set(ids) if i >= 0]], q, self.metric) <= t[k - 1] * 1.00001 + 1e-6).sum()
-            for ids, q, t in zip(answers, self.queries, self.truth, strict=True)
+            (distances(self.base[[i for i in set(ids) if i >= 0]], query, self.metric) <= limit).sum()
+            for ids, query, limit in zip(answers, self.queries, limits, strict=True)
         )
         return float(hits / k / len(answers))
 

@@ -86,7 +86,9 @@ def e5(texts: list[str]) -> Array:
     """Unit vectors from e5-small-v2, a retrieval model. A text starts with "query: " or "passage: "."""
     name = "intfloat/e5-small-v2"
     bert = Transformer(name, epsilon=1e-12)
-    words, places, kinds = (bert.weights[f"embeddings.{of}_embeddings.weight"] for of in ("word", "position", "token_type"))
+    words, places, kinds = (
+        bert.weights[f"embeddings.{of}_embeddings.weight"] for of in ("word", "position", "token_type")
+    )
     pooled = []
     for tokens, mask in batches(name, texts):
         x = bert.norm(words[tokens] + places[: tokens.shape[1]] + kinds[0], "embeddings.LayerNorm")

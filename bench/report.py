@@ -12,6 +12,9 @@ from peers import TARGETS
 Result = dict[str, Any]
 
 
+PLOTTED = ("fashion", "glosses", "sift")
+
+
 def table(results: list[Result]) -> str:
     lines = ["| set | engine | 0.90 | 0.95 | 0.99 | build, s |", "|---" * 6 + "|"]
     for result in results:
@@ -26,7 +29,7 @@ def frontier(curve: list[list[float]]) -> list[list[float]]:
 
 
 def plot(results: list[Result], path: str) -> None:
-    results = [result for result in results if len(result["curve"]) > 1 and result["dataset"] != "orb"]
+    results = [result for result in results if len(result["curve"]) > 1 and result["dataset"] in PLOTTED]
     datasets, engines = (list(dict.fromkeys(result[key] for result in results)) for key in ("dataset", "engine"))
     pyplot.rcParams |= {"svg.fonttype": "none", "svg.hashsalt": "nearkin"}
     figure, (panels,) = pyplot.subplots(1, len(datasets), figsize=(11, 3.8), layout="constrained", squeeze=False)

@@ -23,6 +23,6 @@ pub use reader::Index;
 pub use salvage::Salvage;
 pub use sink::Sink;
 pub use verify::Verification;
-pub use write::{Batch, WriteOptions, Writer};
 #[cfg(any(test, fuzzing))]
-pub(crate) use write::{LogLimits, can_be_tuned};
+pub(crate) use write::LogLimits;
+pub use write::{Batch, WriteOptions, Writer};

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use fastrand::Rng;
 
-use crate::index::{LogLimits, can_be_tuned};
+use crate::index::LogLimits;
 use crate::{
     Batch, Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
     WriteOptions, Writer,
@@ -72,7 +72,7 @@ impl Subject {
     }
 
     pub fn can_be_tuned(&self) -> bool {
-        can_be_tuned(self.family)
+        self.family.can_be_tuned()
     }
 
     pub fn id(&self, random: &mut Rng) -> Id {
