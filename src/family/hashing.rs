@@ -34,6 +34,11 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
+    /// How its rows lie around those centres.
+    fn residuals(&self) -> Residuals {
+        Residuals::UNKNOWN
+    }
+
     /// If its buckets lie around centres, those as vectors of the space.
     fn centres(&self, _space: &Space) -> Vec<Vec<f32>> {
         Vec::new()
@@ -162,8 +167,26 @@ pub(crate) struct CentreGap {
     pub bound: f32,
     /// False if the metric is only roughly Euclidean, so that `bound` is an estimate.
     pub is_bound_exact: bool,
-    /// From a row to its nearest centre, on average. Infinite if that is not known.
-    pub residual: f32,
+    pub residuals: Residuals,
+}
+
+/// How a segment's rows lie around their nearest centres.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Residuals {
+    /// On average.
+    pub squared_length: f32,
+    /// Their effective dimension: as many directions, if all were used alike, would leave two residuals as far from
+    /// parallel as they are. Data that lies on a thin sheet has far fewer than it has coordinates.
+    pub dimension: f32,
+}
+
+impl Residuals {
+    /// Format 1 did not measure them.
+    pub const UNKNOWN: Self = Self { squared_length: f32::INFINITY, dimension: f32::INFINITY };
+
+    pub fn are_known(self) -> bool {
+        self.squared_length.is_finite()
+    }
 }
 
 #[derive(Clone, Copy, Debug)]

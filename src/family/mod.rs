@@ -35,7 +35,7 @@ use std::str::FromStr;
 
 pub(crate) use classic::{DataProfile, Functions, TablePlan};
 pub(crate) use definition::Oblivious;
-pub(crate) use hashing::{Bucket, CentreGap, Coverage, Effort, Hashing, Probe, ProbeState, SearchParams};
+pub(crate) use hashing::{Bucket, CentreGap, Coverage, Effort, Hashing, Probe, ProbeState, Residuals, SearchParams};
 pub(crate) use sketch::minima::{WORDS as MINIMA_WORDS, close_pairs};
 pub(crate) use sketch::{Scanner, sketch_words};
 pub(crate) use training::{Training, Tuning, check_recall, entry_bytes};

@@ -110,6 +110,11 @@ impl Space {
         }
     }
 
+    /// Whether a stored item must be prepared each time that it is measured, which costs far more than reading it.
+    pub fn prepares_each_row(&self) -> bool {
+        self.text.is_some() || self.flat.is_some()
+    }
+
     /// The size of an item as users hold it; zero where that varies.
     pub fn item_bytes(&self) -> usize {
         match self.kind {

@@ -1,18 +1,19 @@
 //! Searching by a distance that the sketches cannot estimate: masked, robust, or from a flat.
 //!
 //! The buckets' centres are ranked by that distance, and the rows around the nearest are measured. Nothing was
-//! calibrated for it, so the search stops by its own evidence alone.
+//! calibrated for it, so what stands behind the search's own evidence is only a rule of thumb.
 
 use roaring::RoaringBitmap;
 
-use super::collector::{Collector, Found};
+use super::collector::Collector;
 use super::evidence::Evidence;
 use super::exact;
+use super::found::Found;
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
-use super::stop::{estimated_miss, tolerance};
+use super::stop::{Patience, estimated_miss, tolerance};
 use crate::error::Result;
-use crate::family::CentreGap;
+use crate::family::{CentreGap, Residuals};
 use crate::kernel::Candidate;
 use crate::metric::Geometry;
 use crate::snapshot::SegmentReader;
@@ -22,62 +23,94 @@ use crate::storage::{Rows, Tail};
 /// four times as many as it has used, so that the ranking is repeated only a few times.
 const FIRST_RANKED: usize = 32;
 
-/// Scattered rows cost about twice what they do in order. So once one row in this many has been measured, the rest are
-/// scanned, and the search has lost less than a tenth against an exact one.
-const ROWS_PER_ROW_PROBED: u32 = 12;
+/// Scattered rows cost somewhat more than they do in order. So once one row in this many has been measured, the rest
+/// are scanned. Any sooner, and searches that would have stopped a little later would read everything.
+const ROWS_PER_ROW_PROBED: u32 = 4;
 
 pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result<()> {
-    let SegmentSearch { segment, number, point, .. } = search;
+    let SegmentSearch { segment, number, point, accuracy, .. } = search;
     let centres = segment.tables.centres(search.space)?;
     let mut ranked = Vec::new();
     let mut evidence = Evidence::new();
+    let mut patience = Patience::new(accuracy.miss(), point.directions().len());
     let mut measured = RoaringBitmap::new();
 
     for probed in 0..centres.len() as usize {
         if probed == ranked.len() {
             ranked = nearest_centres(search, centres, FIRST_RANKED.max(4 * probed))?;
         }
-        let centre = ranked[probed];
-        let is_enough = match search.accuracy.probes() {
+        let scale = Scale::new(search, &ranked);
+        let is_enough = match accuracy.probes() {
             Some(probes) => probed >= probes,
-            None => probed >= 2 && is_evidence_enough(search, &ranked[..=probed], &mut evidence, collector.bound()),
+            None => {
+                patience.is_spent(probed, collector.len())
+                    && is_evidence_enough(search, scale, &ranked[..=probed], &mut evidence, collector.bound())?
+            }
         };
         if is_enough || collector.is_final() {
             break;
         }
-        if search.accuracy.probes().is_none() && measured.len() > u64::from(segment.rows.len() / ROWS_PER_ROW_PROBED) {
+        if accuracy.probes().is_none() && measured.len() > u64::from(segment.rows.len() / ROWS_PER_ROW_PROBED) {
             let mut rest = RoaringBitmap::new();
             rest.insert_range(0..segment.rows.len());
             rest = rest - measured - &*segment.dead;
             return exact::scan(&*segment.rows, number, rest.into_iter(), point, collector);
         }
 
-        evidence.start_list(squared(search, centre.distance));
-        measure_around(search, centre.address.row, &mut measured, &mut evidence, collector)?;
+        let earlier_bound = collector.bound();
+        let earlier_hits = collector.len();
+        evidence.start_list(scale.squared(ranked[probed].distance));
+        measure_around(search, ranked[probed].address.row, &mut measured, &mut evidence, collector)?;
+        if collector.bound() != earlier_bound || collector.len() != earlier_hits || earlier_bound.is_infinite() {
+            patience.note_gain(probed + 1);
+        }
     }
     Ok(())
 }
 
 /// `centres` holds those that have been probed, and then the next.
-fn is_evidence_enough(search: SegmentSearch, centres: &[Found], evidence: &mut Evidence, bound: f64) -> bool {
-    let [_, second, .., next] = centres else { return false };
+fn is_evidence_enough(
+    search: SegmentSearch,
+    scale: Scale,
+    centres: &[Found],
+    evidence: &mut Evidence,
+    bound: f64,
+) -> Result<bool> {
+    let [_, second, .., next] = centres else { return Ok(false) };
+    // The residuals' length is in the segment's own coordinates, and so of no use here.
+    let dimension = search.segment.tables.hashing(search.space)?.residuals().dimension;
     let gap = CentreGap {
         probed: centres.len() - 1,
-        second: squared(search, second.distance),
-        next: squared(search, next.distance),
-        bound: squared(search, bound),
+        second: scale.squared(second.distance),
+        next: scale.squared(next.distance),
+        bound: scale.squared(bound),
         is_bound_exact: true,
-        residual: f32::INFINITY,
+        residuals: Residuals { dimension, ..Residuals::UNKNOWN },
     };
     let estimate = estimated_miss(gap, evidence.testimony(bound), search.space.coordinates());
-    estimate <= tolerance(search.accuracy.miss())
+    Ok(estimate <= tolerance(search.accuracy.miss()))
 }
 
-/// A distance as the evidence takes it: in proportion to a squared length.
-fn squared(search: SegmentSearch, distance: f64) -> f32 {
-    // One less a cosine is half a squared chord already.
-    let is_angular = search.space.metric.geometry() == Geometry::Angular;
-    (if is_angular { distance } else { distance * distance }) as f32
+/// Brings distances to the form that the evidence takes: squared lengths, of a size that suits `f32`.
+#[derive(Clone, Copy)]
+struct Scale {
+    unit: f64,
+    is_angular: bool,
+}
+
+impl Scale {
+    /// It is the same for any longer run of the `ranked` centres.
+    fn new(search: SegmentSearch, ranked: &[Found]) -> Self {
+        let farthest = ranked.iter().take(FIRST_RANKED).next_back().map_or(0.0, |centre| centre.distance);
+        let is_angular = search.space.metric.geometry() == Geometry::Angular;
+        Self { unit: farthest.max(f64::MIN_POSITIVE), is_angular }
+    }
+
+    fn squared(self, distance: f64) -> f32 {
+        let length = distance / self.unit;
+        // One less a cosine is half a squared chord already.
+        (if self.is_angular { length } else { length * length }) as f32
+    }
 }
 
 /// The `count` nearest centres, in order. A centre's number is its row.

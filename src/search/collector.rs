@@ -1,8 +1,8 @@
 //! The best rows found so far, and the bound that they set.
 
-use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
+use super::found::Found;
 use super::hits::{Hits, Work};
 use super::query::{Accuracy, Neighbours};
 use super::scope::Scope;
@@ -13,33 +13,6 @@ use crate::storage::PageCache;
 
 /// Room for this many hits is made at once. A larger k may stand for "no limit", so its room comes as it is needed.
 const USUAL_MOST_HITS: usize = 128;
-
-/// A row and its exact distance. Rows compare by distance alone.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Found {
-    pub distance: f64,
-    pub address: RowAddress,
-}
-
-impl Ord for Found {
-    fn cmp(&self, other: &Self) -> Ordering {
-        self.distance.total_cmp(&other.distance)
-    }
-}
-
-impl PartialOrd for Found {
-    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
-        Some(self.cmp(other))
-    }
-}
-
-impl PartialEq for Found {
-    fn eq(&self, other: &Self) -> bool {
-        self.cmp(other).is_eq()
-    }
-}
-
-impl Eq for Found {}
 
 /// Gathers the hits of one search, from all its segments and the tail.
 #[derive(Clone)]

@@ -21,8 +21,9 @@ const ROW_OF_SCAN: f64 = 48.0;
 /// What any walk costs before its first list: a dozen buffers, and preparing the query.
 const START_OF_WALK: f64 = 8.0 * FETCH;
 
-/// A text must be split and hashed to be measured, which takes this many times as long as reading it.
-const TEXT_SLOWDOWN: f64 = 12.5;
+/// An item that must be prepared to be measured, as a text is split and hashed, takes this many times as long as
+/// reading it.
+const PREPARING: f64 = 12.5;
 
 /// The sizes that decide what searching one segment costs.
 #[derive(Clone, Copy, Debug)]
@@ -37,7 +38,7 @@ pub(super) struct Costs {
 
 impl Costs {
     pub fn of(segment: &SegmentReader, space: &Space) -> Self {
-        let slowdown = if space.text.is_some() { TEXT_SLOWDOWN } else { 1.0 };
+        let slowdown = if space.prepares_each_row() { PREPARING } else { 1.0 };
         Self {
             rows: f64::from(segment.rows.len()),
             entry: (size_of::<u32>() * segment.tables.postings.words()) as f64,

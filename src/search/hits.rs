@@ -4,7 +4,7 @@ use std::ops::{AddAssign, Deref};
 
 use serde::{Serialize, Serializer};
 
-use super::collector::Found;
+use super::found::Found;
 use crate::error::Result;
 use crate::record::{Id, Payload};
 use crate::snapshot::Corpus;

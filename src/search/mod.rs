@@ -1,6 +1,6 @@
 //! Answering a query: probe the buckets, scan their sketches, and measure the few survivors exactly.
 //!
-//! A [`Search`] is checked once, into a [`Query`]. A [`Searcher`] answers that from one snapshot, a segment at a time.
+//! A [`Search`] is checked once, into a [`Query`]. `searcher.rs` answers that from one snapshot, a segment at a time.
 //! Three decisions are made for each segment, each in one place:
 //!
 //! | decision | made by |
@@ -12,6 +12,7 @@
 //! `walk.rs` is the loop that carries them out, and `calibrate.rs` runs that loop on a new segment to learn how much
 //! effort each recall takes.
 
+mod answer;
 mod by_centres;
 mod calibrate;
 mod candidates;
@@ -19,6 +20,7 @@ mod collector;
 mod costs;
 mod evidence;
 mod exact;
+mod found;
 mod hits;
 mod options;
 mod plan;
@@ -30,7 +32,7 @@ mod stop;
 mod walk;
 
 pub(crate) use calibrate::{calibrate, hold_out};
-pub(crate) use collector::Found;
+pub(crate) use found::Found;
 pub use hits::{Count, Hit, Hits, Work};
 pub use options::Search;
 pub(crate) use query::{Join, Query};

@@ -8,7 +8,7 @@ use super::hits::Work;
 use super::query::{Accuracy, Neighbours};
 use super::scope::SegmentSearch;
 use crate::error::{Result, ensure_option};
-use crate::family::{Effort, SearchParams};
+use crate::family::{Effort, Residuals, SearchParams};
 use crate::limits;
 use crate::maths::standard_errors;
 use crate::snapshot::{Calibration, Curves};
@@ -25,17 +25,19 @@ const CHEAP_SCAN: f64 = 4e6;
 const LEAST_SHARE_FOR_CENTRES: f64 = 0.05;
 
 /// Beside a query's own evidence, the reach that was calibrated on stored rows is a backstop, for data on which the
-/// evidence misleads. It may miss this many times what was asked. At 1, ordinary queries would pay for both tests.
-const BACKSTOP_SLACK: f64 = 2.0;
+/// evidence misleads. It may miss this much more than was asked, and at most twice as much. With no slack, ordinary
+/// queries would pay for the margins of both tests.
+const BACKSTOP_SLACK: f64 = 0.02;
 
 /// A sketch may lose a row that lies exactly at the bound with this many times the chance that was asked. Most hits lie
-/// well inside it and are met more than once, so the loss is a small part of that. At 3, it shows among near-copies.
+/// well inside it and are met more than once, so the loss is a small part of that. In a sweep they are met only once,
+/// but then no bucket loses any. At 3, it shows among near-copies.
 const SKETCH_SLACK: f64 = 2.0;
 
 /// A walk is not given up for a sweep before it has cost this share of one, because its first estimates are poor.
 const PATIENCE_BEFORE_SWEEP: f64 = 1.0 / 8.0;
 
-/// The same before a scan of the rows. It is what a search that ends as a scan has wasted.
+/// The same before a scan of the rows. A search that ends as a scan has wasted at least this.
 const PATIENCE_BEFORE_SCAN: f64 = 1.0 / 25.0;
 
 /// To miss s times less takes about s to this power times as many lists. On real data it lies from 0.6 to 0.8.
@@ -77,6 +79,7 @@ pub(super) struct Planner<'a> {
     /// Whether the query's distance is the one that the sketches estimate.
     can_be_hashed: bool,
     has_centres: bool,
+    residuals: Residuals,
     costs: Costs,
     tables: usize,
     calibration: &'a Calibration,
@@ -91,14 +94,16 @@ impl<'a> Planner<'a> {
     /// `records` counts those of the whole index.
     pub fn new(search: SegmentSearch<'a>, asker: Asker, passing_rows: Option<u64>, records: usize) -> Result<Self> {
         let tables = &search.segment.tables;
+        // An exact search does not read the hash functions at all.
+        let hashing = (search.accuracy != Accuracy::Exact).then(|| tables.hashing(search.space)).transpose()?;
         let live_rows = search.segment.live() as f64;
         Ok(Self {
             wanted: search.wanted,
             accuracy: search.accuracy,
             asker,
             can_be_hashed: search.point.can_be_hashed(),
-            // An exact search does not read the hash functions at all.
-            has_centres: search.accuracy != Accuracy::Exact && tables.hashing(search.space)?.has_centres(),
+            has_centres: hashing.is_some_and(|hashing| hashing.has_centres()),
+            residuals: hashing.map_or(Residuals::UNKNOWN, |hashing| hashing.residuals()),
             costs: Costs::of(search.segment, search.space),
             tables: tables.postings.tables(),
             calibration: &tables.calibration,
@@ -132,7 +137,7 @@ impl<'a> Planner<'a> {
             return Ok(self.probe(effort, effort.is_some()));
         }
         // A filter's hits may lie further out than any that were calibrated on, so a formula must hold the recall.
-        let effort = if self.passing_rows.is_some() { None } else { self.calibrated_effort(1.0) };
+        let effort = if self.passing_rows.is_some() { None } else { self.calibrated_effort(0.0) };
         Ok(self.probe(effort, false))
     }
 
@@ -140,7 +145,11 @@ impl<'a> Planner<'a> {
     pub fn budget(&self) -> Option<Budget> {
         // A join ends at its first hit, or has few, and so seldom goes as far as it was planned to.
         let is_free = matches!(self.accuracy, Accuracy::Recall { .. }) && self.asker == Asker::User;
-        is_free.then(|| Budget { costs: self.costs, scan: self.cost_of_scan() })
+        is_free.then(|| Budget {
+            costs: self.costs,
+            scan: self.cost_of_scan(),
+            measures_at_once: self.wanted.k == usize::MAX,
+        })
     }
 
     fn cost_of_scan(&self) -> f64 {
@@ -169,15 +178,17 @@ impl<'a> Planner<'a> {
         // The neighbours of a query that is far from everything all lie at about the bound, where a sketch loses the
         // most. Only this margin keeps them, whatever calibration found for others.
         let errors = standard_errors(self.accuracy.miss() * SKETCH_SLACK) as f32;
-        let backstop = self.calibrated_effort(BACKSTOP_SLACK)?;
+        // Evidence knows less of a segment whose residuals were not measured.
+        let slack = if self.residuals.are_known() { BACKSTOP_SLACK.min(self.accuracy.miss()) } else { 0.0 };
+        let backstop = self.calibrated_effort(slack)?;
         Some(Effort { errors: backstop.errors.max(errors), ..backstop })
     }
 
-    /// Enough for stored rows to miss no more than `slack` times what was asked, and for the sample queries, if there
+    /// Enough for stored rows to miss no more than `slack` beyond what was asked, and for the sample queries, if there
     /// are any, no more than was asked. `None` if calibration cannot vouch for that.
     fn calibrated_effort(&self, slack: f64) -> Option<Effort> {
         let miss = self.accuracy.miss();
-        let for_rows = self.effort_from(&self.calibration.on_rows, slack * miss)?;
+        let for_rows = self.effort_from(&self.calibration.on_rows, miss + slack)?;
         match &self.calibration.on_queries {
             Some(curves) if self.asker == Asker::User => Some(for_rows.max(self.effort_from(curves, miss)?)),
             _ => Some(for_rows),
@@ -206,6 +217,7 @@ pub(super) struct Budget {
     costs: Costs,
     /// Measuring every row in scope.
     scan: f64,
+    measures_at_once: bool,
 }
 
 /// How a walk stands between two rounds.
@@ -255,8 +267,11 @@ impl Budget {
         let lists_ahead = on_lists * (growth - 1.0);
 
         // Candidates are taken to keep coming as they have. Lists of rows that are farther give fewer, but where that
-        // is so, few are waiting.
-        let candidates_ahead = self.costs.of_candidates(waiting as f64 * growth.min(1.0 + all_sketches / on_lists));
+        // is so, there have been few. Under a radius none waits, because each is measured at once.
+        let growth_at_most = growth.min(1.0 + all_sketches / on_lists);
+        let measured = if self.measures_at_once { work.items as f64 } else { 0.0 };
+        let candidates_ahead =
+            self.costs.of_candidates(waiting as f64 * growth_at_most + measured * (growth_at_most - 1.0));
         if !is_early && lists_ahead.min(all_sketches) + candidates_ahead > self.scan {
             return Course::MeasureRows;
         }
@@ -291,6 +306,7 @@ mod tests {
             asker: Asker::User,
             can_be_hashed: true,
             has_centres: true,
+            residuals: Residuals { squared_length: 1.0, dimension: 50.0 },
             costs: COSTS,
             tables: 1,
             calibration,

@@ -118,7 +118,8 @@ pub(super) fn estimated_miss(gap: CentreGap, testimony: Option<Testimony>, dimen
     let ratios = Ratios {
         found: testimony.centre / next,
         bound: bound / next,
-        residual: gap.residual / next,
+        residual: gap.residuals.squared_length / next,
+        spanned: gap.residuals.dimension.min(dimension as f32),
         dimension: dimension as f32,
     };
     let fringe = at_the_fringe(testimony, gap.probed, ratios) * margin_for_strangers(ratios);
@@ -134,7 +135,10 @@ struct Ratios {
     bound: f32,
     /// Of a row from its own centre, and not from the query.
     residual: f32,
+    /// The coordinates of a point.
     dimension: f32,
+    /// The directions in which a list's rows really spread.
+    spanned: f32,
 }
 
 /// Rows at the fringe of the lists probed, whose own lists all lie just beyond.
@@ -148,6 +152,7 @@ struct Ratios {
 /// of the lists that it took to meet the witnesses. The next two say how much farther the next centre lies than the
 /// ones that gave hits, and than the hits themselves. The powers come from one Poisson regression of the true share on
 /// these, over many scenes and k of 1, 10 and 100. They are not fitted again for any index.
+/// `bench/promise.py` measures what they lead to.
 fn at_the_fringe(testimony: Testimony, probed: usize, ratios: Ratios) -> f32 {
     let once = (testimony.met_once + 1) as f32 / testimony.witnesses as f32;
     let lateness = testimony.lists_needed as f32 / probed as f32;
@@ -184,16 +189,60 @@ fn in_other_clusters(ratios: Ratios) -> f32 {
     /// Lists are smaller where rows are denser, so `ρ²` is taken as no more than this share of the squared bound.
     const RESIDUAL_PER_BOUND: f32 = 4.0 / 9.0;
     let squared_radius = ratios.residual.min(RESIDUAL_PER_BOUND * ratios.bound);
-    let spread = 2.0 * (squared_radius / ratios.dimension).sqrt();
+    let spread = 2.0 * (squared_radius / ratios.spanned).sqrt();
     0.5 * (-THINNING * (1.0 - ratios.found) / spread.max(f32::MIN_POSITIVE)).exp()
+}
+
+/// The backstop of a search by a distance that nothing was calibrated for. It is a rule of thumb.
+///
+/// On real data, the share of the neighbours that lie past the `j`th bucket falls at least as fast as `1/j`. Past the
+/// last bucket that gave one of `k` hits, that share is about `1/(k + 1)`. So a search that may miss the share `m` goes
+/// `1 / m(k + 1)` times as far as that bucket.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Patience {
+    miss: f64,
+    /// A flat passes near many buckets, so its neighbours are spread over this many times more of them.
+    spread: f64,
+    last_gain: usize,
+}
+
+impl Patience {
+    /// However low the recall, a search goes this many times as far as its last gain.
+    const LEAST: f64 = 2.0;
+    /// The safety factor on the estimate above.
+    const MARGIN: f64 = 1.5;
+    /// Hits in the first few buckets say little of how many more there are.
+    const EARLIEST_LAST_GAIN: usize = 3;
+
+    /// `directions` is the dimension of the query, which is 0 for a point.
+    pub fn new(miss: f64, directions: usize) -> Self {
+        Self { miss, spread: ((1 + directions) as f64).sqrt(), last_gain: Self::EARLIEST_LAST_GAIN }
+    }
+
+    /// The last of `probed` buckets gave a hit.
+    pub fn note_gain(&mut self, probed: usize) {
+        self.last_gain = self.last_gain.max(probed);
+    }
+
+    pub fn is_spent(&self, probed: usize, hits: usize) -> bool {
+        let factor = Self::LEAST.max(Self::MARGIN / (self.miss * (hits + 1) as f64));
+        probed as f64 >= factor * self.spread * self.last_gain as f64
+    }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::family::Residuals;
 
-    const GAP: CentreGap =
-        CentreGap { probed: 3, second: 9.0, next: 16.0, bound: 4.0, is_bound_exact: true, residual: 5.0 };
+    const GAP: CentreGap = CentreGap {
+        probed: 3,
+        second: 9.0,
+        next: 16.0,
+        bound: 4.0,
+        is_bound_exact: true,
+        residuals: Residuals { squared_length: 5.0, dimension: 256.0 },
+    };
     const TESTIMONY: Testimony = Testimony { witnesses: 10, met_once: 1, lists_needed: 3, centre: 8.0 };
     const FINDINGS: Findings = Findings { bound: 2.0, rows_within: 10, testimony: None, dimension: 256 };
 
@@ -231,8 +280,8 @@ mod tests {
     fn the_estimate_is_the_formula() {
         let expected = 0.2f32.powf(0.9) * 0.5f32.powf(3.5) * 0.25f32.powf(2.5) / 4.0;
         assert!((estimated_miss(GAP, Some(TESTIMONY), 256) / expected - 1.0).abs() < 1e-5);
-        for residual in [1.0, f32::INFINITY] {
-            let stranger = estimated_miss(CentreGap { residual, ..GAP }, Some(TESTIMONY), 256);
+        for residuals in [Residuals { squared_length: 1.0, ..GAP.residuals }, Residuals::UNKNOWN] {
+            let stranger = estimated_miss(CentreGap { residuals, ..GAP }, Some(TESTIMONY), 256);
             assert!((stranger / expected - 3.0).abs() < 1e-4);
         }
     }
@@ -257,5 +306,14 @@ mod tests {
         let gap = CentreGap { next: 0.0, bound: 0.0, ..GAP };
         let estimate = estimated_miss(gap, Some(Testimony { centre: 0.0, ..TESTIMONY }), 2);
         assert!((0.0..=1.0).contains(&estimate));
+    }
+
+    #[test]
+    fn patience_grows_with_each_gain() {
+        // For 9 hits at 0.95, the factor is 1.5 / (0.05 × 10) = 3.
+        let mut patience = Patience::new(0.05, 0);
+        assert!(!patience.is_spent(8, 9) && patience.is_spent(10, 9));
+        patience.note_gain(8);
+        assert!(!patience.is_spent(23, 9) && patience.is_spent(25, 9));
     }
 }

@@ -311,7 +311,6 @@ impl<'a, 's> Walk<'a, 's> {
 
             if is_eager || self.candidates.len() >= self.most_waiting {
                 self.measure_best(self.collector.k().max(self.most_waiting / MEASURED_OF_PILE))?;
-                self.candidates.drop_beyond(self.last_wanted());
                 // Waiting for the pile to double keeps the passes over it linear in all.
                 self.most_waiting = STRETCH.max(2 * self.candidates.len());
             }
@@ -361,11 +360,9 @@ impl<'a, 's> Walk<'a, 's> {
         Candidate::last_within(self.scanner.cutoff(self.bound()))
     }
 
-    /// Measures up to `count` candidates, those with the least lower bounds first.
+    /// Measures up to `count` candidates, those with the least lower bounds first, and drops those that are then
+    /// ruled out.
     fn measure_best(&mut self, count: usize) -> Result<()> {
-        if self.bound().is_finite() {
-            self.candidates.drop_beyond(self.last_wanted());
-        }
         let mut candidates = std::mem::take(&mut self.candidates);
         for group in candidates.sort_best(count).chunks(ITEMS_AT_ONCE) {
             if group[0] > self.last_wanted() || self.collector.is_final() {
@@ -376,6 +373,7 @@ impl<'a, 's> Walk<'a, 's> {
             self.measure_requested()?;
         }
         candidates.remove_best(count);
+        candidates.drop_beyond(self.last_wanted());
         self.candidates = candidates;
         Ok(())
     }
@@ -409,8 +407,12 @@ impl<'a, 's> Walk<'a, 's> {
         let mut last = self.last_wanted();
         let mut unfetched = requested.iter();
         let mut bytes_ahead = 0;
-        for each in &requested {
+        for (at, each) in requested.iter().enumerate() {
             if each.candidate > last || self.collector.is_final() {
+                // Their sketches in other lists may yet speak for them.
+                for unread in &requested[at..] {
+                    self.measured.remove(&unread.candidate.row());
+                }
                 break;
             }
             while bytes_ahead < BYTES_AHEAD

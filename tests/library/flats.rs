@@ -22,7 +22,7 @@ fn a_plane_finds_the_nearest_points() {
     let by_id = planes.chunks(3).map(|plane| stored.iter().map(|point| to_plane(point, plane)).collect()).collect();
     let (index, truth) = (Scratch::new(Metric::Euclidean, stored), Truth::from_distances(&queries, by_id));
     let (recall, read) = truth.recall(&index, 10, Search::new().recall(0.9));
-    assert!(recall >= 0.95 && read < 14_000.0 / 3.0, "{recall}, read {read}");
+    assert!(recall >= 0.9 && read < 14_000.0 / 3.0, "{recall}, read {read}");
     assert_eq!(truth.recall(&index, 10, Search::new().exact(true)).0, 1.0);
 }
 

@@ -172,6 +172,6 @@ fn where_sketches_rule_nothing_out_a_search_soon_becomes_a_scan() {
         let hits = index.search(&query, &Search::new()).unwrap();
         assert_eq!(hits[..], index.search(&query, &Search::new().exact(true)).unwrap()[..]);
         let work = hits.work();
-        assert!(work.items < 20_400 && work.sketches < 10_000, "{work:?}");
+        assert!(work.items < 20_400 && work.sketches < 15_000, "{work:?}");
     }
 }

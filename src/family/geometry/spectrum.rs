@@ -1,4 +1,4 @@
-//! The few directions in which some points vary most, or least.
+//! The few directions in which some points vary most, or least, about the origin.
 //!
 //! The arithmetic is the kernels' own, so that a build gives the same bytes on every CPU.
 
@@ -40,16 +40,9 @@ impl Moments {
         Self::of_columns(&columns, job)
     }
 
-    /// Of the points less their mean. There must be at least one.
-    pub fn about_mean(points: &[Point], job: &Job) -> Result<Self> {
-        let mut columns = columns(points);
-        for column in &mut columns {
-            let mean = column.iter().sum::<f64>() / column.len() as f64;
-            for value in column {
-                *value -= mean;
-            }
-        }
-        Self::of_columns(&columns, job)
+    /// There must be at least one point.
+    pub fn of_points(points: &[Point], job: &Job) -> Result<Self> {
+        Self::of_columns(&columns(points), job)
     }
 
     fn of_columns(columns: &[Vec<f64>], job: &Job) -> Result<Self> {

@@ -4,8 +4,8 @@
 //! all their length along a few directions in which the rows hardly vary. Stretching the rows along such a direction,
 //! and shrinking queries by as much, changes no product and takes most of that length away.
 //!
-//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows vary
-//! least. Any directions and gains keep the products, so a poor choice costs only time.
+//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows are
+//! shortest. Any directions and gains keep the products, so a poor choice costs only time.
 
 use fastrand::Rng;
 
@@ -30,7 +30,7 @@ const LARGEST_DIMENSION: usize = 2048;
 const ROWS_PER_COORDINATE: usize = 3;
 /// A direction is left alone unless it differs from the average by this factor, which is well beyond such chance.
 const LEAST_CONTRAST: f64 = 16.0;
-/// No gain is larger. A direction in which the rows are constant would otherwise stretch their rounding errors.
+/// No gain is larger. A direction in which the rows are all zero would otherwise stretch their rounding errors.
 const LARGEST_GAIN: f64 = 100.0;
 /// It takes this many sample queries to find each direction.
 const QUERIES_PER_DIRECTION: usize = 8;
@@ -67,10 +67,10 @@ impl Stretch {
             if rows.len() < ROWS_PER_COORDINATE * dimension {
                 return Ok(None);
             }
-            let Some(spectrum) = Moments::about_mean(&rows, training.job)?.smallest(count / 2, random) else {
+            let Some(spectrum) = Moments::of_points(&rows, training.job)?.smallest(count / 2, random) else {
                 return Ok(None);
             };
-            // The rows then vary as much along each direction as along an average one.
+            // The rows are then as long along each direction as along an average one.
             Self::new(spectrum, f64::sqrt)
         };
         Ok(Some(stretch).filter(|stretch| !stretch.gains.is_empty()))
@@ -90,6 +90,7 @@ impl Stretch {
     pub fn fits(&self, dimension: usize) -> bool {
         self.directions.len() == self.gains.len()
             && self.directions.iter().all(|direction| direction.len() == dimension)
+            && self.directions.iter().flatten().all(|value| value.is_finite())
             && self.gains.iter().all(|gain| (1.0..=LARGEST_GAIN).contains(gain))
     }
 

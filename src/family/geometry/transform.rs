@@ -85,6 +85,8 @@ impl Transform {
     pub fn fits(&self, space: &Space) -> bool {
         let dimension = self.reduction.dimension(space.coordinates());
         self.origin.len() == dimension
+            && self.origin.iter().all(|value| value.is_finite())
+            && self.scale > 0.0
             && self.rotation.fits(dimension)
             && self.stretch.as_ref().is_none_or(|stretch| stretch.fits(space.coordinates()))
     }

@@ -47,6 +47,7 @@ impl Groups {
     pub fn fits(&self, width: usize) -> bool {
         self.means.fits(width)
             && self.centres.fits(width)
+            && self.starts.first() == Some(&0)
             && self.starts.is_sorted()
             && self.starts.last() == Some(&(self.centres.blocks() as u32))
     }

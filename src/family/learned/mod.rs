@@ -16,13 +16,14 @@ use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
 use super::geometry::{Stretch, Transform};
-use super::hashing::{Bucket, Hashing, Probe, SearchParams};
+use super::hashing::{Bucket, Hashing, Probe, Residuals, SearchParams};
 use super::persist::Persist;
 use super::sketch::signs::{self, SignScanner};
 use super::sketch::{self, Scanner, Sketch, sketch_words};
 use super::{Training, Tuning};
 use crate::error::{Result, ensure_option};
 use crate::kernel::{Buffer, Quantised, floats};
+use crate::maths::median;
 use crate::metric::{Geometry, Point, Space};
 use crate::storage::v1::functions as v1;
 use crate::storage::v2::functions as v2;
@@ -53,6 +54,8 @@ const CHOICES: usize = 12;
 const PARALLEL_PENALTY: f32 = 2.0;
 /// The mean of this many squared residuals is within a few percent.
 const RESIDUAL_SAMPLE: usize = 256;
+/// In that mean, a squared residual counts as at most this many times the median.
+const LONGEST_RESIDUAL: f64 = 10.0;
 /// Keeps a row that lies on its centre from dividing by zero.
 const LEAST_SQUARED_RESIDUAL: f32 = 1e-20;
 
@@ -62,8 +65,7 @@ struct Learned {
     /// `None` stands for the signs of each row's residual from its bucket's centre.
     sketch: Option<Sketch>,
     tables: u32,
-    /// From a row to its nearest centre. Infinite where it was not measured, as in format 1.
-    mean_squared_residual: f32,
+    residuals: Residuals,
     /// The centres one after another, which only hashing rows needs.
     unpacked: OnceLock<Vec<f32>>,
 }
@@ -114,14 +116,9 @@ fn fit(training: &Training) -> Result<Box<dyn Hashing>> {
     let buckets = (BUCKETS_PER_ROOT * (rows as f64 * entry_per_centre).sqrt()) as usize;
     let groups = kmeans::fit(training, &transform, buckets, &mut random)?;
     let tables = tuning.tables.unwrap_or(tuning.most_tables(space, sketch_words(space)).min(USUAL_TABLES));
-    let mean_squared_residual = mean_squared_residual(training, &transform, &groups, &mut random)?;
-    Ok(Box::new(Learned { mean_squared_residual, ..Learned::new(transform, groups, sketch, tables as u32) }))
-}
-
-fn mean_squared_residual(training: &Training, transform: &Transform, groups: &Groups, random: &mut Rng) -> Result<f32> {
-    let rows = training.sample(RESIDUAL_SAMPLE, random)?;
-    let nearest = |row| groups.rank(Quantised::new(&transform.apply_to_row(row))).next();
-    Ok(rows.iter().filter_map(nearest).map(|centre| centre.lower_bound()).sum::<f32>() / rows.len() as f32)
+    let mut learned = Learned::new(transform, groups, sketch, tables as u32);
+    learned.residuals = learned.measure_residuals(&training.sample(RESIDUAL_SAMPLE, &mut random)?);
+    Ok(Box::new(learned))
 }
 
 fn load(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
@@ -131,6 +128,8 @@ fn load(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn H
         None => sketch::has_signs(space),
     };
     let is_sound = sketch_fits
+        && learned.residuals.squared_length >= 0.0
+        && learned.residuals.dimension >= 1.0
         && learned.transform.fits(space)
         && learned.groups.fits(learned.transform.width())
         && (1..=MOST_TABLES).contains(&learned.tables);
@@ -145,7 +144,7 @@ fn key(centre: u32, table: u32) -> u32 {
 
 impl Learned {
     fn new(transform: Transform, groups: Groups, sketch: Option<Sketch>, tables: u32) -> Self {
-        Self { transform, groups, sketch, tables, mean_squared_residual: f32::INFINITY, unpacked: OnceLock::new() }
+        Self { transform, groups, sketch, tables, residuals: Residuals::UNKNOWN, unpacked: OnceLock::new() }
     }
 
     fn centre(&self, number: u32) -> &[f32] {
@@ -158,6 +157,36 @@ impl Learned {
         let mut residual = Buffer::stale(coordinates.len());
         floats::update_with_two(&mut residual, coordinates, self.centre(centre), |_, value, centre| value - centre);
         residual
+    }
+
+    fn measure_residuals(&self, rows: &[Point]) -> Residuals {
+        let mut squared_lengths = Vec::new();
+        let mut directions = Vec::new();
+        for row in rows {
+            let coordinates = self.transform.apply_to_row(row);
+            let Some(centre) = self.groups.rank(Quantised::new(&coordinates)).next() else { continue };
+            let residual = self.residual(&coordinates, centre.row());
+            let squared_length = floats::dot(&residual, &residual).max(LEAST_SQUARED_RESIDUAL);
+            squared_lengths.push(f64::from(squared_length));
+            directions.push(floats::map(&residual, move |value| value / squared_length.sqrt()));
+        }
+
+        // No outlier may count for more than a few usual rows.
+        let longest = LONGEST_RESIDUAL * median(&mut squared_lengths);
+        let total: f64 = squared_lengths.iter().map(|squared| squared.min(longest)).sum();
+        // Between two random directions of n, the mean squared cosine is 1/n.
+        let mut pairs = 0.0;
+        let mut squared_cosines = 0.0;
+        for (at, direction) in directions.iter().enumerate() {
+            for earlier in &directions[..at] {
+                pairs += 1.0;
+                squared_cosines += floats::dot(direction, earlier).powi(2);
+            }
+        }
+        Residuals {
+            squared_length: (total / squared_lengths.len().max(1) as f64) as f32,
+            dimension: (pairs / squared_cosines).max(1.0),
+        }
     }
 
     /// Adds `λ (r·residual)² / |residual|²` to the cost of each choice, where `r` is the row less that centre.
@@ -199,6 +228,10 @@ impl Hashing for Learned {
 
     fn has_centres(&self) -> bool {
         !self.groups.is_single()
+    }
+
+    fn residuals(&self) -> Residuals {
+        self.residuals
     }
 
     fn centres(&self, space: &Space) -> Vec<Vec<f32>> {
@@ -270,7 +303,8 @@ impl Persist for Learned {
         v2::Learned {
             unstretched,
             stretch: self.transform.stretch.as_ref().map(Stretch::to_frozen),
-            mean_squared_residual: self.mean_squared_residual,
+            mean_squared_residual: self.residuals.squared_length,
+            residual_dimension: self.residuals.dimension,
         }
     }
 
@@ -279,7 +313,9 @@ impl Persist for Learned {
         let mut transform = Transform::from_frozen(transform);
         transform.stretch = frozen.stretch.map(Stretch::from_frozen);
         let learned = Self::new(transform, Groups::from_frozen(groups), sketch.map(Sketch::from_frozen), tables);
-        Self { mean_squared_residual: frozen.mean_squared_residual, ..learned }
+        let residuals =
+            Residuals { squared_length: frozen.mean_squared_residual, dimension: frozen.residual_dimension };
+        Self { residuals, ..learned }
     }
 
     fn deserialise(bytes: &[u8], version: FormatVersion) -> Option<Self> {
@@ -287,7 +323,8 @@ impl Persist for Learned {
             FormatVersion::V1 => v2::Learned {
                 unstretched: Stored::from_bytes(bytes)?,
                 stretch: None,
-                mean_squared_residual: f32::INFINITY,
+                mean_squared_residual: Residuals::UNKNOWN.squared_length,
+                residual_dimension: Residuals::UNKNOWN.dimension,
             },
             FormatVersion::V2 => Stored::from_bytes(bytes)?,
         };

@@ -3,7 +3,7 @@
 use super::groups::Ranking;
 use super::{Learned, MOST_TABLES, key};
 use crate::family::geometry::DistanceMap;
-use crate::family::{Bucket, CentreGap, Coverage, Probe, ProbeState, SearchParams};
+use crate::family::{Bucket, CentreGap, Coverage, Probe, ProbeState, Residuals, SearchParams};
 use crate::kernel::{Candidate, Quantised};
 
 /// A round adds one centre for this many that have been probed. Longer rounds would overshoot the point at which the
@@ -26,7 +26,7 @@ pub(super) struct NearestCentres<'a> {
     own: Option<Candidate>,
     distance_map: DistanceMap,
     is_map_exact: bool,
-    mean_squared_residual: f32,
+    residuals: Residuals,
     /// The most centres to probe, whatever the bound.
     allowance: Option<usize>,
     /// Whether every centre will be probed.
@@ -43,8 +43,8 @@ impl<'a> NearestCentres<'a> {
         let mut ranking = learned.groups.rank(query);
         // This is the centre that a copy of the query would be stored under, so it goes first whatever comes next.
         let own = ranking.next();
-        let is_among_rows = |own: Candidate| own.lower_bound() <= FAR_OUTSIDE * learned.mean_squared_residual;
-        if params.probes.is_none() && !(learned.mean_squared_residual.is_finite() && own.is_some_and(is_among_rows)) {
+        let is_among_rows = |own: Candidate| own.lower_bound() <= FAR_OUTSIDE * learned.residuals.squared_length;
+        if params.probes.is_none() && !(learned.residuals.are_known() && own.is_some_and(is_among_rows)) {
             ranking.measure_all();
         }
         Self {
@@ -52,7 +52,7 @@ impl<'a> NearestCentres<'a> {
             own,
             distance_map,
             is_map_exact: learned.transform.is_exact(),
-            mean_squared_residual: learned.mean_squared_residual,
+            residuals: learned.residuals,
             allowance: params.probes,
             probes_everything: params.effort.is_none() && params.probes.is_none(),
             second: f32::INFINITY,
@@ -86,7 +86,7 @@ impl Probe for NearestCentres<'_> {
                 next: next.lower_bound(),
                 bound: self.distance_map.squared(bound) as f32,
                 is_bound_exact: self.is_map_exact,
-                residual: self.mean_squared_residual,
+                residuals: self.residuals,
             }),
             _ => Coverage::Unknown,
         }

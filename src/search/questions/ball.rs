@@ -1,8 +1,8 @@
 //! Drawing from the rows within a radius, without listing them.
 //!
 //! Draws come from a set that holds the ball, and those outside the ball are rejected. A ball that is a good share of
-//! the index lies in nearly every bucket, so that set is every row. Otherwise it is the *pool*: the rows of the query's
-//! buckets that their sketches do not rule out, each once.
+//! the index lies in nearly every bucket, so that set is every row. Otherwise it is the *pool*: the rows that their
+//! sketches do not rule out, each once, from the query's buckets or, where only evidence could tell which, from all.
 
 use fastrand::Rng;
 use xxhash_rust::xxh3::xxh3_64_with_seed;
@@ -11,9 +11,9 @@ use crate::error::Result;
 use crate::family::SearchParams;
 use crate::metric::Point;
 use crate::record::Item;
-use crate::search::collector::Found;
 use crate::search::costs::Costs;
 use crate::search::exact::prefetch_items;
+use crate::search::found::Found;
 use crate::search::hits::Work;
 use crate::search::plan::{Plan, Probing};
 use crate::search::query::{Accuracy, Neighbours};

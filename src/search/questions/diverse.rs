@@ -5,7 +5,7 @@
 
 use crate::error::Result;
 use crate::metric::Point;
-use crate::search::collector::Found;
+use crate::search::found::Found;
 use crate::search::hits::Hits;
 use crate::search::query::Neighbours;
 use crate::search::searcher::Searcher;

@@ -6,7 +6,7 @@ use super::ball::Ball;
 use crate::error::Result;
 use crate::metric::Point;
 use crate::record::Item;
-use crate::search::collector::Found;
+use crate::search::found::Found;
 use crate::search::hits::Hits;
 use crate::search::searcher::Searcher;
 

@@ -12,7 +12,7 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::metric::Point;
-use crate::search::collector::Found;
+use crate::search::found::Found;
 use crate::search::hits::{Hits, Work};
 use crate::search::query::Neighbours;
 use crate::search::searcher::Searcher;
@@ -22,7 +22,7 @@ use crate::snapshot::RowAddress;
 const NEIGHBOURS: usize = 16;
 /// Local search also starts from this many choices in which all queries share one answer, as a heavy weight favours.
 const SHARED_STARTS: usize = 4;
-/// The pool grows around the answers at most this many times, which bounds the searches at a few for each query.
+/// Local search is repeated at most this many times on a pool that has grown, which bounds the searches at a few for each query.
 const MOST_GROWTHS: usize = 3;
 /// A move must gain this share of the cost, so that rounding cannot keep the search going.
 const LEAST_GAIN: f64 = 1e-9;
@@ -155,6 +155,7 @@ impl<'a> Pool<'a> {
         let queries = 0..rows.len();
         let mut choice = Choice { rows, from_chosen };
         loop {
+            self.searcher.scope.check_time()?;
             let mut has_moved = false;
             for query in queries.clone() {
                 has_moved |= self.try_move(&[query], &mut choice)?;

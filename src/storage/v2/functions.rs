@@ -10,6 +10,7 @@ pub(crate) struct Learned {
     /// It comes before the transform's reduction.
     pub stretch: Option<Stretch>,
     pub mean_squared_residual: f32,
+    pub residual_dimension: f32,
 }
 
 #[derive(Archive, Serialize, Deserialize)]
