@@ -16,6 +16,8 @@ pub(super) struct Splitter {
     /// The lines of the current row, as they were fed.
     raw: Vec<u8>,
     is_open: bool,
+    /// The CRs that were put back into this row's cells. The parser counts its cells' ends without them.
+    restored: usize,
     /// The cells, one after another, and where each ends.
     bytes: Vec<u8>,
     ends: Vec<usize>,
@@ -24,7 +26,16 @@ pub(super) struct Splitter {
 impl Splitter {
     pub fn new(delimiter: u8, has_quoting: bool) -> Self {
         let reader = ReaderBuilder::new().delimiter(delimiter).terminator(Terminator::Any(b'\n')).build();
-        Self { reader, delimiter, has_quoting, raw: Vec::new(), is_open: false, bytes: Vec::new(), ends: Vec::new() }
+        Self {
+            reader,
+            delimiter,
+            has_quoting,
+            raw: Vec::new(),
+            is_open: false,
+            restored: 0,
+            bytes: Vec::new(),
+            ends: Vec::new(),
+        }
     }
 
     /// Whether the last line ended inside a quoted cell.
@@ -38,6 +49,7 @@ impl Splitter {
             self.raw.clear();
             self.bytes.clear();
             self.ends.clear();
+            self.restored = 0;
         }
         self.raw.extend_from_slice(line);
 
@@ -62,6 +74,7 @@ impl Splitter {
             // Inside a cell, a line ends as it did in the file.
             if self.bytes.pop().is_some() {
                 self.bytes.extend_from_slice(&line[text.len()..]);
+                self.restored += (line.len() - text.len()).saturating_sub(1);
             }
             return Ok(false);
         }
@@ -118,6 +131,9 @@ impl Splitter {
             self.reader.read_record(input, &mut self.bytes[old_bytes..], &mut self.ends[old_ends..]);
         self.bytes.truncate(old_bytes + new_bytes);
         self.ends.truncate(old_ends + new_ends);
+        for end in &mut self.ends[old_ends..] {
+            *end += self.restored;
+        }
         result == ReadRecordResult::Record
     }
 
