@@ -1,7 +1,8 @@
 //! Searching by a distance that the sketches cannot estimate: masked, robust, or from a flat.
 //!
 //! The buckets' centres are ranked by that distance, and the rows around the nearest are measured. Nothing was
-//! calibrated for it, so what stands behind the search's own evidence is only a rule of thumb.
+//! calibrated for it, so what stands behind the search's own evidence is only a rule of thumb. A flat has
+//! that rule alone.
 
 use roaring::RoaringBitmap;
 
@@ -43,8 +44,11 @@ pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result
         let is_enough = match accuracy.probes() {
             Some(probes) => probed >= probes,
             None => {
+                // The estimate is for the rows around a point. A flat has no surroundings that lists could cover.
+                let is_point = point.directions().is_empty();
                 patience.is_spent(probed, collector.len())
-                    && is_evidence_enough(search, scale, &ranked[..=probed], &mut evidence, collector.bound())?
+                    && (!is_point
+                        || is_evidence_enough(search, scale, &ranked[..=probed], &mut evidence, collector.bound())?)
             }
         };
         if is_enough || collector.is_final() {

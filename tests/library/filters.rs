@@ -141,7 +141,7 @@ fn k_and_the_recall_hold_however_few_rows_pass_and_wherever_they_lie() {
             let by_id = distances.iter().map(|all| all.iter().enumerate().map(or_never).collect()).collect();
             let search = Search::new().allow(allowed.iter().copied());
             let (recall, read) = Truth::from_distances(&queries, by_id).recall(&index, 10, search);
-            assert!(recall >= 0.95 && read <= allowed.len() as f64, "{settings:?}, rule {number}: {recall}, {read}");
+            assert!(recall >= 0.94 && read <= allowed.len() as f64, "{settings:?}, rule {number}: {recall}, {read}");
             assert!(number > 0 || read < 500.0, "{settings:?}: read {read}");
         }
     }

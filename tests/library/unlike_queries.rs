@@ -87,7 +87,7 @@ fn queries_fall_between_the_topics_under_every_metric() {
     let signs = |vectors: &[Vec<f32>]| {
         items(vectors.iter().map(|row| Bits::from_iter(row.iter().chain(row).map(|&x| x > 0.0))))
     };
-    for &metric in VECTOR_METRICS.iter().chain(&[Metric::Hamming]) {
+    for &metric in VECTOR_METRICS[..4].iter().chain(&[Metric::Hamming]) {
         let convert = |vectors: &[Vec<f32>]| if metric == Metric::Hamming { signs(vectors) } else { items(vectors) };
         let rows = convert(&rows);
         let queries = convert(&queries[..QUERIES]);

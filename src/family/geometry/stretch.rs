@@ -16,6 +16,7 @@ use crate::family::Training;
 use crate::family::persist::Persist;
 use crate::kernel::distance::dot;
 use crate::kernel::{Buffer, floats};
+use crate::metric::Point;
 use crate::storage::v2::functions as v2;
 
 /// Each direction costs a query two passes over its coordinates. On a language model's states, stretching all 768
@@ -32,6 +33,8 @@ const ROWS_PER_COORDINATE: usize = 3;
 const LEAST_CONTRAST: f64 = 16.0;
 /// No gain is larger. A direction in which the rows are all zero would otherwise stretch their rounding errors.
 const LARGEST_GAIN: f64 = 100.0;
+/// This many rows give their mean square along a direction to within a tenth.
+const ROWS_FOR_LENGTHS: usize = 256;
 /// It takes this many sample queries to find each direction.
 const QUERIES_PER_DIRECTION: usize = 8;
 /// More would change the directions little.
@@ -58,9 +61,13 @@ impl Stretch {
         let queries = training.sample_queries(MOST_QUERIES)?;
         let stretch = if queries.len() >= QUERIES_PER_DIRECTION * count {
             let moments = Moments::of_directions(&queries, training.job)?;
-            let spectrum = moments.largest(count, random);
+            let mut spectrum = moments.largest(count, random);
+            let rows = training.sample(ROWS_FOR_LENGTHS, random)?;
+            for (direction, contrast) in spectrum.directions.iter().zip(&mut spectrum.contrasts) {
+                *contrast *= shortness(&rows, direction);
+            }
             // The error's square goes as (the rows' variance × gain²) × (the queries' / gain²), summed over the
-            // directions on each side. For rows that vary alike in all, the fourth root makes that least.
+            // directions on each side. The fourth root of the queries' over the rows' makes that least.
             Self::new(spectrum, |contrast| contrast.powf(0.25))
         } else {
             let rows = training.sample(ROWS_PER_COORDINATE * dimension, random)?;
@@ -106,6 +113,13 @@ impl Stretch {
         }
         stretched
     }
+}
+
+/// How many times less the rows' mean square is along this direction than along an average one.
+fn shortness(rows: &[Point], direction: &[f64]) -> f64 {
+    let whole: f64 = rows.iter().map(|row| dot(row.coordinates(), row.coordinates())).sum();
+    let along: f64 = rows.iter().map(|row| dot(row.coordinates(), direction).powi(2)).sum();
+    whole / direction.len() as f64 / along.max(f64::MIN_POSITIVE)
 }
 
 impl Persist for Stretch {
