@@ -137,7 +137,8 @@ fn a_long_part_that_all_queries_share_does_not_blind_the_sketches_of_dot_product
     let mut rows = gaussians(10_000, 128, &mut random);
     let mut queries = gaussians(2 * QUERIES, 128, &mut random);
     for row in &mut rows {
-        row[0] *= 0.01;
+        // The rows share a part of their own there, as the weights of a language model do.
+        row[0] = 2.0 + 0.01 * row[0];
     }
     for query in &mut queries {
         query[0] += 100.0;

@@ -1,4 +1,4 @@
-//! The few directions in which some points vary most, or least, about the origin.
+//! The few directions in which some points vary most, or least.
 //!
 //! The arithmetic is the kernels' own, so that a build gives the same bytes on every CPU.
 
@@ -40,9 +40,9 @@ impl Moments {
         Self::of_columns(&columns, job)
     }
 
-    /// There must be at least one point.
-    pub fn of_points(points: &[Point], job: &Job) -> Result<Self> {
-        Self::of_columns(&columns(points), job)
+    /// Of the points less their mean. There must be at least one.
+    pub fn about_mean(points: &[Point], job: &Job) -> Result<Self> {
+        Self::of_columns(&centred_columns(points), job)
     }
 
     fn of_columns(columns: &[Vec<f64>], job: &Job) -> Result<Self> {
@@ -126,6 +126,31 @@ impl Moments {
 fn columns(points: &[Point]) -> Vec<Vec<f64>> {
     let column = |axis: usize| points.iter().map(|point| point.coordinates()[axis]).collect();
     (0..points[0].coordinates().len()).map(column).collect()
+}
+
+fn centred_columns(points: &[Point]) -> Vec<Vec<f64>> {
+    let mut columns = columns(points);
+    for column in &mut columns {
+        let mean = column.iter().sum::<f64>() / column.len() as f64;
+        for value in column {
+            *value -= mean;
+        }
+    }
+    columns
+}
+
+/// For each direction, how many times less the points vary along it than along an average one.
+pub(super) fn narrowness(points: &[Point], directions: &[Vec<f64>]) -> Vec<f64> {
+    let columns = centred_columns(points);
+    let usual = columns.iter().map(|column| dot(column, column)).sum::<f64>() / columns.len() as f64;
+    let along = |direction: &Vec<f64>| {
+        let mut offsets = vec![0.0; points.len()];
+        for (column, &weight) in columns.iter().zip(direction) {
+            floats::update(&mut offsets, column, move |offset, value| offset + weight * value);
+        }
+        dot(&offsets, &offsets).max(RIDGE * usual).max(f64::MIN_POSITIVE)
+    };
+    directions.iter().map(|direction| usual / along(direction)).collect()
 }
 
 /// Solves L x = `target`.

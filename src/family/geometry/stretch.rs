@@ -4,19 +4,19 @@
 //! all their length along a few directions in which the rows hardly vary. Stretching the rows along such a direction,
 //! and shrinking queries by as much, changes no product and takes most of that length away.
 //!
-//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows are
-//! shortest. Any directions and gains keep the products, so a poor choice costs only time.
+//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows vary
+//! least. What the rows share does not count, because a sketch is of a row less its centre. Any directions and gains
+//! keep the products, so a poor choice costs only time.
 
 use fastrand::Rng;
 
 use super::Role;
-use super::spectrum::{Moments, Spectrum};
+use super::spectrum::{Moments, Spectrum, narrowness};
 use crate::error::Result;
 use crate::family::Training;
 use crate::family::persist::Persist;
 use crate::kernel::distance::dot;
 use crate::kernel::{Buffer, floats};
-use crate::metric::Point;
 use crate::storage::v2::functions as v2;
 
 /// Each direction costs a query two passes over its coordinates. On a language model's states, stretching all 768
@@ -31,10 +31,10 @@ const LARGEST_DIMENSION: usize = 2048;
 const ROWS_PER_COORDINATE: usize = 3;
 /// A direction is left alone unless it differs from the average by this factor, which is well beyond such chance.
 const LEAST_CONTRAST: f64 = 16.0;
-/// No gain is larger. A direction in which the rows are all zero would otherwise stretch their rounding errors.
+/// No gain is larger. A direction in which the rows are constant would otherwise stretch their rounding errors.
 const LARGEST_GAIN: f64 = 100.0;
-/// This many rows give their mean square along a direction to within a tenth.
-const ROWS_FOR_LENGTHS: usize = 256;
+/// This many rows give their variance along a direction to within a tenth.
+const ROWS_FOR_VARIANCES: usize = 256;
 /// It takes this many sample queries to find each direction.
 const QUERIES_PER_DIRECTION: usize = 8;
 /// More would change the directions little.
@@ -62,9 +62,9 @@ impl Stretch {
         let stretch = if queries.len() >= QUERIES_PER_DIRECTION * count {
             let moments = Moments::of_directions(&queries, training.job)?;
             let mut spectrum = moments.largest(count, random);
-            let rows = training.sample(ROWS_FOR_LENGTHS, random)?;
-            for (direction, contrast) in spectrum.directions.iter().zip(&mut spectrum.contrasts) {
-                *contrast *= shortness(&rows, direction);
+            let rows = training.sample(ROWS_FOR_VARIANCES, random)?;
+            for (contrast, narrowness) in spectrum.contrasts.iter_mut().zip(narrowness(&rows, &spectrum.directions)) {
+                *contrast *= narrowness;
             }
             // The error's square goes as (the rows' variance × gain²) × (the queries' / gain²), summed over the
             // directions on each side. The fourth root of the queries' over the rows' makes that least.
@@ -74,10 +74,10 @@ impl Stretch {
             if rows.len() < ROWS_PER_COORDINATE * dimension {
                 return Ok(None);
             }
-            let Some(spectrum) = Moments::of_points(&rows, training.job)?.smallest(count / 2, random) else {
+            let Some(spectrum) = Moments::about_mean(&rows, training.job)?.smallest(count / 2, random) else {
                 return Ok(None);
             };
-            // The rows are then as long along each direction as along an average one.
+            // The rows then vary as much along each direction as along an average one.
             Self::new(spectrum, f64::sqrt)
         };
         Ok(Some(stretch).filter(|stretch| !stretch.gains.is_empty()))
@@ -113,13 +113,6 @@ impl Stretch {
         }
         stretched
     }
-}
-
-/// How many times less the rows' mean square is along this direction than along an average one.
-fn shortness(rows: &[Point], direction: &[f64]) -> f64 {
-    let whole: f64 = rows.iter().map(|row| dot(row.coordinates(), row.coordinates())).sum();
-    let along: f64 = rows.iter().map(|row| dot(row.coordinates(), direction).powi(2)).sum();
-    whole / direction.len() as f64 / along.max(f64::MIN_POSITIVE)
 }
 
 impl Persist for Stretch {
