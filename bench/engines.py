@@ -17,7 +17,8 @@ from nearkin import Index, build
 CORES = os.cpu_count() or 1
 EFFORTS = (10, 12, 16, 20, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512, 1024)
 PROBES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384)
-RECALLS = (0.6, 0.7, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.995, 0.998)
+# A search may find much more than it is asked for, so the curve starts well below every target.
+RECALLS = (0.3, 0.5, 0.6, 0.7, 0.8, 0.85, 0.88, 0.9, 0.92, 0.94, 0.95, 0.96, 0.97, 0.98, 0.985, 0.99, 0.995, 0.998)
 Sweep = Callable[[], Iterator[Search]]
 Engine = Callable[[Array, str, str], Sweep]
 
@@ -45,13 +46,7 @@ def by_recall(index: Index) -> Sweep:
 def nearkin_oblivious(base: Array, metric: str, folder: str) -> Sweep:
     """The fastest family whose recall holds for any query."""
     family = {"cosine": "hyperplane", "euclidean": "p-stable", "hamming": "bit-sampling"}[metric]
-    index = build(f"{folder}/index", base, metric=metric, family=family, progress=False)
-
-    def sweep() -> Iterator[Search]:
-        for recall in (0.3, 0.5, 0.6, *RECALLS):
-            yield lambda q, recall=recall: index.search(q, K, recall=recall).ids
-
-    return sweep
+    return by_recall(build(f"{folder}/index", base, metric=metric, family=family, progress=False))
 
 
 def cells(base: Array) -> int:

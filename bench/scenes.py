@@ -143,6 +143,17 @@ def ratings() -> Scene:
     return Scene("dot", items, draw.standard_normal((QUERIES, 64), "f4") * draw.permutation(spread))
 
 
+def strays() -> Scene:
+    """Made to fail. Each query lies between two tight clusters, and its nearest row just past the halfway point."""
+    draw = generator()
+    middles = draw.normal(size=(100, 64))
+    clustered = middles[draw.integers(0, 100, 50_000)] + 0.1 * draw.normal(size=(50_000, 64))
+    near = draw.integers(0, 100, QUERIES)
+    way = middles[(near + draw.integers(1, 100, QUERIES)) % 100] - middles[near]
+    rows = np.vstack([clustered, middles[near] + 0.6 * way])
+    return Scene("euclidean", rows.astype("f4"), (middles[near] + 0.35 * way).astype("f4"))
+
+
 SCENES: dict[str, Callable[[], Scene]] = {
     "fashion": whole("fashion"),
     "glosses": whole("glosses"),
@@ -171,4 +182,5 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "lookup by dot": whole("lookup", "dot"),
     "lookup by manhattan": whole("lookup", "manhattan", rows=30_000),
     "fashion by lp:0.5": whole("fashion", "lp:0.5", rows=20_000),
+    "strays": strays,
 }
