@@ -51,11 +51,11 @@ def without_topics(name: str, metric: str, by_filter: bool) -> Callable[[], Scen
     return scene
 
 
-def blobs() -> Scene:
-    """A hundred tight clusters, and queries about ten that were deleted."""
+def blobs(count: int) -> Scene:
+    """Tight clusters, and queries about ten that were deleted."""
     draw = generator()
-    middles = draw.normal(size=(100, 32))
-    topic = draw.integers(0, 100, 20_000)
+    middles = draw.normal(size=(count, 32))
+    topic = draw.integers(0, count, 20_000)
     rows = middles[topic] + 0.3 * draw.normal(size=(len(topic), 32))
     queries = middles[draw.integers(0, 10, QUERIES)] + 0.3 * draw.normal(size=(QUERIES, 32))
     return Scene("euclidean", rows.astype("f4"), queries.astype("f4"), topic < 10)
@@ -160,7 +160,8 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "lookup": whole("lookup"),
     "passages": whole("passages"),
     "logits": whole("logits"),
-    "deleted blobs": blobs,
+    "deleted blobs": lambda: blobs(100),
+    "deleted small blobs": lambda: blobs(300),
     "filtered fashion": without_topics("fashion", "euclidean", by_filter=True),
     "20 chunks": chunks(20),
     "noise": noise,

@@ -116,7 +116,7 @@ pub(super) fn estimated_miss(gap: CentreGap, testimony: Option<Testimony>, dimen
     let next = gap.next.max(f32::MIN_POSITIVE);
     let bound = if gap.is_bound_exact { gap.bound } else { gap.bound.max(FARTHEST_HITS * testimony.centre) };
     let ratios = Ratios {
-        found: testimony.centre / next,
+        found: centre_of_witnesses(gap, testimony) / next,
         bound: bound / next,
         residual: gap.residuals.squared_length / next,
         spanned: gap.residuals.dimension.min(dimension as f32),
@@ -124,6 +124,17 @@ pub(super) fn estimated_miss(gap: CentreGap, testimony: Option<Testimony>, dimen
     };
     let fringe = at_the_fringe(testimony, gap.probed, ratios) * margin_for_strangers(ratios);
     fringe.max(in_other_clusters(ratios)).min(1.0)
+}
+
+/// The squared distance at which centres have given hits.
+///
+/// A list's own rows lie about a residual beyond its centre, and the nearest of them less. Witnesses that are farther
+/// have spilled into it from another cluster, which shows once its own rows are deleted or filtered out. They speak for
+/// centres that are about as far as they are.
+fn centre_of_witnesses(gap: CentreGap, testimony: Testimony) -> f32 {
+    // The query's own residuals stand in for the rows' where those are unknown, or longer than they are around here.
+    let residual = gap.residuals.squared_length.min(gap.second).min(testimony.centre);
+    testimony.centre.max(gap.bound - residual)
 }
 
 /// Squared distances from the query, as shares of the next centre's.
@@ -290,6 +301,15 @@ mod tests {
     fn a_centre_as_near_as_those_that_gave_hits_is_probed_whatever_the_sightings() {
         let testimony = Testimony { met_once: 0, lists_needed: 1, ..TESTIMONY };
         assert_eq!(estimated_miss(CentreGap { next: 8.0, ..GAP }, Some(testimony), 256), 0.5);
+    }
+
+    #[test]
+    fn witnesses_that_spilled_into_the_lists_of_a_deleted_cluster_do_not_vouch_for_farther_ones() {
+        let spilled = Testimony { met_once: 0, lists_needed: 1, centre: 1.0, ..TESTIMONY };
+        let gap = CentreGap { second: 1.0, bound: 17.0, ..GAP };
+        for residuals in [GAP.residuals, Residuals::UNKNOWN] {
+            assert_eq!(estimated_miss(CentreGap { residuals, ..gap }, Some(spilled), 256), 0.5);
+        }
     }
 
     #[test]

@@ -44,8 +44,15 @@ fn truth_without<'a>(first: usize, rows: &[Item], queries: &'a [Item]) -> Truth<
 
 #[test]
 fn the_topic_asked_about_is_filtered_out_or_deleted() {
+    // Small topics have fewer centres than a row has tables, so their rows spill into the lists of the hidden ones.
+    for topics in [100, 300] {
+        check_without_ten_of(topics);
+    }
+}
+
+fn check_without_ten_of(topics: usize) {
     let mut random = Rng::with_seed(1);
-    let middles = gaussians(100, 32, &mut random);
+    let middles = gaussians(topics, 32, &mut random);
     let rows = [around(&middles[..10], 2000, 0.3, &mut random), around(&middles[10..], 18_000, 0.3, &mut random)];
     let rows = items(rows.concat());
     let queries = items(around(&middles[..10], QUERIES, 0.3, &mut random));

@@ -126,6 +126,9 @@ impl Ranking<'_> {
 
     /// Measures every group, so that the rest of the order is exact.
     pub fn measure_all(&mut self) {
+        if self.centres.len() == self.groups.centres.blocks() * LANES {
+            return;
+        }
         self.centres.put_back(&self.waiting);
         self.waiting.clear();
         self.widen(usize::MAX);

@@ -12,8 +12,8 @@ const ROUND_SHARE: usize = 3;
 const SHORTEST_ROUND: usize = 3;
 /// The deeper a query goes, the more groups it needs: this many centres are measured for each that is probed.
 const MEASURED_PER_PROBE: usize = 16;
-/// A query lies far outside every list if its squared distance from the nearest centre is this many times a usual
-/// row's. A group's mean then says little about its nearest member, so every centre is measured.
+/// A query lies far outside every list if its squared distance from the nearest centre, or from its hits, is this many
+/// times a usual residual's. A group's mean then says little about its nearest member, so every centre is measured.
 const FAR_OUTSIDE: f32 = 3.0;
 /// A query that will probe every bucket takes this many by distance, for a tight bound, and the rest as they are
 /// stored.
@@ -78,13 +78,17 @@ impl Probe for NearestCentres<'_> {
         if self.is_sweeping() {
             return Coverage::Unknown;
         }
+        let bound = self.distance_map.squared(bound) as f32;
+        if self.allowance.is_none() && bound.is_finite() && bound > FAR_OUTSIDE * self.residuals.squared_length {
+            self.ranking.measure_all();
+        }
         self.ranking.widen(MEASURED_PER_PROBE * self.probed);
         match self.ranking.peek() {
             Some(next) if self.probed >= 2 => Coverage::Centres(CentreGap {
                 probed: self.probed,
                 second: self.second,
                 next: next.lower_bound(),
-                bound: self.distance_map.squared(bound) as f32,
+                bound,
                 is_bound_exact: self.is_map_exact,
                 residuals: self.residuals,
             }),
