@@ -26,6 +26,7 @@ const FIRST_RANKED: usize = 32;
 
 /// Scattered rows cost somewhat more than they do in order. So once one row in this many has been measured, the rest
 /// are scanned. Any sooner, and searches that would have stopped a little later would read everything.
+/// Each direction of a flat adds a product to every distance, beside which the scattering matters that much less.
 const ROWS_PER_ROW_PROBED: u32 = 4;
 
 pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result<()> {
@@ -35,6 +36,8 @@ pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result
     let mut evidence = Evidence::new();
     let mut patience = Patience::new(accuracy.miss(), point.directions().len());
     let mut measured = RoaringBitmap::new();
+    let products = 1 + point.directions().len() as u64;
+    let most_measured = products * u64::from(segment.rows.len() / ROWS_PER_ROW_PROBED);
 
     for probed in 0..centres.len() as usize {
         if probed == ranked.len() {
@@ -54,7 +57,7 @@ pub(super) fn search(search: SegmentSearch, collector: &mut Collector) -> Result
         if is_enough || collector.is_final() {
             break;
         }
-        if accuracy.probes().is_none() && measured.len() > u64::from(segment.rows.len() / ROWS_PER_ROW_PROBED) {
+        if accuracy.probes().is_none() && measured.len() > most_measured {
             let mut rest = RoaringBitmap::new();
             rest.insert_range(0..segment.rows.len());
             rest = rest - measured - &*segment.dead;
