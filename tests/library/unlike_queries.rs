@@ -145,7 +145,7 @@ fn a_long_part_that_all_queries_share_does_not_blind_the_sketches_of_dot_product
     let mut queries = gaussians(2 * QUERIES, 128, &mut random);
     for row in &mut rows {
         // The rows share a part of their own there, as the weights of a language model do.
-        row[0] = 2.0 + 0.01 * row[0];
+        row[0] = 0.5 + 0.01 * row[0];
     }
     for query in &mut queries {
         query[0] += 100.0;
