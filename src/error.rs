@@ -22,9 +22,10 @@ pub enum Error {
         cause: io::Error,
     },
 
-    /// A sync failed, so the commit may or may not be on disk. The writer refuses all further work.
+    /// A sync failed, so the commit may or may not be on disk. The writer refuses all further work. The next one makes
+    /// durable whatever it finds.
     #[error(
-        "cannot sync {}: {cause}; the outcome of this write is unknown: check the disk, then reopen the index and look",
+        "cannot sync {}: {cause}; the outcome of this write is unknown: check the disk, then open the index for writing and look",
         path.display()
     )]
     #[non_exhaustive]

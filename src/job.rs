@@ -149,17 +149,25 @@ impl Job {
 
     /// Runs `work` where rayon's parallel iterators use this job's threads.
     pub fn in_parallel<T: Send>(&self, work: impl FnOnce() -> T + Send) -> Result<T> {
-        Ok(self.pool()?.install(work))
+        let pool = self.pool()?;
+        if rayon::current_thread_index().is_none() || pool.current_thread_index().is_some() {
+            return Ok(pool.install(work));
+        }
+
+        // A worker of the caller's own pool would run that pool's other tasks while it waited, and one of them may want
+        // a lock that the caller holds. A plain thread only waits.
+        std::thread::scope(|scope| {
+            let waiter =
+                std::thread::Builder::new().spawn_scoped(scope, || pool.install(work)).map_err(cannot_start)?;
+            Ok(waiter.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)))
+        })
     }
 
     fn pool(&self) -> Result<&ThreadPool> {
         if let Some(pool) = self.pool.get() {
             return Ok(pool);
         }
-        let pool = ThreadPoolBuilder::new()
-            .num_threads(self.threads)
-            .build()
-            .map_err(|cause| Error::BadOption(format!("cannot start threads ({cause}); ask for fewer")))?;
+        let pool = ThreadPoolBuilder::new().num_threads(self.threads).build().map_err(cannot_start)?;
         Ok(self.pool.get_or_init(|| pool))
     }
 
@@ -199,5 +207,30 @@ impl Job {
     /// Enough tasks to keep every thread busy.
     pub fn wave(&self) -> usize {
         TASKS_PER_THREAD * self.threads
+    }
+}
+
+fn cannot_start(cause: impl fmt::Display) -> Error {
+    Error::BadOption(format!("cannot start threads ({cause}); ask for fewer"))
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Mutex;
+
+    use rayon::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn a_worker_of_the_callers_pool_runs_no_other_task_while_it_waits() {
+        let callers_pool = ThreadPoolBuilder::new().num_threads(1).build().unwrap();
+        let writer = Mutex::new(());
+        let task = |_| {
+            // With one worker, only a task that was started within another could find it taken.
+            let _held = writer.try_lock().unwrap();
+            Resources::new().start().unwrap().in_parallel(|| (0..1000u64).into_par_iter().sum::<u64>()).unwrap()
+        };
+        assert_eq!(callers_pool.install(|| (0..20).into_par_iter().map(task).sum::<u64>()), 20 * 499_500);
     }
 }

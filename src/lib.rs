@@ -98,7 +98,7 @@ pub use index::{
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;
-pub use record::{Bits, Element, Id, Item, ItemKind, Payload, Record, Set};
+pub use record::{Bits, Element, FieldNames, Id, Item, ItemKind, Payload, Record, Set};
 pub use search::{Count, Hit, Hits, Search, Work};
 pub use settings::Settings;
 pub use text::{ENGLISH_STOP_WORDS, Shingle};

@@ -2,7 +2,9 @@
 
 use std::path::Path;
 
-use crate::error::{Result, ensure_option};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, ensure_option};
 use crate::family::{Family, Tuning};
 use crate::limits;
 use crate::metric::{Metric, Space};
@@ -27,11 +29,69 @@ pub struct Settings {
     pub(crate) text: text::Choices,
 }
 
+/// The stored form of [`Settings`], kept apart so that it is no part of the public API.
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Settings")]
+pub(crate) struct StoredSettings {
+    metric: Option<Metric>,
+    family: Option<Family>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    flat: Option<usize>,
+    #[serde(flatten)]
+    tuning: Tuning,
+    #[serde(flatten)]
+    text: text::Choices,
+}
+
 impl Settings {
     /// With [`Settings::default`] instead, the first item picks the metric: cosine for a vector, Hamming for bits,
     /// and Jaccard for a set or a text.
     pub fn new(metric: Metric) -> Self {
         Self { metric: Some(metric), ..Self::default() }
+    }
+
+    /// As JSON, so that they can be kept beside an export of the records.
+    ///
+    /// ```
+    /// use nearkin::{Metric, Settings};
+    ///
+    /// let settings = Settings::new(Metric::Jaccard).threshold(0.7).keep_case(true);
+    /// assert_eq!(Settings::from_json(&settings.to_json()?)?, settings);
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
+    pub fn to_json(&self) -> Result<String> {
+        let json = StoredSettings::serialize(self, serde_json::value::Serializer)
+            .map_err(|cause| Error::BadOption(format!("the settings cannot be written: {cause}")))?;
+        Ok(json.to_string())
+    }
+
+    /// From what [`Settings::to_json`] gave.
+    pub fn from_json(json: &str) -> Result<Self> {
+        StoredSettings::deserialize(&mut serde_json::Deserializer::from_str(json.trim_start_matches('\u{FEFF}')))
+            .map_err(|cause| {
+                Error::BadOption(format!(
+                    "these are not the settings of an index ({cause}); save them with export --settings"
+                ))
+            })
+    }
+
+    /// Another metric, with its default family unless one is set after this.
+    pub fn metric(mut self, metric: Metric) -> Self {
+        if self.metric.is_some_and(|earlier| earlier != metric) {
+            self.family = None;
+        }
+        self.metric = Some(metric);
+        self
+    }
+
+    /// The metric, unless it is left for the first item to pick.
+    pub fn chosen_metric(&self) -> Option<Metric> {
+        self.metric
+    }
+
+    /// The dimension of the flats, if they are for flats.
+    pub fn chosen_flat(&self) -> Option<usize> {
+        self.flat
     }
 
     /// A family other than the metric's default.

@@ -6,7 +6,7 @@ use super::value::Value;
 use crate::error::{Result, ensure_option};
 
 /// A set of kinds of JSON value, with a bit for each. The default is empty.
-#[derive(Clone, Copy, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Kinds(u8);
 
 impl Kinds {
@@ -16,6 +16,7 @@ impl Kinds {
     const TEXT: Self = Self(1 << 3);
     pub(super) const LIST: Self = Self(1 << 4);
     const OBJECT: Self = Self(1 << 5);
+    pub(super) const ALL: Self = Self((1 << 6) - 1);
 
     const NAMED: [(Self, &str); 6] = [
         (Self::NULL, "null"),

@@ -1,6 +1,7 @@
 //! Saying which records may be hits.
 
 mod condition;
+mod fields;
 mod kinds;
 mod parse;
 mod tokens;
@@ -10,7 +11,9 @@ use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
+pub(crate) use fields::FormerFields;
 pub(crate) use kinds::Kinds;
+pub(crate) use value::count_in;
 
 use self::condition::Expression;
 use crate::error::{Error, Result};
@@ -60,7 +63,7 @@ impl Filter {
     ///
     /// `a.b` is a nested field, and backticks quote a name. `id` is the record's id, unless the payload has one.
     ///
-    /// A search fails if no record has a field, or if the field never holds the kind of value that it is compared with.
+    /// A search fails if no record has ever had a field, or if the field never holds the kind of value that it is compared with.
     pub fn parse(expression: &str) -> Result<Self> {
         Ok(Self(Rule::Expression(Arc::new(parse::expression(expression)?))))
     }

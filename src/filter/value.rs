@@ -104,6 +104,41 @@ pub(super) fn field<'a>(mut json: &'a str, path: &[String]) -> Option<Value<'a>>
     Some(Value::of(json))
 }
 
+/// How often a word occurs, if its payload says so.
+pub(crate) fn count_in(payload: &str) -> Option<f64> {
+    let is_count = |name: &str| ["count", "frequency", "freq"].iter().any(|usual| name.eq_ignore_ascii_case(usual));
+    members(payload).into_iter().find(|(name, _)| is_count(name))?.1.parse().ok()
+}
+
+/// The names and values of an object, in their order. Anything else has none.
+pub(super) fn members(json: &str) -> Vec<(Cow<'_, str>, &str)> {
+    if !json.starts_with('{') {
+        return Vec::new();
+    }
+    // A payload was checked when it was added, so it parses.
+    serde_json::Deserializer::from_str(json).deserialize_map(Members).unwrap_or_default()
+}
+
+struct Members;
+
+impl<'de> Visitor<'de> for Members {
+    type Value = Vec<(Cow<'de, str>, &'de str)>;
+
+    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Self::Value, A::Error> {
+        let mut members = Vec::new();
+        while let Some((name, value)) = entries.next_entry::<&RawValue, &RawValue>()? {
+            if let Value::Text(name) = Value::of(name.get()) {
+                members.push((name, value.get()));
+            }
+        }
+        Ok(members)
+    }
+}
+
 /// Looks for the last member with this name, which is the one that most readers of JSON keep.
 struct Member<'a>(&'a str);
 

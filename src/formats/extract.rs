@@ -1,24 +1,20 @@
 //! Writing some of the inputs' records, unchanged, in the inputs' own format.
 
-use std::fs::{self, File, Permissions};
+use std::fs::{self, File};
 use std::io;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use roaring::RoaringTreemap;
-use tempfile::NamedTempFile;
 
 use super::compressor::Compressor;
-use super::format::Rewrite;
-use super::inputs::{Inputs, Opened};
-use super::parser::Framing;
-use super::source::Source;
-use super::{Format, ReadOptions, Reader, folder};
+use super::input::{Input, Opened};
+use super::output::{Output, parent_of};
+use super::parser::{Context, Framing};
+use super::rewrite::Rewriting;
+use super::source::inner_extension;
+use super::{Format, ReadOptions, Reader, dataset, folder};
 use crate::error::{Error, Result, ensure_option};
-
-/// The mode of any new file, before the umask. A scratch file would otherwise be private to its owner.
-const OUTPUT_MODE: u32 = 0o666;
 
 /// Some inputs that are read twice: once for their records, and once to write some of those out as they were.
 ///
@@ -38,122 +34,154 @@ const OUTPUT_MODE: u32 = 0o666;
 #[derive(Debug)]
 pub struct Extract {
     options: ReadOptions,
-    inputs: Vec<PathBuf>,
+    /// None of them is a stream.
+    inputs: Vec<Input>,
     output: PathBuf,
-    /// Stand-ins for the inputs that can be read only once.
-    _copies: Vec<NamedTempFile>,
 }
 
 impl ReadOptions {
     /// Prepares to write some records of `inputs` to `output`. It refuses at once inputs that differ in format or
     /// layout, and an output that has no folder to go in. A stream is first saved to a scratch file.
     pub fn extract(&self, inputs: impl IntoIterator<Item: AsRef<Path>>, output: impl AsRef<Path>) -> Result<Extract> {
-        let mut inputs: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        let mut copies = Vec::new();
+        let paths = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        let mut inputs = dataset::expand(paths, self.format)?;
         for input in &mut inputs {
-            if is_stream(input) {
-                let copy = save_stream(input).map_err(Error::io("keep a copy of", input))?;
-                *input = copy.path().to_owned();
-                copies.push(copy);
-            }
+            input.make_rereadable()?;
         }
 
-        let extract = Extract { options: self.clone(), inputs, output: output.as_ref().to_owned(), _copies: copies };
+        let extract = Extract { options: self.clone(), inputs, output: output.as_ref().to_owned() };
         extract.check()?;
         Ok(extract)
     }
 }
 
 /// What several inputs must have in common for one file to hold the records of them all.
-#[derive(Default, PartialEq)]
+#[derive(PartialEq)]
 struct Layout {
-    /// `None` for a folder.
-    format: Option<Format>,
+    format: Format,
     framing: Framing,
 }
 
 impl Extract {
     /// The records of the inputs.
     pub fn read(&self) -> Reader {
-        self.options.read(&self.inputs)
+        self.options.read_inputs(self.inputs.clone())
     }
 
     /// Writes the records at `rows`, which rise as [`Reader::rows`] counts, from 0. The output appears only when
-    /// whole, and may be one of the inputs. The files of a folder are copied into a new folder. A name that ends in
-    /// `.gz` or `.zst` gets that compression.
+    /// whole, and may be one of the inputs. If it exists it keeps its mode and its links, and it may be a pipe. A name
+    /// that ends in `.gz` or `.zst` gets that compression.
+    ///
+    /// The files of a folder are copied into a new folder. So are the shards of a data set, each with its kept records,
+    /// unless the output is named as a file of their format.
     pub fn write(&self, rows: impl IntoIterator<Item = u64>) -> Result<()> {
         let rows = RoaringTreemap::from_sorted_iter(rows)
             .map_err(|_| Error::BadOption("the rows to write must rise; sort them".into()))?;
         // Much time may have passed since the first check.
         self.check()?;
-        if self.copies_folders() {
-            return copy_files(&self.inputs, &rows, &self.output);
+        if self.writes_folder() {
+            return self.write_folder(&rows);
         }
-
-        let layout = self.layout(rows.len())?;
-        let mut scratch = tempfile::Builder::new()
-            .permissions(Permissions::from_mode(OUTPUT_MODE))
-            .tempfile_in(parent_of(&self.output))
-            .map_err(|cause| self.unwritable(cause))?;
-        match layout.format.and_then(Format::rewrite) {
-            Some(rewrite) => self.rewrite(rewrite, &rows, scratch.as_file_mut())?,
-            None => self.copy_raw(&rows, &layout.framing, scratch.as_file_mut())?,
-        }
-
-        // Without a sync, a power cut could leave an empty file in place of an input.
-        if self.output.exists() {
-            scratch.as_file().sync_data().map_err(|cause| self.unwritable(cause))?;
-        }
-        scratch.persist(&self.output).map_err(|failure| self.unwritable(failure.error))?;
-        Ok(())
+        let mut output = Output::create(&self.output).map_err(|cause| self.unwritable(cause))?;
+        self.write_file(&self.inputs, &rows, &self.output, output.file())?;
+        output.finish().map_err(|cause| self.unwritable(cause))
     }
 
-    fn rewrite(&self, rewrite: Rewrite, rows: &RoaringTreemap, file: &mut File) -> Result<()> {
-        let bytes_read = Arc::default();
-        let sources = self.inputs.iter().map(|input| Source::open(input, &bytes_read)).collect::<Result<_>>()?;
-        let mut next_row = 0;
-        let mut keeps_next = || {
-            let is_kept = rows.contains(next_row);
-            next_row += 1;
-            is_kept
+    /// The records have been spoken of when they were read.
+    fn context(&self) -> Context {
+        self.options.context.for_new_reading().quiet()
+    }
+
+    /// `name` is the one that `file` will have in the end.
+    fn write_file(&self, inputs: &[Input], rows: &RoaringTreemap, name: &Path, file: &mut File) -> Result<()> {
+        let context = self.context();
+        let Some(layout) = layout(inputs, rows.len(), &context)? else { return Ok(()) };
+        let Some(rewrite) = layout.format.rewrite() else {
+            let out = Compressor::new(file, name).map_err(|cause| self.unwritable(cause))?;
+            return self.copy_raw(inputs, rows, &layout.framing, out);
         };
-        rewrite(sources, &mut keeps_next, file)
+        let mut sources = inputs.iter().map(|input| Ok(input.source(&context, &Arc::default())?.0));
+        rewrite(Rewriting::new(&mut sources, rows, &context), file)
     }
 
     /// Copies the bytes of each record, which is found but not parsed.
-    fn copy_raw(&self, rows: &RoaringTreemap, framing: &Framing, file: &mut File) -> Result<()> {
+    fn copy_raw(&self, inputs: &[Input], rows: &RoaringTreemap, framing: &Framing, mut out: Compressor) -> Result<()> {
         let unwritable = |cause| self.unwritable(cause);
-        let mut inputs = Inputs::new(self.inputs.clone(), self.options.format, self.options.context.clone());
-        let mut out = Compressor::new(file, &self.output).map_err(unwritable)?;
+        let context = self.context();
         out.writer().write_all(&framing.header).map_err(unwritable)?;
 
-        let mut next_row = 0;
-        for row in rows {
-            for _ in next_row..row {
-                inputs.advance()?;
+        let first = rows.min();
+        let mut wanted = rows.iter().peekable();
+        let mut row = 0;
+        for input in inputs {
+            let mut parser = open(input, &context)?.parser;
+            while wanted.peek().is_some() && parser.advance()? {
+                if wanted.next_if_eq(&row).is_some() {
+                    framing.write(parser.raw(), first == Some(row), out.writer()).map_err(unwritable)?;
+                }
+                row += 1;
             }
-            let input = inputs.advance()?.ok_or_else(input_has_shrunk)?;
-            let is_first = next_row == 0;
-            framing.write(input.parser.raw(), is_first, out.writer()).map_err(unwritable)?;
-            next_row = row + 1;
+        }
+        if wanted.peek().is_some() {
+            return Err(input_has_shrunk());
         }
 
         out.writer().write_all(framing.footer).map_err(unwritable)?;
         out.finish().map_err(unwritable)
     }
 
-    fn copies_folders(&self) -> bool {
-        self.inputs.iter().all(|input| input.is_dir())
+    fn writes_folder(&self) -> bool {
+        let names_file = named_format(&self.output).is_some() || (self.output.exists() && !self.output.is_dir());
+        let is_in_folder = |input: &Input| input.is_folder() || (input.shard.is_some() && !names_file);
+        !self.inputs.is_empty() && self.inputs.iter().all(is_in_folder)
+    }
+
+    /// Fills a scratch folder, which is then renamed to the output.
+    fn write_folder(&self, rows: &RoaringTreemap) -> Result<()> {
+        let unwritable = |cause| self.unwritable(cause);
+        let scratch = tempfile::tempdir_in(parent_of(&self.output)).map_err(unwritable)?;
+        // The scratch folder deletes itself, so what is renamed is a folder within it.
+        let kept = scratch.path().join("kept");
+        fs::create_dir(&kept).map_err(unwritable)?;
+
+        let context = self.context();
+        let mut wanted = rows.iter().peekable();
+        let mut start = 0;
+        for input in &self.inputs {
+            let Some(shard) = &input.shard else {
+                for file in folder::files(&input.path) {
+                    let file = file?;
+                    if wanted.next_if_eq(&start).is_some() {
+                        let target = new_path(&kept, file.strip_prefix(&input.path).unwrap_or(&file))?;
+                        fs::copy(&file, target).map_err(Error::io("copy", &file))?;
+                    }
+                    start += 1;
+                }
+                continue;
+            };
+
+            let end = start + count_rows(input, &context)?;
+            let own: RoaringTreemap =
+                std::iter::from_fn(|| wanted.next_if(|&row| row < end)).map(|row| row - start).collect();
+            let mut file = File::create(new_path(&kept, &shard.name)?).map_err(unwritable)?;
+            self.write_file(std::slice::from_ref(input), &own, &shard.name, &mut file)?;
+            start = end;
+        }
+        if wanted.peek().is_some() {
+            return Err(input_has_shrunk());
+        }
+        fs::rename(kept, &self.output).map_err(unwritable)
     }
 
     /// Refuses an output that could not be written, or whose name would mislead.
     fn check(&self) -> Result<()> {
         let output = &self.output;
         ensure_option!(output != "-", "the kept records cannot go to standard output; name a file to write");
+        // The folder need not be one that can be listed.
         let parent = parent_of(output);
-        parent.read_dir().map_err(Error::io("write in", parent))?;
+        parent.join(".").metadata().map_err(Error::io("write in", parent))?;
 
-        if self.copies_folders() {
+        if self.writes_folder() {
             if output.exists() {
                 let reason = "exists; the files that are kept need a new folder";
                 return Err(Error::Occupied { path: output.clone(), reason });
@@ -162,12 +190,15 @@ impl Extract {
         }
 
         ensure_option!(!output.is_dir(), "{} is a folder; name a file to write", output.display());
-        let named = output.extension().and_then(|extension| extension.to_str()?.parse::<Format>().ok());
-        if let Some(format) = self.layout(0)?.format
-            && let Some(named) = named
+        ensure_option!(
+            self.inputs.iter().all(|input| input.partitions().is_empty()),
+            "one file would lose the fields that are in the names of the input's folders; name a new folder to write"
+        );
+        if let Some(Layout { format, .. }) = layout(&self.inputs, 0, &self.context())?
+            && let Some(named) = named_format(output)
         {
             // An input may be misnamed itself, and the output may then be named likewise.
-            let is_named_like_an_input = self.inputs.iter().any(|input| input.extension() == output.extension());
+            let is_named_like_an_input = self.inputs.iter().any(|input| named_format(&input.path) == Some(named));
             ensure_option!(
                 format == named || is_named_like_an_input,
                 "the kept records stay {format}, but {} is named as {named}; rename it",
@@ -177,82 +208,52 @@ impl Extract {
         Ok(())
     }
 
-    /// The layout of an output of so many rows. Inputs that disagree on it are refused.
-    fn layout(&self, rows: u64) -> Result<Layout> {
-        let Some((first, others)) = self.inputs.split_first() else { return Ok(Layout::default()) };
-        let layout = self.layout_of(first, rows)?;
-        for input in others {
-            ensure_option!(
-                self.layout_of(input, rows)? == layout,
-                "{} differs in format or columns from the first input, so no one file can hold both",
-                input.display()
-            );
-        }
-        Ok(layout)
-    }
-
-    fn layout_of(&self, input: &Path, rows: u64) -> Result<Layout> {
-        let opened = Opened::new(input, self.options.format, &self.options.context, &Arc::default())?;
-        Ok(Layout { format: opened.format, framing: opened.parser.framing(rows) })
-    }
-
     fn unwritable(&self, cause: io::Error) -> Error {
         Error::io("write", &self.output)(cause)
     }
 }
 
-/// Whether it can be read only once, as a pipe can.
-fn is_stream(path: &Path) -> bool {
-    path == "-" || (path.exists() && !path.is_file() && !path.is_dir())
+fn open(input: &Input, context: &Context) -> Result<Opened> {
+    input.clone().open(context, &Arc::default())
 }
 
-fn save_stream(path: &Path) -> io::Result<NamedTempFile> {
-    let mut copy = tempfile::Builder::new().prefix("stream").tempfile()?;
-    if path == "-" {
-        io::copy(&mut io::stdin(), &mut copy)?;
-    } else {
-        io::copy(&mut File::open(path)?, &mut copy)?;
+fn named_format(path: &Path) -> Option<Format> {
+    inner_extension(path)?.parse().ok()
+}
+
+/// The layout of an output of so many rows; `None` if there are no inputs. Inputs that disagree on it are refused.
+fn layout(inputs: &[Input], rows: u64, context: &Context) -> Result<Option<Layout>> {
+    let mut shared = None;
+    for input in inputs {
+        let Opened { format, parser, .. } = open(input, context)?;
+        let own = Layout { format, framing: parser.framing(rows) };
+        ensure_option!(
+            shared.as_ref().is_none_or(|shared| *shared == own),
+            "{} differs in format or columns from the first input, so no one file can hold both",
+            input.path.display()
+        );
+        shared = Some(own);
     }
-    Ok(copy)
+    Ok(shared)
 }
 
-/// The parent of a bare name is the empty path, which cannot be opened.
-fn parent_of(path: &Path) -> &Path {
-    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+fn count_rows(input: &Input, context: &Context) -> Result<u64> {
+    let mut parser = open(input, context)?.parser;
+    let mut rows = 0;
+    while parser.advance()? {
+        rows += 1;
+    }
+    Ok(rows)
+}
+
+/// The path for a file `name` in `folder`, with the folders between them made.
+fn new_path(folder: &Path, name: &Path) -> Result<PathBuf> {
+    let path = folder.join(name);
+    ensure_option!(!path.exists(), "two of the folders have {}, so no one folder can hold both", name.display());
+    fs::create_dir_all(parent_of(&path)).map_err(Error::io("create", parent_of(&path)))?;
+    Ok(path)
 }
 
 fn input_has_shrunk() -> Error {
     Error::BadInput { place: "the input".into(), reason: "it has fewer records than when it was first read".into() }
-}
-
-/// Copies the files at `rows` into a scratch folder, which is then renamed to `output`.
-fn copy_files(roots: &[PathBuf], rows: &RoaringTreemap, output: &Path) -> Result<()> {
-    let scratch = tempfile::tempdir_in(parent_of(output)).map_err(Error::io("write", output))?;
-    // The scratch folder deletes itself, so what is renamed is a folder within it.
-    let kept = scratch.path().join("kept");
-    fs::create_dir(&kept).map_err(Error::io("write", output))?;
-
-    let mut wanted = rows.iter().peekable();
-    let mut row = 0;
-    for root in roots {
-        for file in folder::files(root) {
-            let file = file?;
-            if wanted.next_if_eq(&row).is_some() {
-                let name = file.strip_prefix(root).unwrap_or(&file);
-                copy_file(&file, &kept.join(name))?;
-            }
-            row += 1;
-        }
-    }
-    if wanted.peek().is_some() {
-        return Err(input_has_shrunk());
-    }
-    fs::rename(kept, output).map_err(Error::io("write", output))
-}
-
-fn copy_file(file: &Path, target: &Path) -> Result<()> {
-    ensure_option!(!target.exists(), "two of the folders have {}, so no one folder can hold both", file.display());
-    fs::create_dir_all(parent_of(target)).map_err(Error::io("copy", file))?;
-    fs::copy(file, target).map_err(Error::io("copy", file))?;
-    Ok(())
 }

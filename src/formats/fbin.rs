@@ -7,8 +7,18 @@ use super::parser::Parser;
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::Result;
+use crate::limits;
 
 const HEADER_BYTES: usize = 2 * size_of::<u32>();
+
+/// Whether these bytes could be such a header. Those that start gzip or zstd never are: the one has a time where the
+/// number of columns would be, and the other would claim too many rows.
+pub(super) fn has_plausible_header(start: &[u8]) -> bool {
+    let Some(header) = start.get(..HEADER_BYTES) else { return false };
+    let rows = LittleEndian::read_u32(&header[..4]) as usize;
+    let columns = LittleEndian::read_u32(&header[4..]) as usize;
+    rows <= limits::BATCH_RECORDS && (1..=limits::DIMENSION).contains(&columns)
+}
 
 pub(super) fn open(mut source: Source, scalar: Scalar) -> Result<Box<dyn Parser>> {
     let mut header = Vec::new();

@@ -8,13 +8,13 @@ use walkdir::{DirEntry, WalkDir};
 
 use super::lines::utf8;
 use super::parser::{Context, Parser, Position};
-use super::source::{Source, unreadable};
+use super::source::{Source, inner_extension, unreadable};
 use crate::error::{Error, Result, ensure_record};
 use crate::limits;
 use crate::record::Record;
 
 /// The extensions of files that hold many records. A folder of them was probably not meant as a folder of texts.
-const DATA_EXTENSIONS: [&str; 5] = ["csv", "jsonl", "npy", "parquet", "tsv"];
+const DATA_EXTENSIONS: [&str; 6] = ["arrow", "csv", "jsonl", "npy", "parquet", "tsv"];
 
 /// The files under `root` in order of name, without hidden ones and without following links to folders.
 pub(super) fn files(root: &Path) -> impl Iterator<Item = Result<PathBuf>> + Send + use<> {
@@ -32,8 +32,10 @@ fn is_visible(entry: &DirEntry) -> bool {
     entry.depth() == 0 || !entry.file_name().as_encoded_bytes().starts_with(b".")
 }
 
-pub(super) fn open(root: &Path, bytes_read: &Arc<AtomicU64>) -> Box<dyn Parser> {
+/// `is_as_asked` says whether the user has said that each file is a text.
+pub(super) fn open(root: &Path, is_as_asked: bool, bytes_read: &Arc<AtomicU64>) -> Box<dyn Parser> {
     Box::new(Folder {
+        is_as_asked,
         root: root.to_owned(),
         files: Box::new(files(root)),
         current: PathBuf::new(),
@@ -42,6 +44,7 @@ pub(super) fn open(root: &Path, bytes_read: &Arc<AtomicU64>) -> Box<dyn Parser> 
 }
 
 struct Folder {
+    is_as_asked: bool,
     root: PathBuf,
     files: Box<dyn Iterator<Item = Result<PathBuf>> + Send>,
     current: PathBuf,
@@ -73,11 +76,13 @@ impl Parser for Folder {
         let Some(id) = self.name().to_str() else {
             return Err(Error::BadRecord("its name is not UTF-8, so it cannot be an id".into()));
         };
-        let extension = self.current.extension().and_then(|extension| extension.to_str()).unwrap_or_default();
-        if DATA_EXTENSIONS.contains(&extension) {
+        context.tell_once("taking the id from each file's path, and a text from all that it holds");
+        let extension = inner_extension(&self.current).unwrap_or_default();
+        if !self.is_as_asked && DATA_EXTENSIONS.contains(&extension.as_str()) {
             let root = self.root.display();
             context.tell_once(&format!(
-                "each file in a folder is one text; to read the records inside, give {root}/*.{extension}"
+                "the files in {root} are not all of one format, so each is one text; \
+                 to read the records inside, give {root}/*.{extension}"
             ));
         }
 

@@ -1,13 +1,13 @@
 //! The list of formats, with their names and their parsers.
 
 use std::fmt;
-use std::fs::File;
 use std::str::FromStr;
 
 use super::parser::{Context, Parser};
+use super::rewrite::Rewrite;
 use super::scalar::Scalar;
 use super::source::Source;
-use super::{csv, fbin, fps, json, npy, npz, parquet, txt, vecs};
+use super::{arrow, csv, fbin, fps, json, npy, npz, parquet, safetensors, txt, vecs, word2vec};
 use crate::error::{Error, Result};
 
 /// A format of input file. Any may be wrapped in gzip or zstd.
@@ -46,6 +46,16 @@ pub enum Format {
     Hex,
     /// Chemical fingerprints.
     Fps,
+    /// Apache Arrow, as a file or as a stream. Feather is the former.
+    Arrow,
+    /// Named tensors.
+    Safetensors,
+    /// Words with their vectors, as word2vec writes them in binary.
+    Word2vecBinary,
+    /// A text on each line, whatever it holds.
+    Lines,
+    /// A folder in which each file is one text, whatever it holds.
+    Files,
 }
 
 /// Each format's name, which is also its extension, and its other names.
@@ -66,11 +76,12 @@ const NAMES: &[(Format, &[&str])] = &[
     (Format::Txt, &["txt", "text", "vec", "glove", "word2vec"]),
     (Format::Hex, &["hex"]),
     (Format::Fps, &["fps"]),
+    (Format::Arrow, &["arrow", "feather", "arrows", "ipc"]),
+    (Format::Safetensors, &["safetensors"]),
+    (Format::Word2vecBinary, &["word2vec-binary"]),
+    (Format::Lines, &["lines"]),
+    (Format::Files, &["files"]),
 ];
-
-/// Writes some rows of the sources to a file, for a format whose records are not runs of bytes.
-/// The function is called once for each row, in order, and says whether that row is kept.
-pub(super) type Rewrite = fn(Vec<Source>, &mut dyn FnMut() -> bool, &mut File) -> Result<()>;
 
 impl Format {
     /// Its name on the command line.
@@ -79,7 +90,19 @@ impl Format {
     }
 
     fn has_named_fields(self) -> bool {
-        matches!(self, Self::Npz | Self::Parquet | Self::JsonLines | Self::Json | Self::Csv | Self::Tsv)
+        use Format::*;
+
+        matches!(self, Npz | Parquet | JsonLines | Json | Csv | Tsv | Arrow | Safetensors)
+    }
+
+    /// Whether a folder of such files is a data set, and not a collection of texts.
+    pub(super) fn holds_records(self) -> bool {
+        !matches!(self, Self::Txt | Self::Lines | Self::Files)
+    }
+
+    /// Whether a stream in this format is worth saving, so that it can be read twice.
+    pub(super) fn is_often_surveyed(self) -> bool {
+        matches!(self, Self::Csv | Self::Tsv | Self::Parquet)
     }
 
     pub(super) fn open(self, source: Source, context: &Context) -> Result<Box<dyn Parser>> {
@@ -103,6 +126,11 @@ impl Format {
             Self::Txt => txt::open(source, context),
             Self::Hex => txt::open_hexadecimal(source, context),
             Self::Fps => fps::open(source, context),
+            Self::Arrow => arrow::ipc::open(source, context),
+            Self::Safetensors => safetensors::open(source, context),
+            Self::Word2vecBinary => word2vec::open(source),
+            Self::Lines => txt::open_texts(source, context),
+            Self::Files => Err(source.error("it is no folder; give the folder that holds it")),
         }
     }
 
@@ -111,6 +139,8 @@ impl Format {
         match self {
             Self::Npz => Some(npz::rewrite),
             Self::Parquet => Some(parquet::rewrite),
+            Self::Arrow => Some(arrow::ipc::rewrite),
+            Self::Safetensors => Some(safetensors::rewrite),
             _ => None,
         }
     }

@@ -2,6 +2,8 @@
 
 use super::lines::BYTE_ORDER_MARK;
 
+const FASTTEXT_MAGIC: u32 = 793_712_314;
+
 /// What the input that starts with these bytes is, and what to do, if it is one of them.
 pub(super) fn explain(start: &[u8], extension: Option<&str>, name: &str) -> Option<String> {
     if start.starts_with(b"\x89HDF\r\n") {
@@ -13,16 +15,22 @@ pub(super) fn explain(start: &[u8], extension: Option<&str>, name: &str) -> Opti
 
     let advice = if starts_with_text(start, "version https://git-lfs") {
         "it is a Git LFS pointer, not the data; fetch that with git lfs pull"
-    } else if is_html(start) && extension != Some("txt") {
+    } else if is_html(start) && !matches!(extension, Some("txt" | "lines")) {
         "it is an HTML page, not data; the download probably failed"
     } else if is_xz(start) || is_bzip2(start) {
         "it is compressed with xz or bzip2; unpack it, or pipe it in, since only gzip and zstd are read directly"
     } else if is_tar(start) || extension == Some("zip") {
         // A zip file is known only by its name, because `.npz` has the same magic number.
         "it is an archive of files; unpack it first"
+    } else if start.starts_with(b"FEA1") && extension == Some("feather") {
+        "it is in the first version of Feather; load it and save it again, which gives the second"
+    } else if start.starts_with(&FASTTEXT_MAGIC.to_le_bytes()) {
+        "it is a fastText model; give the .vec file of its vectors"
+    } else if start.starts_with(b"SQLite format 3\0") {
+        "it is an SQLite database; save the table as CSV, or pass the rows to nearkin.build as dicts"
     } else if matches!(extension, Some("xlsx" | "xls" | "ods")) {
         "it is a spreadsheet; save it as CSV"
-    } else if matches!(extension, Some("pkl" | "pickle" | "pt")) {
+    } else if matches!(extension, Some("pkl" | "pickle" | "pt" | "pth")) {
         "it is a Python pickle; load it in Python and pass the array to nearkin.build"
     } else {
         return None;

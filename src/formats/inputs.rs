@@ -1,56 +1,17 @@
 //! Going through several inputs, record by record.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::thread::ThreadId;
 
-use super::parser::{Context, Parser, Position};
-use super::source::Source;
-use super::{Format, folder, impostors, sniff};
-use crate::error::{Error, Result};
-use crate::index::Index;
-use crate::record::Record;
-
-/// An input, ready to be read.
-pub(super) struct Opened {
-    /// `None` for a folder.
-    pub format: Option<Format>,
-    name: Arc<str>,
-    pub parser: Box<dyn Parser>,
-}
-
-impl Opened {
-    /// `format` is the one that the user gave, if any.
-    pub fn new(path: &Path, format: Option<Format>, context: &Context, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
-        if path.is_dir() {
-            return Self::folder(path, bytes_read);
-        }
-
-        let mut source = Source::open(path, bytes_read)?;
-        let name = Arc::from(source.name());
-        // A format that was given overrules the file's name.
-        let extension = format.map(Format::name).or(source.extension()).map(String::from);
-        if let Some(explanation) = impostors::explain(source.peek()?, extension.as_deref(), &name) {
-            return Err(source.error(explanation));
-        }
-
-        let format = match format {
-            Some(given) => given,
-            None => sniff::format_of(&mut source, context)?,
-        };
-        Ok(Self { format: Some(format), name, parser: format.open(source, context)? })
-    }
-
-    fn folder(path: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
-        let name = path.display().to_string();
-        if Index::open(path).is_ok() {
-            let reason = "it is an index, not an input; use pairs, merge or export on it".into();
-            return Err(Error::BadInput { place: name, reason });
-        }
-        Ok(Self { format: None, name: name.into(), parser: folder::open(path, bytes_read) })
-    }
-}
+use super::input::{Input, Opened};
+use super::json::{Json, object};
+use super::parser::{Context, Position};
+use super::survey::{Survey, Surveyor};
+use crate::error::Result;
+use crate::job::Resources;
+use crate::record::{Payload, Record};
 
 /// Where a record came from.
 pub(super) struct Origin {
@@ -82,50 +43,119 @@ pub(super) struct Entry {
 
 /// Opens each input only when its turn comes, so that any number can be given.
 pub(super) struct Inputs {
-    unopened: std::vec::IntoIter<PathBuf>,
-    format: Option<Format>,
-    context: Context,
+    inputs: Vec<Input>,
+    /// The place of the first that has not been opened.
+    next: usize,
     current: Option<Opened>,
+    context: Context,
+    /// Made when the first input that needs it is opened.
+    survey: Option<Survey>,
+    resources: Resources,
+    /// The thread that read first, which alone may call the progress hook.
+    first_thread: Option<ThreadId>,
     pub bytes_read: Arc<AtomicU64>,
 }
 
 impl Inputs {
-    pub fn new(paths: Vec<PathBuf>, format: Option<Format>, context: Context) -> Self {
-        Self { unopened: paths.into_iter(), format, context, current: None, bytes_read: Arc::default() }
+    pub fn new(inputs: Vec<Input>, context: Context, resources: Resources) -> Self {
+        let bytes_read = Arc::default();
+        Self { inputs, next: 0, current: None, context, survey: None, resources, first_thread: None, bytes_read }
     }
 
-    /// Moves to the next record without reading it, and returns its input. After an error there are no more.
-    pub fn advance(&mut self) -> Result<Option<&mut Opened>> {
-        let advanced = self.try_advance();
+    /// After an error there are no more.
+    pub fn next_entry(&mut self) -> Result<Option<Entry>> {
+        let advanced = self.advance();
         if !matches!(advanced, Ok(true)) {
             self.current = None;
-            self.unopened = Vec::new().into_iter();
+            self.next = self.inputs.len();
         }
         advanced?;
-        Ok(self.current.as_mut())
+
+        let Some(opened) = &mut self.current else { return Ok(None) };
+        let origin = Origin { input: Some(opened.name.clone()), position: opened.parser.position() };
+        let partitions = self.inputs[self.next - 1].partitions();
+        let record = opened.parser.record(&self.context).and_then(|record| with_partitions(record, partitions));
+        Ok(Some(Entry { origin, record }))
     }
 
-    fn try_advance(&mut self) -> Result<bool> {
-        if let Some(input) = &mut self.current
-            && input.parser.advance()?
+    fn advance(&mut self) -> Result<bool> {
+        if let Some(opened) = &mut self.current
+            && opened.parser.advance()?
         {
             return Ok(true);
         }
-        for path in &mut self.unopened {
-            let input = self.current.insert(Opened::new(&path, self.format, &self.context, &self.bytes_read)?);
-            if input.parser.advance()? {
+        while self.next < self.inputs.len() {
+            self.current = None;
+            let mut opened = self.open_next()?;
+            if opened.parser.advance()? {
+                self.current = Some(opened);
                 return Ok(true);
             }
-            self.context.tell_once(&format!("{} holds no records", input.name));
-            self.current = None;
+            self.context.tell_once(&format!("{} holds no records", opened.name));
         }
         Ok(false)
     }
 
-    pub fn next_entry(&mut self) -> Result<Option<Entry>> {
-        self.advance()?;
-        let Some(input) = &mut self.current else { return Ok(None) };
-        let origin = Origin { input: Some(input.name.clone()), position: input.parser.position() };
-        Ok(Some(Entry { origin, record: input.parser.record(&self.context) }))
+    fn open_next(&mut self) -> Result<Opened> {
+        self.first_thread.get_or_insert(std::thread::current().id());
+        let input = &mut self.inputs[self.next];
+        self.next += 1;
+        self.context.partition_keys = input.partitions().iter().map(|(key, _)| key.clone()).collect();
+        let mut opened = input.open(&self.context, &self.bytes_read)?;
+
+        // A query's id only names it, and its payload is not used.
+        if self.context.is_for_queries || !opened.parser.needs_survey() {
+            return Ok(opened);
+        }
+        if input.is_stream() {
+            opened.parser.settle(&Survey::default(), &self.context);
+            return Ok(opened);
+        }
+        let survey = match self.survey.take() {
+            Some(survey) => survey,
+            None => self.make_survey(opened.parser.table().is_some_and(|table| table.has_labels()))?,
+        };
+        opened.parser.settle(self.survey.insert(survey), &self.context);
+        Ok(opened)
     }
+
+    /// Labels could clash with the id of any record, so with them every input takes part.
+    fn make_survey(&mut self, has_labels: bool) -> Result<Survey> {
+        let is_first_thread = self.first_thread == Some(std::thread::current().id());
+        let resources = if is_first_thread { self.resources.clone() } else { Resources::new() };
+        let context = Context { ignores_payloads: true, ..self.context.quiet() };
+
+        let mut surveyor = Surveyor::new(&resources)?;
+        for (place, input) in self.inputs.iter_mut().enumerate() {
+            if place >= self.next {
+                input.make_rereadable()?;
+            }
+            // Such a stream has been read already.
+            if input.is_stream() {
+                continue;
+            }
+            let mut parser = input.open(&context, &Arc::default())?.parser;
+            if has_labels || parser.needs_survey() {
+                surveyor.start_input();
+                parser.survey(&mut surveyor, &context)?;
+            }
+        }
+        surveyor.finish()
+    }
+}
+
+/// Adds the fields that a record's folders give it, but for any that it has itself.
+fn with_partitions(mut record: Record, partitions: &[(String, String)]) -> Result<Record> {
+    if partitions.is_empty() {
+        return Ok(record);
+    }
+    let own = Json(record.payload.as_ref().map_or("{}", Payload::as_str)).members();
+    let mut members: Vec<(&str, &str)> = own.iter().map(|member| (member.name.as_ref(), member.cell.0)).collect();
+    for (key, value) in partitions {
+        if members.iter().all(|(name, _)| name != key) {
+            members.push((key, value));
+        }
+    }
+    record.payload = Some(Payload::parse(&object(&members))?);
+    Ok(record)
 }

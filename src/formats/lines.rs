@@ -12,7 +12,7 @@ pub(super) const BYTE_ORDER_MARK: &[u8] = b"\xEF\xBB\xBF";
 
 /// Looking ahead stops after about so many bytes. They are held in memory and parsed several times over, so more would
 /// slow the opening of a file with long lines; fewer would judge such a file by a handful of them.
-const LOOK_AHEAD_BYTES: usize = 4 << 20;
+pub(super) const LOOK_AHEAD_BYTES: usize = 4 << 20;
 /// A header and one record are seen, however long they are.
 const LEAST_LINES_AHEAD: usize = 2;
 
@@ -42,6 +42,17 @@ impl Lines {
         let has_only_cr = !start.contains(&b'\n') && start.trim_ascii_end().contains(&b'\r');
         let ending = if has_only_cr { b'\r' } else { b'\n' };
         Ok(Self { source, current: Line::default(), ahead: VecDeque::new(), lines_read: 0, ending })
+    }
+
+    /// For a table, whose quoted cells may have other line endings than its rows.
+    pub fn outside_quotes(source: Source, context: &Context) -> Result<Self> {
+        let mut lines = Self::new(source, context)?;
+        let start = lines.source.peek()?;
+        let unquoted: Vec<u8> = start.split(|&byte| byte == b'"').step_by(2).flatten().copied().collect();
+        if !unquoted.contains(&b'\n') && unquoted.trim_ascii_end().contains(&b'\r') {
+            lines.ending = b'\r';
+        }
+        Ok(lines)
     }
 
     /// Moves to the next line that is not blank.

@@ -16,34 +16,48 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
-// A path becomes a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs` chains the parsers of several paths,
-// and `Reader` hands on their records and deals with the bad ones. Formats with named fields share `table` and
-// `fields`, binary ones share `matrix` and `scalar`, and those of text share `lines`.
+// A path, or each shard of a `dataset`, is an `Input`: a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs`
+// chains the parsers, and `Reader` hands on their records and deals with the bad ones. Whatever has named fields goes
+// through `table`, and typed cells through `value`. Binary formats share `matrix` and `scalar`, and those of text `lines`.
+mod arrays;
+mod arrow;
+mod bit_strings;
+mod calendar;
 mod compressor;
 mod csv;
+mod dataset;
 mod extract;
 mod fbin;
-mod fields;
 mod folder;
 mod format;
 mod fps;
+mod frame;
 mod impostors;
+mod input;
 mod inputs;
 mod json;
 mod lines;
 mod matrix;
+#[doc(hidden)]
+pub mod memory;
 mod npy;
 mod npz;
 mod options;
+mod output;
 mod parquet;
 mod parser;
 mod reader;
+mod rewrite;
+mod safetensors;
 mod scalar;
 mod sniff;
 mod source;
+mod survey;
 mod table;
 mod txt;
+mod value;
 mod vecs;
+mod word2vec;
 
 pub use extract::Extract;
 pub use format::Format;

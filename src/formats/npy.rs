@@ -14,7 +14,7 @@ pub(super) const MAGIC: &[u8] = b"\x93NUMPY";
 const V1_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u16>();
 const V2_PREAMBLE_BYTES: usize = MAGIC.len() + 2 + size_of::<u32>();
 /// NumPy's own limit.
-const MOST_HEADER_BYTES: usize = 10_000;
+pub(super) const MOST_HEADER_BYTES: usize = 10_000;
 /// NumPy asks for a multiple of 64. Twice that holds the header of any matrix, however many its rows.
 const HEADER_ALIGNMENT: usize = 128;
 /// No file holds so many numbers, and a product of axes below this is well within a `u64`.
@@ -115,6 +115,14 @@ fn claimed_len(start: &[u8]) -> Option<usize> {
         [2 | 3, _minor, len @ ..] => Some(V2_PREAMBLE_BYTES + u32::from_le_bytes(*len.first_chunk()?) as usize),
         _ => None,
     }
+}
+
+/// The first axis in the header of a file that starts so, whatever the type of its values.
+pub(super) fn claimed_rows(start: &[u8]) -> Option<u64> {
+    let header = start.get(..claimed_len(start)?)?;
+    let shape = &header[memchr::memmem::rfind(header, b"shape")?..];
+    let first_axis = shape.split(|&byte| byte == b'(').nth(1)?.split(|&byte| byte == b',').next()?;
+    str::from_utf8(first_axis).ok()?.trim().parse().ok()
 }
 
 /// The header's parser backtracks on nesting and multiplies the shape unchecked, so both are bounded first.

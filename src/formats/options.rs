@@ -1,7 +1,7 @@
 //! What a user may say about the inputs.
 
 use std::fmt;
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use super::Format;
 use super::parser::Context;
@@ -35,7 +35,8 @@ impl ReadOptions {
         self
     }
 
-    /// The field that holds the item.
+    /// The field that holds the item. It may be a path, such as `meta.text` or `messages[].content`; or several with
+    /// commas between them, which are the coordinates of a vector, or texts to be joined by line breaks.
     pub fn field(mut self, name: impl Into<String>) -> Self {
         self.context.field = Some(name.into());
         self
@@ -53,6 +54,19 @@ impl ReadOptions {
         self
     }
 
+    /// What starts the fraction of a number in CSV, `'.'` or `','`, for where its cells do not show that. The other
+    /// parts thousands.
+    pub fn decimal(mut self, mark: char) -> Self {
+        self.context.decimal_mark = Some(mark);
+        self
+    }
+
+    /// Whether the first row of CSV names the columns, for where its cells do not show that.
+    pub fn header(mut self, has_header: bool) -> Self {
+        self.context.has_header = Some(has_header);
+        self
+    }
+
     /// Leaves out the records that are at fault, and names them, instead of failing at the first.
     pub fn skip_bad(mut self, skip_bad: bool) -> Self {
         self.skip_bad = skip_bad;
@@ -65,17 +79,20 @@ impl ReadOptions {
         self
     }
 
-    /// The index that the items are for.
+    /// The index that the items are for. A table is matched by name to the fields that it was built from.
     pub fn for_index(mut self, index: &Index) -> Self {
         self.context.metric = index.metric();
         self.context.kind = index.item_kind();
         self.context.has_string_ids = index.id_kind().map(|kind| kind == IdKind::String);
+        self.context.dimension = index.dimension();
+        self.context.fields = Arc::new(index.fields().cloned().map_or_else(OnceLock::new, OnceLock::from));
         self
     }
 
     /// The search that the items are queries of. One that it would refuse is then a bad record.
     pub fn for_search(mut self, index: &Index, search: &Search) -> Self {
         self.queries_of = Some((index.clone(), search.clone()));
+        self.context.is_for_queries = true;
         self.for_index(index)
     }
 

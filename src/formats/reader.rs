@@ -1,13 +1,14 @@
 //! Streaming records, and dealing with the bad ones.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::sync_channel;
 
-use super::ReadOptions;
+use super::input::Input;
 use super::inputs::{Entry, Inputs, Origin};
+use super::{ReadOptions, dataset};
 use crate::error::{Error, Result};
 use crate::index::Sink;
 use crate::job::Progress;
@@ -28,15 +29,24 @@ const CHUNK_BYTES: u64 = READ_AHEAD_FROM / 10;
 type Entries = Box<dyn Iterator<Item = Result<Entry>> + Send>;
 
 impl ReadOptions {
-    /// Reads these inputs, one after another. `-` is standard input.
+    /// Reads these inputs, one after another. `-` is standard input. A folder whose files are all of one format
+    /// is a data set; in any other, each file is one text.
     pub fn read(&self, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Reader {
-        let paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
-        let total_bytes: Option<u64> = paths.iter().map(|path| file_size(path)).sum();
+        let paths = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        match dataset::expand(paths, self.format) {
+            Ok(inputs) => self.read_inputs(inputs),
+            Err(error) => self.read_records(std::iter::once(Err(error))),
+        }
+    }
+
+    pub(super) fn read_inputs(&self, inputs: Vec<Input>) -> Reader {
+        let total_bytes: Option<u64> = inputs.iter().map(Input::size).sum();
         // A thread that waited on a pipe could not be told to stop, so only regular files are read ahead.
         let reads_ahead = total_bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
 
-        let mut inputs = Inputs::new(paths, self.format, self.context.clone());
-        let tally = Tally::new(self, inputs.bytes_read.clone(), total_bytes);
+        let options = self.for_new_reading();
+        let mut inputs = Inputs::new(inputs, options.context.clone(), options.resources.clone());
+        let tally = Tally::new(options, inputs.bytes_read.clone(), total_bytes);
         let entries = std::iter::from_fn(move || inputs.next_entry().transpose());
         Reader { entries: Box::new(entries), reads_ahead, tally }
     }
@@ -44,8 +54,17 @@ impl ReadOptions {
     /// Treats records from elsewhere as those of a file. Each [`Error::BadRecord`] stands for one bad record.
     pub fn read_records(&self, records: impl Iterator<Item = Result<Record>> + Send + 'static) -> Reader {
         let (_, most_records) = records.size_hint();
+        self.clone().read_numbered(records, most_records.map(|records| records as u64))
+    }
+
+    /// `total` is the number of records, if that is known.
+    pub(super) fn read_numbered(
+        self,
+        records: impl Iterator<Item = Result<Record>> + Send + 'static,
+        total: Option<u64>,
+    ) -> Reader {
         let rows_read = Arc::new(AtomicU64::new(0));
-        let tally = Tally::new(self, rows_read.clone(), most_records.map(|records| records as u64));
+        let tally = Tally::new(self, rows_read.clone(), total);
         let entries = records.map(move |record| match record {
             Ok(_) | Err(Error::BadRecord(_)) => {
                 let row = rows_read.fetch_add(1, Relaxed);
@@ -55,12 +74,10 @@ impl ReadOptions {
         });
         Reader { entries: Box::new(entries), reads_ahead: false, tally }
     }
-}
 
-/// `None` unless it is a regular file. One that cannot be opened is reported when its turn comes.
-fn file_size(path: &Path) -> Option<u64> {
-    let metadata = path.metadata().ok()?;
-    metadata.is_file().then_some(metadata.len())
+    pub(super) fn for_new_reading(&self) -> Self {
+        Self { context: self.context.for_new_reading(), ..self.clone() }
+    }
 }
 
 /// An iterator over the records of some inputs. Its errors name the file, and the line or row. If all records were
@@ -85,14 +102,20 @@ impl Reader {
     /// Adds every record to `sink`. A skipped record uses up its number, so the ids of the others still match their
     /// rows.
     pub fn add_to(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let chunks =
+        let mut chunks =
             Chunks { entries: &mut self.entries, done: self.tally.done.clone(), has_ended: false, failure: None };
         if self.reads_ahead {
+            // The first may take a survey of all the inputs, whose progress is reported from this thread.
+            self.tally.add_all(chunks.next(), sink)?;
             add_reading_ahead(chunks, &mut self.tally, sink)?;
         } else {
             self.tally.add_all(chunks, sink)?;
         }
-        self.tally.finish()
+        self.tally.finish()?;
+        match self.tally.options.context.known_fields() {
+            Some(names) => sink.name_fields(&names),
+            None => Ok(()),
+        }
     }
 
     fn next_record(&mut self) -> Result<Option<Record>> {
@@ -176,8 +199,8 @@ struct Tally {
 }
 
 impl Tally {
-    fn new(options: &ReadOptions, done: Arc<AtomicU64>, total: Option<u64>) -> Self {
-        Self { options: options.clone(), rows: 0, skipped: 0, has_finished: false, done, total }
+    fn new(options: ReadOptions, done: Arc<AtomicU64>, total: Option<u64>) -> Self {
+        Self { options, rows: 0, skipped: 0, has_finished: false, done, total }
     }
 
     fn report(&self) -> Result<()> {

@@ -2,10 +2,10 @@
 
 use std::borrow::Cow;
 
-use half::f16;
-use serde_json::json;
+use half::{bf16, f16};
 
 use super::parser::Context;
+use super::value::Value;
 use crate::error::{Error, Result};
 use crate::record::{Bits, Item, ItemKind};
 
@@ -15,6 +15,8 @@ pub(super) enum Class {
     Signed,
     Unsigned,
     Float,
+    /// The upper half of an `f32`.
+    BrainFloat,
     /// Part of a string that is padded with zeros: a byte of UTF-8, or a whole code point.
     Character,
 }
@@ -42,6 +44,7 @@ impl Scalar {
             Class::Bool => size == 1,
             Class::Signed | Class::Unsigned => matches!(size, 1 | 2 | 4 | 8),
             Class::Float => matches!(size, 2 | 4 | 8),
+            Class::BrainFloat => size == 2,
             Class::Character => matches!(size, 1 | 4),
         };
         exists.then_some(Self { class, size, big_endian: big_endian && size > 1 })
@@ -49,6 +52,15 @@ impl Scalar {
 
     pub fn size(self) -> usize {
         self.size
+    }
+
+    pub fn is_bool(self) -> bool {
+        self.class == Class::Bool
+    }
+
+    /// Whether it is an integer of 64 bits.
+    pub fn could_be_hash(self) -> bool {
+        matches!(self.class, Class::Signed | Class::Unsigned) && self.size == 8
     }
 
     pub fn is_character(self) -> bool {
@@ -69,6 +81,8 @@ impl Scalar {
             Class::Signed => format!("{order}i{}", self.size),
             Class::Unsigned => format!("{order}u{}", self.size),
             Class::Float => format!("{order}f{}", self.size),
+            // NumPy has no such type, and keeps it as plain bytes.
+            Class::BrainFloat => format!("{order}V2"),
             Class::Character if self.size == 1 => format!("{order}S{repeats}"),
             Class::Character => format!("{order}U{repeats}"),
         }
@@ -93,23 +107,20 @@ impl Scalar {
                 let spare_bits = 128 - 8 * self.size;
                 Some((unsigned << spare_bits) >> spare_bits)
             }
-            Class::Bool | Class::Float | Class::Character => None,
+            Class::Bool | Class::Float | Class::BrainFloat | Class::Character => None,
         }
     }
 
-    /// One number or string, as JSON.
-    pub fn json(self, bytes: &[u8]) -> String {
-        match self.class {
-            Class::Character => json!(self.string(bytes).trim_end_matches('\0')).to_string(),
-            Class::Bool => (bytes != [0]).to_string(),
-            Class::Float if self.size == 8 => json!(self.each(bytes, f64::from_le_bytes).first()).to_string(),
-            // `json!` would widen it to an `f64`, and write 0.1 as 0.10000000149011612.
-            Class::Float => serde_json::to_string(&self.floats(bytes).first()).unwrap_or_default(),
-            Class::Signed | Class::Unsigned => match self.integer(bytes) {
-                Some(number) => number.to_string(),
-                None => "null".to_owned(),
-            },
-        }
+    /// One number or string.
+    pub fn value(self, bytes: &[u8]) -> Value {
+        let value = match self.class {
+            Class::Character => Some(Value::Text(self.string(bytes).trim_end_matches('\0').to_owned())),
+            Class::Bool => Some(Value::Bool(bytes != [0])),
+            Class::Float if self.size == 8 => self.each(bytes, f64::from_le_bytes).pop().map(Value::Float64),
+            Class::Float | Class::BrainFloat => self.floats(bytes).pop().map(Value::Float32),
+            Class::Signed | Class::Unsigned => self.integer(bytes).map(Value::Integer),
+        };
+        value.unwrap_or(Value::Null)
     }
 
     fn string(self, bytes: &[u8]) -> Cow<'_, str> {
@@ -138,6 +149,9 @@ impl Scalar {
     /// The type is matched once for the row, so that each conversion is a tight loop.
     pub fn floats(self, row: &[u8]) -> Vec<f32> {
         match (self.class, self.size) {
+            // Any byte but zero is true: Pillow writes 255.
+            (Class::Bool, _) => self.each(row, |[byte]| (byte != 0).into()),
+            (Class::BrainFloat, _) => self.each(row, |bytes| bf16::from_le_bytes(bytes).to_f32()),
             (Class::Float, 2) => self.each(row, |bytes| f16::from_le_bytes(bytes).to_f32()),
             (Class::Float, 4) => self.each(row, f32::from_le_bytes),
             (Class::Float, _) => self.each(row, |bytes| f64::from_le_bytes(bytes) as f32),
@@ -185,7 +199,7 @@ mod tests {
         let big = Scalar::new(Class::Signed, 2, true).unwrap();
         for number in [i16::MIN, -257, -1, 0, 1, 258, i16::MAX] {
             for (scalar, bytes) in [(little, number.to_le_bytes()), (big, number.to_be_bytes())] {
-                assert_eq!(scalar.json(&bytes), number.to_string());
+                assert_eq!(scalar.value(&bytes), Value::Integer(number.into()));
                 assert_eq!(scalar.natural(&bytes), u64::try_from(number).ok());
                 assert_eq!(scalar.floats(&bytes), [f32::from(number)]);
             }

@@ -3,22 +3,30 @@
 use super::format::{self, Format};
 use super::parser::Context;
 use super::source::Source;
-use super::{fps, npy, npz, parquet};
+use super::{arrow, fps, npy, npz, parquet, safetensors, word2vec};
 use crate::error::Result;
 use crate::record::ItemKind;
 
-const MAGIC_NUMBERS: [(&[u8], Format); 4] = [
+const MAGIC_NUMBERS: [(&[u8], Format); 6] = [
     (npy::MAGIC, Format::Npy),
     (npz::MAGIC, Format::Npz),
     (parquet::MAGIC, Format::Parquet),
     (fps::MAGIC, Format::Fps),
+    (arrow::ipc::FILE_MAGIC, Format::Arrow),
+    (arrow::ipc::STREAM_MAGIC, Format::Arrow),
 ];
 
-/// By a magic number, or else by the file's extension, or else by how it starts.
-pub(super) fn format_of(source: &mut Source, context: &Context) -> Result<Format> {
+/// As it is `given`, or by a magic number, or else by the file's extension, or else by how it starts.
+pub(super) fn format_of(source: &mut Source, given: Option<Format>, context: &Context) -> Result<Format> {
     let by_name = source.extension().and_then(|extension| extension.parse().ok());
     let start = source.peek()?;
-    let format = match by_magic_number(start).or(by_name) {
+    let format = match given.or(by_magic_number(start)).or(by_name) {
+        // Both forms of word2vec go by its name.
+        None | Some(Format::Txt) if context.accepts(ItemKind::Vector) && word2vec::starts_so(start) => {
+            Some(Format::Word2vecBinary)
+        }
+        Some(_) if given.is_some() => given,
+        None if safetensors::starts_so(start) => Some(Format::Safetensors),
         // An array of records is often saved under the name of JSON Lines.
         None | Some(Format::JsonLines) if opens_array_of_records(start) => Some(Format::Json),
         None => by_content(start, context),
@@ -29,7 +37,7 @@ pub(super) fn format_of(source: &mut Source, context: &Context) -> Result<Format
     })
 }
 
-fn by_magic_number(start: &[u8]) -> Option<Format> {
+pub(super) fn by_magic_number(start: &[u8]) -> Option<Format> {
     MAGIC_NUMBERS.iter().find(|(magic, _)| start.starts_with(magic)).map(|&(_, format)| format)
 }
 

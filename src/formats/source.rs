@@ -1,7 +1,7 @@
 //! The bytes of one input, decompressed and, for text, decoded.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Cursor, Read, Seek};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
+use tempfile::NamedTempFile;
 
 use super::parser::{Context, Position};
 use crate::error::{Error, Result};
@@ -28,38 +29,41 @@ pub(super) struct Source {
     extension: Option<String>,
     /// Set while the bytes are those of a regular file, from its start.
     file: Option<PathBuf>,
+    /// Whether the bytes may be slow to come, as from a pipe.
+    is_stream: bool,
     bytes: BufReader<Bytes>,
 }
 
 impl Source {
-    /// Opens a file, or standard input for `-`. What is read from it is added to `bytes_read`.
-    /// gzip and zstd are unwrapped.
+    /// Opens a file, and unwraps gzip and zstd. What is read from it is added to `bytes_read`.
     pub fn open(path: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
-        let name;
-        let inner: Bytes;
-        if path == Path::new("-") {
-            name = "standard input".to_owned();
-            inner = Box::new(io::stdin());
-        } else {
-            name = path.display().to_string();
-            inner = Box::new(File::open(path).map_err(Error::io("open", path))?);
-        }
-        let mut source = Self::new(name, Box::new(Counted { inner, bytes_read: bytes_read.clone() }))?;
+        Self::open_as(path, path, bytes_read)?.decompressed()
+    }
 
-        let extension = inner_extension(path);
-        let unwrapped: Bytes = match source.peek()? {
+    /// The bytes at `path`, or of standard input for `-`, as they are. The user knows them as `named`.
+    pub fn open_as(path: &Path, named: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
+        let name = if named == "-" { "standard input".to_owned() } else { named.display().to_string() };
+        let inner: Bytes = if path == "-" {
+            Box::new(io::stdin())
+        } else {
+            Box::new(File::open(path).map_err(Error::io("open", path))?)
+        };
+        let source = Self::new(name, Box::new(Counted { inner, bytes_read: bytes_read.clone() }))?;
+        let file = (path != "-" && path.is_file()).then(|| path.to_owned());
+        Ok(Self { extension: inner_extension(named), is_stream: file.is_none(), file, ..source })
+    }
+
+    pub fn decompressed(mut self) -> Result<Self> {
+        let unwrapped: Bytes = match self.peek()? {
             // The magic number of gzip, and its only method (RFC 1952).
-            [0x1F, 0x8B, 8, ..] => Box::new(MultiGzDecoder::new(source.bytes)),
+            [0x1F, 0x8B, 8, ..] => Box::new(MultiGzDecoder::new(self.bytes)),
             // A zstd frame, or a skippable frame before one (RFC 8878).
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                zstd_decoder(source.bytes).map_err(|cause| unreadable(&source.name, &cause))?
+                zstd_decoder(self.bytes).map_err(|cause| unreadable(&self.name, &cause))?
             }
-            _ => {
-                let file = path.is_file().then(|| path.to_owned());
-                return Ok(Self { extension, file, ..source });
-            }
+            _ => return Ok(self),
         };
-        Ok(Self { extension, ..Self::new(source.name, unwrapped)? })
+        Ok(Self { extension: self.extension, is_stream: self.is_stream, ..Self::new(self.name, unwrapped)? })
     }
 
     pub fn new(name: String, mut bytes: Bytes) -> Result<Self> {
@@ -67,7 +71,13 @@ impl Source {
         let mut start = Vec::new();
         bytes.by_ref().take(START_BYTES).read_to_end(&mut start).map_err(|cause| unreadable(&name, &cause))?;
         let whole: Bytes = Box::new(Cursor::new(start).chain(bytes));
-        Ok(Self { name, extension: None, file: None, bytes: BufReader::with_capacity(BUFFER_BYTES, whole) })
+        Ok(Self {
+            name,
+            extension: None,
+            file: None,
+            is_stream: false,
+            bytes: BufReader::with_capacity(BUFFER_BYTES, whole),
+        })
     }
 
     pub fn name(&self) -> &str {
@@ -76,6 +86,15 @@ impl Source {
 
     pub fn extension(&self) -> Option<&str> {
         self.extension.as_deref()
+    }
+
+    /// The regular file that it is the very bytes of, if there is one.
+    pub fn path(&self) -> Option<&Path> {
+        self.file.as_deref()
+    }
+
+    pub fn is_stream(&self) -> bool {
+        self.is_stream
     }
 
     /// The size of the input, if it is known without reading it.
@@ -141,6 +160,27 @@ impl Source {
         file.map_err(|cause| unreadable(&self.name, &cause))
     }
 
+    /// The rest of the input.
+    pub fn into_bytes(self) -> impl Read + Send {
+        self.bytes
+    }
+
+    /// Copies the rest of the input to a scratch file.
+    pub fn save(mut self) -> Result<NamedTempFile> {
+        let folder = std::env::temp_dir();
+        let unwritable = |cause| Error::io("keep a copy of a stream in", &folder)(cause);
+        let mut copy = NamedTempFile::new().map_err(unwritable)?;
+        loop {
+            let available = self.peek()?;
+            let len = available.len();
+            if len == 0 {
+                return Ok(copy);
+            }
+            copy.write_all(available).map_err(unwritable)?;
+            self.consume(len);
+        }
+    }
+
     pub fn error(&self, reason: impl Into<String>) -> Error {
         Error::BadInput { place: self.name.clone(), reason: reason.into() }
     }
@@ -151,7 +191,7 @@ impl Source {
 }
 
 /// In lower case, and without that of a compression: `csv` for `a.CSV.gz`.
-fn inner_extension(path: &Path) -> Option<String> {
+pub(super) fn inner_extension(path: &Path) -> Option<String> {
     let extension_of = |path: &Path| Some(path.extension()?.to_string_lossy().to_ascii_lowercase());
     let outer = extension_of(path)?;
     match outer.as_str() {

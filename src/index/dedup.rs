@@ -9,6 +9,7 @@ use std::fmt;
 use roaring::RoaringBitmap;
 use serde::{Deserialize, Serialize};
 
+use super::dedup_guard::{self, Losses};
 use super::{Batch, Index, Sink, WriteOptions, sink};
 use crate::defaults;
 use crate::error::{Error, Result, ensure_option};
@@ -27,7 +28,7 @@ const WAVE: usize = 256;
 /// Finds the near-duplicates among some records, with no index from the user.
 ///
 /// The settings' threshold or radius says what is a duplicate: a similarity of 0.8 unless set. It needs room for a copy
-/// of the items in the system's temporary folder.
+/// of the items in the system's temporary folder. A radius that would make duplicates of nearly all is refused.
 ///
 /// ```
 /// use nearkin::{Dedup, Metric, Settings, Shingle};
@@ -120,6 +121,9 @@ impl Dedup {
         input.commit()?;
 
         let index = writer.index();
+        if let Some((space, join)) = index.snapshot.schema.space().zip(join.as_ref()) {
+            dedup_guard::check_radius_against_rows(space, index.snapshot.corpus.rows(0), join.radius())?;
+        }
         Ok(Verdicts {
             against: self.against.clone(),
             job: self.resources.start()?,
@@ -127,6 +131,7 @@ impl Dedup {
             index,
             join,
             kept: RoaringBitmap::new(),
+            losses: Losses::default(),
             next: 0,
             ready: Vec::new().into_iter(),
         })
@@ -142,6 +147,9 @@ fn join_for(metric: Metric, settings: &Settings) -> Result<Join> {
     let mut tuning = settings.tuning.clone();
     if metric.has_similarity() && tuning.radius.is_none() {
         tuning.threshold.get_or_insert(defaults::THRESHOLD);
+    }
+    if let Some(radius) = tuning.near(metric)? {
+        dedup_guard::check_radius(metric, radius)?;
     }
     let search = tuning.recall.map_or_else(Search::new, |recall| Search::new().recall(recall));
     Join::new(&search, metric, &tuning)
@@ -189,6 +197,7 @@ pub struct Verdicts {
     /// The only rows that can match another of the input, if that is not all.
     colliding: Option<RoaringBitmap>,
     kept: RoaringBitmap,
+    losses: Losses,
     /// The first row of the next wave. Every row before it has its verdict.
     next: u32,
     /// The verdicts of the last wave that have not been returned.
@@ -204,6 +213,12 @@ enum Matches {
 }
 
 impl Verdicts {
+    /// Once every verdict is given: a sentence for each sign that records were dropped by mistake. Those are blank texts,
+    /// and most of the input going.
+    pub fn warnings(&self) -> Vec<String> {
+        self.losses.warnings()
+    }
+
     fn next_wave(&mut self, join: &Join, space: &Space) -> Result<Vec<Verdict>> {
         self.job.report("comparing", self.next as usize, self.index.len())?;
         let rows: Vec<u32> = (self.next..self.index.len() as u32).take(WAVE).collect();
@@ -220,6 +235,7 @@ impl Verdicts {
             if duplicate.is_none() {
                 self.kept.insert(row);
             }
+            self.losses.note(space, self.index.snapshot.corpus.rows(0), row, duplicate.is_some())?;
             let origin = Origin::of(&self.index.snapshot.corpus, row)?;
             verdicts.push(Verdict { row: origin.row, id: origin.id, duplicate });
         }

@@ -6,7 +6,7 @@ use super::Index;
 use crate::error::Result;
 use crate::family::Family;
 use crate::metric::{Metric, Space};
-use crate::record::ItemKind;
+use crate::record::{FieldNames, ItemKind};
 use crate::snapshot::{SegmentReader, Snapshot};
 use crate::storage::{Postings, Rows};
 use crate::text::Shingle;
@@ -31,6 +31,9 @@ pub struct Info {
     /// The runs that its texts are compared by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shingle: Option<Shingle>,
+    /// The fields of the table that it was built from, if it was.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fields: Option<FieldNames>,
     /// The size of its files.
     pub bytes: u64,
     /// The version of its file format. Until it is compacted, an upgraded index may keep segments of an older one.
@@ -91,9 +94,10 @@ impl Index {
             metric: schema.metric(),
             family: schema.family(),
             item: space.map(|space| space.kind),
-            dimension: space.map(|space| space.dimension).filter(|&dimension| dimension > 0),
+            dimension: self.dimension(),
             flat: self.flat(),
             shingle: space.and_then(|space| Some(space.text.as_ref()?.shingle)),
+            fields: self.fields().cloned(),
             bytes: paged_bytes.saturating_add(other_bytes),
             format_version: manifest.version.number(),
             kernel: crate::kernel::active().name(),

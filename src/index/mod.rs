@@ -2,9 +2,11 @@
 
 mod audit;
 mod dedup;
+mod dedup_guard;
 mod eval;
 mod export;
 mod info;
+mod like;
 mod pairs;
 mod reader;
 mod salvage;

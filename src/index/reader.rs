@@ -9,8 +9,9 @@ use roaring::RoaringBitmap;
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::metric::Metric;
-use crate::record::{Id, IdKind, Item, ItemKind, Record, plain_integer};
+use crate::record::{Bits, FieldNames, Id, IdKind, Item, ItemKind, Record, plain_integer};
 use crate::search::{Hits, Join, Query, Search};
+use crate::settings::Settings;
 use crate::snapshot::Snapshot;
 use crate::storage::Folder;
 
@@ -84,6 +85,27 @@ impl Index {
     /// The dimension of its flats, if it [holds flats](crate::Settings::flat).
     pub fn flat(&self) -> Option<usize> {
         self.snapshot.schema.settings.flat
+    }
+
+    /// The size of its items, if they have a fixed one.
+    pub fn dimension(&self) -> Option<usize> {
+        self.snapshot.schema.space().map(|space| space.dimension).filter(|&dimension| dimension > 0)
+    }
+
+    /// The settings that it was created with, for making another like it.
+    pub fn settings(&self) -> Settings {
+        self.snapshot.schema.settings.clone()
+    }
+
+    /// The fields of the table that its first records came from, if they came from one.
+    pub fn fields(&self) -> Option<&FieldNames> {
+        self.snapshot.schema.shape.as_ref()?.fields.as_ref()
+    }
+
+    /// The bits that `text` stands for in this index: one for each digit if it has as many 0s and 1s as the items have
+    /// bits, and otherwise four for each digit of hexadecimal.
+    pub fn parse_bits(&self, text: &str) -> Result<Bits> {
+        Bits::parse(text, self.dimension())
     }
 
     pub(crate) fn id_kind(&self) -> Option<IdKind> {

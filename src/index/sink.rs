@@ -1,7 +1,7 @@
 //! Where a stream of records goes, so that one reader of files serves both building and deduplicating.
 
 use crate::error::Result;
-use crate::record::Record;
+use crate::record::{FieldNames, Record};
 
 /// Something that takes a stream of records: a [`Batch`](crate::Batch), or the input of a [`Dedup`](crate::Dedup).
 pub trait Sink {
@@ -10,6 +10,11 @@ pub trait Sink {
 
     /// Leaves the next number unused, so that ids go on matching the rows of an input that had one left out.
     fn skip(&mut self);
+
+    /// Hears which fields of a table the records came from, once they have all been added.
+    fn name_fields(&mut self, _names: &FieldNames) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// The error for a bad record gives its row.

@@ -51,7 +51,7 @@ impl Index {
         });
 
         // With every checksum right, what remains is whether the files make sense together.
-        match outcome.and_then(|()| Self::open_in(folder)?.info()) {
+        match outcome.and_then(|()| Self::open_in(&folder.without_maps())?.info()) {
             Ok(_) => {}
             Err(problem @ Error::Damaged { .. }) => report.problems.insert(0, problem),
             // If the manifest itself could not be read, nothing was checked, and there is nothing to report.

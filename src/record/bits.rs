@@ -48,6 +48,30 @@ impl Bits {
         Ok(Self { bytes, len: 4 * digits.len() })
     }
 
+    /// One bit for each digit if they are just `len` 0s and 1s, and otherwise hexadecimal.
+    pub(crate) fn parse(digits: &str, len: Option<usize>) -> Result<Self> {
+        match Self::from_binary(digits).filter(|bits| Some(bits.len()) == len) {
+            Some(bits) => Ok(bits),
+            None => Self::from_hex(digits),
+        }
+    }
+
+    /// One bit for each digit, if all are 0 or 1.
+    pub(crate) fn from_binary(digits: &str) -> Option<Self> {
+        let is_binary = digits.bytes().all(|digit| matches!(digit, b'0' | b'1'));
+        is_binary.then(|| digits.bytes().map(|digit| digit == b'1').collect())
+    }
+
+    /// The 64 bits of a number that is written plainly, the highest first. Databases keep such hashes signed.
+    #[cfg(feature = "formats")]
+    pub(crate) fn from_decimal(number: &str) -> Option<Self> {
+        let unsigned = super::plain_integer(number).or_else(|| {
+            let negative = number.parse::<i64>().ok().filter(|&number| number < 0)?;
+            Some(negative.cast_unsigned())
+        })?;
+        Some(Self::from_bytes(unsigned.to_be_bytes()))
+    }
+
     /// Only the first `len` bits.
     #[must_use]
     pub fn truncated(mut self, len: usize) -> Self {

@@ -1,12 +1,14 @@
 //! What users store: an id, an item and a payload.
 
 mod bits;
+mod field_names;
 mod id;
 mod item;
 mod payload;
 mod set;
 
 pub use bits::Bits;
+pub use field_names::FieldNames;
 pub use id::Id;
 pub(crate) use id::{IdKind, plain_integer};
 pub use item::{Item, ItemKind};

@@ -12,8 +12,9 @@ use super::questions::{count, diverse, fair, related};
 use super::scope::Scope;
 use super::searcher::Searcher;
 use crate::error::{Error, Result, ensure_option};
+use crate::filter::count_in;
 use crate::limits;
-use crate::metric::{Point, Space};
+use crate::metric::{Geometry, Point, Space};
 use crate::record::Item;
 use crate::snapshot::{Corpus, RowAddress};
 
@@ -87,9 +88,21 @@ impl Query<'_> {
     fn with_searcher<T>(&self, corpus: &Corpus, space: &Space, work: impl FnOnce(&Searcher) -> Result<T>) -> Result<T> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let passing = corpus.passing(self.filters)?;
-        let scope = Scope { passing: passing.as_deref(), deadline, ..Scope::EVERYTHING };
+        // Edit distances are small whole numbers, so most hits are ties, and their order is most of the answer.
+        let ranks_by_count = space.metric.geometry() == Geometry::Edit && has_counts(corpus)?;
+        let scope = Scope { passing: passing.as_deref(), ranks_by_count, deadline, ..Scope::EVERYTHING };
         work(&Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::User, scope })
     }
+}
+
+/// Whether the payloads say how common each word is, going by the first of each segment and of the tail.
+fn has_counts(corpus: &Corpus) -> Result<bool> {
+    for rows in (0..=corpus.segments.len() as u32).map(|segment| corpus.rows(segment)) {
+        if rows.len() > 0 && rows.payload(0)?.is_some_and(|payload| count_in(payload.as_str()).is_some()) {
+            return Ok(true);
+        }
+    }
+    Ok(false)
 }
 
 impl Join {

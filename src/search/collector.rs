@@ -24,7 +24,7 @@ pub(super) struct Collector<'a> {
     k: usize,
     /// At most `k` rows, the farthest on top.
     best: BinaryHeap<Found>,
-    /// In an exact search, the rows that tie with the farthest but did not fit: their ids decide at the end.
+    /// Where ties matter, the rows that tie with the farthest but did not fit: their counts or ids decide at the end.
     ties: Option<Vec<Found>>,
     /// No row beyond this is taken. It never grows.
     bound: f64,
@@ -48,7 +48,7 @@ impl<'a> Collector<'a> {
             page_cache: PageCache::Warm,
             k,
             best: BinaryHeap::with_capacity(k.min(USUAL_MOST_HITS)),
-            ties: (accuracy == Accuracy::Exact).then(Vec::new),
+            ties: (accuracy == Accuracy::Exact || scope.ranks_by_count).then(Vec::new),
             bound: wanted.radius.map_or(f64::INFINITY, |radius| radius * approx),
             approx,
             has_enough: k == 0,
@@ -133,6 +133,9 @@ impl<'a> Collector<'a> {
             if let Some(segment) = corpus.segments.get(address.segment as usize) {
                 segment.rows.request_details(address.row, self.page_cache)?;
             }
+        }
+        if self.scope.ranks_by_count {
+            return Hits::by_distance_and_count(corpus, self.found(), self.k, self.work);
         }
         Hits::by_distance(corpus, self.found(), self.k, self.work)
     }

@@ -6,6 +6,7 @@ use serde::{Serialize, Serializer};
 
 use super::found::Found;
 use crate::error::Result;
+use crate::filter::count_in;
 use crate::record::{Id, Payload};
 use crate::snapshot::Corpus;
 
@@ -26,7 +27,7 @@ pub struct Hit {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct Work {
-    /// HashTables probed. A scan of a whole table counts as one.
+    /// Buckets probed. A scan of a whole table counts as one.
     pub buckets: u64,
     /// Sketches scanned.
     pub sketches: u64,
@@ -66,6 +67,9 @@ pub struct Count {
 }
 
 /// The hits of one query, nearest first and ties by id; or the draws of a sample, as drawn. It derefs to a slice.
+///
+/// Under [`Metric::Edit`](crate::Metric::Edit), of equally near words the commoner comes first, if their payloads have
+/// a `count` or a `frequency`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Hits {
     hits: Vec<Hit>,
@@ -85,6 +89,23 @@ impl Hits {
         named.sort_unstable();
         named.truncate(k);
         Self::with_payloads(corpus, named, work)
+    }
+
+    /// The same, but of equally near rows the one whose payload has the greater count comes first.
+    pub(super) fn by_distance_and_count(
+        corpus: &Corpus,
+        found: impl Iterator<Item = Found>,
+        k: usize,
+        work: Work,
+    ) -> Result<Self> {
+        let Self { hits, .. } = Self::by_distance(corpus, found, usize::MAX, work)?;
+        let count = |hit: &Hit| hit.payload.as_ref().and_then(|payload| count_in(payload.as_str())).unwrap_or(0.0);
+        let mut counted: Vec<(f64, Hit)> = hits.into_iter().map(|hit| (count(&hit), hit)).collect();
+        // The sort is stable, so ids still decide between equal counts.
+        counted.sort_by(|(count, hit), (other_count, other)| {
+            hit.distance.total_cmp(&other.distance).then(other_count.total_cmp(count))
+        });
+        Ok(Self { hits: counted.into_iter().take(k).map(|(_, hit)| hit).collect(), count: None, work })
     }
 
     /// All of `found`, as they come.

@@ -157,6 +157,11 @@ impl Join {
         }
     }
 
+    /// The distance within which records are near.
+    pub fn radius(&self) -> f64 {
+        self.neighbours.radius.unwrap_or(f64::INFINITY)
+    }
+
     /// What it asks of a family whose recall has a formula.
     pub fn params(&self) -> SearchParams {
         let Self { neighbours, accuracy } = self;

@@ -23,12 +23,21 @@ pub(crate) struct Scope<'a> {
     pub first_segment: u32,
     /// A hit before this address ends the search.
     pub enough_before: Option<RowAddress>,
+    /// Whether equally near rows rank by the counts in their payloads, so that all of them must be found.
+    pub ranks_by_count: bool,
     pub deadline: Option<Instant>,
 }
 
 impl<'a> Scope<'a> {
-    pub const EVERYTHING: Self =
-        Self { admits: None, passing: None, copies: true, first_segment: 0, enough_before: None, deadline: None };
+    pub const EVERYTHING: Self = Self {
+        admits: None,
+        passing: None,
+        copies: true,
+        first_segment: 0,
+        enough_before: None,
+        ranks_by_count: false,
+        deadline: None,
+    };
 
     /// Whether any live row is left out.
     #[inline]

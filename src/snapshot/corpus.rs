@@ -5,6 +5,7 @@ use std::sync::Arc;
 use super::SegmentReader;
 use super::passing::Outcomes;
 use crate::error::Result;
+use crate::filter::FormerFields;
 use crate::metric::{Point, Space};
 use crate::record::{Id, Record};
 use crate::storage::{Rows, Tail};
@@ -27,6 +28,7 @@ pub(crate) struct Corpus {
     /// Oldest first.
     pub segments: Vec<SegmentReader>,
     pub tail: Tail,
+    pub former_fields: Arc<FormerFields>,
     /// It must be cleared when the tail changes.
     pub tail_outcomes: Outcomes,
 }

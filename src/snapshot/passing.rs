@@ -92,7 +92,10 @@ impl Corpus {
         if let Rule::Expression(expression) = &filter.0
             && self.len() > 0
         {
-            let held = |field: usize| outcomes.iter().fold(Kinds::default(), |all, outcome| all | outcome.held[field]);
+            let held = |field: usize| {
+                let formerly = self.former_fields.kinds(&expression.fields[field]);
+                outcomes.iter().fold(formerly, |all, outcome| all | outcome.held[field])
+            };
             expression.check_fields(held)?;
         }
         Ok(outcomes.iter().map(|outcome| outcome.rows.clone()).collect())

@@ -7,12 +7,12 @@ use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use crate::error::{Error, Result, ensure_record};
-use crate::family::{Family, Tuning};
+use crate::family::Family;
+use crate::limits;
 use crate::metric::{Metric, Space};
-use crate::record::{Id, IdKind, Item};
-use crate::settings::Settings;
+use crate::record::{FieldNames, Id, IdKind, Item};
+use crate::settings::{Settings, StoredSettings};
 use crate::storage::{Folder, Frequencies, Manifest};
-use crate::{limits, text};
 
 /// The settings, and what the first record fixed.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -20,20 +20,6 @@ pub(crate) struct Schema {
     #[serde(with = "StoredSettings")]
     pub settings: Settings,
     pub shape: Option<Shape>,
-}
-
-/// The stored form of [`Settings`], kept apart so that it is no part of the public API.
-#[derive(Serialize, Deserialize)]
-#[serde(remote = "Settings")]
-struct StoredSettings {
-    metric: Option<Metric>,
-    family: Option<Family>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    flat: Option<usize>,
-    #[serde(flatten)]
-    tuning: Tuning,
-    #[serde(flatten)]
-    text: text::Choices,
 }
 
 /// What the first record fixes.
@@ -44,6 +30,9 @@ pub(crate) struct Shape {
     pub ids: IdKind,
     /// Whether any record has been given its id by the index. Such ids mean nothing in another.
     pub has_numbered: bool,
+    /// The fields of the table that the first records came from.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fields: Option<FieldNames>,
 }
 
 impl Shape {
@@ -127,7 +116,7 @@ impl Schema {
             None => {
                 let (settings, space, family) = self.settings.settle_like(&theirs.space)?;
                 self.settings = settings;
-                Shape { space, family, ..*theirs }
+                Shape { space, family, ..theirs.clone() }
             }
         };
 
@@ -136,6 +125,14 @@ impl Schema {
                 own == theirs,
                 "the {what} of {} is {theirs}, but here it is {own}; build both alike",
                 path.display()
+            );
+        }
+        if let Some((own, theirs)) = own.fields.as_ref().zip(theirs.fields.as_ref()) {
+            ensure_record!(
+                !own.is_shuffle_of(theirs),
+                "{} has the same columns in another order; build it again, and name them in this one with the field option: {}",
+                path.display(),
+                own.item.join(",")
             );
         }
         self.shape = Some(Shape { has_numbered: own.has_numbered || theirs.has_numbered, ..own });
@@ -154,7 +151,8 @@ impl Schema {
 
         let (settings, space, family) = self.settings.settle_for(item)?;
         space.encode(item, stored)?;
-        *self = Self { settings, shape: Some(Shape { space, family, ids: id.kind(), has_numbered: false }) };
+        *self =
+            Self { settings, shape: Some(Shape { space, family, ids: id.kind(), has_numbered: false, fields: None }) };
         Ok(())
     }
 }

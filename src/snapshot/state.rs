@@ -6,8 +6,11 @@ use std::time::Instant;
 use super::passing::Outcomes;
 use super::{Commit, Corpus, RowAddress, Schema, SegmentReader};
 use crate::error::{Error, Result};
+use crate::filter::FormerFields;
 use crate::record::Id;
-use crate::storage::{Change, Changes, FileKind, Folder, Frequencies, Log, Manifest, Row, Segment, Tail};
+use crate::storage::{
+    Change, Changes, FORMER_FIELDS, FileKind, Folder, Frequencies, Log, Manifest, Row, Segment, Tail,
+};
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
@@ -38,12 +41,13 @@ impl Snapshot {
         debug_assert_eq!(segments.len(), manifest.segments.len());
         let tail = Tail::new(folder.path_of(FileKind::LOG, manifest.log.number));
         let length = manifest.log.closed_length;
+        let former_fields = Arc::new(former_fields(&manifest));
         Self {
             folder: folder.clone(),
             next_id: manifest.next_id,
             manifest,
             schema,
-            corpus: Corpus { segments, tail, ..Corpus::default() },
+            corpus: Corpus { segments, tail, former_fields, ..Corpus::default() },
             log: LogState { commits: 0, length, file_length: length },
             mapped_sample: None,
         }
@@ -179,6 +183,18 @@ pub(crate) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Ma
         log::debug!("{}: a writer replaced the manifest during a read; starting again", folder.path().display());
         manifest = latest;
     }
+}
+
+/// They only excuse filters, so if they cannot be understood, every filter is excused.
+fn former_fields(manifest: &Manifest) -> FormerFields {
+    let mut fields = FormerFields::default();
+    if let Some(stored) = manifest.extensions.iter().find(|extension| extension.tag == FORMER_FIELDS) {
+        match serde_json::from_slice(&stored.value) {
+            Ok(former) => fields = former,
+            Err(_) => fields.give_up(),
+        }
+    }
+    fields
 }
 
 fn open_sample(folder: &Folder, manifest: &Manifest) -> Result<Option<Arc<Segment>>> {

@@ -58,14 +58,15 @@ impl HashTables {
 
     /// The family's centres as rows that can be measured, if it has any.
     pub fn centres(&self, space: &Space) -> Result<&Tail> {
-        let hashing = self.hashing(space)?;
-        Ok(self.centres.get_or_init(|| {
-            let mut rows = Tail::new(self.postings.path().to_owned());
-            for (number, centre) in (0..).zip(hashing.centres(space)) {
-                rows.add(Row { id: &Id::Integer(number), item: bytemuck::cast_slice(&centre), payload: &[] });
-            }
-            rows
-        }))
+        if let Some(centres) = self.centres.get() {
+            return Ok(centres);
+        }
+        // They are made outside the cell. A child that was forked meanwhile would wait for ever for it to be filled.
+        let mut rows = Tail::new(self.postings.path().to_owned());
+        for (number, centre) in (0..).zip(self.hashing(space)?.centres(space)) {
+            rows.add(Row { id: &Id::Integer(number), item: bytemuck::cast_slice(&centre), payload: &[] });
+        }
+        Ok(self.centres.get_or_init(|| rows))
     }
 
     pub fn hashing(&self, space: &Space) -> Result<&dyn Hashing> {

@@ -5,8 +5,11 @@ use std::path::Path;
 use super::version::newer_feature;
 use crate::error::Result;
 
+/// In a manifest: the payload fields of records that are gone, as JSON.
+pub(crate) const FORMER_FIELDS: &str = "former-fields";
+
 /// The tags that this release understands. A tag means the same wherever it stands, and for good.
-const KNOWN_TAGS: &[&str] = &[];
+const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS];
 
 /// A field of a manifest, whose value is bytes; or an extra section of a paged file.
 #[derive(Clone, Debug, PartialEq)]

@@ -39,11 +39,13 @@ pub(crate) struct Folder {
     path: PathBuf,
     /// Whether syncing does anything.
     is_durable: bool,
+    /// Whether its files are mapped. If not, each page is read when it is wanted.
+    maps_files: bool,
 }
 
 impl Folder {
     pub fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { fs, path: path.to_owned(), is_durable: true }
+        Self { fs, path: path.to_owned(), is_durable: true, maps_files: true }
     }
 
     /// The folder at this path of the real file system, wherever the process goes later.
@@ -56,6 +58,15 @@ impl Folder {
     /// A real folder that will not outlive the process, so that nothing in it need be synced.
     pub fn scratch(path: &Path) -> Self {
         Self { is_durable: false, ..Self::at(path) }
+    }
+
+    /// The same folder for a disk that may be failing, which through a map would end the process.
+    pub fn without_maps(&self) -> Self {
+        Self { maps_files: false, ..self.clone() }
+    }
+
+    pub fn maps_files(&self) -> bool {
+        self.maps_files
     }
 
     pub fn path(&self) -> &Path {

@@ -157,14 +157,27 @@ pub(crate) struct LogWriter {
 impl LogWriter {
     /// Starts an empty log, and syncs it.
     pub fn create(folder: &Folder, number: u64) -> Result<(Self, LogEntry)> {
+        Self::create_with(folder, number, &[])
+    }
+
+    /// Starts a log that holds these commits, and syncs it.
+    pub fn create_with(folder: &Folder, number: u64, commits: &[Changes]) -> Result<(Self, LogEntry)> {
+        // The system is asked, because a generator's state would be the same in every child of a fork.
+        let random =
+            getrandom::u64().map_err(|cause| Error::io("draw a random number for", folder.path())(cause.into()))?;
+        // It is never zero, so that a zeroed sector has the wrong salt.
+        let salt = random.max(1);
+
+        let mut bytes = preamble(FormatVersion::LATEST);
+        for (sequence, changes) in (0..).zip(commits) {
+            bytes.extend(Record { sequence, changes: changes.as_bytes() }.encode(salt));
+        }
         let mut file = folder.create(FileKind::LOG, number)?;
-        file.append(&preamble(FormatVersion::LATEST))?;
+        file.append(&bytes)?;
         file.sync()?;
 
-        // It is never zero, so that a zeroed sector has the wrong salt.
-        let salt = fastrand::u64(1..);
-        let entry = LogEntry { number, salt, closed_length: SECTOR as u64 };
-        Ok((Self { file, salt, sequence: 0 }, entry))
+        let entry = LogEntry { number, salt, closed_length: bytes.len() as u64 };
+        Ok((Self { file, salt, sequence: commits.len() as u64 }, entry))
     }
 
     /// Goes on with a log of the latest version that was closed after `commits` commits, and has not grown since.

@@ -16,6 +16,8 @@ mod fs;
 mod log;
 mod manifest;
 mod os;
+mod os_lock;
+mod page_copies;
 mod paged;
 mod paged_writer;
 mod postings;
@@ -33,8 +35,7 @@ mod version;
 pub(crate) use self::log::{Log, LogWriter};
 pub(crate) use archive::Stored;
 pub(crate) use changes::{Change, Changes};
-#[cfg(test)]
-pub(crate) use extension::Extension;
+pub(crate) use extension::{Extension, FORMER_FIELDS};
 pub(crate) use file_kind::FileKind;
 pub(crate) use folder::{Contents, Folder};
 pub(crate) use frequencies::Frequencies;
@@ -48,6 +49,8 @@ pub(crate) use paged_writer::PagedWriter;
 pub(crate) use postings::{Postings, RequestedList};
 pub(crate) use postings_writer::{Entries, PostingsWriter};
 pub(crate) use segment::Segment;
+#[cfg(feature = "formats")]
+pub(crate) use segment::lookup_key;
 pub(crate) use segment_writer::SegmentWriter;
 pub(crate) use sorter::Sorter;
 pub(crate) use tail::Tail;

@@ -3,12 +3,12 @@
 use std::ffi::OsString;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
-use std::os::unix::fs::MetadataExt;
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use memmap2::{Mmap, MmapOptions};
 
 use super::fs::{File, FileSystem, Lock};
+use super::os_lock::FileLock;
 
 pub(crate) struct Os;
 
@@ -22,7 +22,13 @@ impl FileSystem for Os {
     }
 
     fn sync_folder(&self, path: &Path) -> io::Result<()> {
-        fs::File::open(path)?.sync_all()
+        match (fs::File::open(path), path.parent()) {
+            // A folder that may be entered but not listed cannot be opened. It is synced through the one within it.
+            (Err(cause), Some(within)) if cause.kind() == io::ErrorKind::PermissionDenied && path.ends_with("..") => {
+                sync_file_system(within)
+            }
+            (folder, _) => folder?.sync_all(),
+        }
     }
 
     fn list(&self, folder: &Path) -> io::Result<Vec<OsString>> {
@@ -54,11 +60,7 @@ impl FileSystem for Os {
     }
 
     fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>> {
-        let file = OpenOptions::new().append(true).create(true).open(path)?;
-        fs2::FileExt::try_lock_exclusive(&file)?;
-        let lock = Locked { file, path: path.to_owned(), process: std::process::id() };
-        // A failed build removes its lock file. A lock on a removed file keeps nobody out.
-        if lock.is_held()? { Ok(Box::new(lock)) } else { Err(io::ErrorKind::WouldBlock.into()) }
+        Ok(Box::new(FileLock::take(path)?))
     }
 }
 
@@ -87,33 +89,19 @@ impl File for fs::File {
     }
 }
 
-struct Locked {
-    file: fs::File,
-    path: PathBuf,
-    process: u32,
-}
-
-impl Lock for Locked {
-    fn is_held(&self) -> io::Result<bool> {
-        let named = match fs::metadata(&self.path) {
-            Ok(named) => named,
-            Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(false),
-            Err(error) => return Err(error),
-        };
-        let own = self.file.metadata()?;
-        let is_same_file = own.dev() == named.dev() && own.ino() == named.ino();
-        Ok(is_same_file && self.process == std::process::id())
+/// Makes all that has been written to the file system of `folder` durable.
+#[allow(unsafe_code)]
+fn sync_file_system(folder: &Path) -> io::Result<()> {
+    let folder = fs::File::open(folder)?;
+    #[cfg(target_os = "linux")]
+    // SAFETY: the descriptor is open, and the call touches no memory.
+    if unsafe { libc::syncfs(std::os::fd::AsRawFd::as_raw_fd(&folder)) } != 0 {
+        return Err(io::Error::last_os_error());
     }
-}
-
-impl Drop for Locked {
-    fn drop(&mut self) {
-        // A forked child shares the lock: it must neither release it, nor keep it alive after its parent is done.
-        if self.process != std::process::id() {
-            return;
-        }
-        if let Err(cause) = fs2::FileExt::unlock(&self.file) {
-            log::warn!("cannot unlock {}: {cause}; closing the file will release it", self.path.display());
-        }
+    #[cfg(not(target_os = "linux"))]
+    // SAFETY: the call takes no arguments, and touches no memory.
+    unsafe {
+        libc::sync();
     }
+    folder.sync_all()
 }

@@ -13,10 +13,11 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LittleEndian};
-use memmap2::{Advice, Mmap};
+use memmap2::{Advice, Mmap, MmapMut};
 
 use super::footer::{self, Footer, Layout, Section};
 use super::fs::Handle;
+use super::page_copies::PageCopies;
 use super::{FileEntry, Folder, FormatVersion};
 use crate::error::{Error, Result};
 
@@ -47,6 +48,8 @@ pub(crate) struct PagedFile {
     map: Mmap,
     /// The same bytes, without read-ahead.
     random_map: Option<Mmap>,
+    /// Set if the folder allows no maps. `map` is then empty.
+    copies: Option<Box<PageCopies>>,
     body_len: usize,
     /// A bit for each page that has passed its check.
     checked: Box<[AtomicU64]>,
@@ -62,14 +65,25 @@ impl PagedFile {
         let footer = Footer::read(&mut handle, entry)?;
         let layout = footer.layout()?;
 
-        let map = handle.file.map(entry.length as usize).map_err(Error::io("map", &handle.path))?;
-        let random_map = random_map(&handle, entry.length).map_err(Error::io("map", &handle.path))?;
+        let path = handle.path.clone();
+        let unmappable = |cause| Error::io("map", &path)(explain_map_failure(cause));
+        let map;
+        let mut random_map = None;
+        let mut copies = None;
+        if folder.maps_files() {
+            map = handle.file.map(entry.length as usize).map_err(unmappable)?;
+            random_map = map_without_read_ahead(&handle, entry.length).map_err(unmappable)?;
+        } else {
+            map = MmapMut::map_anon(0).and_then(MmapMut::make_read_only).map_err(unmappable)?;
+            copies = Some(Box::new(PageCopies::new(handle, footer.body_len)));
+        }
         let file = Self {
             map,
             random_map,
+            copies,
             body_len: footer.body_len,
             checked: bytemuck::zeroed_slice_box(footer.body_len.div_ceil(64 * PAGE)),
-            path: handle.path,
+            path,
             entry,
             version: footer.version()?,
         };
@@ -108,6 +122,9 @@ impl PagedFile {
 
     /// A section that has been read whole before, and so needs no check.
     pub(super) fn checked(&self, section: Section) -> &[u8] {
+        if self.copies.is_some() {
+            return self.section(section).unwrap_or_default();
+        }
         let rest = self.map.get(section.offset as usize..).unwrap_or_default();
         rest.get(..section.len as usize).unwrap_or_default()
     }
@@ -116,6 +133,9 @@ impl PagedFile {
     #[inline]
     pub(super) fn read(&self, section: Section, range: Range<usize>) -> Result<&[u8]> {
         let range = self.locate(section, range)?;
+        if let Some(copies) = &self.copies {
+            return copies.read(range);
+        }
         Requested { file: self, map: &self.map, range, is_checked: false }.take()
     }
 
@@ -125,6 +145,9 @@ impl PagedFile {
         let range = self.locate(section, range)?;
         let is_checked = pages(&range).all(|page| self.is_checked(page));
         let Some(map) = &self.random_map else {
+            if let Some(copies) = &self.copies {
+                return Ok(Requested { file: self, range: 0..range.len(), map: copies.read(range)?, is_checked: true });
+            }
             return Ok(Requested { file: self, map: &self.map, range, is_checked });
         };
 
@@ -218,7 +241,17 @@ impl PagedFile {
     }
 }
 
-fn random_map(handle: &Handle, length: u64) -> io::Result<Option<Mmap>> {
+/// A map takes no memory, so it is a limit on address space that it has met.
+fn explain_map_failure(cause: io::Error) -> io::Error {
+    if cause.kind() != io::ErrorKind::OutOfMemory {
+        return cause;
+    }
+    let advice = "the process may be limited in address space, as by ulimit -v or spark.executor.pyspark.memory; \
+                  mapped files count against that, large ones twice, so allow twice the index's size more";
+    io::Error::new(cause.kind(), format!("{cause}; {advice}"))
+}
+
+fn map_without_read_ahead(handle: &Handle, length: u64) -> io::Result<Option<Mmap>> {
     if length < RANDOM_MAP_FROM {
         return Ok(None);
     }

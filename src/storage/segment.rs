@@ -35,7 +35,7 @@ pub(super) struct Lookup {
 }
 
 /// An integer id is its own key. Different strings may share one.
-pub(super) fn lookup_key(id: &Id) -> u64 {
+pub(crate) fn lookup_key(id: &Id) -> u64 {
     id.as_integer().unwrap_or_else(|| xxhash_rust::xxh3::xxh3_64(id.as_bytes()))
 }
 
@@ -86,6 +86,36 @@ impl Segment {
         let is_earlier = |entry: Lookup| (entry.key, entry.row) < (key, before);
         let end = self.file.partition_point(lookup, 0..rows as usize, is_earlier)?;
         self.find_backwards(id, end)
+    }
+
+    /// The key and the number of the row at `place` in the order of their [keys](lookup_key); `None` past the last.
+    pub fn by_key(&self, place: u32) -> Result<Option<(u64, u32)>> {
+        if place >= self.layout.rows {
+            return Ok(None);
+        }
+        if self.ids_count_up() {
+            return Ok(Some((self.layout.first_id.saturating_add(place.into()), place)));
+        }
+        let Lookup { key, row } = self.file.value(self.layout.lookup, place as usize)?;
+        if row < self.layout.rows { Ok(Some((key, row))) } else { Err(self.file.malformed(self.layout.lookup)) }
+    }
+
+    /// The first place in that order whose key is not below `key`. The key at `below` is.
+    pub fn seek_key(&self, below: u32, key: u64) -> Result<u32> {
+        let SegmentLayout { rows, first_id, lookup, .. } = self.layout;
+        if self.ids_count_up() {
+            return Ok(key.saturating_sub(first_id).min(rows.into()) as u32);
+        }
+
+        // The stride doubles, so a short move takes few reads and a long one hardly more than a binary search.
+        let mut below = below;
+        let mut stride = 1u32;
+        while self.by_key(below.saturating_add(stride))?.is_some_and(|(other, _)| other < key) {
+            below += stride;
+            stride = stride.saturating_mul(2);
+        }
+        let between = below as usize + 1..below.saturating_add(stride).min(rows) as usize;
+        Ok(self.file.partition_point(lookup, between, |Lookup { key: other, .. }| other < key)? as u32)
     }
 
     fn ids_count_up(&self) -> bool {

@@ -51,6 +51,17 @@ fn damage_gives_the_right_answer_or_an_error_that_names_the_file() {
     println!("{cases} kinds of damage");
 }
 
+/// Through a map, a bad sector would end the process.
+#[test]
+fn verify_maps_no_file() {
+    for subject in SUBJECTS {
+        let (disk, _) = small_index(subject);
+        disk.restart();
+        assert!(Index::verify_in(&disk.folder(), &Resources::new()).unwrap().problems.is_empty());
+        assert!(!disk.state().history.contains(&"map"));
+    }
+}
+
 #[test]
 fn salvage_loses_only_the_rows_on_a_bad_page() {
     let disk = Disk::default();

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 
 use super::disk::{Disk, Fault};
 use super::model;
-use crate::{Error, Metric, Writer};
+use crate::{Error, Index, Metric, Writer};
 
 fn assert_has_failed(writer: &mut Writer, why: &str) {
     let outcomes = [
@@ -34,6 +34,24 @@ fn after_a_failed_sync_it_must_be_reopened() {
 
     drop(writer);
     model::options().open_in(&disk.folder()).unwrap().add([[3.0]]).unwrap();
+}
+
+#[test]
+fn what_a_writer_sees_on_reopening_after_a_failed_sync_is_durable() {
+    let disk = Disk::default();
+    let mut writer = model::options().build_in(&disk.folder(), Metric::Euclidean.into()).unwrap();
+    writer.add([[0.0]]).unwrap();
+    disk.restart();
+    disk.state().fault = Some((1, Fault::Error(ErrorKind::Other)));
+    assert!(matches!(writer.add([[1.0]]), Err(Error::OutcomeUnknown { .. })));
+    drop(writer);
+
+    // The pages that failed can still be read, but would never be written.
+    let writer = model::options().open_in(&disk.folder()).unwrap();
+    assert_eq!(writer.index().len(), 2);
+    let after = disk.copy();
+    after.cut_power(&mut fastrand::Rng::with_seed(1));
+    assert_eq!(Index::open_in(&after.folder()).unwrap().len(), 2);
 }
 
 #[test]

@@ -226,6 +226,27 @@ fn load_and_time_are_bounded_and_a_signal_lets_requests_finish() {
 }
 
 #[test]
+fn a_request_whose_client_hangs_up_is_counted_and_its_work_dropped() {
+    let shell = Shell::new();
+    let words = (0..3000).map(|number| format!("{}\n", format!("{number} ").repeat(60)));
+    shell.write("in.txt", String::from_iter(words));
+    shell.run("build x.nk in.txt --metric edit --format lines");
+    let server = Server::start(&mut shell.command("serve x.nk --timeout 600 --max-batch 10000"));
+
+    // These would take minutes.
+    let body = json!(vec![json!({"id": 1, "exact": true}); 10_000]).to_string();
+    let mut stream = server.begin("POST /query", body.len());
+    stream.write_all(body.as_bytes()).unwrap();
+    eventually(|| server.has_metric("nearkin_requests_under_way 1"));
+    drop(stream);
+    eventually(|| server.has_metric(r#"nearkin_requests_total{route="/query",status="499"} 1"#));
+    eventually(|| server.has_metric("nearkin_requests_under_way 0"));
+    assert!(server.metric("nearkin_queries_total") < Some(10_000.0));
+    server.terminate();
+    assert!(server.log().contains("the client hung up"));
+}
+
+#[test]
 fn audits_wait_for_a_lull_and_report_what_brute_force_does() {
     let mut random = fastrand::Rng::with_seed(1);
     let points: Vec<[i32; 16]> = (0..6020).map(|_| std::array::from_fn(|_| random.i32(0..50))).collect();

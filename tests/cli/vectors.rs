@@ -14,7 +14,7 @@ const DOCS: &str = r#"{"id": "a", "embedding": [1, 0], "year": 2020}
 fn build_query_change_and_export() {
     let shell = Shell::new();
     shell.write("docs.jsonl", DOCS);
-    assert!(shell.both("build docs.nk docs.jsonl").1.contains("from the field \"embedding\""));
+    assert!(shell.both("build docs.nk docs.jsonl").1.contains("a vector from \"embedding\""));
     let hit = json!({"id": "a", "distance": 0.0, "payload": {"year": 2020}});
     assert_eq!(shell.json("query docs.nk docs.jsonl -k 1")[0], json!({"query": "a", "hits": [hit]}));
     assert_eq!(shell.json("query docs.nk --id c --threshold 0.75")[0]["hits"][1]["id"], "007");

@@ -59,11 +59,13 @@ fn print_error(message: &str) {
     _ = writeln!(io::stderr(), "error: {}", lines.join("\n    "));
 }
 
-/// The library turns the Parquet crate's panics on malformed files into errors, which are message enough.
+/// The library turns the Parquet and Arrow crates' panics on malformed files into errors, which are message enough.
 pub fn quieten_caught_panics() {
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("/parquet-")) {
+        if !panic.location().is_some_and(|place| {
+            ["/parquet-", "/arrow-", "/flatbuffers-"].iter().any(|name| place.file().contains(name))
+        }) {
             usual(panic);
         }
     }));
@@ -80,8 +82,8 @@ impl From<Error> for Failure {
 }
 
 /// The library names an option in words that suit any binding, as in "the format option".
-fn with_flags(mut message: String) -> String {
-    for name in ["field", "format", "replace"] {
+pub fn with_flags(mut message: String) -> String {
+    for name in ["field", "id-field", "format", "decimal", "header", "replace"] {
         message = message.replace(&format!("the {name} option"), &format!("--{name}"));
     }
     for option in Search::OPTIONS {

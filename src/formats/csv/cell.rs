@@ -2,12 +2,13 @@
 
 use std::borrow::Cow;
 
+use super::column_type::{self, ColumnType};
+use super::number::{self, Notation};
 use crate::error::{Error, Result, ensure_record};
-use crate::formats::fields::Content;
 use crate::formats::json::{Json, in_columns};
 use crate::formats::parser::Context;
 use crate::formats::scalar::zeros_and_ones;
-use crate::formats::table::Cell;
+use crate::formats::table::{Cell, Content};
 use crate::limits;
 use crate::record::{Bits, Id, Item, ItemKind, plain_integer};
 
@@ -21,22 +22,16 @@ pub(super) struct Text<'a> {
     pub style: Style,
 }
 
-/// How a table writes its values.
+/// How a column writes its values.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Style {
-    pub has_decimal_commas: bool,
+    pub notation: Notation,
+    pub column_type: ColumnType,
     pub has_string_ids: bool,
 }
 
 pub(super) fn integer(text: &str) -> Option<u64> {
     plain_integer(text.trim())
-}
-
-/// Whether this is a number whose comma could not be there to group thousands.
-pub(super) fn has_decimal_comma(text: &str) -> bool {
-    let Some((whole, fraction)) = text.split_once(',') else { return false };
-    let could_group_thousands = fraction.trim().len() == 3 && whole.trim().trim_start_matches('-') != "0";
-    !could_group_thousands && text.trim().replacen(',', ".", 1).parse::<f32>().is_ok()
 }
 
 /// NumPy 2 prints the numbers of a plain list as `np.float32(0.1)`.
@@ -61,6 +56,7 @@ fn starts_with_number(list: &str) -> bool {
 }
 
 impl Text<'_> {
+    /// One number of a list, in which nothing parts thousands.
     fn parse_number(&self, text: &str) -> Result<f32> {
         let text = text.trim();
         let bare = inside_numpy_scalar(text).unwrap_or(text);
@@ -70,7 +66,7 @@ impl Text<'_> {
 
         // Only a number that fails as it stands is copied, to mend a typographic minus sign or a decimal comma.
         let mut mended = bare.replace('\u{2212}', "-");
-        if self.style.has_decimal_commas {
+        if self.style.notation.takes_decimal_comma() {
             mended = mended.replacen(',', ".", 1);
         }
         if let Ok(number) = mended.parse() {
@@ -79,7 +75,12 @@ impl Text<'_> {
 
         ensure_record!(!text.is_empty(), "a number is missing");
         let quoted: String = text.chars().take(QUOTED_CHARS).collect();
-        Err(Error::BadRecord(format!("{quoted:?} is not a number; write it as 1234.5")))
+        let remedy = if text.contains(',') {
+            "say what starts a fraction with the decimal option"
+        } else {
+            "write it as 1234.5"
+        };
+        Err(Error::BadRecord(format!("{quoted:?} is not a number; {remedy}")))
     }
 
     /// What is between the brackets of a list.
@@ -121,16 +122,22 @@ impl Text<'_> {
 impl Cell for Text<'_> {
     fn content(&self) -> Content {
         if let Some(list) = self.inside_brackets().map(str::trim) {
-            if list.is_empty() || starts_with_number(list) {
+            if list.is_empty() {
+                return Content::Other;
+            }
+            if starts_with_number(list) {
                 return Content::Numbers;
             }
             if list.starts_with(['"', '\'']) {
-                return Content::Strings;
+                return Content::Elements;
             }
         }
-        if self.text.trim().is_empty() {
+        if number::is_missing(self.text) {
             Content::Other
-        } else if self.number().is_ok() {
+        } else if column_type::boolean(self.text.trim()).is_some() {
+            Content::Boolean
+        } else if self.number().is_ok() || number::looks_numeric(self.text) {
+            // A number that cannot be read is an error if it is used, and not a coordinate less.
             Content::Number
         } else {
             Content::String
@@ -143,11 +150,8 @@ impl Cell for Text<'_> {
         if self.style.has_string_ids {
             return Ok(text.into());
         }
-        integer(text).map(Id::Integer).ok_or_else(|| {
-            Error::BadRecord(format!(
-                "the id {text:?} is not a plain integer, as those before it are; to have string ids, put it first"
-            ))
-        })
+        let unlike = || Error::BadRecord(format!("the id {text:?} is not a plain integer, as those before it are"));
+        integer(text).map(Id::Integer).ok_or_else(unlike)
     }
 
     fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
@@ -161,23 +165,27 @@ impl Cell for Text<'_> {
     }
 
     fn number(&self) -> Result<f32> {
-        self.parse_number(self.text)
+        // Nearly every number is plain, and is parsed only once.
+        if self.style.notation != Notation::Comma
+            && let Ok(number) = self.text.parse()
+        {
+            return Ok(number);
+        }
+        if number::is_missing(self.text) {
+            return Ok(f32::NAN);
+        }
+        if let Some(is_true) = column_type::boolean(self.text.trim()) {
+            return Ok(is_true.into());
+        }
+        self.parse_number(&self.style.notation.plain(self.text).unwrap_or(self.text.into()))
     }
 
-    /// A number if JSON would write it so, null if it is empty, and otherwise a string.
-    fn json(&self) -> Cow<'_, str> {
-        let text = self.text.trim();
-        if text.is_empty() {
-            return "null".into();
-        }
-        let number: Cow<str> = if self.style.has_decimal_commas && text.contains(',') {
-            text.replacen(',', ".", 1).into()
-        } else {
-            text.into()
-        };
-        if serde_json::from_str::<serde_json::Number>(&number).is_ok() {
-            return number;
-        }
-        serde_json::json!(text).to_string().into()
+    fn text(&self) -> Option<Cow<'_, str>> {
+        let is_list = self.inside_brackets().is_some_and(|list| starts_with_number(list.trim()));
+        (!is_list).then_some(self.text.into())
+    }
+
+    fn json(&self) -> Result<Cow<'_, str>> {
+        Ok(self.style.column_type.json(self.text, self.style.notation))
     }
 }

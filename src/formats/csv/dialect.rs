@@ -3,11 +3,11 @@
 use std::collections::{HashMap, HashSet};
 
 use super::cell::{self, Style, Text};
+use super::number::{Marks, Notation};
 use super::split::Splitter;
-use crate::formats::fields::{self, Content, FieldInfo};
 use crate::formats::parser::Context;
-use crate::formats::table::{Cell, Table};
-use crate::record::ItemKind;
+use crate::formats::table::{Cell, Content, Field, SAMPLE_ROWS, Table, names};
+use crate::metric::Metric;
 
 /// In order of preference. A comma comes last, because it also occurs inside numbers and lists.
 const DELIMITERS: [u8; 4] = *b"\t;|,";
@@ -25,7 +25,8 @@ pub(super) struct Dialect {
     pub names: Vec<String>,
     /// Titles and the header.
     pub rows_before_data: usize,
-    pub style: Style,
+    /// One for each column.
+    pub styles: Vec<Style>,
 }
 
 /// The cells of a row that is not blank, so there is at least one.
@@ -43,31 +44,77 @@ impl Dialect {
         if let Some(title) = titles.first() {
             context.tell_once(&format!("passing over what stands above the table: {:?}", title[0]));
         }
-        dialect.style.has_decimal_commas = has_decimal_commas(body, delimiter);
 
-        let has_header = is_header(first, dialect.style, context);
-        if !has_header {
-            context.tell_once("taking the first row as data, since it does not look like a header");
-        }
+        let has_header = context.has_header.unwrap_or_else(|| is_header(first, context));
         dialect.rows_before_data = titles.len() + usize::from(has_header);
         let data = &rows[dialect.rows_before_data..];
 
         // Spreadsheets add empty columns at the right.
         let last_used = (0..first.len()).rfind(|&column| cells_of(body, column).any(is_filled));
         let width = last_used.map_or(0, |last| last + 1);
-        let contents: Vec<Content> =
-            (0..width).map(|column| content_of(data, column, dialect.style, context)).collect();
-        dialect.names = if has_header { given_names(&first[..width])? } else { made_up_names(&contents) };
-        if data.is_empty() {
-            return Ok((dialect, Table::default()));
+        let contents: Vec<Content> = (0..width).map(|column| content_of(data, column)).collect();
+        dialect.names = if has_header { given_names(&first[..width])? } else { made_up_names(&contents, context) };
+        if context.has_header.is_none() {
+            tell_of_header(has_header, first, &contents, context);
         }
+        dialect.styles = dialect.styles(data, context)?;
 
-        let columns: Vec<_> =
-            dialect.names.iter().zip(contents).map(|(name, content)| FieldInfo { name, content }).collect();
-        let id_column = fields::id_field(&columns, context)?;
-        dialect.style.has_string_ids = has_string_ids(data, id_column, context);
-        let table = Table::with_fields(&columns, context)?;
+        let whole_rows = data.iter().filter(|row| row.len() >= width).take(SAMPLE_ROWS);
+        let sample: Vec<_> = whole_rows.map(|row| dialect.fields(row.iter().map(String::as_str))).collect();
+        let table = Table::of(&sample, &[], context)?;
         Ok((dialect, table))
+    }
+
+    /// The cells of a row, each with its column's name and style.
+    pub fn fields<'a>(&'a self, cells: impl Iterator<Item = &'a str>) -> Vec<Field<'a, Text<'a>>> {
+        let columns = self.names.iter().zip(&self.styles);
+        columns
+            .zip(cells)
+            .map(|((name, &style), text)| Field { name: name.into(), cell: Text { text, style } })
+            .collect()
+    }
+
+    /// A column's decimal mark is as the user says, or as its own cells show, or as those of the other columns do.
+    fn styles(&self, data: &[Row], context: &Context) -> Result<Vec<Style>, String> {
+        let marks: Vec<Marks> = (0..self.names.len()).map(|column| Marks::of(cells_of(data, column))).collect();
+        let of_table = marks.iter().fold(Marks::default(), |all, &column| all.and(column)).notation();
+        // Spreadsheets use semicolons where the comma is the decimal mark.
+        let usual = if self.delimiter == b';' { Notation::EitherMark } else { Notation::Plain };
+
+        let mut styles = Vec::new();
+        for (column, (name, marks)) in self.names.iter().zip(marks).enumerate() {
+            let notation = match context.decimal_mark {
+                Some(',') => Notation::Comma,
+                Some(_) => Notation::Point,
+                None if self.delimiter == b',' => Notation::Point,
+                None => marks.notation().or(of_table).unwrap_or(usual),
+            };
+            if context.decimal_mark.is_none()
+                && marks.notation().is_none()
+                && let Some(cell) = marks.doubtful
+                && let Some(number) = notation.plain(cell)
+            {
+                // Beside 990, the point of 1.250 may well part thousands. Among other such numbers it seldom does.
+                let is_open = self.delimiter == b';' && of_table.is_none() && cell.contains('.');
+                if is_open && cells_of(data, column).any(|other| other.trim().parse::<i64>().is_ok()) {
+                    return Err(format!(
+                        "the point of {cell} in {name:?} may start a fraction or part thousands; \
+                         name the mark that starts a fraction with the decimal option"
+                    ));
+                }
+                if is_open || number != cell {
+                    let notice = format!("taking {cell} in {name:?} for {number}; the decimal option changes that");
+                    context.tell_once_about("a doubtful number", &notice);
+                }
+            }
+
+            let mut style = Style { notation, ..Style::default() };
+            for cell in cells_of(data, column) {
+                style.column_type.note(cell, notation);
+            }
+            styles.push(style);
+        }
+        Ok(styles)
     }
 }
 
@@ -139,7 +186,7 @@ fn delimiter(lines: &[Vec<u8>], usual: u8, context: &Context) -> u8 {
         return delimiter;
     }
     // The table has one column, so whatever would part its rows evenly is within the items.
-    if fields::names_item(String::from_utf8_lossy(first).trim_matches('"'), context) {
+    if names::names_item(String::from_utf8_lossy(first).trim_matches('"'), context) {
         return usual;
     }
 
@@ -179,30 +226,22 @@ fn is_title(row: &Row, width: usize, context: &Context) -> bool {
 }
 
 fn names_item(row: &Row, context: &Context) -> bool {
-    row.iter().any(|name| fields::names_item(name, context))
-}
-
-fn has_decimal_commas(rows: &[Row], delimiter: u8) -> bool {
-    match delimiter {
-        b',' => false,
-        // Spreadsheets use semicolons where the comma is the decimal mark.
-        b';' => true,
-        _ => rows.iter().flatten().any(|text| cell::has_decimal_comma(text)),
-    }
+    row.iter().any(|name| names::names_item(name, context))
 }
 
 /// A header has a name that is looked for, or only short names, or counts its columns as pandas does.
-fn is_header(row: &Row, style: Style, context: &Context) -> bool {
-    let filled: Vec<&str> = row.iter().map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
-    let id_name = context.id_field.as_deref().unwrap_or("id");
-    if filled.iter().any(|text| fields::names_item(text, context) || fields::is_named(text, id_name)) {
+fn is_header(row: &Row, context: &Context) -> bool {
+    if has_known_name(row, context) {
         return true;
     }
 
     // A phrase that stands alone is more likely the first of a column of texts.
+    let filled: Vec<&str> = row.iter().map(|text| text.trim()).filter(|text| !text.is_empty()).collect();
     let most_words = if filled.len() == 1 { 1 } else { MOST_WORDS_IN_NAME };
-    let is_name =
-        |text: &str| Text { text, style }.content() == Content::String && text.split_whitespace().count() <= most_words;
+    let is_name = |text: &str| {
+        let is_word = matches!(content(text), Content::String | Content::Boolean) || text == "NA";
+        is_word && text.split_whitespace().count() <= most_words
+    };
     let others: Vec<&str> = filled.into_iter().filter(|text| !is_name(text)).collect();
     match others.len() {
         0 => true,
@@ -212,26 +251,33 @@ fn is_header(row: &Row, style: Style, context: &Context) -> bool {
     }
 }
 
-/// What most of a column's cells hold, so that one bad cell is an error in its row and does not change the column.
-fn content_of(data: &[Row], column: usize, style: Style, context: &Context) -> Content {
-    let contents = cells_of(data, column).map(|text| Text { text, style }.content());
-    let contents: Vec<Content> = contents.filter(|&content| content != Content::Other).collect();
-    // A hash may happen to have only digits.
-    if context.accepts_only(ItemKind::Bits) && contents.contains(&Content::String) {
-        return Content::String;
-    }
+fn has_known_name(row: &Row, context: &Context) -> bool {
+    let given = context.field.iter().flat_map(|names| names.split(',')).map(String::from);
+    let earlier = context.known_fields().into_iter().flat_map(|known| known.item.into_iter().take(1));
+    let id = context.id_field.clone().unwrap_or("id".into());
+    // A column may be named 0, but a cell that says so tells nothing.
+    let mut sought = given.chain(earlier).chain([id]).filter(|name| content(name) != Content::Number);
+    names_item(row, context) || sought.any(|name| row.iter().any(|cell| names::is_named(cell, &name)))
+}
 
-    // The earlier wins a tie.
-    let mut commonest = Content::Other;
-    let mut most_cells = 0;
-    for candidate in [Content::Number, Content::Numbers, Content::Strings, Content::String] {
-        let cells = contents.iter().filter(|&&content| content == candidate).count();
-        if cells > most_cells {
-            commonest = candidate;
-            most_cells = cells;
-        }
+/// Above columns that are all strings, a row of short names may as well be the first record.
+fn tell_of_header(has_header: bool, first: &Row, contents: &[Content], context: &Context) {
+    if !has_header {
+        context.tell_once(
+            "taking the first row as data, since it does not look like a header; the header option changes that",
+        );
+    } else if contents.iter().all(|&content| content == Content::String) && !has_known_name(first, context) {
+        let row = names::list(first);
+        context.tell_once(&format!("taking the first row ({row}) as the header; the header option changes that"));
     }
-    commonest
+}
+
+fn content(text: &str) -> Content {
+    Text { text, style: Style::default() }.content()
+}
+
+fn content_of(data: &[Row], column: usize) -> Content {
+    Content::commonest(cells_of(data, column).take(SAMPLE_ROWS).map(content))
 }
 
 fn given_names(header: &[String]) -> Result<Vec<String>, String> {
@@ -245,25 +291,14 @@ fn given_names(header: &[String]) -> Result<Vec<String>, String> {
     Ok(names)
 }
 
-/// Unless the table is all numbers, its first column is taken for the ids.
-fn made_up_names(contents: &[Content]) -> Vec<String> {
-    let mut names: Vec<String> = (0..contents.len()).map(|column| format!("column {column}")).collect();
-    if contents.len() > 1 && contents.iter().any(|&content| content != Content::Number) {
+/// Unless the table is all numbers, or is a list of words with their counts, its first column is taken for the ids.
+fn made_up_names(contents: &[Content], context: &Context) -> Vec<String> {
+    if contents == [Content::String, Content::Number] && context.metric == Some(Metric::Edit) {
+        return vec!["text".to_owned(), "count".to_owned()];
+    }
+    let mut names: Vec<String> = (0..contents.len()).map(|column| format!("{}{column}", names::MADE_UP)).collect();
+    if contents.len() > 1 && contents.iter().any(|content| !matches!(content, Content::Number | Content::Other)) {
         names[0] = "id".to_owned();
     }
     names
-}
-
-/// As the index has them, or else unless all are plain integers.
-fn has_string_ids(data: &[Row], id_column: Option<usize>, context: &Context) -> bool {
-    if let Some(known) = context.has_string_ids {
-        return known;
-    }
-    if let Some(column) = id_column
-        && let Some(id) = cells_of(data, column).find(|id| is_filled(id) && cell::integer(id).is_none())
-    {
-        context.tell_once(&format!("taking the ids as strings, since {id:?} is not a plain integer"));
-        return true;
-    }
-    false
 }

@@ -1,31 +1,41 @@
 //! CSV and TSV, as programs and spreadsheets save them.
 
 mod cell;
+mod column_type;
 mod dialect;
+mod number;
 mod split;
 
-use self::cell::Text;
+use std::collections::HashSet;
+
+pub(super) use column_type::ColumnType;
+
 use self::dialect::Dialect;
 use self::split::Splitter;
 use super::lines::{Lines, utf8};
 use super::parser::{Context, Framing, Parser, Position};
 use super::source::Source;
-use super::table::{Field, Table};
-use crate::error::{Error, Result, ensure_record};
-use crate::record::Record;
+use super::survey::{Survey, Surveyor};
+use super::table::Table;
+use crate::error::{Error, Result, ensure_option, ensure_record};
+use crate::record::{Id, Record};
 
-/// The lines that the dialect, and the contents of the columns, are told from. With fewer, a string among the ids would
-/// more often come too late and be an error; more would slow the opening, which splits them once for each delimiter.
+/// The lines that the dialect is told from. With fewer, no number might show the decimal mark; more would slow the
+/// opening, which splits them once for each delimiter.
 const LOOK_AHEAD: usize = 1000;
 
 /// `usual` is the delimiter that the file's name suggests.
 pub(super) fn open(source: Source, usual: u8, context: &Context) -> Result<Box<dyn Parser>> {
-    let mut lines = Lines::new(source, context)?;
+    if let Some(mark) = context.decimal_mark {
+        ensure_option!(matches!(mark, '.' | ','), "the decimal mark is {mark:?}; give a point or a comma");
+    }
+    let mut lines = Lines::outside_quotes(source, context)?;
     let ahead = lines.look_ahead_raw(LOOK_AHEAD)?;
     let (dialect, table) = Dialect::of(&ahead, usual, context).map_err(|reason| lines.source.error(reason))?;
     let splitter = Splitter::new(dialect.delimiter, dialect.has_quoting);
 
     let mut csv = Csv { lines, splitter, dialect, table, header: Vec::new(), row_start: Position::Line(0) };
+    csv.choose_kind_of_ids(context);
     for _ in 0..csv.dialect.rows_before_data {
         csv.advance()?;
         csv.header.extend_from_slice(csv.splitter.raw());
@@ -47,6 +57,25 @@ struct Csv {
 impl Csv {
     fn malformed(&self, reason: impl Into<String>) -> Error {
         self.lines.source.error_at(self.position(), reason)
+    }
+
+    fn id_column(&self) -> Option<usize> {
+        let id = self.table.id_field()?;
+        self.dialect.names.iter().position(|name| name == id)
+    }
+
+    /// The columns whose type matters: all but the item's.
+    fn typed_columns(&self) -> Vec<usize> {
+        let item: HashSet<&str> = self.table.item_fields().collect();
+        let names = &self.dialect.names;
+        (0..names.len()).filter(|&column| !item.contains(names[column].as_str())).collect()
+    }
+
+    /// As the index has them, or else strings unless all are plain integers.
+    fn choose_kind_of_ids(&mut self, context: &Context) {
+        let Some(column) = self.id_column() else { return };
+        let style = &mut self.dialect.styles[column];
+        style.has_string_ids = context.has_string_ids.unwrap_or(!style.column_type.has_integer_ids());
     }
 }
 
@@ -79,10 +108,50 @@ impl Parser for Csv {
             char::from(self.dialect.delimiter)
         );
 
-        let style = self.dialect.style;
-        let named = self.dialect.names.iter().zip(cells);
-        let fields = named.map(|(name, text)| Field { name: name.into(), cell: Text { text, style } }).collect();
-        self.table.record(fields, context)
+        self.table.record(self.dialect.fields(cells.into_iter()), context)
+    }
+
+    fn table(&mut self) -> Option<&mut Table> {
+        Some(&mut self.table)
+    }
+
+    fn needs_survey(&mut self) -> bool {
+        !self.typed_columns().is_empty()
+    }
+
+    fn survey(&mut self, surveyor: &mut Surveyor, _context: &Context) -> Result<()> {
+        let columns = self.typed_columns();
+        let labels = self.id_column().filter(|_| self.table.has_labels());
+        let is_open = |csv: &Self| columns.iter().any(|&column| !csv.dialect.styles[column].column_type.is_text());
+        while (labels.is_some() || is_open(self)) && self.advance()? {
+            surveyor.count_row()?;
+            let cells: Vec<&[u8]> = self.splitter.cells().collect();
+            // A row that is at fault will be refused or skipped, so it must not change a column.
+            let Some((cells, rest)) = cells.split_at_checked(self.dialect.names.len()) else { continue };
+            if rest.iter().any(|cell| !cell.trim_ascii().is_empty()) {
+                continue;
+            }
+            for &column in &columns {
+                let Ok(cell) = str::from_utf8(cells[column]) else { continue };
+                let style = &mut self.dialect.styles[column];
+                style.column_type.note(cell, style.notation);
+                if labels == Some(column) {
+                    surveyor.note_label(&cell::integer(cell).map_or_else(|| cell.trim().into(), Id::Integer))?;
+                }
+            }
+        }
+        for column in columns {
+            surveyor.note_type(&self.dialect.names[column], self.dialect.styles[column].column_type);
+        }
+        Ok(())
+    }
+
+    fn settle(&mut self, survey: &Survey, context: &Context) {
+        for (name, style) in self.dialect.names.iter().zip(&mut self.dialect.styles) {
+            style.column_type = style.column_type.and(survey.column_type(name));
+        }
+        survey.settle_labels(&mut self.table, context);
+        self.choose_kind_of_ids(context);
     }
 
     fn position(&self) -> Position {

@@ -1,7 +1,9 @@
 //! A JSON array of records, or records one after another over any number of lines. Neither is ever held whole.
 
+use std::collections::VecDeque;
+
 use crate::error::{Error, Result};
-use crate::formats::lines::utf8;
+use crate::formats::lines::{LOOK_AHEAD_BYTES, utf8};
 use crate::formats::parser::{Context, Framing, Parser, Position};
 use crate::formats::source::Source;
 use crate::formats::table::Table;
@@ -15,6 +17,7 @@ fn starts_array(start: &[u8]) -> bool {
 }
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+    let rows = context.rows_to_look_at(&source);
     let mut source = source.into_text(context)?;
     let mut array = Array::Absent;
     if starts_array(source.peek()?) {
@@ -23,7 +26,17 @@ pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<
         source.consume(1);
         array = Array::Open;
     }
-    Ok(Box::new(Values { source, array, value: Vec::new(), values_read: 0, table: Table::default() }))
+    let mut values = Values { source, array, value: Vec::new(), values_read: 0 };
+
+    let mut ahead = VecDeque::new();
+    let mut bytes_ahead = 0;
+    while ahead.len() < rows && bytes_ahead < LOOK_AHEAD_BYTES && values.advance()? {
+        bytes_ahead += values.value.len();
+        ahead.push_back(std::mem::take(&mut values.value));
+    }
+    let table =
+        super::table_of(ahead.iter().map(Vec::as_slice), context).map_err(|reason| values.source.error(reason))?;
+    Ok(Box::new(Records { values, ahead, table }))
 }
 
 /// The next byte that is not white space, without consuming it.
@@ -91,6 +104,12 @@ struct Values {
     /// The text of the current value.
     value: Vec<u8>,
     values_read: u64,
+}
+
+struct Records {
+    values: Values,
+    /// The values that the table was judged by, and that have yet to be current.
+    ahead: VecDeque<Vec<u8>>,
     table: Table,
 }
 
@@ -136,11 +155,9 @@ impl Values {
     }
 
     fn malformed(&self, reason: impl Into<String>) -> Error {
-        self.source.error_at(self.position(), reason)
+        self.source.error_at(Position::Row(self.values_read.saturating_sub(1)), reason)
     }
-}
 
-impl Parser for Values {
     fn advance(&mut self) -> Result<bool> {
         if self.array != Array::Absent {
             self.pass_array_punctuation()?;
@@ -158,21 +175,33 @@ impl Parser for Values {
             }
         }
     }
+}
+
+impl Parser for Records {
+    fn advance(&mut self) -> Result<bool> {
+        let Some(value) = self.ahead.pop_front() else { return self.values.advance() };
+        self.values.value = value;
+        Ok(true)
+    }
 
     fn record(&mut self, context: &Context) -> Result<Record> {
-        super::record(utf8(&self.value)?, &mut self.table, context)
+        super::record(utf8(&self.values.value)?, &mut self.table, context)
+    }
+
+    fn table(&mut self) -> Option<&mut Table> {
+        Some(&mut self.table)
     }
 
     fn position(&self) -> Position {
-        Position::Row(self.values_read.saturating_sub(1))
+        Position::Row(self.values.values_read.saturating_sub(1 + self.ahead.len() as u64))
     }
 
     fn raw(&self) -> &[u8] {
-        &self.value
+        &self.values.value
     }
 
     fn framing(&self, _rows: u64) -> Framing {
-        match self.array {
+        match self.values.array {
             Array::Absent => Framing::lines(Vec::new()),
             Array::Open | Array::Closed => {
                 Framing { header: b"[\n".into(), separator: b",\n", ends_lines: false, footer: b"\n]\n" }

@@ -8,7 +8,12 @@ use crate::formats::table::Table;
 use crate::record::Record;
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    Ok(Box::new(JsonLines { lines: Lines::new(source, context)?, table: Table::default() }))
+    let rows = context.rows_to_look_at(&source);
+    let mut lines = Lines::new(source, context)?;
+    let ahead = lines.look_ahead_raw(rows)?;
+    let table = super::table_of(ahead.iter().map(Vec::as_slice), context)
+        .map_err(|reason| lines.source.error_at(Position::Line(1), reason))?;
+    Ok(Box::new(JsonLines { lines, table }))
 }
 
 struct JsonLines {
@@ -23,6 +28,10 @@ impl Parser for JsonLines {
 
     fn record(&mut self, context: &Context) -> Result<Record> {
         super::record(self.lines.text()?, &mut self.table, context)
+    }
+
+    fn table(&mut self) -> Option<&mut Table> {
+        Some(&mut self.table)
     }
 
     fn position(&self) -> Position {

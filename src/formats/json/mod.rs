@@ -10,13 +10,27 @@ use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
-pub(super) use values::{Json, in_columns};
+pub(super) use values::{Json, in_columns, object, quoted};
 
 use super::parser::Context;
 use super::table::{Cell, Field, Table};
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::record::{ItemKind, Record};
+
+/// The table that these values start. Those that are no objects play no part, and are judged when their turn comes.
+fn table_of<'a>(values: impl Iterator<Item = &'a [u8]>, context: &Context) -> Result<Table, String> {
+    let mut mended = Vec::new();
+    for value in values.filter_map(|value| str::from_utf8(value).ok()) {
+        let json = repair::lone_surrogates(value.trim().trim_start_matches('\u{FEFF}'), context);
+        if json.starts_with('{') {
+            mended.push(repair::non_finite_numbers(&json, "null").unwrap_or(json.into_owned()));
+        }
+    }
+    let objects = mended.iter().filter_map(|json| serde_json::from_str(json).ok());
+    let sample: Vec<_> = objects.map(|Object(fields)| fields).collect();
+    Table::of(&sample, &[], context)
+}
 
 pub(super) fn record(json: &str, table: &mut Table, context: &Context) -> Result<Record> {
     let json = repair::lone_surrogates(json.trim(), context);

@@ -4,11 +4,11 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
+use super::Object;
 use crate::error::{Error, Result, ensure_record};
-use crate::formats::fields::Content;
 use crate::formats::parser::Context;
 use crate::formats::scalar::zeros_and_ones;
-use crate::formats::table::Cell;
+use crate::formats::table::{Cell, Content, Field};
 use crate::limits;
 use crate::record::{Bits, Element, Id, Item, ItemKind};
 
@@ -16,6 +16,7 @@ use crate::record::{Bits, Element, Id, Item, ItemKind};
 const QUOTED_CHARS: usize = 40;
 
 /// The text of one value, with no white space around it.
+#[derive(Clone, Copy)]
 pub(in crate::formats) struct Json<'a>(pub &'a str);
 
 /// Gathers the coordinates of a vector, naming the column of one that is at fault.
@@ -26,8 +27,38 @@ pub(in crate::formats) fn in_columns(numbers: impl Iterator<Item = Result<f32>>)
         .collect()
 }
 
-impl Json<'_> {
-    fn is_not(&self, wanted: &str) -> Error {
+/// A string as JSON.
+pub(in crate::formats) fn quoted(text: &str) -> String {
+    serde_json::Value::from(text).to_string()
+}
+
+/// An object with these members. Their values are joined as text, so that no number in them is rounded.
+pub(in crate::formats) fn object(members: &[(&str, impl AsRef<str>)]) -> String {
+    let mut json = String::from("{");
+    for (name, value) in members {
+        if json.len() > 1 {
+            json.push(',');
+        }
+        json.push_str(&quoted(name));
+        json.push(':');
+        json.push_str(value.as_ref());
+    }
+    json + "}"
+}
+
+impl<'a> Json<'a> {
+    /// None, unless it is an object.
+    pub fn members(self) -> Vec<Field<'a, Self>> {
+        serde_json::from_str(self.0).map_or(Vec::new(), |Object(members)| members)
+    }
+
+    /// None, unless it is a list.
+    pub fn elements(self) -> Vec<Self> {
+        let elements: Vec<&RawValue> = serde_json::from_str(self.0).unwrap_or_default();
+        elements.into_iter().map(|element| Self(element.get())).collect()
+    }
+
+    pub fn is_not(&self, wanted: &str) -> Error {
         match self.0.char_indices().nth(QUOTED_CHARS) {
             Some((end, _)) => Error::BadRecord(format!("{}... is not {wanted}", &self.0[..end])),
             None => Error::BadRecord(format!("{} is not {wanted}", self.0)),
@@ -82,7 +113,7 @@ impl Json<'_> {
         Ok(Item::Set(set))
     }
 
-    fn element(&self) -> Result<Element> {
+    pub fn element(&self) -> Result<Element> {
         if let Ok(number) = self.0.parse() {
             return Ok(Element::Integer(number));
         }
@@ -108,15 +139,17 @@ impl Json<'_> {
 impl Cell for Json<'_> {
     fn content(&self) -> Content {
         match self.0.as_bytes() {
-            [b'[', inside @ ..] => match inside.trim_ascii_start() {
-                // `null`, `true` and `false` count as numbers, as in `number`.
-                [b'0'..=b'9' | b'-' | b'n' | b't' | b'f' | b']', ..] => Content::Numbers,
-                [b'"', ..] => Content::Strings,
+            [b'[', inside @ ..] => match after_nulls(inside) {
+                [b'0'..=b'9' | b'-', ..] => Content::Numbers,
+                [b't' | b'f', ..] => Content::Booleans,
+                [b'"', ..] => Content::Elements,
                 [b'[' | b'{', ..] => Content::Rows,
                 _ => Content::Other,
             },
             [b'"', ..] => Content::String,
             [b'0'..=b'9' | b'-', ..] => Content::Number,
+            [b't' | b'f', ..] => Content::Boolean,
+            [b'{', ..] => Content::Object,
             _ => Content::Other,
         }
     }
@@ -141,7 +174,10 @@ impl Cell for Json<'_> {
         match kind {
             ItemKind::Vector => self.numbers().map(Item::Vector),
             ItemKind::Bits if self.0.starts_with('"') => Bits::from_hex(self.string()?.trim()).map(Item::Bits),
-            ItemKind::Bits => zeros_and_ones(&self.numbers()?),
+            ItemKind::Bits => match Bits::from_decimal(self.0) {
+                Some(hash) => Ok(hash.into()),
+                None => zeros_and_ones(&self.numbers()?),
+            },
             ItemKind::Set => self.set(),
             ItemKind::Text => self.string().map(Item::Text),
         }
@@ -157,8 +193,23 @@ impl Cell for Json<'_> {
         }
     }
 
-    fn json(&self) -> Cow<'_, str> {
-        self.0.into()
+    fn text(&self) -> Option<Cow<'_, str>> {
+        if self.0.starts_with('"') { self.string().ok().map(Cow::Owned) } else { None }
+    }
+
+    fn json(&self) -> Result<Cow<'_, str>> {
+        Ok(self.0.into())
+    }
+}
+
+/// The inside of a list, from its first element that is not null.
+fn after_nulls(mut inside: &[u8]) -> &[u8] {
+    loop {
+        inside = inside.trim_ascii_start();
+        match inside.strip_prefix(b"null").or(inside.strip_prefix(b",")) {
+            Some(rest) => inside = rest,
+            None => return inside,
+        }
     }
 }
 

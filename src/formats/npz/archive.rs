@@ -1,19 +1,19 @@
 //! The arrays in a zip file.
 
 use std::fs::File;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Cursor, Read, Write};
 
 use zip::write::SimpleFileOptions;
 use zip::{ZipArchive, ZipWriter};
 
-use super::unwritable;
 use crate::error::{Error, Result};
+use crate::formats::arrays::Listing;
 use crate::formats::matrix::{self, Matrix, Shape};
 use crate::formats::npy;
 use crate::formats::parser::Parser;
+use crate::formats::rewrite::Rewriting;
 use crate::formats::scalar::Scalar;
 use crate::formats::source::{Source, copy_to_scratch, unreadable};
-use crate::limits::NPZ_ARRAYS;
 
 pub(super) struct Archive {
     pub name: String,
@@ -32,11 +32,6 @@ pub(super) struct Array {
 }
 
 impl Array {
-    /// Whether each row is one value.
-    pub fn is_column(&self) -> bool {
-        self.header.axes.len() <= 1
-    }
-
     /// The bytes of the next row, if there is one.
     pub fn next_row(&mut self) -> Result<Option<&[u8]>> {
         if self.matrix.advance()? { Ok(Some(self.matrix.raw())) } else { Ok(None) }
@@ -61,12 +56,29 @@ impl Archive {
         Error::BadInput { place: self.name.clone(), reason }
     }
 
-    pub fn arrays(&mut self) -> Result<Vec<Array>> {
-        let count = self.members.len();
-        if !(1..=NPZ_ARRAYS).contains(&count) {
-            return Err(self.error(format!("it holds {count} arrays; give from 1 to the limit of {NPZ_ARRAYS}")));
+    /// Only the headers are read, so an array that is not used cannot spoil the others.
+    pub fn listings(&mut self) -> Result<Vec<Listing>> {
+        if self.members.is_empty() {
+            return Err(self.error("it holds no arrays".into()));
         }
-        self.members.clone().iter().map(|member| self.array(member)).collect()
+        self.members.clone().into_iter().map(|name| self.listing(name)).collect()
+    }
+
+    fn listing(&mut self, name: String) -> Result<Listing> {
+        let place = format!("{}, array {name:?}", self.name);
+        let member = self.zip.by_name(&format!("{name}.npy")).map_err(|cause| unreadable(&place, &cause))?;
+        let mut start = Vec::new();
+        member
+            .take(npy::MOST_HEADER_BYTES as u64)
+            .read_to_end(&mut start)
+            .map_err(|cause| unreadable(&place, &cause))?;
+
+        let rows = npy::claimed_rows(&start);
+        match npy::Header::read(&mut Source::new(place, Box::new(Cursor::new(start)))?) {
+            Ok(header) => Ok(Listing { name, rows, is_column: header.axes.len() <= 1, scalar: Ok(header.scalar) }),
+            Err(Error::BadInput { reason, .. }) => Ok(Listing { name, rows, is_column: false, scalar: Err(reason) }),
+            Err(error) => Err(error),
+        }
     }
 
     pub fn array(&mut self, name: &str) -> Result<Array> {
@@ -103,12 +115,12 @@ impl<'a> Output<'a> {
     /// Starts an array, whose values `write` then takes.
     pub fn start(&mut self, name: &str, header: &npy::Header) -> Result<()> {
         let options = SimpleFileOptions::default().compression_method(zip::CompressionMethod::Stored).large_file(true);
-        self.0.start_file(format!("{name}.npy"), options).map_err(unwritable)?;
+        self.0.start_file(format!("{name}.npy"), options).map_err(Rewriting::unwritable)?;
         self.write(&header.to_bytes())
     }
 
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.0.write_all(bytes).map_err(unwritable)
+        self.0.write_all(bytes).map_err(Rewriting::unwritable)
     }
 
     /// `kept` says of each row whether it stays.
@@ -129,10 +141,10 @@ impl<'a> Output<'a> {
 
     pub fn copy_whole(&mut self, archive: &mut Archive, name: &str) -> Result<()> {
         let member = archive.zip.by_name(&format!("{name}.npy")).map_err(|cause| unreadable(&archive.name, &cause))?;
-        self.0.raw_copy_file(member).map_err(unwritable)
+        self.0.raw_copy_file(member).map_err(Rewriting::unwritable)
     }
 
     pub fn finish(self) -> Result<()> {
-        self.0.finish().map_err(unwritable)?.flush().map_err(unwritable)
+        self.0.finish().map_err(Rewriting::unwritable)?.flush().map_err(Rewriting::unwritable)
     }
 }

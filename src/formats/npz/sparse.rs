@@ -41,9 +41,9 @@ fn next_value(array: &mut Array) -> Result<Option<f32>> {
 fn check_format(archive: &mut Archive) -> Result<()> {
     let mut array = archive.array("format")?;
     let scalar = array.scalar;
-    let format = array.next_row()?.map(|bytes| scalar.json(bytes)).unwrap_or_default();
-    if format != "\"csr\"" {
-        return Err(archive.error(format!("it is a sparse matrix in the form {format}; save it with .tocsr() first")));
+    let format = array.next_row()?.and_then(|bytes| scalar.value(bytes).as_name()).unwrap_or_default();
+    if format != "csr" {
+        return Err(archive.error(format!("it is a sparse matrix in the form {format:?}; save it with .tocsr() first")));
     }
     Ok(())
 }

@@ -1,188 +1,95 @@
-//! Apache Parquet, a row group at a time.
+//! Apache Parquet, read as Arrow. A page that has a checksum is checked against it.
 
 mod rewrite;
 
-use std::borrow::Cow;
 use std::fs::File;
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
 
+use arrow_schema::{DataType, Field, Schema, TimeUnit};
+use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use parquet::basic::Type;
 use parquet::errors::ParquetError;
-use parquet::file::reader::{FileReader, SerializedFileReader};
-use parquet::record::reader::RowIter;
-use parquet::record::{Field, Row};
 pub(super) use rewrite::rewrite;
 
-use super::fields::{self, Content};
-use super::json::{self, Json};
-use super::lines::utf8;
-use super::parser::{Context, Parser, Position};
-use super::source::{Source, unreadable};
-use super::table::{self, Cell, Table};
-use crate::error::{Error, Result};
-use crate::record::{Bits, Id, Item, ItemKind, Record};
+use super::arrow::{self, guarded};
+use super::parser::{Context, Parser};
+use super::source::Source;
+use crate::error::Result;
 
 pub(super) const MAGIC: &[u8] = b"PAR1";
 
-/// The values that are decoded at a time from each column. Fewer would call the decoder often, and more would hold much
-/// memory when each is a long text or a vector.
-const BATCH_SIZE: usize = 256;
-/// The column where pandas keeps an index that has no name.
-const UNNAMED_INDEX: &str = "__index_level_0__";
+/// About so many bytes are decoded at a time. Fewer would call each column's decoder often, and more would only take
+/// memory.
+const BATCH_BYTES: i64 = 4 << 20;
+/// The size of a column with a dictionary says little of that of its values, so the rows are bounded too.
+const MOST_BATCH_ROWS: i64 = 1024;
 
 pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    let ParquetFile { name, reader } = ParquetFile::open(source)?;
-    let id_field = context.id_field.clone().or_else(|| pandas_index(&reader));
-    let context = Context { id_field, ..context.clone() };
-    let rows = RowIter::from_file_into(Box::new(reader)).with_batch_size(BATCH_SIZE);
-    Ok(Box::new(Parquet { name, context, rows, row: None, rows_read: 0, table: Table::default() }))
+    let name = source.name().to_owned();
+    let file = source.into_file(0)?;
+    let metadata = guarded(&name, || load_metadata(&file))?;
+
+    let groups = metadata.metadata().row_groups();
+    let rows = groups.iter().map(|group| group.num_rows()).fold(0, i64::saturating_add);
+    let bytes = groups.iter().map(|group| group.total_byte_size()).fold(0, i64::saturating_add);
+    let batch_rows = (BATCH_BYTES / (bytes / rows.max(1)).max(1)).clamp(1, MOST_BATCH_ROWS);
+
+    let schema = metadata.schema().clone();
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let batches = guarded(&name, || builder.with_batch_size(batch_rows as usize).build())?;
+    arrow::open(name, &schema, batches, || Ok(u64::try_from(rows).ok()), context)
 }
 
-/// The column that holds a pandas index of integers or strings, unless the table has ids of its own.
-fn pandas_index(reader: &SerializedFileReader<File>) -> Option<String> {
-    let metadata = reader.metadata().file_metadata();
-    if metadata.schema().get_fields().iter().any(|column| fields::is_named(column.name(), "id")) {
-        return None;
+/// Spark and Hive write timestamps in 96 bits. As nanoseconds, the years 1 and 9999 that stand for "always" would wrap
+/// round, so they are read as microseconds, which is all that those systems keep.
+fn load_metadata(file: &File) -> Result<ArrowReaderMetadata, ParquetError> {
+    let metadata = ArrowReaderMetadata::load(file, ArrowReaderOptions::new())?;
+    let columns = metadata.parquet_schema().root_schema().get_fields();
+    let is_wide =
+        |column: &parquet::schema::types::TypePtr| column.is_primitive() && column.get_physical_type() == Type::INT96;
+    if !columns.iter().any(is_wide) {
+        return Ok(metadata);
     }
-    let entry = metadata.key_value_metadata()?.iter().find(|entry| entry.key == "pandas")?;
-    let pandas: serde_json::Value = serde_json::from_str(entry.value.as_ref()?).ok()?;
-    // An index of several levels is no id. A plain range has no column, and is described by an object, not a name.
-    let [index] = &pandas["index_columns"].as_array()?[..] else { return None };
-    index.as_str().map(String::from)
-}
 
-struct ParquetFile {
-    name: String,
-    reader: SerializedFileReader<File>,
-}
-
-impl ParquetFile {
-    fn open(source: Source) -> Result<Self> {
-        let name = source.name().to_owned();
-        let file = source.into_file(0)?;
-        let reader = guarded(&name, || SerializedFileReader::new(file))?;
-        Ok(Self { name, reader })
-    }
-}
-
-/// The `parquet` crate panics on some malformed files, and on types that it has no reader for.
-fn guarded<T>(name: &str, work: impl FnOnce() -> Result<T, ParquetError>) -> Result<T> {
-    let Ok(outcome) = catch_unwind(AssertUnwindSafe(work)) else {
-        let cause = "it is malformed, or has a column of an unusual type; save just the columns needed";
-        return Err(unreadable(name, &cause));
-    };
-    outcome.map_err(|cause| {
-        // Only the wording tells of a codec that the crate was built without.
-        if cause.to_string().contains("Disabled feature") {
-            let reason = "its compression is not supported; save it with Snappy or zstd".into();
-            Error::BadInput { place: name.into(), reason }
-        } else {
-            unreadable(name, &cause)
+    let schema = metadata.schema();
+    let mut fields = Vec::new();
+    for (field, column) in schema.fields().iter().zip(columns) {
+        let mut field = Field::clone(field);
+        if let DataType::Timestamp(_, zone) = field.data_type().clone()
+            && is_wide(column)
+        {
+            field.set_data_type(DataType::Timestamp(TimeUnit::Microsecond, zone));
         }
-    })
+        fields.push(field);
+    }
+    let schema = Arc::new(Schema::new_with_metadata(fields, schema.metadata().clone()));
+    ArrowReaderMetadata::try_new(metadata.metadata().clone(), ArrowReaderOptions::new().with_schema(schema))
 }
 
-struct Parquet {
-    name: String,
-    /// The user's, with the id's field as the file says if the user does not.
-    context: Context,
-    rows: RowIter<'static>,
-    row: Option<Row>,
-    rows_read: u64,
-    table: Table,
-}
+#[cfg(test)]
+mod tests {
+    use parquet::data_type::FloatType;
+    use parquet::file::writer::SerializedFileWriter;
+    use parquet::schema::parser::parse_message_type;
 
-impl Parser for Parquet {
-    fn advance(&mut self) -> Result<bool> {
-        self.row = guarded(&self.name, || self.rows.next().transpose())?;
-        self.rows_read += 1;
-        Ok(self.row.is_some())
-    }
+    use crate::formats::ReadOptions;
+    use crate::record::Item;
 
-    fn record(&mut self, _context: &Context) -> Result<Record> {
-        let mut fields = Vec::new();
-        for (name, cell) in self.row.iter().flat_map(Row::get_column_iter) {
-            // Unless it is the id, such an index is of no use in a payload.
-            if name != UNNAMED_INDEX || self.context.id_field.as_ref() == Some(name) {
-                fields.push(table::Field { name: name.into(), cell });
-            }
-        }
-        self.table.record(fields, &self.context)
-    }
+    #[test]
+    fn lists_in_the_older_layouts_are_read() {
+        for field in ["required group vector (LIST) { repeated float array; }", "repeated float vector;"] {
+            let schema = parse_message_type(&format!("message table {{ {field} }}")).unwrap();
+            let file = tempfile::NamedTempFile::new().unwrap();
+            let mut writer = SerializedFileWriter::new(file.as_file(), schema.into(), Default::default()).unwrap();
+            let mut group = writer.next_row_group().unwrap();
+            let mut column = group.next_column().unwrap().unwrap();
+            column.typed::<FloatType>().write_batch(&[1.0, 2.0, 3.0, 4.0], Some(&[1; 4]), Some(&[0, 1, 0, 1])).unwrap();
+            column.close().unwrap();
+            group.close().unwrap();
+            writer.close().unwrap();
 
-    fn position(&self) -> Position {
-        Position::Row(self.rows_read.saturating_sub(1))
-    }
-}
-
-/// A list of `uint8` is packed bits, as a matrix of them is.
-fn packed_bits(elements: &[Field]) -> Result<Item> {
-    let bytes = elements.iter().map(|element| match element {
-        Field::UByte(byte) => Ok(*byte),
-        _ => Err(Error::BadRecord("one of its bytes is null; packed bits can have no gaps".into())),
-    });
-    Ok(Bits::from_bytes(bytes.collect::<Result<Vec<u8>>>()?).into())
-}
-
-/// Numbers and bytes are read directly. All else means what its JSON would.
-impl Cell for &Field {
-    fn content(&self) -> Content {
-        match self {
-            Field::Bytes(_) => Content::Bytes,
-            Field::Float(_) | Field::Double(_) => Content::Number,
-            // Their JSON is a string, but they are not texts.
-            Field::Date(_) | Field::TimestampMillis(_) | Field::TimestampMicros(_) | Field::Decimal(_) => {
-                Content::Other
-            }
-            _ => Json(&self.json()).content(),
-        }
-    }
-
-    fn id(&self) -> Result<Id> {
-        Json(&self.json()).id()
-    }
-
-    fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
-        let through_json = || Json(&self.json()).item(kind, context);
-        match kind {
-            ItemKind::Vector => match self {
-                Field::ListInternal(list) => {
-                    json::in_columns(list.elements().iter().map(|element| element.number())).map(Item::Vector)
-                }
-                _ => through_json(),
-            },
-            ItemKind::Bits => match self {
-                Field::ListInternal(list) if matches!(list.elements(), [Field::UByte(_), ..]) => {
-                    packed_bits(list.elements())
-                }
-                Field::Bytes(bytes) => Ok(Bits::from_bytes(bytes.data()).into()),
-                _ => through_json(),
-            },
-            ItemKind::Set => through_json(),
-            ItemKind::Text => match self {
-                Field::Bytes(bytes) => utf8(bytes.data()).map(Item::from),
-                Field::Str(text) => Ok(text.into()),
-                _ => through_json(),
-            },
-        }
-    }
-
-    fn number(&self) -> Result<f32> {
-        match **self {
-            Field::Float(value) => Ok(value),
-            Field::Double(value) => Ok(value as f32),
-            Field::Float16(value) => Ok(value.to_f32()),
-            Field::UByte(value) => Ok(value.into()),
-            Field::Long(value) => Ok(value as f32),
-            _ => Json(&self.json()).number(),
-        }
-    }
-
-    fn json(&self) -> Cow<'_, str> {
-        match self {
-            // The crate would widen it to an `f64`, and write 0.1 as 0.10000000149011612.
-            Field::Float(value) if value.is_finite() => format!("{value:?}").into(),
-            // A date beyond what can be written panics, and is read as null.
-            _ => catch_unwind(AssertUnwindSafe(|| self.to_json_value())).unwrap_or_default().to_string().into(),
+            let items: Vec<Item> = ReadOptions::new().read([&file]).map(|record| record.unwrap().item).collect();
+            assert_eq!(items, [[1.0, 2.0].into(), [3.0, 4.0].into()]);
         }
     }
 }

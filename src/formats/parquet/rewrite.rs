@@ -8,48 +8,61 @@ use parquet::column::reader::{ColumnReader, ColumnReaderImpl};
 use parquet::data_type::DataType;
 use parquet::errors::ParquetError;
 use parquet::file::properties::WriterProperties;
-use parquet::file::reader::{FileReader, RowGroupReader};
+use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 
-use super::{ParquetFile, guarded};
 use crate::error::{Result, ensure_option};
+use crate::formats::arrow::guarded;
+use crate::formats::rewrite::Rewriting;
 use crate::formats::source::Source;
 
 /// The most rows of a column that are in memory at once. It balances that memory against the number of calls.
 const BATCH_ROWS: usize = 1024;
 
-/// `keeps` is asked about each row in turn.
-pub(in crate::formats) fn rewrite(sources: Vec<Source>, keeps: &mut dyn FnMut() -> bool, out: &mut File) -> Result<()> {
-    let files = sources.into_iter().map(ParquetFile::open).collect::<Result<Vec<_>>>()?;
-    let Some(first) = files.first() else { return Ok(()) };
+pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> Result<()> {
+    let Some(first) = rewriting.next_source()? else { return Ok(()) };
+    let (mut name, mut reader) = open(first)?;
 
     // The metadata goes along, since pandas and Arrow keep their own types in it.
-    let metadata = first.reader.metadata().file_metadata();
+    let metadata = reader.metadata().file_metadata();
+    let first_column = reader.metadata().row_groups().iter().flat_map(|group| group.columns()).next();
     let properties = WriterProperties::builder()
-        .set_compression(Compression::SNAPPY)
+        .set_compression(first_column.map_or(Compression::SNAPPY, |column| column.compression()))
         .set_key_value_metadata(metadata.key_value_metadata().cloned())
         .build();
     let schema = metadata.schema_descr().root_schema_ptr();
-    let mut writer = guarded(&first.name, || SerializedFileWriter::new(out, schema, Arc::new(properties)))?;
+    let mut writer = guarded(&name, || SerializedFileWriter::new(out, schema.clone(), Arc::new(properties)))?;
 
-    for ParquetFile { name, reader } in &files {
-        let is_alike = reader.metadata().file_metadata().schema() == metadata.schema();
+    loop {
+        let is_alike = reader.metadata().file_metadata().schema().get_fields() == schema.get_fields();
         ensure_option!(is_alike, "{name} differs in its columns from the first input, so no one file can hold both");
         for number in 0..reader.num_row_groups() {
-            guarded(name, || copy_row_group(reader.get_row_group(number)?.as_ref(), keeps, &mut writer))?;
+            guarded(&name, || copy_row_group(reader.get_row_group(number)?.as_ref(), &mut rewriting, &mut writer))?;
         }
+        let Some(next) = rewriting.next_source()? else { break };
+        (name, reader) = open(next)?;
     }
-    guarded(&first.name, || writer.close())?;
+    writer.close().map_err(Rewriting::unwritable)?;
     Ok(())
+}
+
+fn open(source: Source) -> Result<(String, SerializedFileReader<File>)> {
+    let name = source.name().to_owned();
+    let file = source.into_file(0)?;
+    let reader = guarded(&name, || SerializedFileReader::new(file))?;
+    Ok((name, reader))
 }
 
 fn copy_row_group(
     group: &dyn RowGroupReader,
-    keeps: &mut dyn FnMut() -> bool,
+    rewriting: &mut Rewriting,
     writer: &mut SerializedFileWriter<&mut File>,
 ) -> Result<(), ParquetError> {
+    let kept = rewriting.next_rows(group.metadata().num_rows().try_into()?);
+    if !kept.contains(&true) {
+        return Ok(());
+    }
     let mut copy = writer.next_row_group()?;
-    let kept: Vec<bool> = (0..group.metadata().num_rows()).map(|_| keeps()).collect();
     let mut column = 0;
     while let Some(mut target) = copy.next_column()? {
         copy_column(group.get_column_reader(column)?, &kept, &mut target)?;

@@ -1,13 +1,17 @@
 //! Plain text: a text on each line, or rows of numbers as GloVe and word2vec write them.
 
+mod counts;
 mod rows;
 
+use self::counts::CountPlace;
 use self::rows::RowShape;
+use super::bit_strings::Notation;
 use super::lines::Lines;
 use super::parser::{Context, Framing, Parser, Position};
 use super::source::Source;
 use crate::error::Result;
-use crate::record::{Bits, Id, ItemKind, Record};
+use crate::metric::Metric;
+use crate::record::{Id, ItemKind, Record};
 
 /// The lines that decide what a file holds. Too few might all look like numbers by chance. Too many would let one bad
 /// line far down turn a file of vectors into texts, where it ought to be an error that names the line.
@@ -16,7 +20,8 @@ const LOOK_AHEAD: usize = 256;
 #[derive(Clone, Copy)]
 enum Contents {
     Texts,
-    Hexadecimal,
+    CountedWords(CountPlace),
+    Bits(Notation),
     Vectors(RowShape),
 }
 
@@ -34,10 +39,19 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
         return Ok(Box::new(Txt { claimed_rows: Some(header.rows), ..Txt::new(lines, contents) }));
     }
 
+    if context.accepts(ItemKind::Vector)
+        && let Some(reason) = rows::word2vec_mismatch(&ahead)
+    {
+        return Err(lines.source.error(reason));
+    }
+
     let contents = match context.likeliest_kind() {
         ItemKind::Vector if context.accepts_only(ItemKind::Vector) => expect_vectors(&ahead, context),
         ItemKind::Vector => guess(&ahead, context),
-        ItemKind::Bits if context.accepts_only(ItemKind::Bits) => Contents::Hexadecimal,
+        ItemKind::Bits if context.accepts_only(ItemKind::Bits) => {
+            Contents::Bits(Notation::of(ahead.iter().filter_map(|line| line.split([' ', '\t']).next()), context))
+        }
+        ItemKind::Text if context.metric == Some(Metric::Edit) => words(&ahead, context),
         ItemKind::Bits | ItemKind::Set | ItemKind::Text => Contents::Texts,
     };
     Ok(Box::new(Txt::new(lines, contents)))
@@ -45,7 +59,19 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
 
 /// Hexadecimal strings, one on each line.
 pub(super) fn open_hexadecimal(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    Ok(Box::new(Txt::new(Lines::new(source, context)?, Contents::Hexadecimal)))
+    Ok(Box::new(Txt::new(Lines::new(source, context)?, Contents::Bits(Notation::Hexadecimal))))
+}
+
+/// Texts, one on each line.
+pub(super) fn open_texts(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+    Ok(Box::new(Txt::new(Lines::new(source, context)?, Contents::Texts)))
+}
+
+fn words(lines: &[&str], context: &Context) -> Contents {
+    let Some(place) = CountPlace::of(lines).filter(|_| !context.is_for_queries) else { return Contents::Texts };
+    context
+        .tell_once("taking a word and its count from each line; to take whole lines, give lines as the format option");
+    Contents::CountedWords(place)
 }
 
 /// Where only vectors will do. Whatever is wrong with a line is said when its turn comes.
@@ -90,11 +116,11 @@ fn are_mostly_digits(lines: &[&str]) -> bool {
 }
 
 /// As from `sha256sum`, a name may follow the hash.
-fn hexadecimal_record(line: &str) -> Result<Record> {
+fn bits_record(line: &str, notation: Notation) -> Result<Record> {
     let line = line.trim();
     match line.split_once([' ', '\t']) {
-        Some((hex, name)) => Ok(Record::new(Bits::from_hex(hex)?).with_id(Id::from(name.trim()))),
-        None => Ok(Record::new(Bits::from_hex(line)?)),
+        Some((bits, name)) => Ok(Record::new(notation.parse(bits)?).with_id(Id::from(name.trim()))),
+        None => Ok(Record::new(notation.parse(line)?)),
     }
 }
 
@@ -131,7 +157,8 @@ impl Parser for Txt {
         let line = self.lines.text()?;
         match self.contents {
             Contents::Texts => Ok(Record::new(line)),
-            Contents::Hexadecimal => hexadecimal_record(line),
+            Contents::CountedWords(place) => place.record(line),
+            Contents::Bits(notation) => bits_record(line, notation),
             Contents::Vectors(shape) => shape.record(line),
         }
     }
@@ -147,7 +174,7 @@ impl Parser for Txt {
     fn framing(&self, rows: u64) -> Framing {
         let header = match self.contents {
             Contents::Vectors(shape) if self.claimed_rows.is_some() => format!("{rows} {}\n", shape.dimension),
-            Contents::Vectors(_) | Contents::Texts | Contents::Hexadecimal => String::new(),
+            Contents::Vectors(_) | Contents::Texts | Contents::CountedWords(_) | Contents::Bits(_) => String::new(),
         };
         Framing::lines(header.into_bytes())
     }

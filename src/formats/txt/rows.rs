@@ -85,6 +85,17 @@ pub(super) fn word2vec_header(lines: &[&str]) -> Option<Header> {
     fits.then_some(Header { rows, shape: RowShape { dimension, has_words: true } })
 }
 
+/// What is wrong, if the lines are those of a word2vec file whose header has another dimension than its rows.
+pub(super) fn word2vec_mismatch(lines: &[&str]) -> Option<String> {
+    let (first, rest) = lines.split_first().filter(|(_, rest)| !rest.is_empty())?;
+    let (rows, claimed) = first.split_once(' ')?;
+    let claimed: usize = claimed.parse().ok().filter(|_| rows.parse::<u64>().is_ok())?;
+    let found = RowShape::of_all(rest).filter(|shape| shape.has_words && shape.dimension > 1)?.dimension;
+    Some(format!(
+        "its header claims {claimed} dimensions, but its rows have {found}; correct the first line, or remove it"
+    ))
+}
+
 fn fields(line: &str) -> Vec<&str> {
     line.split_ascii_whitespace().take(MOST_FIELDS).collect()
 }

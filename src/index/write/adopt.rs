@@ -7,16 +7,13 @@ use std::time::Instant;
 use roaring::RoaringBitmap;
 
 use super::checkpoint::Checkpoint;
+use super::clashes::{Clash, ClashFinder};
 use super::draft::Draft;
 use super::sample::Sample;
 use crate::error::{Result, ensure_record};
 use crate::index::{Commit, Index};
-use crate::record::Id;
 use crate::snapshot::Snapshot;
 use crate::storage::{Rows, SegmentWriter};
-
-/// Rows between reports of progress. Most are passed over by their id alone, so this is more than for other stages.
-const REPORT_EVERY: u32 = 1 << 16;
 
 /// A draft whose files are still another index's.
 struct PendingCopy {
@@ -35,10 +32,10 @@ impl Checkpoint<'_> {
         commit: &mut Commit,
     ) -> Result<()> {
         let mut copies = Vec::new();
-        let mut next_id = self.snapshot.next_id;
+        let first_incoming = drafts.len();
+        let mut origins = Vec::new();
         for other in others {
             let other = &*other.snapshot;
-            let first_incoming = drafts.len();
             for draft in self.drafts_of(other, sample)? {
                 let first_number = self.numbers.take_run(draft.files().len());
                 copies.push(PendingCopy { position: drafts.len(), first_number });
@@ -47,14 +44,10 @@ impl Checkpoint<'_> {
             if other.corpus.tail.live() > 0 {
                 drafts.push(self.draft_of_tail(other)?);
             }
-
-            let (earlier, incoming) = drafts.split_at_mut(first_incoming);
-            for draft in incoming {
-                commit.replaced += self.displace(draft, other, earlier, next_id)?;
-            }
+            origins.resize(drafts.len() - first_incoming, other);
             commit.added += other.corpus.len() as u64;
-            next_id = next_id.max(other.next_id);
         }
+        commit.replaced += self.displace(drafts, &origins)?;
 
         // Copying comes last, so that a refusal is quick.
         self.copy_in(&copies, drafts)
@@ -86,29 +79,28 @@ impl Checkpoint<'_> {
         Ok(Draft::of_rows(segment.finish(self.job)?, RoaringBitmap::new()))
     }
 
-    /// Kills the earlier rows whose ids `incoming` has, and counts them. No earlier integer id reaches `next_id`.
-    fn displace(&self, incoming: &Draft, origin: &Snapshot, earlier: &mut [Draft], next_id: u128) -> Result<u64> {
-        if earlier.is_empty() {
-            return Ok(0);
-        }
-
-        let has_numbered = origin.schema.shape.as_ref().is_some_and(|shape| shape.has_numbered);
-        let mut replaced = 0;
-        for row in incoming.live_rows() {
-            if row.is_multiple_of(REPORT_EVERY) {
-                self.job.report("matching ids", row as usize, incoming.rows.len() as usize)?;
-            }
-            let id = incoming.rows.id(row)?;
-            let is_fresh = id.as_integer().is_some_and(|id| u128::from(id) >= next_id);
-            if !is_fresh && kill(earlier, &id)? {
+    /// Kills each row whose id a later draft has, and counts them. `origins` has the index of each incoming draft.
+    fn displace(&self, drafts: &mut [Draft], origins: &[&Snapshot]) -> Result<u64> {
+        let first_incoming = drafts.len() - origins.len();
+        let mut killed = vec![RoaringBitmap::new(); drafts.len()];
+        ClashFinder::new(drafts, first_incoming).run(self.job, |Clash { draft, row, later_draft }| {
+            if let Some(origin) = later_draft.checked_sub(first_incoming).map(|incoming| origins[incoming]) {
                 ensure_record!(
-                    !has_numbered,
-                    "{} numbered its own rows, and its {id} is taken by another record; \
+                    origin.schema.shape.as_ref().is_none_or(|shape| !shape.has_numbered),
+                    "{} numbered its own rows, and its {} is taken by another record; \
                      build each shard with a --first-id above the rows before it, or give the records ids",
-                    origin.folder.path().display()
+                    origin.folder.path().display(),
+                    drafts[draft].rows.id(row)?
                 );
-                replaced += 1;
             }
+            killed[draft].insert(row);
+            Ok(())
+        })?;
+
+        let mut replaced = 0;
+        for (draft, rows) in drafts.iter_mut().zip(killed).filter(|(_, rows)| !rows.is_empty()) {
+            replaced += rows.len();
+            *Arc::make_mut(&mut draft.dead) |= rows;
         }
         Ok(replaced)
     }
@@ -131,17 +123,4 @@ impl Checkpoint<'_> {
         }
         Ok(())
     }
-}
-
-/// Says whether a live row had this id.
-fn kill(drafts: &mut [Draft], id: &Id) -> Result<bool> {
-    for draft in drafts {
-        if let Some(row) = draft.rows.find(id, u32::MAX)?
-            && !draft.dead.contains(row)
-        {
-            Arc::make_mut(&mut draft.dead).insert(row);
-            return Ok(true);
-        }
-    }
-    Ok(false)
 }

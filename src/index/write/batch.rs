@@ -4,14 +4,14 @@ use std::fmt;
 
 use super::Writer;
 use super::checkpoint::{Checkpoint, Reason};
-use super::sample::{Reservoir, SampleChange};
+use super::sample::{NewSample, Reservoir, SampleChange};
 use super::staging::Staging;
 use super::writer::LogOutcome;
 use crate::error::{Result, ensure_option, ensure_record};
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::{Assembled, Assembler, Metric};
-use crate::record::{Id, IdKind, Item, Record};
+use crate::record::{FieldNames, Id, IdKind, Item, Record};
 use crate::snapshot::{Schema, next_id_after};
 use crate::storage::{Change, Changes, Rows};
 
@@ -320,6 +320,22 @@ impl Sink for Batch<'_> {
         if let Assembled::Spoilt = self.assembler.push(None) {
             self.skip_number();
         }
+    }
+
+    fn name_fields(&mut self, names: &FieldNames) -> Result<()> {
+        // Only the first records name the fields. The order of any that came before them is not known.
+        let is_first_commit = self.writer.snapshot.schema.shape.is_none();
+        let Some(shape) = self.schema.shape.as_mut().filter(|shape| is_first_commit && shape.fields.is_none()) else {
+            return Ok(());
+        };
+        if let SampleChange::Replace(NewSample { fields: Some(of_queries), .. }) = &self.sample_change {
+            ensure_option!(
+                !of_queries.is_shuffle_of(names),
+                "the sample queries have the records' columns in another order; build without them, and then tune"
+            );
+        }
+        shape.fields = Some(names.clone());
+        Ok(())
     }
 }
 

@@ -13,11 +13,12 @@ use super::postings::PostingsBuilder;
 use super::sample::{Sample, SampleChange};
 use super::staging::{Staged, Staging};
 use super::tiers;
-use crate::error::{Result, ensure_record};
+use crate::error::{Error, Result, ensure_record};
+use crate::filter::FormerFields;
 use crate::index::{Commit, Index};
 use crate::job::Job;
 use crate::snapshot::{Schema, Shape, Snapshot};
-use crate::storage::{FileKind, FileList, FormatVersion, LogWriter, Manifest, Rows};
+use crate::storage::{Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogWriter, Manifest, Rows};
 
 /// Why a commit does not go through the log. It also decides which segments are rewritten.
 #[derive(Clone, Copy)]
@@ -47,7 +48,7 @@ impl fmt::Display for Reason<'_> {
         f.write_str(match self {
             Self::FirstCommit => "a new index",
             Self::Upgrade => "an older format",
-            Self::Recovery => "a log that was not closed",
+            Self::Recovery => "a write to the log that failed",
             Self::NewSchema => "a change of schema",
             Self::TailFull => "too many rows for the log",
             Self::LogFull => "a full log",
@@ -99,6 +100,7 @@ impl Checkpoint<'_> {
         if let Reason::Adoption(others) = self.reason {
             self.adopt(others, &sample, &mut drafts, &mut commit)?;
         }
+        let all_drafts = drafts.clone();
         drafts.retain(|draft| draft.live() > 0);
         ensure_record!(
             !(self.needs_records && drafts.is_empty()),
@@ -112,7 +114,8 @@ impl Checkpoint<'_> {
             None => Vec::new(),
         };
 
-        let (snapshot, log) = self.publish(schema, segments, sample)?;
+        let former_fields = self.former_fields(&all_drafts, &segments)?;
+        let (snapshot, log) = self.publish(schema, segments, sample, &former_fields)?;
         self.log_outcome(&snapshot, start);
         Ok(Published { snapshot, log, commit })
     }
@@ -172,7 +175,13 @@ impl Checkpoint<'_> {
         PostingsBuilder { folder: &self.snapshot.folder, shape, tuning, queries, job: self.job, records }
     }
 
-    fn publish(&self, schema: Schema, segments: Vec<Built>, sample: Sample) -> Result<(Snapshot, LogWriter)> {
+    fn publish(
+        &self,
+        schema: Schema,
+        segments: Vec<Built>,
+        sample: Sample,
+        former_fields: &FormerFields,
+    ) -> Result<(Snapshot, LogWriter)> {
         let folder = &self.snapshot.folder;
         let (readers, entries) = segments.into_iter().map(|built| (built.reader, built.entry)).unzip();
         let (log, log_entry) = LogWriter::create(folder, self.numbers.take())?;
@@ -184,7 +193,7 @@ impl Checkpoint<'_> {
             schema: schema.encode()?,
             segments: entries,
             index_files: self.index_files(&schema, &sample),
-            extensions: self.snapshot.manifest.extensions.iter().filter(|field| field.is_known()).cloned().collect(),
+            extensions: extensions(former_fields)?,
         };
 
         // This is the last chance to cancel.
@@ -228,4 +237,14 @@ impl Checkpoint<'_> {
             log::warn!("{path}: dropped optional parts that a later release wrote: {}", dropped.join(", "));
         }
     }
+}
+
+/// Those of a later release are not carried over: they may no longer hold.
+fn extensions(former_fields: &FormerFields) -> Result<Vec<Extension>> {
+    if *former_fields == FormerFields::default() {
+        return Ok(Vec::new());
+    }
+    let value = serde_json::to_vec(former_fields)
+        .map_err(|cause| Error::BadOption(format!("the fields cannot be stored: {cause}")))?;
+    Ok(vec![Extension { tag: FORMER_FIELDS.into(), is_required: false, value }])
 }

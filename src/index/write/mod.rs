@@ -3,8 +3,10 @@
 mod adopt;
 mod batch;
 mod checkpoint;
+mod clashes;
 mod draft;
 mod file_numbers;
+mod former_fields;
 mod options;
 mod postings;
 mod sample;
@@ -14,7 +16,6 @@ mod writer;
 
 pub use batch::Batch;
 pub use options::WriteOptions;
-#[cfg(any(test, fuzzing))]
 #[cfg(any(test, fuzzing))]
 pub(crate) use writer::LogLimits;
 pub use writer::Writer;

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::job::Resources;
 use crate::settings::Settings;
 use crate::snapshot::{Schema, Snapshot};
-use crate::storage::{Contents, Folder, FormatVersion, LogWriter, Manifest};
+use crate::storage::{Contents, Folder, FormatVersion, Log, LogWriter, Manifest};
 
 /// How to open or create an index for writing.
 ///
@@ -85,7 +85,7 @@ impl WriteOptions {
         // Reading first keeps a lock file out of folders that are no index.
         folder.read_manifest()?;
         let lock = folder.lock()?;
-        let snapshot = Snapshot::open(folder, None)?;
+        let mut snapshot = Snapshot::open(folder, None)?;
 
         // The last writer may have died before its manifest was durable. It must be so before the files of the one
         // before it are removed.
@@ -95,7 +95,14 @@ impl WriteOptions {
             log::info!("{}: removed {removed} files that the last writer left over", folder.path().display());
         }
 
-        let log = resume_log(&snapshot)?;
+        // The log of an older format is never written to: the first commit is a checkpoint, which starts a new one.
+        let mut log = None;
+        if snapshot.manifest.version == FormatVersion::LATEST {
+            if snapshot.log.file_length != snapshot.manifest.log.closed_length {
+                snapshot = renew_log(&snapshot)?;
+            }
+            log = Some(LogWriter::resume(folder, snapshot.manifest.log, snapshot.log.commits)?);
+        }
         Ok(Writer::new(snapshot, log, State::Open, self, lock))
     }
 
@@ -135,20 +142,22 @@ impl WriteOptions {
     }
 }
 
-/// Goes on with the log only if it is of the latest format, and its last writer closed it. Bytes past the closed length
-/// may be torn, or may never have been synced, so no commit may rest on them.
-fn resume_log(snapshot: &Snapshot) -> Result<Option<LogWriter>> {
-    let Snapshot { folder, manifest, log, .. } = snapshot;
+/// Copies the commits of a log that its writer did not close into a new one.
+///
+/// Its end may be torn, or may never have been synced. Syncing it now would not do: after a failed sync Linux marks the
+/// pages clean, so they can still be read but are never written. Only a fresh copy makes what this writer sees durable.
+fn renew_log(snapshot: &Snapshot) -> Result<Snapshot> {
+    let Snapshot { folder, manifest, .. } = snapshot;
     let path = folder.path().display();
+    let log = Log::read(folder, manifest.log)?;
     if log.file_length > log.length {
         log::warn!("{path}: ignoring {} bytes of a torn commit at the end of the log", log.file_length - log.length);
     }
-    if log.file_length != manifest.log.closed_length {
-        log::info!("{path}: the last writer did not close; recovered {} commits from the log", log.commits);
-        return Ok(None);
-    }
-    if manifest.version < FormatVersion::LATEST {
-        return Ok(None);
-    }
-    Ok(Some(LogWriter::resume(folder, manifest.log, log.commits)?))
+
+    let (_, entry) = LogWriter::create_with(folder, manifest.next_file, &log.commits)?;
+    let renewed = Manifest { log: entry, next_file: manifest.next_file + 1, ..manifest.clone() };
+    folder.publish(&renewed)?;
+    folder.sweep(&renewed)?;
+    log::info!("{path}: the last writer did not close; recovered {} commits from the log", log.commits.len());
+    Snapshot::open(folder, Some(snapshot))
 }

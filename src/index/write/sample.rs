@@ -15,7 +15,7 @@ use crate::index::Sink;
 use crate::job::Job;
 use crate::limits;
 use crate::metric::Space;
-use crate::record::{Id, Record};
+use crate::record::{FieldNames, Id, Record};
 use crate::snapshot::Schema;
 use crate::storage::{FileKind, Folder, Row, Rows, Segment, SegmentWriter};
 
@@ -35,6 +35,8 @@ pub(super) struct NewSample {
     pub queries: Arc<Segment>,
     /// What its items are. If the index has no shape yet, the first record must agree.
     pub space: Space,
+    /// The fields of the table that they came from, if they came from one.
+    pub fields: Option<FieldNames>,
 }
 
 /// The sample that a checkpoint fits segments to.
@@ -65,6 +67,7 @@ pub(super) struct Reservoir<'a> {
     bytes: usize,
     most_bytes: usize,
     seen: usize,
+    fields: Option<FieldNames>,
 }
 
 #[derive(PartialEq, Eq, PartialOrd, Ord)]
@@ -87,6 +90,7 @@ impl<'a> Reservoir<'a> {
             bytes: 0,
             most_bytes: job.memory() / MEMORY_SHARE,
             seen: 0,
+            fields: None,
         })
     }
 
@@ -126,7 +130,7 @@ impl<'a> Reservoir<'a> {
         }
         let queries = Arc::new(file.finish(job)?);
         log::info!("{}: kept {} of {} queries as a sample", folder.path().display(), queries.len(), self.seen);
-        Ok(NewSample { queries, space })
+        Ok(NewSample { queries, space, fields: self.fields })
     }
 }
 
@@ -147,6 +151,11 @@ impl Sink for Reservoir<'_> {
 
     /// Queries have no ids to keep in step.
     fn skip(&mut self) {}
+
+    fn name_fields(&mut self, names: &FieldNames) -> Result<()> {
+        self.fields = Some(names.clone());
+        Ok(())
+    }
 }
 
 impl Checkpoint<'_> {

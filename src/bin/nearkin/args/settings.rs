@@ -1,7 +1,8 @@
 //! The flags that fix how an index measures and hashes its items.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
+use clap::builder::ArgPredicate;
 use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle};
 
 use super::{read_lines, with};
@@ -10,10 +11,14 @@ use crate::failure::{Failure, Outcome};
 #[derive(clap::Args)]
 #[command(next_help_heading = "Settings")]
 pub struct SettingsArgs {
+    /// Start from the settings of this index, or from a file that export --settings wrote
+    #[arg(long, value_name = "INDEX|FILE")]
+    like: Option<PathBuf>,
+
     /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming, jaccard, tfidf or edit [default:
     /// cosine for vectors, hamming for bits, jaccard for sets and text]
     #[arg(long, value_name = "M")]
-    pub metric: Option<Metric>,
+    metric: Option<Metric>,
 
     #[arg(long, value_name = "F", help = family_help())]
     family: Option<Family>,
@@ -36,11 +41,11 @@ pub struct SettingsArgs {
 
     /// The similarity that counts as near [default: 0.8 for dedup, and for jaccard]
     #[arg(long, value_name = "T", allow_negative_numbers = true)]
-    pub threshold: Option<f64>,
+    threshold: Option<f64>,
 
     /// The distance that counts as near, in place of a threshold
     #[arg(long, value_name = "R", allow_negative_numbers = true, conflicts_with = "threshold")]
-    pub radius: Option<f64>,
+    radius: Option<f64>,
 
     /// The share of the near items to find [default: 0.99 at a threshold or radius, else 0.95]
     #[arg(long, value_name = "SHARE")]
@@ -68,14 +73,22 @@ pub struct SettingsArgs {
     stop_words: Option<String>,
 
     /// The seed of all randomness
-    #[arg(long, value_name = "S", default_value_t = 0)]
-    seed: u64,
+    #[arg(long, value_name = "S", default_value = "0", default_value_if("like", ArgPredicate::IsPresent, None))]
+    seed: Option<u64>,
 }
 
 impl SettingsArgs {
+    /// Whether anything says what counts as near.
+    pub fn says_what_is_near(&self) -> bool {
+        self.threshold.is_some() || self.radius.is_some() || self.like.is_some()
+    }
+
     pub fn settings(&self) -> Outcome<Settings> {
-        let mut settings = self.metric.map_or_else(Settings::default, Settings::new);
-        settings = settings.seed(self.seed).keep_case(self.keep_case).strip_punctuation(self.strip_punctuation);
+        let mut settings = self.like.as_ref().map(Settings::like).transpose()?.unwrap_or_default();
+        settings = with(settings, self.metric, Settings::metric);
+        settings = with(settings, self.seed, Settings::seed);
+        settings = with(settings, self.keep_case.then_some(true), Settings::keep_case);
+        settings = with(settings, self.strip_punctuation.then_some(true), Settings::strip_punctuation);
         if let Some(name) = &self.stop_words {
             settings = settings.stop_words(stop_words(name)?);
         }

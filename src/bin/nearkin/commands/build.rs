@@ -40,12 +40,14 @@ pub struct Build {
 impl Build {
     pub fn run(self, console: &mut Console) -> Outcome {
         let options = self.load.memory.write_options(console)?.replace(self.replace);
-        let writer = options.build(&self.index, self.settings.settings()?)?;
-        let reading = with(self.load.input.options(console), self.settings.metric, ReadOptions::metric);
+        let settings = self.settings.settings()?;
+        let metric = settings.chosen_metric();
+        let writer = options.build(&self.index, settings)?;
+        let reading = with(self.load.input.options(console), metric, ReadOptions::metric);
 
         // Queries often come from elsewhere than the records, in another format and under another field.
         let queries = self.queries.map(|path| {
-            let options = with(self.load.input.general_options(console), self.settings.metric, ReadOptions::metric);
+            let options = with(self.load.input.general_options(console), metric, ReadOptions::metric);
             with(options, self.queries_field, ReadOptions::field).read([path])
         });
         self.load.run(writer, &reading, queries, console)

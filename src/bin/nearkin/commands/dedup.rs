@@ -25,7 +25,7 @@ pub struct Dedup {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// Write the kept records here, unchanged and in order
+    /// Write the kept records here, unchanged and in order: to a file, or for a folder to a new folder
     #[arg(short, long, value_name = "KEPT")]
     output: Option<PathBuf>,
 
@@ -47,8 +47,9 @@ impl Dedup {
     pub fn run(self, console: &mut Console) -> Outcome {
         let start = Instant::now();
         let against = self.against.map(Index::open).transpose()?;
-        let mut options = with(self.input.options(console), self.settings.metric, ReadOptions::metric);
-        let mut dedup = nearkin::Dedup::new(self.settings.settings()?).resources(self.memory.resources(console)?);
+        let settings = self.settings.settings()?;
+        let mut options = with(self.input.options(console), settings.chosen_metric(), ReadOptions::metric);
+        let mut dedup = nearkin::Dedup::new(settings).resources(self.memory.resources(console)?);
         if let Some(index) = &against {
             options = options.for_index(index);
             dedup = dedup.against(index);
@@ -56,14 +57,15 @@ impl Dedup {
 
         let extract = self.output.map(|output| options.extract(&self.inputs, output)).transpose()?;
         let mut reader = extract.as_ref().map_or_else(|| options.read(&self.inputs), Extract::read);
-        let verdicts = dedup.run_with(|sink| reader.add_to(sink)).map_err(|error| Failure::of_input(error, &reader))?;
-        if self.settings.threshold.or(self.settings.radius).is_none() {
+        let mut verdicts =
+            dedup.run_with(|sink| reader.add_to(sink)).map_err(|error| Failure::of_input(error, &reader))?;
+        if !self.settings.says_what_is_near() {
             console.messages.say("taking a similarity of 0.8 or more for a duplicate; --threshold changes that");
         }
 
         // With a file still to write, a reader that leaves early is no reason to stop.
         console.outlive_pipe = extract.is_some();
-        let Tally { kept, dropped } = print_dropped(verdicts, console)?;
+        let Tally { kept, dropped } = print_dropped(&mut verdicts, console)?;
         if let Some(extract) = extract {
             extract.write(&kept)?;
         }
@@ -78,6 +80,9 @@ impl Dedup {
         );
         console.flush()?;
         console.messages.say(&summary);
+        for warning in verdicts.warnings() {
+            console.messages.say(&format!("warning: {warning}"));
+        }
         Ok(())
     }
 }
@@ -97,7 +102,7 @@ struct Dropped<'a> {
     duplicate: &'a Duplicate,
 }
 
-fn print_dropped(verdicts: Verdicts, console: &mut Console) -> Outcome<Tally> {
+fn print_dropped(verdicts: &mut Verdicts, console: &mut Console) -> Outcome<Tally> {
     let mut tally = Tally::default();
     let mut table = Table::new(["id", "duplicate of", "distance", "in"]);
     for verdict in verdicts {

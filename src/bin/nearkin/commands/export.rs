@@ -17,6 +17,10 @@ pub struct Export {
     /// Rescue what can be read from a damaged index, and say what cannot
     #[arg(long)]
     salvage: bool,
+
+    /// Print the index's settings instead, for build --like
+    #[arg(long, conflicts_with = "salvage")]
+    settings: bool,
 }
 
 impl Export {
@@ -24,7 +28,11 @@ impl Export {
         if self.salvage {
             return salvage(&self.index, console);
         }
-        for record in Index::open(&self.index)?.export() {
+        let index = Index::open(&self.index)?;
+        if self.settings {
+            return console.print(&index.settings().to_json()?);
+        }
+        for record in index.export() {
             print(record?, console)?;
         }
         Ok(())

@@ -6,7 +6,7 @@ use nearkin::Index;
 
 use crate::console::Console;
 use crate::failure::Outcome;
-use crate::table::{Table, bytes, count, print_facts};
+use crate::table::{Table, bytes, count, excerpt, print_facts};
 
 /// Describe an index: its settings, its size, and each table's buckets
 #[derive(clap::Args)]
@@ -26,6 +26,7 @@ impl Info {
             ("in the log", (info.logged > 0).then(|| count(info.logged))),
             ("item", info.item.map(|item| item.to_string())),
             ("dimension", info.dimension.map(count)),
+            ("item's fields", info.fields.map(|fields| excerpt(&fields.item.join(", ")))),
             ("flats of dimension", info.flat.map(count)),
             ("shingle", info.shingle.map(|shingle| shingle.to_string())),
             ("metric", info.metric.map(|metric| metric.to_string())),

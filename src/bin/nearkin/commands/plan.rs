@@ -50,10 +50,11 @@ pub struct Plan {
 
 impl Plan {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let options = with(self.input.options(console), self.settings.metric, ReadOptions::metric);
+        let settings = self.settings.settings()?;
+        let options = with(self.input.options(console), settings.chosen_metric(), ReadOptions::metric);
         let sample = Sample::draw(options.read(&self.inputs))?;
         let count = self.count.or((sample.population > 0).then_some(sample.population));
-        let mut planner = Planner::new(self.settings.settings()?).sample(sample.items);
+        let mut planner = Planner::new(settings).sample(sample.items);
         planner = with(planner, count, Planner::count);
         planner = with(planner, self.dimension, Planner::dimension);
         let plan = planner.plan()?;

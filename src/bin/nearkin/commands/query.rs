@@ -41,9 +41,9 @@ pub struct Query {
     #[arg(long, value_name = "V", group = "queries", allow_hyphen_values = true, value_parser = vector)]
     vector: Option<Item>,
 
-    /// Use these bits as the query, in hexadecimal
-    #[arg(long, value_name = "HEX", group = "queries", value_parser = Bits::from_hex)]
-    bits: Option<Bits>,
+    /// Use these bits as the query, in hexadecimal or as 0s and 1s
+    #[arg(long, value_name = "HEX", group = "queries", value_parser = digits)]
+    bits: Option<String>,
 
     /// Use this text as the query
     #[arg(long, group = "queries", allow_hyphen_values = true)]
@@ -84,7 +84,7 @@ impl Query {
         }
 
         let mut printer = Printer::new(&index, self.work);
-        if let Some(item) = self.typed_item() {
+        if let Some(item) = self.typed_item(&index)? {
             printer.print(Id::Integer(0), index.search(item, &search)?, console)?;
         } else if let Some(id) = &self.id {
             let id = index.parse_id(id)?;
@@ -96,10 +96,10 @@ impl Query {
     }
 
     /// The query, if it stands on the command line itself.
-    fn typed_item(&self) -> Option<Item> {
-        let bits = self.bits.clone().map(Item::Bits);
+    fn typed_item(&self, index: &Index) -> Outcome<Option<Item>> {
+        let bits = self.bits.as_ref().map(|digits| index.parse_bits(digits)).transpose()?.map(Item::Bits);
         let text = self.text.clone().map(Item::Text);
-        self.vector.clone().or(bits).or(text)
+        Ok(self.vector.clone().or(bits).or(text))
     }
 
     fn answer_inputs(&self, search: &Search, printer: &mut Printer, console: &mut Console) -> Outcome {
@@ -148,6 +148,12 @@ fn read_ids(path: &Path, index: &Index) -> nearkin::Result<Vec<Id>> {
         Ok(())
     })?;
     Ok(ids)
+}
+
+/// Only the index can tell 0s and 1s from hexadecimal.
+fn digits(text: &str) -> nearkin::Result<String> {
+    Bits::from_hex(text)?;
+    Ok(text.to_owned())
 }
 
 /// Parses numbers between commas or spaces, perhaps in brackets.

@@ -1,11 +1,12 @@
 //! What every request passes through: the token, the limits on time and load, the log and the metrics.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use axum::extract::{MatchedPath, Request, State};
-use axum::http::StatusCode;
 use axum::http::header::AUTHORIZATION;
+use axum::http::{Method, StatusCode, Uri};
 use axum::middleware::Next;
 use axum::response::{IntoResponse, Response};
 use subtle::ConstantTimeEq;
@@ -14,10 +15,14 @@ use tokio::sync::OwnedSemaphorePermit;
 use super::Server;
 use super::refusal::Refusal;
 
+/// The status that is logged and counted for a request whose client hung up. It is nginx's, since HTTP has none.
+const CLIENT_GONE: u16 = 499;
+
 /// A request's place among those under way. Work that outlives its request goes on holding it.
 #[derive(Clone)]
 pub struct Ticket {
     deadline: Instant,
+    has_ended: Arc<AtomicBool>,
     _place: Arc<OwnedSemaphorePermit>,
 }
 
@@ -25,25 +30,66 @@ impl Ticket {
     pub fn time_left(&self) -> Duration {
         self.deadline.saturating_duration_since(Instant::now())
     }
+
+    /// Refuses to go on with work whose answer no one waits for.
+    pub fn check(&self) -> Result<(), Refusal> {
+        if self.has_ended.load(Relaxed) || self.time_left().is_zero() {
+            return Err(nearkin::Error::TimedOut.into());
+        }
+        Ok(())
+    }
+}
+
+/// When a client hangs up, its request's future is dropped where it waits. So the end of a request is a drop.
+struct EndsOnDrop(Ticket);
+
+impl Drop for EndsOnDrop {
+    fn drop(&mut self) {
+        self.0.has_ended.store(true, Relaxed);
+    }
+}
+
+/// One request, which is counted when this is dropped.
+struct Observation {
+    server: Arc<Server>,
+    start: Instant,
+    method: Method,
+    uri: Uri,
+    route: Option<MatchedPath>,
+    status: u16,
+    /// Why it failed, if it did.
+    reason: String,
+}
+
+impl Drop for Observation {
+    fn drop(&mut self) {
+        let Self { server, start, method, uri, route, status, reason } = self;
+        let elapsed = start.elapsed();
+        // The label is the route and not the path, or clients could make any number of series.
+        server.metrics.observe(route.as_ref().map_or("other", MatchedPath::as_str), *status, elapsed);
+        if server.config.log_requests || !(200..300).contains(status) {
+            server.log(format!("{method} {} {status} {elapsed:.1?} {reason}", uri.path()).trim_end());
+        }
+    }
 }
 
 /// Counts and times every request, and logs those that fail.
 pub async fn observe(State(server): State<Arc<Server>>, request: Request, next: Next) -> Response {
-    let start = Instant::now();
-    let method = request.method().clone();
-    let uri = request.uri().clone();
-    let route = request.extensions().get::<MatchedPath>().cloned();
+    let mut observation = Observation {
+        server,
+        start: Instant::now(),
+        method: request.method().clone(),
+        uri: request.uri().clone(),
+        route: request.extensions().get::<MatchedPath>().cloned(),
+        status: CLIENT_GONE,
+        reason: "the client hung up".into(),
+    };
 
     let response = next.run(request).await;
 
-    let status = response.status();
-    let elapsed = start.elapsed();
-    // The label is the route and not the path, or clients could make any number of series.
-    server.metrics.observe(route.as_ref().map_or("other", MatchedPath::as_str), status, elapsed);
-    if server.config.log_requests || !status.is_success() {
-        let reason = response.extensions().get::<Refusal>().map_or("", |refusal| &refusal.message);
-        server.log(format!("{method} {} {} {elapsed:.1?} {reason}", uri.path(), status.as_u16()).trim_end());
-    }
+    observation.status = response.status().as_u16();
+    observation.reason =
+        response.extensions().get::<Refusal>().map(|refusal| refusal.message.clone()).unwrap_or_default();
     response
 }
 
@@ -74,7 +120,9 @@ pub async fn limit(State(server): State<Arc<Server>>, mut request: Request, next
         let message = format!("the limit of {} requests are under way; try again", limits.max_requests);
         return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
     };
-    let ticket = Ticket { deadline: Instant::now() + limits.timeout, _place: Arc::new(place) };
+    let ticket =
+        Ticket { deadline: Instant::now() + limits.timeout, has_ended: Arc::default(), _place: Arc::new(place) };
+    let _ends = EndsOnDrop(ticket.clone());
     request.extensions_mut().insert(ticket.clone());
 
     let Ok(response) = tokio::time::timeout(ticket.time_left(), next.run(request)).await else {

@@ -2,7 +2,6 @@
 
 use std::time::Duration;
 
-use axum::http::StatusCode;
 use prometheus::core::Collector;
 use prometheus::{
     GaugeVec, HistogramOpts, HistogramVec, IntCounter, IntCounterVec, IntGauge, Opts, Registry, Result, TextEncoder,
@@ -53,8 +52,8 @@ impl Metrics {
         })
     }
 
-    pub fn observe(&self, route: &str, status: StatusCode, elapsed: Duration) {
-        self.requests.with_label_values(&[route, status.as_str()]).inc();
+    pub fn observe(&self, route: &str, status: u16, elapsed: Duration) {
+        self.requests.with_label_values(&[route, &status.to_string()]).inc();
         self.durations.with_label_values(&[route]).observe(elapsed.as_secs_f64());
     }
 

@@ -23,7 +23,7 @@ const ITEM_KEYS: [&str; 6] = ["vector", "bits", "set", "text", "flat", "id"];
 struct Body {
     /// JSON has no NaN, so null marks an unknown coordinate.
     vector: Option<Vec<Option<f32>>>,
-    bits: Option<Bits>,
+    bits: Option<Value>,
     set: Option<Vec<Value>>,
     text: Option<String>,
     flat: Option<Vec<Vec<f32>>>,
@@ -93,7 +93,7 @@ impl Request<'_> {
 
         let items = [
             body.vector.map(|values| Ok(vector(&values))),
-            body.bits.map(|bits| Ok(Item::Bits(bits))),
+            body.bits.map(|bits| self.bits(bits)),
             body.set.map(|elements| set(&elements)),
             body.text.map(|text| Ok(Item::Text(text))),
             body.flat.map(|points| Ok(Item::Flat(points))),
@@ -103,6 +103,13 @@ impl Request<'_> {
         match (given.next(), given.next()) {
             (Some(item), None) => Ok(Query { item: item?, options }),
             _ => Err(Refusal::bad_request("give exactly one of vector, bits, set, text, flat and id")),
+        }
+    }
+
+    fn bits(&self, bits: Value) -> Result<Item, Refusal> {
+        match bits {
+            Value::String(digits) => Ok(self.index.parse_bits(&digits)?.into()),
+            list => serde_json::from_value::<Bits>(list).map(Item::Bits).map_err(Refusal::unreadable),
         }
     }
 
@@ -150,6 +157,8 @@ impl Request<'_> {
             // One hit past the limit shows that a ball holds too many, without listing it.
             search = search.k(self.max_k.saturating_add(1));
         }
+        // This ends a list of queries as soon as its client has gone.
+        self.ticket.check()?;
         let left = self.ticket.time_left();
         Ok(search.timeout(outline.timeout.map_or(left, |asked| asked.min(left))))
     }

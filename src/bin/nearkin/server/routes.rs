@@ -48,10 +48,8 @@ async fn in_background<T: Serialize>(
     work: impl FnOnce(&Ticket) -> Result<T, Refusal> + Send + 'static,
 ) -> Reply {
     let answer = move || {
-        // The request may have used up its time in waiting for a thread.
-        if ticket.time_left().is_zero() {
-            return Err(nearkin::Error::TimedOut.into());
-        }
+        // The request may have used up its time, or lost its client, in waiting for a thread.
+        ticket.check()?;
         serde_json::to_vec(&work(&ticket)?).map_err(Refusal::internal)
     };
     let json = tokio::task::spawn_blocking(answer).await.map_err(Refusal::internal)??;

@@ -1,0 +1,98 @@
+//! Arrow's own files: the kind with a footer, which is also Feather, and the stream.
+
+use std::fs::File;
+use std::io::{BufReader, BufWriter};
+
+use arrow_array::{BooleanArray, RecordBatchReader};
+use arrow_ipc::reader::{FileReader, StreamReader};
+use arrow_ipc::writer::{FileWriter, StreamWriter};
+use arrow_schema::{ArrowError, SchemaRef};
+use arrow_select::filter::filter_record_batch;
+
+use super::guarded;
+use crate::error::{Result, ensure_option};
+use crate::formats::parser::{Context, Parser};
+use crate::formats::rewrite::Rewriting;
+use crate::formats::source::Source;
+
+pub(in crate::formats) const FILE_MAGIC: &[u8] = b"ARROW1\0\0";
+/// Each message of a stream starts so.
+pub(in crate::formats) const STREAM_MAGIC: &[u8] = b"\xFF\xFF\xFF\xFF";
+
+type Batches = Box<dyn RecordBatchReader + Send>;
+
+pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
+    let name = source.name().to_owned();
+    let path = source.path().map(ToOwned::to_owned);
+    let (batches, _) = batches(source)?;
+    let count_rows = || {
+        let Some(path) = path else { return Ok(None) };
+        let (batches, _) = self::batches(Source::open(&path, &Default::default())?)?;
+        guarded(&name, || batches.map(|batch| Ok::<_, ArrowError>(batch?.num_rows() as u64)).sum()).map(Some)
+    };
+    super::open(name.clone(), &batches.schema(), batches, count_rows, context)
+}
+
+/// The batches, and whether they come from the kind of file that has a footer.
+fn batches(mut source: Source) -> Result<(Batches, bool)> {
+    let name = source.name().to_owned();
+    if source.peek()?.starts_with(FILE_MAGIC) {
+        let file = BufReader::new(source.into_file(0)?);
+        return Ok((Box::new(guarded(&name, || FileReader::try_new(file, None))?), true));
+    }
+    if !source.peek()?.starts_with(STREAM_MAGIC) {
+        return Err(source.error("it does not start as an Arrow file does; is this the right format?"));
+    }
+    Ok((Box::new(guarded(&name, || StreamReader::try_new(source.into_bytes(), None))?), false))
+}
+
+/// The output is of the first input's kind.
+pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> Result<()> {
+    let Some(first) = rewriting.next_source()? else { return Ok(()) };
+    let mut name = first.name().to_owned();
+    let (mut batches, has_footer) = batches(first)?;
+    let schema = batches.schema();
+    let mut writer = guarded(&name, || Writer::new(out, &schema, has_footer))?;
+    loop {
+        let is_alike = batches.schema().fields() == schema.fields();
+        ensure_option!(is_alike, "{name} differs in its columns from the first input, so no one file can hold both");
+        while let Some(batch) = guarded(&name, || batches.next().transpose())? {
+            let kept = BooleanArray::from(rewriting.next_rows(batch.num_rows() as u64));
+            writer.write(&guarded(&name, || filter_record_batch(&batch, &kept))?).map_err(Rewriting::unwritable)?;
+        }
+
+        let Some(next) = rewriting.next_source()? else { return writer.finish().map_err(Rewriting::unwritable) };
+        name = next.name().to_owned();
+        (batches, _) = self::batches(next)?;
+    }
+}
+
+enum Writer<'a> {
+    File(FileWriter<BufWriter<&'a mut File>>),
+    Stream(StreamWriter<BufWriter<&'a mut File>>),
+}
+
+impl<'a> Writer<'a> {
+    fn new(out: &'a mut File, schema: &SchemaRef, has_footer: bool) -> Result<Self, ArrowError> {
+        if has_footer {
+            return FileWriter::try_new_buffered(out, schema).map(Self::File);
+        }
+        StreamWriter::try_new_buffered(out, schema).map(Self::Stream)
+    }
+
+    fn write(&mut self, batch: &arrow_array::RecordBatch) -> Result<(), ArrowError> {
+        match self {
+            Self::File(writer) => writer.write(batch),
+            Self::Stream(writer) => writer.write(batch),
+        }
+    }
+
+    fn finish(self) -> Result<(), ArrowError> {
+        let buffer = match self {
+            Self::File(writer) => writer.into_inner()?,
+            Self::Stream(writer) => writer.into_inner()?,
+        };
+        buffer.into_inner().map_err(|failure| failure.into_error())?;
+        Ok(())
+    }
+}

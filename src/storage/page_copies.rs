@@ -1,0 +1,58 @@
+//! The pages of a file, brought in by plain reads. A bad sector then gives an error, where through a map it is a signal.
+
+use std::ops::Range;
+use std::sync::{Mutex, PoisonError};
+
+use byteorder::{ByteOrder, LittleEndian};
+use elsa::sync::FrozenMap;
+
+use super::fs::Handle;
+use super::paged::{CHECKSUM, PAGE, bad_page, page_checksum};
+use crate::error::Result;
+
+/// Aligned as the sections within it are.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Page([u8; PAGE]);
+
+/// What has been read stays in memory for as long as this does.
+pub(super) struct PageCopies {
+    file: Mutex<Handle>,
+    body_len: usize,
+    runs: FrozenMap<Range<usize>, Box<[Page]>>,
+}
+
+impl PageCopies {
+    pub fn new(file: Handle, body_len: usize) -> Self {
+        Self { file: Mutex::new(file), body_len, runs: FrozenMap::new() }
+    }
+
+    /// The bytes at `range`, which lies within the body, once their pages have been checked.
+    #[cold]
+    pub fn read(&self, range: Range<usize>) -> Result<&[u8]> {
+        let pages = range.start / PAGE..range.end.div_ceil(PAGE);
+        let start = range.start - pages.start * PAGE;
+        let run = match self.runs.get(&pages) {
+            Some(run) => run,
+            None => self.runs.insert(pages.clone(), self.read_pages(pages)?),
+        };
+        Ok(&bytemuck::cast_slice(run)[start..][..range.len()])
+    }
+
+    fn read_pages(&self, pages: Range<usize>) -> Result<Box<[Page]>> {
+        let mut run: Box<[Page]> = bytemuck::zeroed_slice_box(pages.len());
+        let len = self.body_len.min(pages.end * PAGE) - pages.start * PAGE;
+        let bytes = &mut bytemuck::cast_slice_mut(&mut run)[..len];
+        let mut checksums = vec![0; CHECKSUM * pages.len()];
+
+        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        file.read_at((pages.start * PAGE) as u64, bytes)?;
+        file.read_at((self.body_len + CHECKSUM * pages.start) as u64, &mut checksums)?;
+        for ((number, page), stored) in pages.zip(bytes.chunks(PAGE)).zip(checksums.chunks(CHECKSUM)) {
+            if page_checksum(number, page) != LittleEndian::read_u32(stored) {
+                return Err(bad_page(&file.path, number));
+            }
+        }
+        Ok(run)
+    }
+}
