@@ -38,9 +38,10 @@ __all__ = [
 def build(path: _options.Path, data: Any, **options: Unpack[_options.Build]) -> Index:
     """Creates an index of `data` in the folder `path`, and returns it open for reading.
 
-    `data` is a matrix (NumPy, a memmap, SciPy sparse), a pandas or Arrow column, any iterable of vectors, sets or
-    strings, or the path of a file or folder. It is streamed, so it need not fit in memory. `ids` (integers or strings)
-    and `payloads` (dicts, or a DataFrame) run beside it; without ids, rows count up from 0.
+    `data` is a matrix (NumPy, a memmap, SciPy sparse); a table or a column of pandas, Polars, PyArrow or DuckDB; any
+    iterable of dicts, vectors, sets or strings; or the path of a file or folder. It is streamed, so it need not fit in
+    memory. A table's fields are chosen as those of a file are, or by `field` and `id_field`. `ids` (integers or
+    strings) and `payloads` (dicts, or a table) may run beside it; without ids, rows count up from 0.
 
     `metric` is "cosine" for vectors and "jaccard" for sets and text unless given. The index appears only when whole,
     and `replace=True` lets it take the place of an old one.

@@ -7,7 +7,6 @@ import numpy as np
 
 from ._errors import InputError
 from ._inputs import one, values
-from ._tables import rows_of
 
 
 def points_of(flat: Any) -> list[list[float]]:
@@ -34,5 +33,4 @@ def repeated(column: Any, times: int) -> Any:
     """Each id or payload so many times over. What is no column is left for `_inputs.blocks` to refuse."""
     if isinstance(column, str | Mapping):
         return column
-    cells = rows_of(column) if hasattr(column, "itertuples") else values(column)
-    return (cell for cell in cells for _ in range(times))
+    return (cell for cell in values(column) for _ in range(times))

@@ -5,10 +5,9 @@ the kinds of item that would do, the likeliest first. pandas, Arrow and SciPy ar
 of them has to be installed.
 """
 
-import json
 import math
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set, Sized
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -16,8 +15,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
+from ._native import Cell, Frame
 from ._progress import log
-from ._tables import NUMBER_KINDS, rows_of, split_table
+from ._tables import column_frames, frames, has, is_arrow_column, is_table
 
 # The compiled module takes the GIL once for each block. Smaller blocks would take it often, and larger ones would hold
 # more of the data in memory. A block has so many items of an iterable, or so many numbers of a matrix (4 MiB of them).
@@ -25,14 +25,20 @@ BLOCK_ROWS = 1024
 BLOCK_NUMBERS = 1 << 20
 # A message quotes so much of a string that names no file. That shows most paths whole, but not a whole document.
 QUOTED_CHARACTERS = 200
+# NumPy's codes for booleans, signed and unsigned integers, and floats.
+NUMBER_KINDS = "biuf"
 
 
 class Block(NamedTuple):
-    """Some items, with as many ids and payloads if there are any. A bad item or payload stands as its exception."""
+    """Some rows, with as many ids and payloads if those are given apart.
 
-    items: NDArray[Any] | list[Any]
+    The rows are a part of a table, a matrix, a list of items, or a tuple of values that may have named fields. A bad
+    item stands as its exception.
+    """
+
+    rows: Frame | NDArray[Any] | list[Any] | tuple[Any, ...]
     ids: list[Any] | None
-    payloads: list[str | InputError | None] | None
+    payloads: list[Any] | None
 
 
 def paths(data: object) -> list[str] | None:
@@ -54,38 +60,45 @@ def paths(data: object) -> list[str] | None:
 
 def warn_of_unused_index(data: Any) -> None:
     """pandas labels that look like ids are not taken for them, since a clash would replace records."""
-    if not hasattr(data, "iloc"):
+    if not has(data, "iloc"):
         return
-    if any(str(name).lower() == "id" for name in getattr(data, "columns", [])):
+    if has(data, "columns") and any(str(name).lower() == "id" for name in [*data.columns, *data.index.names]):
         return
     labels = np.asarray(data.index)
     if labels.dtype.kind not in "iu" or (labels != np.arange(len(labels))).any():
         log("the records are numbered, and the pandas index is not used; to make it the ids, pass ids=data.index")
 
 
-def blocks(
-    data: Any, ids: Any, payloads: Any, kinds: list[str], field: str | None, id_field: str | None
-) -> Iterator[Block]:
-    """Streams blocks of items with their ids and payloads. Those that are given apart overrule a table's own."""
+def length(data: Any) -> int | None:
+    """The number of rows, unless it is unknown, or it would take a run of DuckDB's query to find it."""
+    if is_sparse(data):
+        return int(data.shape[0])
+    try:
+        return len(data) if isinstance(data, Sized) and not has(data, "fetchone") else None
+    except TypeError:
+        return None
+
+
+def as_table_of_one(query: Any, fields: list[str] | None) -> Any:
+    """A query with named fields as a table; otherwise None. `fields` are those that the index was built from."""
+    if isinstance(query, Mapping):
+        return [query]
+    if is_table(query):
+        return query
+    # The labels of a Series may as well be row numbers or anything else, so they count only if the index knows them.
+    if fields and not {name.lower() for name in fields}.isdisjoint(str(label).lower() for label in query.index):
+        return [query.to_dict()]
+    return None
+
+
+def blocks(data: Any, ids: Any, payloads: Any, kinds: list[str]) -> Iterator[Block]:
+    """Streams blocks of rows with their ids and payloads. Those that are given apart overrule a table's own."""
     if isinstance(ids, str) or isinstance(payloads, Mapping):
         raise InputError("ids and payloads must each be a sequence, with one value for each item")
-    if table := split_table(data, kinds, field, id_field):
-        data = table.items
-        if ids is None:
-            ids = table.ids
-        if payloads is None:
-            payloads = table.payloads
-    if hasattr(payloads, "itertuples"):
-        payloads = rows_of(payloads)
-
-    id_column = SideColumn("ids", ids)
-    payload_column = SideColumn("payloads", payloads)
-    for items in item_blocks(data, kinds):
-        block_ids = id_column.take(len(items))
-        block_payloads = payload_column.take(len(items))
-        if block_payloads is not None:
-            block_payloads = [attempt(payload_json, payload) for payload in block_payloads]
-        yield Block(items, block_ids, block_payloads)
+    id_column = SideColumn("ids", None if ids is None else values(ids))
+    payload_column = SideColumn("payloads", None if payloads is None else map(Cell, values(payloads)))
+    for rows in frames(data, with_index=ids is None) if is_table(data) else item_blocks(data, kinds):
+        yield Block(rows, id_column.take(len(rows)), payload_column.take(len(rows)))
     id_column.finish()
     payload_column.finish()
 
@@ -93,9 +106,9 @@ def blocks(
 class SideColumn:
     """The ids or the payloads. If they are given, they must be exactly as many as the items."""
 
-    def __init__(self, name: str, given: Any) -> None:
+    def __init__(self, name: str, given: Iterator[Any] | None) -> None:
         self.name = name
-        self.rest = None if given is None else values(given)
+        self.rest = given
 
     def take(self, count: int) -> list[Any] | None:
         if self.rest is None:
@@ -111,7 +124,13 @@ class SideColumn:
 
 
 def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
-    """The items of each block: a matrix, or a list."""
+    """The rows of each block, for data that is no table."""
+    if isinstance(data, Mapping) and kinds == ["text"] and all(isinstance(n, int | np.integer) for n in data.values()):
+        data = ({"text": word, "count": count} for word, count in data.items())
+    # A data set of Hugging Face's has the shape of a matrix, and a structured array that of one vector.
+    if has(data, "column_names") or getattr(getattr(data, "dtype", None), "names", None):
+        data = (row if isinstance(row, Mapping) else Cell(row) for row in data)
+
     is_sequence = isinstance(data, Iterable) or hasattr(data, "shape")
     if not is_sequence or isinstance(data, Mapping | Set | bytes):
         raise InputError(f"a {type(data).__name__} is not a sequence of items; for one item, put it in a list")
@@ -126,7 +145,16 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
     elif len(shape) >= 2:
         yield from matrix_blocks(data, shape, kinds)
     else:
-        yield from chunks(attempt(one, item, kinds) for item in values(data))
+        for chunk in chunks(taken(row, kinds) for row in values(data)):
+            yield tuple(chunk) if any(isinstance(row, Cell) for row in chunk) else chunk
+
+
+def taken(row: Any, kinds: list[str]) -> Any:
+    """A row as it is now, since a generator may yield one dict or array again and again with new contents."""
+    if isinstance(row, Mapping | Cell):
+        return Cell(row)
+    item = attempt(one, row, kinds)
+    return item.copy() if isinstance(item, np.ndarray) else item
 
 
 def matrix_blocks(matrix: Any, shape: tuple[int, ...], kinds: list[str]) -> Iterator[Any]:
@@ -157,18 +185,15 @@ def chunks(items: Iterator[Any]) -> Iterator[list[Any]]:
 
 
 def values(column: Any) -> Iterator[Any]:
-    """The values of any column, Arrow's as plain Python or NumPy."""
-    if not hasattr(column, "to_pylist"):
-        yield from column
-        return
-    for start in range(0, len(column), BLOCK_ROWS):
-        part = column.slice(start, BLOCK_ROWS)
-        arrow_type = getattr(part, "type", "")
-        if hasattr(arrow_type, "list_size") or "list" in str(arrow_type):
-            # Each list becomes an array, and not a Python object for each of its numbers.
-            yield from part.to_numpy(zero_copy_only=False)
-        else:
-            yield from part.to_pylist()
+    """The values of any column, or the rows of any table."""
+    if is_table(column):
+        for frame in frames(column, with_index=False):
+            yield from frame.rows()
+    elif is_arrow_column(column):
+        for frame in column_frames(column):
+            yield from frame.first_column()
+    else:
+        yield from column.to_pylist() if has(column, "to_pylist") else column
 
 
 def sparse_sets(matrix: Any) -> Iterator[frozenset[int]]:
@@ -268,30 +293,3 @@ def mend(text: str) -> str:
     """For a str that cannot be encoded as UTF-8."""
     log("half of a surrogate pair is not a character; it is read as U+FFFD")
     return text.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
-
-
-def payload_json(payload: Any) -> str | None:
-    if payload is None:
-        return None
-    try:
-        return json.dumps(plain(payload), allow_nan=False)
-    except (TypeError, ValueError, RecursionError) as error:
-        raise InputError(f"the payload is not JSON: {error}") from None
-
-
-def plain(value: Any) -> Any:
-    """With NumPy's values as Python's, dates as ISO text, and NaN, which pandas uses for missing, as None."""
-    if isinstance(value, Mapping):
-        return {key: plain(each) for key, each in value.items()}
-    if isinstance(value, list | tuple):
-        return [plain(each) for each in value]
-    if isinstance(value, np.generic | np.ndarray):
-        return plain(value.tolist())
-    if isinstance(value, float) and not math.isfinite(value):
-        return None
-    # These are pandas's other marks for a missing value.
-    if type(value).__name__ in ("NAType", "NaTType"):
-        return None
-    if hasattr(value, "isoformat"):
-        return value.isoformat()
-    return value

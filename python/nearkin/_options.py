@@ -17,9 +17,11 @@ class Resources(TypedDict, total=False):
 
 class Parsing(TypedDict, total=False):
     format: str | None
-    field: str | None
+    field: str | Sequence[str] | None
     id_field: str | None
     encoding: str | None
+    decimal: str | None
+    header: bool | None
 
 
 class Reading(Parsing, total=False):
@@ -27,6 +29,7 @@ class Reading(Parsing, total=False):
 
 
 class Settings(TypedDict, total=False):
+    like: Any
     metric: str | None
     family: str | None
     flat: int | None

@@ -1,105 +1,133 @@
-"""Tables in memory: a DataFrame, an Arrow table or a list of dicts, whose fields are found as those of a file are."""
+"""Tables in memory, cut into frames for the library, which alone decides what their fields are for.
 
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+Typed columns go through the Arrow C stream interface. Columns of Python objects go one value at a time, as do all of
+pandas's where PyArrow is not installed. The packages are recognised by their methods, so none has to be installed.
+"""
+
+import importlib.util
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ._errors import InputError
+from ._native import Frame, arrow_frames
 
-# Names that say which kind of item their field holds, in order of preference. The library has the same for files.
-ITEM_NAMES = {"vector": "vector", "embedding": "vector", "bits": "bits", "set": "set", "text": "text"}
-# NumPy's codes for booleans, signed and unsigned integers, and floats.
-NUMBER_KINDS = "biuf"
+# A pandas table is converted in slices of so many cells, but of at least so many rows. Each slice costs something for
+# every column, and a larger one holds more of the data in memory twice.
+SLICE_CELLS = 1 << 21
+LEAST_SLICE_ROWS = 1024
+# Polars gives these to Arrow as addresses, or in a form of its own.
+POLARS_TYPES_BEYOND_ARROW = ("Object", "Int128", "UInt128")
 
-
-@dataclass(frozen=True)
-class Table:
-    """One way to read the three sorts of table."""
-
-    names: list[Any]
-    column: Callable[[Any], Any]
-    # The rows, with only these fields.
-    select: Callable[[list[Any]], Any]
-
-    def find(self, wanted: str) -> list[Any]:
-        """The field with this very name, or else one that differs in case. It is a list of one name or of none."""
-        exact = [name for name in self.names if name == wanted]
-        found = exact or [name for name in self.names if str(name).lower() == wanted.lower()]
-        return found[:1]
-
-    def require(self, wanted: str) -> list[Any]:
-        if found := self.find(wanted):
-            return found
-        raise InputError(f"the table has no field {wanted!r}; its fields are {self.names}")
-
-    def find_item(self, kinds: list[str]) -> list[Any]:
-        """The first field with a usual name for one of these kinds."""
-        for wanted, kind in ITEM_NAMES.items():
-            if kind in kinds and (found := self.find(wanted)):
-                return found
-        return []
-
-    def matrix(self, names: list[Any]) -> NDArray[Any]:
-        """These fields as the coordinates of vectors."""
-        columns = [np.asarray(self.column(name)) for name in names]
-        if not columns or any(column.ndim > 1 or column.dtype.kind not in NUMBER_KINDS for column in columns):
-            raise InputError(f"name the field that holds the items, with field=; the table has {self.names}")
-        return np.column_stack(columns)
+# The place of a column in its table, its name, and its values.
+LooseColumn = tuple[int, str, list[Any]]
 
 
-@dataclass(frozen=True)
-class Columns:
-    """A table, parted by what its fields are for. It may have no ids, and no payloads."""
-
-    items: Any
-    ids: Any
-    payloads: Any = None
+def has(data: object, method: str) -> bool:
+    """The class is asked, because a table answers for the names of its columns too."""
+    return hasattr(type(data), method)
 
 
-def rows_of(frame: Any) -> Iterator[dict[Any, Any]]:
-    """The rows of a DataFrame, one at a time."""
-    return (dict(zip(frame.columns, row, strict=True)) for row in frame.itertuples(index=False, name=None))
+def is_table(data: object) -> bool:
+    is_arrow_table = has(data, "__arrow_c_stream__") and not is_column(data)
+    return is_arrow_table or any(has(data, method) for method in ("itertuples", "collect_schema", "scanner"))
 
 
-def as_table(data: Any) -> Table | None:
-    if hasattr(data, "itertuples"):  # pandas
-        return Table(list(data.columns), column=data.__getitem__, select=data.__getitem__)
-    if hasattr(data, "column_names") and hasattr(data, "to_pylist"):  # Arrow
-        return Table(data.column_names, column=data.__getitem__, select=data.select)
-    if isinstance(data, list) and data and isinstance(data[0], Mapping):
-        return table_of_dicts(data)
-    return None
+def is_column(data: object) -> bool:
+    """A Series, or an array of Arrow's."""
+    return has(data, "to_frame") or (has(data, "to_pylist") and has(data, "type"))
 
 
-def table_of_dicts(rows: list[Mapping[Any, Any]]) -> Table:
-    """The first row says which fields there are."""
-
-    def column(name: Any) -> list[Any]:
-        return [row.get(name) for row in rows]
-
-    def select(names: list[Any]) -> Iterator[dict[Any, Any]]:
-        return ({name: row.get(name) for name in names} for row in rows)
-
-    return Table(list(rows[0]), column, select)
+def is_arrow_column(data: object) -> bool:
+    return is_column(data) and type(data).__module__.split(".")[0] in ("polars", "pyarrow")
 
 
-def split_table(data: Any, kinds: list[str], field: str | None, id_field: str | None) -> Columns | None:
-    """The items, ids and payloads of a table; None if `data` is not one."""
-    table = as_table(data)
-    if table is None:
+def frames(table: Any, *, with_index: bool) -> Iterator[Frame]:
+    """`with_index` says whether the named levels of a pandas index count as fields."""
+    if has(table, "itertuples"):
+        yield from pandas_frames(table, with_index)
+    elif has(table, "iter_slices"):
+        yield from polars_frames(table)
+    elif has(table, "collect_schema"):
+        parts = table.collect_batches() if has(table, "collect_batches") else [table.collect()]
+        for part in parts:
+            yield from polars_frames(part)
+    elif has(table, "scanner"):
+        yield from arrow_frames(table.scanner().to_reader())
+    else:
+        yield from arrow_frames(table)
+
+
+def column_frames(column: Any) -> Iterator[Frame]:
+    """A column of Polars or PyArrow, as a table of that alone."""
+    if has(column, "to_frame"):
+        return polars_frames(column.to_frame())
+    import pyarrow
+
+    return arrow_frames(pyarrow.table({"": column}))
+
+
+def polars_frames(table: Any) -> Iterator[Frame]:
+    loose = [name for name, dtype in table.schema.items() if str(dtype) in POLARS_TYPES_BEYOND_ARROW]
+    for part in table.iter_slices(slice_rows(table.width)):
+        columns = [(part.get_column_index(name), name, part[name].to_list()) for name in loose]
+        yield from joined(part.drop(loose) if len(loose) < table.width else None, columns, [], len(part))
+
+
+def pandas_frames(table: Any, with_index: bool) -> Iterator[Frame]:
+    names = [str(name) for name in table.columns]
+    has_pyarrow = importlib.util.find_spec("pyarrow") is not None
+    typed = [place for place, dtype in enumerate(table.dtypes) if has_pyarrow and suits_arrow(dtype)]
+    loose = sorted(set(range(len(names))) - set(typed))
+    levels = [(level, str(name)) for level, name in enumerate(table.index.names) if with_index and name is not None]
+
+    step = slice_rows(len(names))
+    for start in range(0, len(table), step):
+        part = table.iloc[start : start + step]
+        columns = [column for _, column in part.items()]
+        loose_columns = [(place, names[place], pandas_values(columns[place])) for place in loose]
+        labels = [(name, pandas_values(part.index.get_level_values(at))) for at, name in levels if name not in names]
+        typed_part = arrow_table([columns[place] for place in typed], [names[place] for place in typed])
+        yield from joined(typed_part, loose_columns, labels, len(part))
+
+
+def slice_rows(columns: int) -> int:
+    """One column may hold a whole vector or document, so few columns do not make a slice long."""
+    return max(LEAST_SLICE_ROWS, SLICE_CELLS // max(columns, 128))
+
+
+def suits_arrow(dtype: Any) -> bool:
+    """Arrow would give all the dicts of a column the same keys, and a period as its number."""
+    if hasattr(dtype, "pyarrow_dtype") or getattr(dtype, "storage", None) == "pyarrow":
+        return True
+    is_interval_or_sparse = hasattr(dtype, "subtype")
+    return dtype.kind in "biufmM" and getattr(dtype, "isnative", True) and not is_interval_or_sparse
+
+
+def arrow_table(columns: list[Any], names: list[str]) -> Any:
+    if not columns:
         return None
+    import pyarrow
 
-    id_names = table.find("id") if id_field is None else table.require(id_field or "id")
-    item_names = table.require(field) if field else table.find_item(kinds)
-    others = [name for name in table.names if name not in id_names + item_names]
-    ids = table.column(id_names[0]) if id_names else None
+    return pyarrow.table([pyarrow.array(column, from_pandas=True) for column in columns], names=names)
 
-    if item_names:
-        return Columns(table.column(item_names[0]), ids, table.select(others) if others else None)
-    # No name tells, so all that is not the id makes the item.
-    if len(others) == 1:
-        return Columns(table.column(others[0]), ids)
-    return Columns(table.matrix(others), ids)
+
+def pandas_values(column: Any) -> list[Any]:
+    """A float32 or a byte keeps its type, which says how it is written."""
+    for narrow in (np.float16, np.float32, np.uint8):
+        if column.dtype == narrow:
+            return list(column.to_numpy())
+    return list(column)
+
+
+def joined(typed: Any, loose: list[LooseColumn], labels: list[tuple[str, list[Any]]], rows: int) -> Iterator[Frame]:
+    """The frames of an Arrow table, if there is one, with the other columns in their places."""
+    start = 0
+    for frame in [Frame()] if typed is None else arrow_frames(typed):
+        end = rows if typed is None else start + len(frame)
+        for place, name, values in loose:
+            frame.insert(place, name, values[start:end])
+        for name, values in labels:
+            frame.insert_index(name, values[start:end])
+        start = end
+        yield frame

@@ -5,7 +5,7 @@ use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::convert;
+use crate::convert::Expected;
 use crate::error::{InputError, OrRaise};
 use crate::options::Options;
 
@@ -16,7 +16,7 @@ type Numbers<'py> = Bound<'py, PyArray1<i64>>;
 #[pyclass(frozen, module = "nearkin._native")]
 pub struct Bands {
     bands: nearkin::lsh::Bands,
-    kind: ItemKind,
+    expected: Expected,
 }
 
 #[pymethods]
@@ -24,12 +24,12 @@ impl Bands {
     #[new]
     fn new(is_text: bool, options: &Bound<PyDict>) -> PyResult<Self> {
         let mut options = Options::new(Some(options))?;
-        let (settings, _) = options.settings()?;
+        let settings = options.settings()?;
         options.finish()?;
 
         let kind = if is_text { ItemKind::Text } else { ItemKind::Set };
         let bands = nearkin::lsh::Bands::new(settings, kind).or_raise()?;
-        Ok(Self { bands, kind })
+        Ok(Self { bands, expected: Expected { kinds: vec![kind], dimension: None } })
     }
 
     #[getter]
@@ -37,27 +37,32 @@ impl Bands {
         self.bands.keys_per_item()
     }
 
-    /// The items' digests, their sketches, and all their keys one after another. The ids are for errors.
+    /// The places of the items that could be signed, their digests, their sketches, and all their keys one after
+    /// another. The ids are for errors.
     fn sign<'py>(
         &self,
         py: Python<'py>,
         ids: Column<'py>,
         items: Column<'py>,
-    ) -> PyResult<(Bytes<'py>, Bytes<'py>, Numbers<'py>)> {
+        skip_bad: bool,
+    ) -> PyResult<(Vec<usize>, Bytes<'py>, Bytes<'py>, Numbers<'py>)> {
+        let mut places = Vec::new();
         let mut digests = Vec::new();
         let mut sketches = Vec::new();
         let mut keys = Vec::new();
-        for (id, item) in ids.iter().zip(&items) {
-            let signed = self
-                .item(item)
-                .and_then(|item| self.bands.sign(&item).or_raise())
-                .map_err(|error| InputError::new_err(format!("id {id:?}: {}", error.value(py))))?;
+        for (place, (id, item)) in ids.iter().zip(&items).enumerate() {
+            let signed = match self.item(item).and_then(|item| self.bands.sign(&item).or_raise()) {
+                Ok(signed) => signed,
+                Err(error) if skip_bad && error.is_instance_of::<InputError>(py) => continue,
+                Err(error) => return Err(InputError::new_err(format!("id {id:?}: {}", error.value(py)))),
+            };
+            places.push(place);
             digests.push(PyBytes::new(py, &signed.digest.to_le_bytes()));
             sketches.push(PyBytes::new(py, &signed.sketch));
             // Spark has no unsigned integers.
             keys.extend(signed.keys.into_iter().map(u64::cast_signed));
         }
-        Ok((digests, sketches, PyArray1::from_vec(py, keys)))
+        Ok((places, digests, sketches, PyArray1::from_vec(py, keys)))
     }
 
     /// The places of the candidate pairs among rows that are sorted by key.
@@ -98,6 +103,6 @@ impl Bands {
 
 impl Bands {
     fn item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
-        convert::item(value, &[self.kind])
+        self.expected.item(value)
     }
 }

@@ -8,7 +8,7 @@ use nearkin::formats::ReadOptions;
 use nearkin::{Error, Progress, Resources};
 use pyo3::prelude::*;
 
-use crate::error::OrRaise;
+use crate::error::{OrRaise, with_keywords};
 use crate::logging;
 
 /// The least time between two returns to Python. Ctrl-C still feels immediate, and each return may wait 5 ms for the
@@ -56,7 +56,7 @@ impl Calls {
         let log = move |notice: &str| {
             // If logging raises, as it does on Ctrl-C, the exception is kept and the next report stops the call.
             _ = calls.attach(|py| {
-                py.import("nearkin._progress")?.call_method1("log", (notice,))?;
+                py.import("nearkin._progress")?.call_method1("log", (with_keywords(notice.to_owned()),))?;
                 Ok(())
             });
         };

@@ -1,5 +1,6 @@
 //! Ids, items and records, to and from Python.
 
+use nearkin::formats::memory::{self, Value};
 use nearkin::{Bits, Element, Id, Item, ItemKind, Payload, Record};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
@@ -7,6 +8,8 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyFrozenSet, PyString};
 
 use crate::error::{GeneralError, InputError, OrRaise};
+use crate::frames::Cell;
+use crate::values;
 
 /// A function of `_inputs.py`.
 pub fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
@@ -16,10 +19,6 @@ pub fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
 /// One of the classes of `_results.py`.
 pub fn result_type<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
     py.import("nearkin._results")?.getattr(name)
-}
-
-pub fn kind_names(kinds: &[ItemKind]) -> Vec<String> {
-    kinds.iter().map(ToString::to_string).collect()
 }
 
 /// For a variant that the library has gained, and that this package has not been taught.
@@ -37,6 +36,12 @@ pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
         && !value.is_instance_of::<PyBool>()
     {
         return Ok(Id::Integer(number));
+    }
+
+    // A UUID is an id by every route, and so is whatever a column of Arrow's may hold.
+    let converted = values::value(value)?;
+    if matches!(converted, Value::Uuid(_)) || value.is_instance_of::<Cell>() {
+        return memory::id(&converted).or_raise();
     }
 
     let is_mask = value.extract::<bool>().is_ok();
@@ -69,24 +74,52 @@ pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>
     }
 }
 
-/// Any one item. The usual forms are taken at once, and the rest after Python has brought them into one.
-pub fn item(value: &Bound<PyAny>, kinds: &[ItemKind]) -> PyResult<Item> {
-    if let Some(item) = plain_item(value)?
-        && kinds == [item.kind()]
-    {
-        return Ok(item);
-    }
-    let prepared = helper(value.py(), "one")?.call1((value, kind_names(kinds)))?;
-    prepared_item(&prepared, kinds)
+/// What the items that are given must be.
+pub struct Expected {
+    /// The kinds that would do, the likeliest first.
+    pub kinds: Vec<ItemKind>,
+    /// The number of bits, if an index has fixed it.
+    pub dimension: Option<usize>,
 }
 
-/// An item as `_inputs.one` returns it.
-pub fn prepared_item(value: &Bound<PyAny>, kinds: &[ItemKind]) -> PyResult<Item> {
-    match plain_item(value)? {
-        Some(Item::Text(hex)) if kinds == [ItemKind::Bits] => Bits::from_hex(&hex).map(Item::Bits).or_raise(),
-        Some(item) => Ok(item),
-        None => Err(InputError::new_err(format!("{} cannot be an item", value.get_type()))),
+impl Expected {
+    pub fn kind_names(&self) -> Vec<String> {
+        self.kinds.iter().map(ToString::to_string).collect()
     }
+
+    /// The item, if it is in one of the usual forms, which need no help from Python.
+    pub fn usual_item(&self, value: &Bound<PyAny>) -> PyResult<Option<Item>> {
+        Ok(plain_item(value)?.filter(|item| self.kinds == [item.kind()]))
+    }
+
+    /// Any one item.
+    pub fn item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
+        match self.usual_item(value)? {
+            Some(item) => Ok(item),
+            None => self.prepared_item(&helper(value.py(), "one")?.call1((value, self.kind_names()))?),
+        }
+    }
+
+    /// An item as `_inputs.one` returns it.
+    pub fn prepared_item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
+        match plain_item(value)? {
+            Some(Item::Text(digits)) if self.kinds == [ItemKind::Bits] => {
+                memory::bits(&digits, self.dimension).map(Item::Bits).or_raise()
+            }
+            Some(item) => Ok(item),
+            None => Err(InputError::new_err(format!("{} cannot be an item", value.get_type()))),
+        }
+    }
+}
+
+/// NumPy takes any byte but zero for true, and Pillow uses 255. Rust's `bool` may only be 0 or 1, so they are read as
+/// bytes.
+pub fn bytes_of_booleans<'py>(array: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    array.call_method1("view", ("u1",))
+}
+
+pub fn bits_of_booleans(bytes: &[u8]) -> Item {
+    Bits::from_iter(bytes.iter().map(|&byte| byte != 0)).into()
 }
 
 /// `None` for any other type, and for an array that is not contiguous.
@@ -97,8 +130,8 @@ fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
         Some(Item::Text(text(string)?))
     } else if let Ok(array) = value.cast::<PyArray1<u8>>() {
         array.to_vec().ok().map(|bytes| Bits::from_bytes(bytes).into())
-    } else if let Ok(array) = value.cast::<PyArray1<bool>>() {
-        array.to_vec().ok().map(|bits| Bits::from_iter(bits).into())
+    } else if value.is_instance_of::<PyArray1<bool>>() {
+        bytes_of_booleans(value)?.cast::<PyArray1<u8>>()?.to_vec().ok().as_deref().map(bits_of_booleans)
     } else if let Ok(bytes) = value.cast::<PyBytes>() {
         Some(Bits::from_bytes(bytes.as_bytes()).into())
     } else if let Ok(set) = value.cast::<PyFrozenSet>() {
@@ -111,7 +144,7 @@ fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
 }
 
 /// A Python string may hold half a surrogate pair, which UTF-8 cannot.
-fn text(string: &Bound<PyString>) -> PyResult<String> {
+pub fn text(string: &Bound<PyString>) -> PyResult<String> {
     match string.to_str() {
         Ok(text) => Ok(text.to_owned()),
         Err(_) => helper(string.py(), "mend")?.call1((string,))?.extract(),

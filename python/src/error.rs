@@ -15,7 +15,7 @@ mod classes {
     pyo3::import_exception!(nearkin._errors, WriterFailedError);
 }
 
-pub use classes::{Error as GeneralError, InputError, OptionError, UnknownOptionError};
+pub use classes::{Error as GeneralError, InputError, OptionError, UnknownOptionError, WriterFailedError};
 
 pub fn exception(error: Error) -> PyErr {
     let message = with_keywords(error.to_string());
@@ -24,17 +24,18 @@ pub fn exception(error: Error) -> PyErr {
         Error::BadOption(_) => OptionError::new_err(message),
         Error::Damaged { .. } => classes::DamagedError::new_err(message),
         Error::InUse { .. } => classes::InUseError::new_err(message),
-        Error::WriterFailed { .. } => classes::WriterFailedError::new_err(message),
+        Error::WriterFailed { .. } => WriterFailedError::new_err(message),
         Error::Cancelled | Error::TimedOut => GeneralError::new_err(message),
         _ => classes::StorageError::new_err(message),
     }
 }
 
 /// The library names an option in words that suit any binding, as in "the format option".
-fn with_keywords(mut message: String) -> String {
-    for (name, keyword) in [("field", "field="), ("format", "format="), ("replace", "replace=True")] {
-        message = message.replace(&format!("the {name} option"), keyword);
+pub fn with_keywords(mut message: String) -> String {
+    for name in ["field", "id-field", "format", "decimal", "header"] {
+        message = message.replace(&format!("the {name} option"), &format!("{}=", name.replace('-', "_")));
     }
+    message = message.replace("the replace option", "replace=True");
     for option in Search::OPTIONS {
         let name = option.name;
         let value = if let Setter::Switch(_) = option.setter { "True" } else { "" };

@@ -1,6 +1,6 @@
 //! Flats, which users give as matrices with a row for each point that spans one.
 
-use nearkin::Item;
+use nearkin::{Item, Settings};
 use pyo3::prelude::*;
 
 use crate::options::Options;
@@ -22,10 +22,8 @@ impl Grouping {
         Self { flat_dimension: index.flat() }
     }
 
-    /// For the index that these options will create. It must come before [`Options::settings`], which takes the
-    /// option, and refuses a value that will not do.
-    pub fn of_new_index(options: &Options) -> Self {
-        Self { flat_dimension: options.peek("flat").and_then(|value| value.extract().ok()) }
+    pub fn of_new_index(settings: &Settings) -> Self {
+        Self { flat_dimension: settings.chosen_flat() }
     }
 
     /// `data` as the rows that the library takes. Each record's id and payload are repeated for each of its rows.

@@ -23,8 +23,9 @@ use crate::stream::Stream;
 pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bound<'py, PyDict>) -> PyResult<Index> {
     let py = options.py();
     let mut options = Options::new(Some(options))?;
-    let grouping = Grouping::of_new_index(&options);
-    let (settings, metric) = options.settings()?;
+    let settings = options.settings()?;
+    let metric = settings.chosen_metric();
+    let grouping = Grouping::of_new_index(&settings);
     let (writing, calls) = write_options(&mut options)?;
 
     let Some(data) = data else {
@@ -59,7 +60,8 @@ pub fn dedup<'py>(
     let py = data.py();
     let mut options = Options::new(Some(options))?;
     let against = against.map(Index::view).transpose()?;
-    let (settings, metric) = options.settings()?;
+    let settings = options.settings()?;
+    let metric = settings.chosen_metric();
     let (resources, calls) = options.resources()?;
     let target = against.as_ref().map_or(Target::New(metric), Target::Index);
     let input = Input::new(data, target, &mut options)?;
@@ -80,6 +82,7 @@ struct Deduplication {
     /// Rows of the input, as NumPy indexes them.
     kept: Vec<i64>,
     dropped: Vec<(Id, Duplicate)>,
+    warnings: Vec<String>,
 }
 
 impl Deduplication {
@@ -92,13 +95,16 @@ impl Deduplication {
         };
 
         let mut outcome = Self::default();
-        for verdict in dedup.run_with(|sink| reader.add_to(sink))? {
+        let mut verdicts = dedup.run_with(|sink| reader.add_to(sink))?;
+        for verdict in &mut verdicts {
             let verdict = verdict?;
             match verdict.duplicate {
                 Some(duplicate) => outcome.dropped.push((verdict.id, duplicate)),
                 None => outcome.kept.push(verdict.row as i64),
             }
         }
+
+        outcome.warnings = verdicts.warnings();
 
         if let Some(extract) = extract {
             extract.write(outcome.kept.iter().map(|&row| row as u64))?;
@@ -107,6 +113,9 @@ impl Deduplication {
     }
 
     fn into_python(self, py: Python<'_>) -> PyResult<Bound<'_, PyAny>> {
+        for warning in &self.warnings {
+            py.import("nearkin._progress")?.call_method1("log", (warning,))?;
+        }
         let class = result_type(py, "Duplicate")?;
         let mut duplicates = Vec::with_capacity(self.dropped.len());
         for (id, duplicate) in &self.dropped {
@@ -134,7 +143,8 @@ pub fn merge<'py>(path: PathBuf, others: &Bound<'py, PyAny>, options: &Bound<PyD
 pub fn plan<'py>(sample: Option<&Bound<PyAny>>, options: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyAny>> {
     let py = options.py();
     let mut options = Options::new(Some(options))?;
-    let (settings, metric) = options.settings()?;
+    let settings = options.settings()?;
+    let metric = settings.chosen_metric();
     let planner = options.set(Planner::new(settings), "count", Planner::count)?;
     let planner = options.set(planner, "dimension", Planner::dimension)?;
     let input = sample.map(|sample| Input::new(sample, Target::New(metric), &mut options)).transpose()?;
@@ -172,4 +182,10 @@ pub fn salvage(path: PathBuf) -> PyResult<Stream> {
         Ok(record) => record_to_python(py, record),
         Err(loss) => report(py, &loss.to_string()),
     }))
+}
+
+/// The names that say which field of a table holds the item, in order of preference.
+#[pyfunction]
+pub fn item_names() -> Vec<&'static str> {
+    nearkin::formats::memory::item_names().collect()
 }

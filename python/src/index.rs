@@ -1,6 +1,7 @@
 //! The class `Index`: a snapshot, and the writer too if it was opened for writing.
 
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 use std::thread::ThreadId;
 
@@ -11,10 +12,10 @@ use pyo3::types::{PyDict, PyTuple, PyType};
 
 use crate::call::{Calls, lock};
 use crate::convert::{self, id_to_python, record_to_python, report, result_type};
-use crate::error::{GeneralError, OptionError, OrRaise};
+use crate::error::{GeneralError, OptionError, OrRaise, WriterFailedError};
 use crate::flats::{self, Grouping};
 use crate::hits::answer_to_python;
-use crate::input::{Input, Target};
+use crate::input::{Input, Target, one_query};
 use crate::load::Load;
 use crate::logging;
 use crate::options::Options;
@@ -27,6 +28,8 @@ use crate::stream::Stream;
 pub struct Index {
     /// `None` once closed. It is locked only while the GIL is held, and so never across a fork.
     view: Mutex<Option<nearkin::Index>>,
+    /// How often `refresh` has moved the view on. It changes only while the view is locked.
+    moves: AtomicU64,
     writer: Option<Writing>,
     path: PathBuf,
 }
@@ -37,16 +40,19 @@ struct Writing {
     calls: Calls,
     /// The thread that is writing, so that its own generator cannot wait for it.
     user: Mutex<Option<ThreadId>>,
+    /// The process that opened it. In the child of a fork the mutex may be held by a thread that is not there.
+    process: u32,
 }
 
 impl Index {
     pub fn reading(view: nearkin::Index) -> Self {
-        Self { path: view.path().to_owned(), view: Mutex::new(Some(view)), writer: None }
+        Self { path: view.path().to_owned(), view: Mutex::new(Some(view)), moves: AtomicU64::new(0), writer: None }
     }
 
     pub fn writing(writer: Writer, calls: Calls) -> Self {
         let view = writer.index();
-        let writing = Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None) };
+        let writing =
+            Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None), process: std::process::id() };
         Self { writer: Some(writing), ..Self::reading(view) }
     }
 
@@ -58,12 +64,44 @@ impl Index {
         GeneralError::new_err(format!("{} has been closed; open it again", self.path.display()))
     }
 
+    /// A forked child only reads through the writer that it has inherited.
+    fn is_writing(&self) -> bool {
+        self.writer.as_ref().is_some_and(|writing| writing.process == std::process::id())
+    }
+
+    /// Moves the view to the latest commit, and says whether that is another than it was at.
+    fn catch_up(&self, py: Python) -> PyResult<bool> {
+        let moves_at_start = self.moves.load(SeqCst);
+        loop {
+            let moves_before = self.moves.load(SeqCst);
+            let mut view = self.view()?;
+            let has_moved = py.detach(|| view.refresh()).or_raise()?;
+
+            let mut own = lock(&self.view);
+            // Another thread has moved it meanwhile, perhaps further than this one, so this view may be a step back.
+            if self.moves.load(SeqCst) != moves_before {
+                continue;
+            }
+            // If another thread has closed the index meanwhile, it stays closed.
+            if let Some(own) = own.as_mut() {
+                std::mem::swap(own, &mut view);
+            }
+            self.moves.fetch_add(has_moved.into(), SeqCst);
+            return Ok(has_moved || moves_before != moves_at_start);
+        }
+    }
+
     /// Gives `work` the writer's place, once no other thread is using it.
     fn with_writer<T>(&self, py: Python, work: impl FnOnce(&mut Option<Writer>, &Calls) -> PyResult<T>) -> PyResult<T> {
-        let Some(Writing { writer, calls, user }) = &self.writer else {
+        let Some(Writing { writer, calls, user, .. }) = &self.writer else {
             let path = self.path.display();
             return Err(GeneralError::new_err(format!("{path} is open for reading; open it with write=True")));
         };
+        if !self.is_writing() {
+            let path = self.path.display();
+            let message = format!("{path} was opened for writing before this process was forked; open the index again");
+            return Err(WriterFailedError::new_err(message));
+        }
         let thread = std::thread::current().id();
         if *lock(user) == Some(thread) {
             return Err(GeneralError::new_err("the index cannot be changed from within a change to it"));
@@ -153,8 +191,7 @@ impl Index {
 
         let hits = match (query, id) {
             (Some(query), None) => {
-                let query =
-                    if is_flat { flats::query(query)? } else { convert::item(query, &Target::Index(&view).kinds())? };
+                let query = if is_flat { flats::query(query)? } else { one_query(query, &view, &search)? };
                 py.detach(|| view.search(query, &search))
             }
             (None, Some(id)) if !is_flat => {
@@ -252,12 +289,8 @@ impl Index {
 
     /// Moves to the latest commit, and says whether there was a newer one.
     fn refresh(&self, py: Python) -> PyResult<bool> {
-        let mut view = self.view()?;
-        let moved = self.writer.is_none() && py.detach(|| view.refresh()).or_raise()?;
-        // Another thread may have closed the index meanwhile, and then it stays closed.
-        if moved && let Some(own) = lock(&self.view).as_mut() {
-            *own = view;
-        }
+        self.view()?;
+        let moved = !self.is_writing() && self.catch_up(py)?;
         logging::deliver(py)?;
         Ok(moved)
     }
@@ -323,7 +356,7 @@ impl Index {
 
     /// Releases the index's files and its lock. Results already returned stay valid.
     fn close(&self, py: Python) -> PyResult<()> {
-        if self.writer.is_none() {
+        if !self.is_writing() {
             *lock(&self.view) = None;
             return Ok(());
         }

@@ -2,14 +2,14 @@
 
 use std::path::{Path, PathBuf};
 
-use nearkin::formats::{Extract, ReadOptions, Reader};
+use nearkin::formats::{Extract, ReadOptions, Reader, memory};
 use nearkin::{Item, ItemKind, Metric, Search};
 use pyo3::prelude::*;
 
 use crate::blocks::Blocks;
 use crate::call::Calls;
-use crate::convert::{helper, kind_names};
-use crate::error::OptionError;
+use crate::convert::{Expected, helper};
+use crate::error::{InputError, OptionError};
 use crate::options::Options;
 
 /// Records that are yet to be read.
@@ -33,7 +33,7 @@ pub enum Target<'a> {
 
 impl Target<'_> {
     /// The kinds of item that would do, the likeliest first. They are those that the library looks for in a file.
-    pub fn kinds(self) -> Vec<ItemKind> {
+    fn kinds(self) -> Vec<ItemKind> {
         match self {
             Self::Index(index) => match index.item_kind() {
                 Some(kind) => vec![kind],
@@ -42,6 +42,11 @@ impl Target<'_> {
             Self::New(Some(metric)) => metric.item_kinds().to_vec(),
             Self::New(None) => vec![ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
         }
+    }
+
+    pub fn expected(self) -> Expected {
+        let dimension = if let Self::Index(index) = self { index.dimension() } else { None };
+        Expected { kinds: self.kinds(), dimension }
     }
 
     fn apply_to(self, reading: ReadOptions) -> ReadOptions {
@@ -53,15 +58,39 @@ impl Target<'_> {
     }
 }
 
+/// The query of a single search. A dict, or one row of a table, is matched by name to the fields of the index.
+pub fn one_query(query: &Bound<PyAny>, index: &nearkin::Index, search: &Search) -> PyResult<Item> {
+    let py = query.py();
+    let expected = Target::Index(index).expected();
+    if let Some(item) = expected.usual_item(query)? {
+        return Ok(item);
+    }
+    // Only a pandas row needs the names, which may be thousands.
+    let fields = if query.hasattr("iloc")? { index.fields().map(|fields| &fields.item) } else { None };
+    let table = helper(py, "as_table_of_one")?.call1((query, fields))?;
+    if table.is_none() {
+        return expected.item(query);
+    }
+
+    let input = Input::new(&table, Target::Index(index), &mut Options::new(None)?)?;
+    let calls = Calls::new(None);
+    match <[Item; 1]>::try_from(calls.run(py, || input.items(Some((index, search)), &calls))?) {
+        Ok([item]) => Ok(item),
+        Err(rows) => {
+            let rows = rows.len();
+            Err(InputError::new_err(format!(
+                "a table of {rows} rows is not one item; for several queries use search_batch"
+            )))
+        }
+    }
+}
+
 impl Input {
     /// Takes the options for reading, and `ids` and `payloads`.
     pub fn new(data: &Bound<PyAny>, target: Target, options: &mut Options) -> PyResult<Self> {
         let py = data.py();
         let ids = options.take::<Bound<PyAny>>("ids")?;
         let payloads = options.take::<Bound<PyAny>>("payloads")?;
-        // A table in memory needs these too, and `reading` is about to take them.
-        let field = options.peek("field");
-        let id_field = options.peek("id_field");
         let reading = target.apply_to(options.reading()?);
 
         let paths: Option<Vec<PathBuf>> = helper(py, "paths")?.call1((data,))?.extract()?;
@@ -73,10 +102,10 @@ impl Input {
             return Ok(Self { origin: Origin::Files(paths), reading });
         }
 
-        let kinds = target.kinds();
-        let blocks = helper(py, "blocks")?.call1((data, ids, payloads, kind_names(&kinds), field, id_field))?;
-        // A generator has no length, and its progress then has no total.
-        let blocks = Blocks { blocks: blocks.try_iter()?.unbind(), len: data.len().ok(), kinds };
+        let expected = target.expected();
+        let blocks = helper(py, "blocks")?.call1((data, ids, payloads, expected.kind_names()))?;
+        let rows = helper(py, "length")?.call1((data,))?.extract()?;
+        let blocks = Blocks { blocks: blocks.try_iter()?.unbind(), rows, expected };
         Ok(Self { origin: Origin::Memory(blocks), reading })
     }
 
@@ -85,7 +114,10 @@ impl Input {
         let reading = calls.watch_reading(self.reading);
         match self.origin {
             Origin::Files(paths) => reading.read(paths),
-            Origin::Memory(blocks) => reading.read_records(blocks.records(calls)),
+            Origin::Memory(blocks) => {
+                let rows = blocks.rows;
+                memory::read(&reading, blocks.iter(calls), rows)
+            }
         }
     }
 

@@ -6,6 +6,7 @@ mod call;
 mod convert;
 mod error;
 mod flats;
+mod frames;
 mod functions;
 mod hits;
 mod index;
@@ -14,13 +15,16 @@ mod load;
 mod logging;
 mod options;
 mod stream;
+mod values;
 
 #[pyo3::pymodule]
 mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::functions::{build, dedup, merge, plan, salvage, verify};
+    use crate::frames::{Cell, Frame, arrow_frames};
+    #[pymodule_export]
+    use crate::functions::{build, dedup, item_names, merge, plan, salvage, verify};
     #[pymodule_export]
     use crate::{bands::Bands, hits::Hits, index::Index, stream::Stream};
 

@@ -1,16 +1,18 @@
 //! Keyword arguments, which have the command line's names.
 
+use std::path::PathBuf;
 use std::time::Duration;
 
 use nearkin::formats::ReadOptions;
 use nearkin::named::{NamedOption, Setter};
-use nearkin::{ENGLISH_STOP_WORDS, Eval, Metric, Resources, Search, Settings};
+use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::call::Calls;
 use crate::convert;
 use crate::error::{OptionError, OrRaise, UnknownOptionError};
+use crate::index::Index;
 
 /// The arguments that no one has taken yet. One that is `None` counts as not given.
 pub struct Options<'py> {
@@ -150,13 +152,12 @@ impl<'py> Options<'py> {
         self.set(eval, "recall", |eval, recall: f64| eval.recall([recall]))
     }
 
-    /// The settings, and the metric if one was named, which also says how to read the data.
-    pub fn settings(&mut self) -> PyResult<(Settings, Option<Metric>)> {
-        let metric = match self.take::<String>("metric")? {
-            Some(name) => Some(name.parse().or_raise()?),
-            None => None,
+    pub fn settings(&mut self) -> PyResult<Settings> {
+        let mut settings = match self.take::<Bound<PyAny>>("like")? {
+            Some(model) => settings_like(&model)?,
+            None => Settings::default(),
         };
-        let mut settings = metric.map_or_else(Settings::default, Settings::new);
+        settings = self.parse(settings, "metric", Settings::metric)?;
         settings = self.parse(settings, "family", Settings::family)?;
         settings = self.set(settings, "flat", Settings::flat)?;
         settings = self.set(settings, "tables", Settings::tables)?;
@@ -175,7 +176,7 @@ impl<'py> Options<'py> {
         if let Some(words) = self.take::<Bound<PyAny>>("stop_words")? {
             settings = settings.stop_words(stop_words(&words)?);
         }
-        Ok((settings, metric))
+        Ok(settings)
     }
 
     /// The resources, hooked up to the calls that will use them.
@@ -191,11 +192,38 @@ impl<'py> Options<'py> {
 
     pub fn reading(&mut self) -> PyResult<ReadOptions> {
         let options = self.parse(ReadOptions::new(), "format", ReadOptions::format)?;
-        let options = self.set(options, "field", |options, name: String| options.field(name))?;
+        let options = self.set(options, "field", |options, names: FieldNames| options.field(names.joined()))?;
+        let options = self.set(options, "decimal", ReadOptions::decimal)?;
+        let options = self.set(options, "header", ReadOptions::header)?;
         let options = self.set(options, "id_field", |options, name: String| options.id_field(name))?;
         let options = self.set(options, "skip_bad", ReadOptions::skip_bad)?;
         self.set(options, "encoding", |options, name: String| options.encoding(name))
     }
+}
+
+/// One name or path, or a list of them.
+#[derive(FromPyObject)]
+enum FieldNames {
+    One(String),
+    Several(Vec<String>),
+}
+
+impl FieldNames {
+    fn joined(self) -> String {
+        match self {
+            Self::One(name) => name,
+            Self::Several(names) => names.join(","),
+        }
+    }
+}
+
+/// Those of an open index, of one at a path, or of a file that `export --settings` wrote.
+fn settings_like(model: &Bound<PyAny>) -> PyResult<Settings> {
+    if let Ok(index) = model.cast::<Index>() {
+        return Ok(index.get().view()?.settings());
+    }
+    let path: PathBuf = model.extract().map_err(|_| OptionError::new_err("give like as an index or a path"))?;
+    Settings::like(path).or_raise()
 }
 
 fn checked_k(k: i64) -> PyResult<usize> {

@@ -1,7 +1,9 @@
+import gzip
 import json
 import subprocess
 from itertools import count
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 import pytest
@@ -31,6 +33,35 @@ def command():
         ["cargo", "metadata", "--no-deps", "--format-version=1"], cwd=ROOT, capture_output=True, check=True
     )
     return Path(json.loads(about.stdout)["target_directory"]) / "debug/nearkin"
+
+
+@pytest.fixture
+def run(command, tmp_path, monkeypatch):
+    """Runs a command in the test's folder, which must end with `status`."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0, **options):
+        done = subprocess.run([command, *map(str, arguments), "--json"], capture_output=True, text=True, **options)
+        assert done.returncode == status, done.stderr
+        return Outcome([json.loads(line) for line in done.stdout.splitlines()], done.stderr)
+
+    return run
+
+
+class Outcome(NamedTuple):
+    lines: list
+    said: str
+
+
+def write(path, contents):
+    """Text or bytes, or records as JSON Lines. A name that ends in .gz is compressed."""
+    if not isinstance(contents, str | bytes):
+        contents = "".join(json.dumps(record) + "\n" for record in contents)
+    contents = contents.encode() if isinstance(contents, str) else contents
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_bytes(gzip.compress(contents) if path.suffix == ".gz" else contents)
+    return path
 
 
 def contents(index):

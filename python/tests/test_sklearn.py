@@ -1,11 +1,13 @@
 import gc
 import pickle
+import runpy
 import subprocess
 import sys
 
 import numpy as np
 import pytest
 from conftest import ROOT
+from sklearn.cluster import DBSCAN
 from sklearn.neighbors import KNeighborsTransformer
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
@@ -39,3 +41,10 @@ def test_the_example_classifies_regresses_clusters_and_scores():
     accuracy, fit = (float(line.split()[-1]) for line in lines[:2])
     assert accuracy > 0.95 and fit > 0.4
     assert lines[2:] == ["blobs: 4 clusters", "blobs: the oddest point is 123"]
+
+
+def test_the_example_keeps_exact_copies_as_neighbours():
+    both_ways = runpy.run_path(ROOT / "examples/neighbors_graph.py")["both_ways"]
+    points = np.repeat([[0.0, 0.0], [9.0, 9.0]], 6, axis=0)
+    edges = both_ways(NeighborsTransformer(n_neighbors=5).fit_transform(points))
+    assert DBSCAN(eps=1, min_samples=5, metric="precomputed").fit_predict(edges).tolist() == [0] * 6 + [1] * 6

@@ -1,5 +1,6 @@
 """On two executors that are processes of their own."""
 
+import datetime
 import itertools
 import json
 import os
@@ -18,7 +19,7 @@ from pyspark.sql import SparkSession
 
 import nearkin
 from nearkin import spark
-from nearkin.spark import _batches, _greedy
+from nearkin.spark import _batches, _greedy, _index
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +90,9 @@ def test_dedup_keeps_what_one_process_keeps_though_an_executor_dies(session, tex
     assert (tmp_path / "killed").exists() or sys.platform != "linux"
 
 
-def test_rounds_settle_a_chain_of_sets_as_one_task_does(session, monkeypatch):
+@pytest.mark.parametrize("is_remote", [False, True])
+def test_rounds_settle_a_chain_of_sets_as_one_task_does(session, monkeypatch, is_remote):
+    monkeypatch.setattr(_greedy, "is_remote", lambda _: is_remote)
     monkeypatch.setattr(_greedy, "PAIRS_IN_ONE_TASK", 3)
     chain = [(f"set {at}", list(range(at, at + 12))) for at in range(7)]
     kept = spark.dedup(session.createDataFrame(chain, "name string, tags array<int>"), field="tags", id_field="name")
@@ -130,6 +133,28 @@ def test_a_build_with_a_retried_task_holds_each_row_once_and_can_be_searched(ses
     with pytest.raises(Exception, match="nothing was replaced"):
         spark.build(rows.limit(0), path, replace=True)
     assert len(nearkin.open(path)) == 3000 and len(spark.build(rows.limit(0), tmp_path / "empty.nk")) == 0
+
+
+def test_bad_rows_can_be_skipped_and_sparse_vectors_are_sets(session, tmp_path):
+    sets = [[0, 9, 70_000], None, [0, 9, 70_000], [5]]
+    day = datetime.date(2024, 5, 6)
+    rows = [(at, each and Vectors.sparse(2**18, each, [1] * len(each)), day) for at, each in enumerate(sets)]
+    rows = session.createDataFrame(rows, ["id", "vector", "day"]).coalesce(1)
+
+    index = spark.build(rows, tmp_path / "x.nk", skip_bad=True)
+    assert list(index.export()) == [(at, set(each), {"day": "2024-05-06"}) for at, each in enumerate(sets) if each]
+    assert [row.query for row in spark.search(rows, index.path, k=1, skip_bad=True).collect()] == [0, 2, 3]
+    assert sorted(row.id for row in spark.dedup(rows, skip_bad=True).collect()) == [0, 3]
+
+
+def test_shards_that_cannot_be_removed_hide_no_error(session, tmp_path, monkeypatch, caplog):
+    def refuse(_):
+        raise PermissionError("another user's")
+
+    monkeypatch.setattr(_index.shutil, "rmtree", refuse)
+    with pytest.raises(nearkin.OptionError, match="no metric"):
+        spark.build(frame(session, ["a"]), tmp_path / "x.nk", metric="unheard of")
+    assert "cannot remove the shards" in caplog.text
 
 
 def test_mistakes_are_named(session):

@@ -17,6 +17,7 @@ class Steps:
 
     is_text: bool
     settings: Mapping[str, object]
+    skip_bad: bool
 
     def bands(self) -> Bands:
         return Bands(self.is_text, dict(self.settings))
@@ -25,10 +26,13 @@ class Steps:
         """From id and item to id, digest, sketch and keys."""
         bands = self.bands()
         for batch in batches:
-            digests, sketches, keys = bands.sign(batch["id"].to_pylist(), batch["item"].to_pylist())
+            good, digests, sketches, keys = bands.sign(
+                batch["id"].to_pylist(), batch["item"].to_pylist(), self.skip_bad
+            )
+            ids = batch["id"].take(pa.array(good, pa.int64()))
             offsets = np.arange(0, len(keys) + 1, bands.keys_per_item, dtype=np.int32)
             key_lists = pa.ListArray.from_arrays(offsets, keys)
-            columns = [batch["id"], pa.array(digests, pa.binary()), pa.array(sketches, pa.binary()), key_lists]
+            columns = [ids, pa.array(digests, pa.binary()), pa.array(sketches, pa.binary()), key_lists]
             yield pa.record_batch(columns, ["id", "digest", "sketch", "keys"])
 
     def candidates(self, batches: Batches) -> Iterator[pa.RecordBatch]:

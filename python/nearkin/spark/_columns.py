@@ -3,7 +3,12 @@
 from pyspark.sql import Column, DataFrame, functions, types
 
 from .._errors import InputError
-from .._tables import ITEM_NAMES
+from .._native import item_names
+
+# The most numbers that the library takes for one vector.
+LARGEST_DIMENSION = 65_536
+# How MLlib's struct for a vector says that it is a sparse one.
+SPARSE = 0
 
 
 def column(name: str) -> Column:
@@ -29,19 +34,32 @@ def id_name(frame: DataFrame, id_field: str | None) -> str:
 
 
 def item_name(frame: DataFrame, field: str | None) -> str:
-    return find(frame, [field] if field else list(ITEM_NAMES), "field")
+    return find(frame, [field] if field else item_names(), "field")
 
 
-def item_column(frame: DataFrame, name: str) -> Column:
-    """MLlib's vectors become arrays, which Arrow can carry."""
-    if isinstance(frame.schema[name].dataType, types.UserDefinedType):
-        from pyspark.ml.functions import vector_to_array
+def item_column(frame: DataFrame, name: str, metric: object) -> Column:
+    """MLlib's vectors become arrays: of their numbers, or for sets of the places that are not zero."""
+    if not isinstance(frame.schema[name].dataType, types.UserDefinedType):
+        return column(name)
+    vector = functions.unwrap_udt(column(name))
+    if holds_sets(frame, vector, metric):
+        places = functions.coalesce(vector["indices"], functions.transform(vector["values"], lambda _, place: place))
+        return functions.filter(places, lambda _, at: vector["values"][at] != 0)
 
-        return vector_to_array(column(name), "float32")
-    return column(name)
+    from pyspark.ml.functions import vector_to_array
+
+    return functions.when(column(name).isNotNull(), vector_to_array(column(name), "float32"))
 
 
-def ids_and_items(frame: DataFrame, id_field: str | None, field: str | None) -> DataFrame:
+def holds_sets(frame: DataFrame, vector: Column, metric: object) -> bool:
+    """Sparse vectors are sets under Jaccard, and also where no metric is named and they are too long for any other."""
+    if metric not in (None, "jaccard"):
+        return False
+    sizes = frame.where(vector["type"] == SPARSE).select(vector["size"]).take(1)
+    return bool(sizes) and (metric == "jaccard" or sizes[0][0] > LARGEST_DIMENSION)
+
+
+def ids_and_items(frame: DataFrame, id_field: str | None, field: str | None, metric: object) -> DataFrame:
     """Just those two columns, named `id` and `item`."""
-    item = item_column(frame, item_name(frame, field))
+    item = item_column(frame, item_name(frame, field), metric)
     return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"))

@@ -33,10 +33,16 @@ def dropped(pairs: DataFrame) -> DataFrame:
 
 def detached(frame: DataFrame) -> DataFrame:
     """Computed, and with a plan that does not grow from round to round. Unlike a local checkpoint, it can be computed
-    again if an executor is lost."""
+    again if an executor is lost. Spark Connect has no RDDs, and must make do with such a checkpoint."""
+    if is_remote(frame):
+        return frame.localCheckpoint()
     frame = frame.sparkSession.createDataFrame(frame.rdd, frame.schema, verifySchema=False).persist()
     frame.count()
     return frame
+
+
+def is_remote(frame: DataFrame) -> bool:
+    return type(frame).__module__.startswith("pyspark.sql.connect")
 
 
 def settle(batches: Batches) -> Iterator[pa.RecordBatch]:

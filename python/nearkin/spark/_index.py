@@ -1,26 +1,30 @@
 """Building an index from a DataFrame, and searching one with it. The path must be the same on every executor."""
 
 import json
+import logging
 import os
 import shutil
+import stat
 import tempfile
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from itertools import islice, tee
+from itertools import chain, islice
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 from pyspark import TaskContext
 from pyspark.sql import DataFrame
-from pyspark.sql import functions as sql
 
 import nearkin
 
 from .. import _options
-from .._inputs import values
 from ._batches import Batches
-from ._columns import column, id_name, ids_and_items, item_column, item_name
+from ._columns import id_name, ids_and_items, item_column, item_name
+
+# What stands for the shard of a partition whose rows were all skipped, and the shard that has no partition.
+ALL_BAD = "all-bad"
+EMPTY = "empty"
 
 
 def build(
@@ -38,33 +42,39 @@ def build(
     until the end. Each becomes a segment, so give a partition a million rows or more.
     """
     path = Path(path).absolute()
-    rows = as_records(df, id_name(df, id_field), item_name(df, field))
+    id_field = id_name(df, id_field)
+    field = item_name(df, field)
+    rows = df.withColumn(field, item_column(df, field, options.get("metric")))
     if path.exists() and any(path.iterdir()) and not replace:
         raise nearkin.StorageError(f"{path} already holds something; choose a new path, or pass replace=True")
 
     folder = Path(tempfile.mkdtemp(prefix=f"{path.name}.shards-", dir=path.parent))
     try:
         # The executors may run as other users, who get the access that they have to the folder around this one.
-        shutil.copymode(path.parent, folder)
-        shards = Shards(folder, path, options)
+        share_like(path.parent, folder)
+        shards = Shards(folder, path, {**options, "field": field, "id_field": id_field})
         # An empty index stands first, so that bad options fail here and an empty DataFrame still gives an index.
-        nearkin.create(folder / "empty", **options).close()
+        nearkin.build(folder / EMPTY, [], **options).close()
         # Spark keeps the result of one attempt for each task, so a retried one adds nothing twice.
         built = rows.mapInArrow(shards.build, "partition int, name string")
-        built = built.union(df.sparkSession.sql("select -1, 'empty'"))
+        built = built.union(df.sparkSession.sql(f"select -1, '{EMPTY}'"))
         built.repartition(1).sortWithinPartitions("partition").mapInArrow(shards.merge, "done boolean").collect()
     finally:
-        shutil.rmtree(folder)
+        remove(folder)
     return nearkin.open(path)
 
 
-def as_records(df: DataFrame, id: str, item: str) -> DataFrame:
-    """The columns `id` and `item`, and all the others as JSON in `payload`."""
-    others = [column(name) for name in df.columns if name not in (id, item)]
-    payload = (
-        sql.to_json(sql.struct(*others), {"ignoreNullFields": "false"}) if others else sql.lit(None).cast("string")
-    )
-    return df.select(column(id).alias("id"), item_column(df, item).alias("item"), payload.alias("payload"))
+def share_like(model: Path, folder: Path) -> None:
+    """Without the sticky bit, as /tmp has it, which would keep one user from removing what another has made."""
+    folder.chmod(stat.S_IMODE(model.stat().st_mode) & ~stat.S_ISVTX)
+
+
+def remove(folder: Path) -> None:
+    """What cannot be removed is only a warning, so that it neither hides an earlier error nor fails a whole index."""
+    try:
+        shutil.rmtree(folder)
+    except OSError as error:
+        logging.getLogger("nearkin").warning("cannot remove the shards in %s: %s", folder, error)
 
 
 @dataclass(frozen=True)
@@ -81,23 +91,35 @@ class Shards:
         # Two attempts at one task may run at once, so each has a folder of its own.
         name = f"{task.partitionId()}-{task.taskAttemptId()}"
 
-        # The three columns are read side by side, so `tee` holds only the batches between them.
-        for_items, for_ids, for_payloads = tee(batches, 3)
-        items = cells(for_items, "item")
-        ids = cells(for_ids, "id")
-        payloads = (None if text is None else json.loads(text) for text in cells(for_payloads, "payload"))
-        nearkin.build(self.folder / name, items, ids=ids, payloads=payloads, **in_task(self.options))
+        batches = iter(batches)
+        first = next(batches, None)
+        if first is None:
+            return
+        rows = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
+
+        # Whoever may remove things from the folder of the shards, as the driver may, must be able to empty this one.
+        shard = self.folder / name
+        shard.mkdir()
+        share_like(self.folder, shard)
+        try:
+            nearkin.build(shard, rows, **in_task(self.options))
+        except nearkin.InputError as error:
+            # That one partition has only bad rows says nothing of the others.
+            if not (self.options.get("skip_bad") and "all its records" in str(error)):
+                raise
+            logging.getLogger("nearkin").warning("skipped partition %d: %s", task.partitionId(), error)
+            name = ALL_BAD
         yield pa.record_batch([pa.array([task.partitionId()], pa.int32()), [name]], ["partition", "name"])
 
     def merge(self, batches: Batches) -> Iterator[pa.RecordBatch]:
         """It runs in a task, so that no data passes through the driver. A second attempt replaces the first."""
         names = [name for batch in batches for name in batch["name"].to_pylist()]
-        nearkin.merge(self.path, [self.folder / name for name in names], replace=True, progress=False)
+        if set(names) == {EMPTY, ALL_BAD}:
+            raise nearkin.InputError("all the rows were bad, so nothing was done; the executors' logs name them")
+        nearkin.merge(
+            self.path, [self.folder / name for name in names if name != ALL_BAD], replace=True, progress=False
+        )
         yield pa.record_batch([[True]], ["done"])
-
-
-def cells(batches: Batches, name: str) -> Iterator[Any]:
-    return (cell for batch in batches for cell in values(batch[name]))
 
 
 def search(
@@ -105,16 +127,19 @@ def search(
 ) -> DataFrame:
     """A row for each hit of each query: `query` (its id), `id`, `distance`, and `payload` as JSON.
 
-    The options are those of `Index.search_batch`. With `count=True` the columns are `query`, `count`, `low` and `high`.
+    The options are those of `Index.search_batch`, and `skip_bad`. With `count=True` the columns are `query`, `count`,
+    `low` and `high`.
     """
     if options.get("related") is not None:
         raise nearkin.OptionError("related queries are one group, which partitions would split; use search_batch")
-    queries = ids_and_items(df, id_field, field)
+    skip_bad = options.pop("skip_bad", False)
     path = os.path.abspath(path)
     with nearkin.open(path) as index:
         # Bad options should fail here, not in a task.
         index.search_batch([], **options)
         has_string_ids = any(isinstance(record.id, str) for record in islice(index.export(), 1))
+        metric = index.info()["metric"]
+    queries = ids_and_items(df, id_field, field, metric)
 
     is_count = bool(options.get("count"))
     if is_count:
@@ -126,10 +151,26 @@ def search(
     def answer(batches: Batches) -> Iterator[pa.RecordBatch]:
         index = nearkin.open(path)
         for batch in batches:
-            found: Any = index.search_batch(batch["item"], **in_task(options))
-            yield count_rows(batch["id"], found) if is_count else hit_rows(batch["id"], found, has_string_ids)
+            for ids, found in answers(index, batch, in_task(options), skip_bad):
+                yield count_rows(ids, found) if is_count else hit_rows(ids, found, has_string_ids)
 
     return queries.mapInArrow(answer, f"query {query_type}, {answer_schema}")
+
+
+def answers(index: nearkin.Index, batch: pa.RecordBatch, options: Any, skip_bad: bool) -> Iterator[tuple[Any, Any]]:
+    """The ids of some queries, with their answers. To skip the bad ones, a batch is halved until they stand alone."""
+    try:
+        found = index.search_batch(batch["item"], **options)
+    except nearkin.InputError as error:
+        if not skip_bad:
+            raise
+        if len(batch) <= 1:
+            logging.getLogger("nearkin").warning("skipped the query %s: %s", batch["id"].to_pylist(), error)
+            return
+        for half in (batch[: len(batch) // 2], batch[len(batch) // 2 :]):
+            yield from answers(index, half, options, skip_bad)
+    else:
+        yield batch["id"], found
 
 
 def hit_rows(queries: pa.Array, answers: list[nearkin.Hits], has_string_ids: bool) -> pa.RecordBatch:

@@ -16,9 +16,10 @@ from ._greedy import dropped
 def pairs(df: DataFrame, *, field: str | None = None, id_field: str | None = None, **settings: Any) -> DataFrame:
     """Each pair of texts or sets within the Jaccard `threshold` (0.8) once, as columns `a`, `b` and `distance`.
 
-    `a` is the lower id. The settings are those of `nearkin.dedup`. The result has been computed and is cached.
+    `a` is the lower id. The settings, and `skip_bad`, are those of `nearkin.dedup`. The result has been computed
+    and is cached.
     """
-    with near_pairs(ids_and_items(df, id_field, field), settings) as (members, near):
+    with near_pairs(ids_and_items(df, id_field, field, "jaccard"), settings) as (members, near):
         a = members.toDF("a", "member_a")
         b = members.toDF("b", "member_b")
         # Every copy of an item is near every copy of its neighbours, and at no distance from its own other copies.
@@ -30,10 +31,12 @@ def pairs(df: DataFrame, *, field: str | None = None, id_field: str | None = Non
 
 def dedup(df: DataFrame, *, field: str | None = None, id_field: str | None = None, **settings: Any) -> DataFrame:
     """The rows that `nearkin.dedup` would keep if it read them in the order of their ids."""
-    with near_pairs(ids_and_items(df, id_field, field), settings) as (members, near):
+    with near_pairs(ids_and_items(df, id_field, field, "jaccard"), settings) as (members, near):
         copies = members.where("first != id").select("id")
-        gone = computed(copies.union(dropped(near.select("a", "b"))).toDF("_nearkin_gone"))
-    return df.join(gone, column(id_name(df, id_field)) == gone["_nearkin_gone"], "left_anti")
+        gone = copies.union(dropped(near.select("a", "b"))).toDF("id")
+        # Rows that were skipped are no members, and so are not kept either.
+        kept = computed(members.select("id").join(gone, "id", "left_anti").toDF("_nearkin_kept"))
+    return df.join(kept, column(id_name(df, id_field)) == kept["_nearkin_kept"], "left_semi")
 
 
 @contextmanager
@@ -42,7 +45,8 @@ def near_pairs(rows: DataFrame, settings: Mapping[str, object]) -> Iterator[tupl
 
     Copies are set aside before any key is shuffled, because a flood of them would all go to one task.
     """
-    steps = Steps(holds_texts(rows), settings)
+    of_bands = {name: value for name, value in settings.items() if name != "skip_bad"}
+    steps = Steps(holds_texts(rows), of_bands, bool(settings.get("skip_bad")))
     # Bad settings should fail here, not in a task.
     steps.bands()
 
