@@ -32,6 +32,8 @@ query i --id 0 --work
 query i --id 0 --radius 1 --count
 pairs i
 dedup in.jsonl --against i
+count i
+update i 0 9 --set {}
 delete i 1 9
 compact i
 merge m i
@@ -77,9 +79,14 @@ def python() -> Lines:
     }
     for module, (files, names) in modules.items():
         nodes = [node for file in reversed(files) for node in ast.parse((PACKAGE / file).read_text()).body]
-        by_name = {getattr(node, "name", None): node for node in nodes}
         for name in names:
-            yield from definition(module, by_name[name]) if name in by_name else [f"{module}.{name}"]
+            named = [node for node in nodes if getattr(node, "name", None) == name]
+            # Where a name has several definitions, those that users see are its overloads, or else the last.
+            overloads = [node for node in named if "overload" in map(ast.unparse, getattr(node, "decorator_list", []))]
+            for node in overloads or named[-1:]:
+                yield from definition(module, node)
+            if not named:
+                yield f"{module}.{name}"
 
 
 def definition(owner: str, node: ast.stmt) -> Lines:

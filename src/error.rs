@@ -68,7 +68,7 @@ pub enum Error {
     },
 
     /// Another writer has the index open.
-    #[error("{} is in use by another writer; try again when that one has finished", path.display())]
+    #[error("{} is in use by another writer; try again when that one has finished, or give the wait option", path.display())]
     #[non_exhaustive]
     InUse {
         /// The index.

@@ -94,7 +94,7 @@ pub use family::Family;
 pub use filter::Filter;
 pub use index::{
     Audit, Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Measurement, Pair, Pairs, Records, Salvage,
-    SegmentInfo, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    SegmentInfo, Selection, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::Metric;

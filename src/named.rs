@@ -39,7 +39,9 @@ pub enum Setter<B> {
     Number(fn(B, f64) -> B),
     /// A time, given in seconds.
     Seconds(fn(B, Duration) -> B),
-    /// An expression of the filter language.
+    /// The path of a field of the payloads.
+    Field(fn(B, String) -> B),
+    /// A filter: an expression, or an object.
     Condition(fn(B, Filter) -> B),
     /// A list of ids.
     Ids(fn(B, Vec<Id>) -> B),
@@ -60,7 +62,7 @@ pub enum Group {
 
 /// What a binding must know of a search to batch it, or to hold it to a server's limits.
 pub struct Outline {
-    /// The number of hits or draws, if one was given.
+    /// The number of hits or draws that must be found, if one was given.
     pub hits_asked: Option<usize>,
     /// Whether every record within a radius is a hit, however many there are.
     pub lists_whole_ball: bool,

@@ -9,7 +9,7 @@ Options have the names that they have on the command line.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, overload
 
 from . import _native, _options
 from ._errors import (
@@ -59,8 +59,17 @@ def create(path: _options.Path, **options: Unpack[_options.Create]) -> Index:
     return _native.build(path, None, options)
 
 
-def open(path: _options.Path, write: bool = False, **options: Unpack[_options.Resources]) -> Index:
-    """Opens an index. Reading creates nothing and needs no write access; there is one writer at a time."""
+@overload
+def open(path: _options.Path, write: bool = False, **options: Unpack[_options.Resources]) -> Index: ...
+@overload
+def open(
+    path: _options.Path, write: bool = False, *, wait: float | None, **options: Unpack[_options.Resources]
+) -> Index: ...
+def open(path: _options.Path, write: bool = False, **options: Any) -> Index:
+    """Opens an index. Reading creates nothing and needs no write access.
+
+    There is one writer at a time. Another fails at once with `InUseError`, or after `wait` seconds.
+    """
     if not isinstance(write, bool):
         raise OptionError(f"write is {write!r}; leave it out to read, or pass write=True")
     return Index(path, write, **options)

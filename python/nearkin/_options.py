@@ -1,12 +1,13 @@
 """The keyword arguments, for type checkers. They have the command line's names."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypedDict
 
 from ._progress import Progress
 
 Path = str | os.PathLike[str]
+Filter = str | Mapping[str, Any]
 
 
 class Resources(TypedDict, total=False):
@@ -57,7 +58,12 @@ class Near(TypedDict, total=False):
 class Search(Near, total=False):
     candidates: int | None
     approx: float | None
-    where: str | None
+    where: Filter | None
+    offset: int | None
+    group_by: str | None
+    per_group: int | None
+    mmr: float | None
+    pool: int | None
     allow: Iterable[Any] | None
     diverse: bool
     sample: int | None
@@ -74,6 +80,7 @@ class Add(Reading, total=False):
 
 
 class Write(Resources, total=False):
+    wait: float | None
     replace: bool
 
 

@@ -54,6 +54,7 @@ class Commit:
     deleted: int
     absent: list[Id]
     skipped: int
+    updated: int = 0
 
 
 @dataclass(frozen=True)

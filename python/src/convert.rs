@@ -8,8 +8,7 @@ use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyFrozenSet, PyString};
 
 use crate::error::{GeneralError, InputError, OrRaise};
-use crate::frames::Cell;
-use crate::values;
+use crate::values::{self, Cell, text};
 
 /// A function of `_inputs.py`.
 pub fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
@@ -141,14 +140,6 @@ fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
         None
     };
     Ok(item)
-}
-
-/// A Python string may hold half a surrogate pair, which UTF-8 cannot.
-pub fn text(string: &Bound<PyString>) -> PyResult<String> {
-    match string.to_str() {
-        Ok(text) => Ok(text.to_owned()),
-        Err(_) => helper(string.py(), "mend")?.call1((string,))?.extract(),
-    }
 }
 
 fn element(value: &Bound<PyAny>) -> PyResult<Element> {

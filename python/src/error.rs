@@ -32,7 +32,7 @@ pub fn exception(error: Error) -> PyErr {
 
 /// The library names an option in words that suit any binding, as in "the format option".
 pub fn with_keywords(mut message: String) -> String {
-    for name in ["field", "id-field", "format", "decimal", "header"] {
+    for name in ["field", "id-field", "format", "decimal", "header", "wait"] {
         message = message.replace(&format!("the {name} option"), &format!("{}=", name.replace('-', "_")));
     }
     message = message.replace("the replace option", "replace=True");

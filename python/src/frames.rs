@@ -9,23 +9,11 @@ use pyo3::types::PyCapsule;
 use crate::call::{Calls, lock};
 use crate::error::InputError;
 use crate::stream::Stream;
-use crate::values::value;
+use crate::values::{Cell, value};
 
 /// Some rows of a table.
 #[pyclass(frozen, module = "nearkin._native")]
 pub struct Frame(Mutex<memory::Frame>);
-
-/// One value in the library's form, on its way through Python.
-#[pyclass(frozen, module = "nearkin._native")]
-pub struct Cell(pub Value);
-
-#[pymethods]
-impl Cell {
-    #[new]
-    fn new(object: &Bound<PyAny>) -> PyResult<Self> {
-        value(object).map(Self)
-    }
-}
 
 #[pymethods]
 impl Frame {

@@ -46,8 +46,8 @@ pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bou
 }
 
 fn write_options(options: &mut Options) -> PyResult<(WriteOptions, Calls)> {
-    let (resources, calls) = options.resources()?;
-    let writing = options.set(WriteOptions::new().resources(resources), "replace", WriteOptions::replace)?;
+    let (writing, calls) = options.writing()?;
+    let writing = options.set(writing, "replace", WriteOptions::replace)?;
     Ok((writing, calls))
 }
 

@@ -5,21 +5,24 @@ use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 use std::sync::{Mutex, PoisonError};
 use std::thread::ThreadId;
 
-use nearkin::{Commit, Pair, Search, WriteOptions, Writer};
+use nearkin::formats::memory;
+use nearkin::{Commit, Filter, Id, Pair, Search, Selection, Writer};
 use pyo3::prelude::*;
 use pyo3::sync::MutexExt;
 use pyo3::types::{PyDict, PyTuple, PyType};
 
 use crate::call::{Calls, lock};
 use crate::convert::{self, id_to_python, record_to_python, report, result_type};
-use crate::error::{GeneralError, OptionError, OrRaise, WriterFailedError};
+use crate::error::{GeneralError, InputError, OptionError, OrRaise, WriterFailedError};
+use crate::filters::filter;
 use crate::flats::{self, Grouping};
 use crate::hits::answer_to_python;
 use crate::input::{Input, Target, one_query};
 use crate::load::Load;
 use crate::logging;
-use crate::options::Options;
+use crate::options::{Options, not_negative};
 use crate::stream::Stream;
+use crate::values::value;
 
 /// An index as of one commit. Get one from `nearkin.open`, `nearkin.build` or `nearkin.create`.
 ///
@@ -133,7 +136,27 @@ impl Index {
 
 pub fn commit_to_python(py: Python<'_>, commit: Commit, skipped: u64) -> PyResult<Bound<'_, PyAny>> {
     let absent = commit.absent.iter().map(|id| id_to_python(py, id)).collect::<PyResult<Vec<_>>>()?;
-    result_type(py, "Commit")?.call1((commit.added, commit.replaced, commit.deleted, absent, skipped))
+    result_type(py, "Commit")?.call1((commit.added, commit.replaced, commit.deleted, absent, skipped, commit.updated))
+}
+
+fn selection(condition: Option<&Bound<PyAny>>) -> PyResult<Selection> {
+    Ok(condition.map(filter).transpose()?.map_or_else(Selection::new, Selection::from))
+}
+
+/// The records that a change is for.
+enum Chosen {
+    Ids(Vec<Id>),
+    Passing(Filter),
+}
+
+impl Chosen {
+    fn new(ids: Option<&Bound<PyAny>>, condition: Option<&Bound<PyAny>>) -> PyResult<Self> {
+        match (ids, condition) {
+            (Some(ids), None) => convert::ids(ids).map(Self::Ids),
+            (None, Some(condition)) => filter(condition).map(Self::Passing),
+            _ => Err(OptionError::new_err("give ids, or where= for a filter, but not both")),
+        }
+    }
 }
 
 /// An index or a path, or any collection of them.
@@ -157,12 +180,12 @@ impl Index {
     #[pyo3(signature = (path, write = false, **options))]
     fn new(py: Python, path: PathBuf, write: bool, options: Option<&Bound<PyDict>>) -> PyResult<Self> {
         let mut options = Options::new(options)?;
-        let (resources, calls) = options.resources()?;
+        let (writing, calls) = options.writing()?;
         options.finish()?;
         if !write {
             return calls.run(py, || nearkin::Index::open(path)).map(Self::reading);
         }
-        let writer = calls.run(py, || WriteOptions::new().resources(resources).open(path))?;
+        let writer = calls.run(py, || writing.open(path))?;
         Ok(Self::writing(writer, calls))
     }
 
@@ -171,7 +194,8 @@ impl Index {
     /// `k` is 10, or unlimited with a `radius` or `threshold`. `recall` is the share of the true hits to find on
     /// average, 0.95 unless given; `exact=True` measures every record.
     ///
-    /// `where` and `allow` filter the hits by payload and by id. `diverse`, `sample`, `count`, `missing`,
+    /// `where` (an expression or a dict) and `allow` filter the hits by payload and by id, and `offset` leaves out the
+    /// first. `group_by`, `mmr`, `diverse`, `sample`, `count`, `missing`,
     /// `ignore_worst` and `flat` ask other questions.
     #[pyo3(signature = (query = None, k = None, *, recall = None, **options))]
     fn search<'py>(
@@ -249,9 +273,30 @@ impl Index {
         record.map(|record| record_to_python(id.py(), record)).transpose()
     }
 
-    /// Yields every `Record`, in the order in which they were last added.
-    fn export(&self) -> PyResult<Stream> {
-        Ok(Stream::new(self.view()?.export(), Calls::new(None), record_to_python))
+    /// Yields every `Record`, or those that pass the filter `where`, in the order in which they were last added.
+    #[pyo3(signature = (r#where = None, limit = None, offset = None))]
+    fn export(
+        &self,
+        py: Python,
+        r#where: Option<&Bound<PyAny>>,
+        limit: Option<i64>,
+        offset: Option<i64>,
+    ) -> PyResult<Stream> {
+        let mut selection = selection(r#where)?.offset(not_negative("offset", offset.unwrap_or(0))?);
+        if let Some(limit) = limit {
+            selection = selection.limit(not_negative("limit", limit)?);
+        }
+        let view = self.view()?;
+        let records = py.detach(|| view.export_where(selection)).or_raise()?;
+        Ok(Stream::new(records, Calls::new(None), record_to_python))
+    }
+
+    /// The exact number of records, or of those that pass the filter `where`.
+    #[pyo3(signature = (r#where = None))]
+    fn count(&self, py: Python, r#where: Option<&Bound<PyAny>>) -> PyResult<usize> {
+        let selection = selection(r#where)?;
+        let view = self.view()?;
+        py.detach(|| view.count(selection)).or_raise()
     }
 
     /// The settings, the size and each table's buckets, as a dict.
@@ -308,11 +353,43 @@ impl Index {
         commit_to_python(data.py(), commit, skipped)
     }
 
-    /// Deletes the records with these ids, or with this one, in one commit. The result lists those that were absent.
-    fn delete<'py>(&self, ids: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-        let all = convert::ids(ids)?;
-        let commit = self.write(ids.py(), |writer, _| writer.delete(all))?;
-        commit_to_python(ids.py(), commit, 0)
+    /// Deletes the records with these ids, or with this one, or those that pass the filter `where`, in one commit. The
+    /// result lists the ids that were absent.
+    #[pyo3(signature = (ids = None, *, r#where = None))]
+    fn delete<'py>(
+        &self,
+        py: Python<'py>,
+        ids: Option<&Bound<PyAny>>,
+        r#where: Option<&Bound<PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let chosen = Chosen::new(ids, r#where)?;
+        let commit = self.write(py, |writer, _| match chosen {
+            Chosen::Ids(ids) => writer.delete(ids),
+            Chosen::Passing(filter) => writer.delete_where(&filter),
+        })?;
+        commit_to_python(py, commit, 0)
+    }
+
+    /// Patches the payloads of the records with these ids, or of those that pass the filter `where`, in one commit.
+    ///
+    /// The patch is a dict, applied as a JSON merge patch: dicts are merged in, `None` removes a field, and any other
+    /// value takes the field's place. No item is hashed again.
+    #[pyo3(signature = (patch, ids = None, *, r#where = None))]
+    fn update<'py>(
+        &self,
+        patch: &Bound<'py, PyAny>,
+        ids: Option<&Bound<PyAny>>,
+        r#where: Option<&Bound<PyAny>>,
+    ) -> PyResult<Bound<'py, PyAny>> {
+        let py = patch.py();
+        let patch = memory::payload(&value(patch)?).map_err(|error| error.about("the patch")).or_raise()?;
+        let patch = patch.ok_or_else(|| InputError::new_err("the patch is None; give a dict of the fields to set"))?;
+        let chosen = Chosen::new(ids, r#where)?;
+        let commit = self.write(py, |writer, _| match chosen {
+            Chosen::Ids(ids) => writer.update(ids, &patch),
+            Chosen::Passing(filter) => writer.update_where(&filter, &patch),
+        })?;
+        commit_to_python(py, commit, 0)
     }
 
     /// Takes in the records of other indexes or paths in one commit, without hashing them again.

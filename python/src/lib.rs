@@ -5,6 +5,7 @@ mod blocks;
 mod call;
 mod convert;
 mod error;
+mod filters;
 mod flats;
 mod frames;
 mod functions;
@@ -22,11 +23,11 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
-    use crate::frames::{Cell, Frame, arrow_frames};
+    use crate::frames::{Frame, arrow_frames};
     #[pymodule_export]
     use crate::functions::{build, dedup, item_names, merge, plan, salvage, verify};
     #[pymodule_export]
-    use crate::{bands::Bands, hits::Hits, index::Index, stream::Stream};
+    use crate::{bands::Bands, hits::Hits, index::Index, stream::Stream, values::Cell};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

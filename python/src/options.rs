@@ -5,14 +5,13 @@ use std::time::Duration;
 
 use nearkin::formats::ReadOptions;
 use nearkin::named::{NamedOption, Setter};
-use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings};
+use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings, WriteOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
 use crate::call::Calls;
-use crate::convert;
 use crate::error::{OptionError, OrRaise, UnknownOptionError};
-use crate::index::Index;
+use crate::{convert, filters};
 
 /// The arguments that no one has taken yet. One that is `None` counts as not given.
 pub struct Options<'py> {
@@ -107,7 +106,7 @@ impl<'py> Options<'py> {
     pub fn search(&mut self, k: Option<i64>, recall: Option<f64>) -> PyResult<Search> {
         let mut search = Search::new();
         if let Some(k) = k {
-            search = search.k(checked_k(k)?);
+            search = search.k(not_negative("k", k)?);
         }
         if let Some(recall) = recall {
             search = search.recall(recall);
@@ -128,7 +127,11 @@ impl<'py> Options<'py> {
             Setter::Count(set) => self.set(search, name, set),
             Setter::Seed(set) => self.set(search, name, set),
             Setter::Number(set) => self.set(search, name, set),
-            Setter::Condition(set) => self.parse(search, name, set),
+            Setter::Field(set) => self.set(search, name, set),
+            Setter::Condition(set) => match self.take::<Bound<PyAny>>(name)? {
+                Some(condition) => Ok(set(search, filters::filter(&condition)?)),
+                None => Ok(search),
+            },
             Setter::Seconds(set) => match self.take(name)?.map(Duration::try_from_secs_f64) {
                 Some(Ok(time)) => Ok(set(search, time)),
                 Some(Err(_)) => Err(OptionError::new_err(format!("give {name} as a number of seconds, as in 2.5"))),
@@ -144,7 +147,7 @@ impl<'py> Options<'py> {
     pub fn eval(&mut self, k: Option<i64>) -> PyResult<Eval> {
         let mut eval = Eval::new();
         if let Some(k) = k {
-            eval = eval.k(checked_k(k)?);
+            eval = eval.k(not_negative("k", k)?);
         }
         if self.peek("recall").is_some_and(|recall| recall.try_iter().is_ok()) {
             return self.set(eval, "recall", |eval, recalls: Vec<f64>| eval.recall(recalls));
@@ -190,6 +193,16 @@ impl<'py> Options<'py> {
         Ok((calls.watch(resources), calls))
     }
 
+    /// What any writer takes.
+    pub fn writing(&mut self) -> PyResult<(WriteOptions, Calls)> {
+        let (resources, calls) = self.resources()?;
+        let wait = match self.take::<f64>("wait")?.unwrap_or(0.0) {
+            seconds if seconds >= 0.0 => Duration::try_from_secs_f64(seconds).unwrap_or(Duration::MAX),
+            _ => return Err(OptionError::new_err("give wait as a number of seconds, as in 2.5")),
+        };
+        Ok((WriteOptions::new().resources(resources).wait(wait), calls))
+    }
+
     pub fn reading(&mut self) -> PyResult<ReadOptions> {
         let options = self.parse(ReadOptions::new(), "format", ReadOptions::format)?;
         let options = self.set(options, "field", |options, names: FieldNames| options.field(names.joined()))?;
@@ -219,15 +232,13 @@ impl FieldNames {
 
 /// Those of an open index, of one at a path, or of a file that `export --settings` wrote.
 fn settings_like(model: &Bound<PyAny>) -> PyResult<Settings> {
-    if let Ok(index) = model.cast::<Index>() {
-        return Ok(index.get().view()?.settings());
-    }
-    let path: PathBuf = model.extract().map_err(|_| OptionError::new_err("give like as an index or a path"))?;
+    let path = model.extract().or_else(|_| model.getattr("path")?.extract());
+    let path: PathBuf = path.map_err(|_| OptionError::new_err("give like as an index or a path"))?;
     Settings::like(path).or_raise()
 }
 
-fn checked_k(k: i64) -> PyResult<usize> {
-    usize::try_from(k).map_err(|_| OptionError::new_err("k cannot be negative"))
+pub fn not_negative(name: &str, number: i64) -> PyResult<usize> {
+    usize::try_from(number).map_err(|_| OptionError::new_err(format!("{name} cannot be negative")))
 }
 
 fn stop_words(given: &Bound<PyAny>) -> PyResult<Vec<String>> {

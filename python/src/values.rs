@@ -5,12 +5,30 @@ use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PySet, PyString, PyTuple};
 
-use crate::convert;
 use crate::error::InputError;
-use crate::frames::Cell;
 
 /// A list may hold itself, so there must be an end. Payloads may be nested less deeply than this.
 const DEEPEST: usize = 256;
+
+/// One value in the library's form, on its way through Python.
+#[pyclass(frozen, module = "nearkin._native")]
+pub struct Cell(pub Value);
+
+#[pymethods]
+impl Cell {
+    #[new]
+    fn new(object: &Bound<PyAny>) -> PyResult<Self> {
+        value(object).map(Self)
+    }
+}
+
+/// A Python string may hold half a surrogate pair, which UTF-8 cannot.
+pub fn text(string: &Bound<PyString>) -> PyResult<String> {
+    match string.to_str() {
+        Ok(text) => Ok(text.to_owned()),
+        Err(_) => string.py().import("nearkin._inputs")?.call_method1("mend", (string,))?.extract(),
+    }
+}
 
 /// What has no form in the library becomes [`Value::Unfit`], which is an error in its own row if it is used.
 pub fn value(object: &Bound<PyAny>) -> PyResult<Value> {
@@ -43,7 +61,7 @@ fn scalar(object: &Bound<PyAny>) -> PyResult<Option<Value>> {
     let value = if object.is_none() {
         Value::Null
     } else if let Ok(string) = object.cast::<PyString>() {
-        Value::Text(convert::text(string)?)
+        Value::Text(text(string)?)
     } else if let Ok(number) = object.cast::<PyFloat>() {
         // pandas marks a missing cell of any type with NaN.
         if number.value().is_nan() { Value::Null } else { Value::Float64(number.value()) }

@@ -14,6 +14,7 @@ PAGE = 4096
 ONES = 2**64 - 1
 VERSIONS = (1, 2)
 KINDS = ("segment", "postings", "deletions", "frequencies")
+REQUIRED = (*KINDS, "updates")
 # Not str.split, which also splits at U+001C to U+001F.
 WORD = re.compile("[^\t-\r \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+")
 UNSPACED = re.compile(
@@ -22,7 +23,7 @@ UNSPACED = re.compile(
 )
 
 Manifest = namedtuple("Manifest", "version shape segments frequencies log salt closed")
-Files = namedtuple("Files", "segment postings deletions")
+Files = namedtuple("Files", "segment postings deletions updates", defaults=[None])
 
 
 class Damage(Exception):
@@ -117,9 +118,9 @@ def files_of_version_2(folder, data, root):
         for file in elements(data, at, 40):
             kind = byte_list(data, file + 24).decode()
             is_required = data[file + 32]
-            if is_required and kind not in KINDS:
+            if is_required and kind not in REQUIRED:
                 raise Newer(kind)
-            check(kind not in files and is_required == (kind in KINDS), "manifest: list of files")
+            check(kind not in files and is_required == (kind in REQUIRED), "manifest: list of files")
             files[kind] = paged(folder, kind, data, file)
         return files
 
@@ -128,7 +129,7 @@ def files_of_version_2(folder, data, root):
     for at in elements(data, root + 56, 24):
         refuse_required(data, at + 16, 20, 8)
         files = listed(at)
-        segments.append(Files(files["segment"], files["postings"], files.get("deletions")))
+        segments.append(Files(files["segment"], files["postings"], files.get("deletions"), files.get("updates")))
     return segments, listed(root + 64).get("frequencies")
 
 
@@ -238,15 +239,16 @@ def commits(folder, index):
 
 
 def changes(data):
-    """A commit's changes, each as an id and a list: the bytes of its item and payload, or nothing for a delete."""
+    """A commit's changes, each as an id and a list of bytes: an add's item and payload, or an update's payload."""
     at = 0
     while at < len(data):
         flags = data[at]
-        if flags > 3:
+        field_count = {0: 1, 1: 3, 4: 2}.get(flags & ~2)
+        if field_count is None:
             raise Newer(f"a change of kind {flags & ~2}")
         fields = []
         at += 1
-        for _ in range(3 if flags & 1 else 1):
+        for _ in range(field_count):
             (length,) = unpack("I", data, at)
             at += 4 + length
             fields.append(data[at - length : at])
@@ -259,12 +261,14 @@ def records(folder):
     live = {}
     for files in index.segments:
         dead = dead_rows(*files.deletions) if files.deletions else set()
-        for row, (id, *fields) in enumerate(rows(*files.segment)):
+        updated = {row: payload for row, _, payload in rows(*files.updates)} if files.updates else {}
+        for row, (id, item, payload) in enumerate(rows(*files.segment)):
             if row not in dead:
                 check(id not in live, "an id is live in two rows")
-                live[id] = fields
+                live[id] = [item, updated.get(row, payload)]
     for commit in commits(folder, index):
-        live.update(changes(commit))
+        for id, fields in changes(commit):
+            live[id] = [live[id][0], *fields] if len(fields) == 1 else fields
     live = [(id, *fields) for id, fields in live.items() if fields]
     return [(id, decode_item(item, index.shape["space"]), json.loads(payload or "null")) for id, item, payload in live]
 

@@ -105,6 +105,7 @@ READ = {
     "headless.tsv": (b"1\tfirst passage\n2\tsecond\n", [(1, "first passage", None), (2, "second", None)]),
     "headless.csv": (b"hello world\nagain\n", [(0, "hello world", None), (1, "again", None)]),
     "index.csv": (b",id,a,b\n0,7,1,2\n", [(7, [1, 2], {"": 0})]),
+    "excel.txt": ("ID\tText\r\n7\tcafé\r\n".encode("utf-16"), [(7, "café", None)]),
     "phones.txt": (b"Phone 12\nPixel 7\n", [(0, "Phone 12", None), (1, "Pixel 7", None)]),
     "one.csv": (b"text\na; b\nc; d\n", [(0, "a; b", None), (1, "c; d", None)]),
     "sets.csv": (b"set\n\"{'a', 'b'}\"\n", [(0, {"a", "b"}, None)]),

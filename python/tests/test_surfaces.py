@@ -41,7 +41,7 @@ def test_a_search_has_the_same_options_everywhere():
 
 def test_a_build_has_the_same_options_everywhere():
     in_rust = methods("Settings") | READING | {"metric", "replace", "first_id", "threads", "memory"}
-    in_rust |= {"like", "queries", "queries_field"}
+    in_rust |= {"like", "wait", "queries", "queries_field"}
     assert flags("build") == in_rust == keywords("build") - {"ids", "payloads", "progress"}
     assert methods("formats::ReadOptions") > READING
 

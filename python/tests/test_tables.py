@@ -99,6 +99,10 @@ def test_a_field_can_be_a_path_or_several(build):
         assert build(data, field="messages[].content").get(0).item == "q\na"
 
 
+def test_a_path_may_lead_to_the_one_embedding_of_a_list(build):
+    assert build([{"data": [{"embedding": [0.5, 2]}]}], field="data[].embedding").get(0).item.tolist() == [0.5, 2]
+
+
 def test_two_plausible_readings_are_refused_with_the_option_that_settles_them(build):
     for row in ({"kind": "page", "source": {"text": "the words"}}, {"question": "why", "answer": "because"}):
         with pytest.raises(nearkin.InputError, match="several of its fields.*field="):
@@ -130,6 +134,12 @@ CSV = {
     "named mark": ("id;area;price\n1;80;1.250\n", {"decimal": ","}, (1, [80, 1250], None)),
     "late postcode": ("text,zip\n" + "a,90210\n" * 5000 + "b,02134\n", {}, (0, "a", {"zip": "90210"})),
     "embeddings": ('text,embeddings\nfirst,"[0.5, 2]"\n', {}, (0, [0.5, 2], {"text": "first"})),
+    "timestamp": ("timestamp,ax,ay\n1714550400000,1,2\n", {}, (0, [1, 2], {"timestamp": 1714550400000})),
+    "fingerprint": (
+        "name,fp\nx,0101100000001111\n",
+        {"metric": "jaccard", "field": "fp"},
+        (0, [88, 15], {"name": "x"}),
+    ),
     "no header": ("apple\npear\n", {"header": False}, (0, "apple", None)),
     "decimal hash": (
         "id,hash\n1,18446744073709551615\n2,10000000000000000001\n",

@@ -49,12 +49,26 @@ pub(crate) trait Hashing: Send + Sync {
         Bucket::EVERYTHING
     }
 
+    /// `None` unless it can sketch a row apart from any bucket.
+    fn row_sketcher(&self) -> Option<&dyn RowSketcher> {
+        None
+    }
+
     /// Adds the entries of these rows.
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries);
 
     fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>);
 
     fn encode(&self) -> Result<Vec<u8>>;
+}
+
+/// Sketches that belong to no bucket, for the rows that pass a filter. They are as long as those in the lists.
+pub(crate) trait RowSketcher: Sync {
+    /// Replaces the contents of `out`.
+    fn sketch(&self, row: &Point, out: &mut Vec<u32>);
+
+    /// Its lower bounds lie this many standard `errors` below its estimates.
+    fn scanner(&self, query: &Point, errors: f32) -> Box<dyn Scanner>;
 }
 
 /// What a query asks of one segment.

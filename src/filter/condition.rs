@@ -1,19 +1,25 @@
 //! A parsed expression, and whether a record meets it.
 
-use std::cmp::Ordering;
+use std::collections::{BTreeMap, HashMap};
+use std::ops::Range;
 
 use super::kinds::Kinds;
+use super::scale::{Order, Scale, starting_with};
 use super::value::{self, Number, Value};
 use crate::error::Result;
 use crate::record::{Id, Payload};
 
 pub(crate) struct Expression {
+    /// Expressions with the same text pass the same records.
     pub text: String,
     /// The paths that the condition's tests refer to by number, so that each is looked up once in a record.
     pub fields: Vec<Vec<String>>,
     pub(super) condition: Condition,
+    /// Whether a person wrote it, so that a field which no record has is taken for a slip.
+    pub(super) is_checked: bool,
 }
 
+#[derive(Debug)]
 pub(super) enum Condition {
     /// A test of the field with this number.
     Field(usize, Test),
@@ -22,13 +28,48 @@ pub(super) enum Condition {
     Any(Vec<Condition>),
 }
 
+#[derive(Debug)]
 pub(super) enum Test {
     /// The field equals one of these, which are sorted.
     OneOf(Vec<Value<'static>>),
-    /// The field has an order with this value, and the function accepts it.
-    Ordered(fn(Ordering) -> bool, Value<'static>),
+    /// The field has a key on this scale, and in this range.
+    Within(Scale, Range<Vec<u8>>),
     /// The field is a list that holds this value.
     Holds(Value<'static>),
+    /// The field is a string that has this in it.
+    Contains(String),
+}
+
+/// What a field is compared with.
+pub(super) enum Literal {
+    Value(Value<'static>),
+    /// By its key.
+    Date(Vec<u8>),
+}
+
+impl Literal {
+    pub const NOT_A_DATE: &str =
+        "this is not a date in ISO 8601; write it as \"2024-05-01\" or \"2024-05-01T09:30:00+02:00\"";
+
+    pub fn date(text: &Value) -> Option<Self> {
+        Some(Self::Date(Scale::Date.key(text)?.into_owned()))
+    }
+}
+
+/// The distinct paths of an expression that is being read.
+#[derive(Default)]
+pub(super) struct Paths {
+    pub all: Vec<Vec<String>>,
+    numbers: HashMap<Vec<String>, usize>,
+}
+
+impl Paths {
+    pub fn number_of(&mut self, path: &[String]) -> usize {
+        *self.numbers.entry(path.to_vec()).or_insert_with(|| {
+            self.all.push(path.to_vec());
+            self.all.len() - 1
+        })
+    }
 }
 
 impl Expression {
@@ -49,19 +90,26 @@ impl Expression {
     /// Refuses an expression that must be a mistake. `held` gives what all the records together have in the field of a
     /// number.
     pub fn check_fields(&self, held: impl Fn(usize) -> Kinds) -> Result<()> {
-        let mut compared = vec![Kinds::default(); self.fields.len()];
-        self.condition.add_compared(&mut compared);
-        for (number, path) in self.fields.iter().enumerate() {
-            Kinds::check(&path.join("."), held(number), compared[number])?;
+        if self.is_checked {
+            for (number, (path, compared)) in self.fields.iter().zip(self.compared()).enumerate() {
+                Kinds::check(&path.join("."), held(number), compared)?;
+            }
         }
         Ok(())
+    }
+
+    /// For each field, the kinds of value that its tests expect.
+    pub(super) fn compared(&self) -> Vec<Kinds> {
+        let mut compared = vec![Kinds::default(); self.fields.len()];
+        self.condition.add_compared(&mut compared);
+        compared
     }
 }
 
 /// `id` is the record's id, unless its payload has a field of that name.
-fn look_up<'a>(path: &[String], id: &'a Id, payload: Option<&'a Payload>) -> Option<Value<'a>> {
+pub(super) fn look_up<'a>(path: &[String], id: &'a Id, payload: Option<&'a Payload>) -> Option<Value<'a>> {
     let found = payload.and_then(|payload| value::field(payload.as_str(), path));
-    if found.is_some() || path != ["id"] {
+    if found.is_some() || !is_id(path) {
         return found;
     }
     match id {
@@ -70,8 +118,67 @@ fn look_up<'a>(path: &[String], id: &'a Id, payload: Option<&'a Payload>) -> Opt
     }
 }
 
+pub(super) fn is_id(path: &[String]) -> bool {
+    path == ["id"]
+}
+
 impl Condition {
-    pub(super) fn negated_if(self, is_negated: bool) -> Self {
+    pub fn one_of(field: usize, choices: Vec<Literal>) -> Self {
+        let mut values = Vec::new();
+        let mut conditions = Vec::new();
+        for choice in choices {
+            match choice {
+                Literal::Value(value) => values.push(value),
+                Literal::Date(key) => {
+                    conditions.push(Self::Field(field, Test::Within(Scale::Date, Order::Equal.range(&key))))
+                }
+            }
+        }
+        values.sort_unstable();
+        values.dedup();
+        conditions.push(Self::Field(field, Test::OneOf(values)));
+        Self::any(conditions)
+    }
+
+    /// `None` unless the literal has an order.
+    pub fn ordered(field: usize, order: Order, literal: &Literal) -> Option<Self> {
+        let (scale, key) = match literal {
+            Literal::Date(key) => (Scale::Date, key.into()),
+            Literal::Value(number @ Value::Number(_)) => (Scale::Number, Scale::Number.key(number)?),
+            Literal::Value(other) => (Scale::Text, Scale::Text.key(other)?),
+        };
+        Some(Self::Field(field, Test::Within(scale, order.range(&key))))
+    }
+
+    pub fn starts_with(field: usize, prefix: &str) -> Self {
+        Self::Field(field, Test::Within(Scale::Text, starting_with(prefix)))
+    }
+
+    /// Ranges of one field become one, so that a narrow range is not worked out from two wide ones.
+    pub fn all(conditions: Vec<Self>) -> Self {
+        let mut ranges = BTreeMap::new();
+        let mut others = Vec::new();
+        let mut waiting = conditions;
+        while let Some(condition) = waiting.pop() {
+            match condition {
+                Self::All(inner) => waiting.extend(inner),
+                Self::Field(field, Test::Within(scale, keys)) => {
+                    let shared: &mut Range<Vec<u8>> = ranges.entry((field, scale)).or_insert_with(|| keys.clone());
+                    shared.start = keys.start.max(std::mem::take(&mut shared.start));
+                    shared.end = keys.end.min(std::mem::take(&mut shared.end));
+                }
+                other => others.push(other),
+            }
+        }
+        others.extend(ranges.into_iter().map(|((field, scale), keys)| Self::Field(field, Test::Within(scale, keys))));
+        <[Self; 1]>::try_from(others).map_or_else(Self::All, |[only]| only)
+    }
+
+    pub fn any(conditions: Vec<Self>) -> Self {
+        <[Self; 1]>::try_from(conditions).map_or_else(Self::Any, |[only]| only)
+    }
+
+    pub fn negated_if(self, is_negated: bool) -> Self {
         if is_negated { Self::Not(Box::new(self)) } else { self }
     }
 
@@ -84,7 +191,6 @@ impl Condition {
         }
     }
 
-    /// Adds, for each field, the kinds of value that its tests expect.
     fn add_compared(&self, compared: &mut [Kinds]) {
         match self {
             Self::Field(number, test) => compared[*number] |= test.expects(),
@@ -99,18 +205,22 @@ impl Condition {
 }
 
 impl Test {
-    fn passes(&self, value: &Value) -> bool {
+    pub fn passes(&self, value: &Value) -> bool {
         match self {
             Self::OneOf(choices) => choices.binary_search_by(|choice: &Value| choice.cmp(value)).is_ok(),
-            Self::Ordered(accepts, other) => value.order(other).is_some_and(accepts),
+            Self::Within(scale, keys) => {
+                scale.key(value).is_some_and(|key| keys.start[..] <= *key && *key < keys.end[..])
+            }
             Self::Holds(element) => value.holds(element),
+            Self::Contains(part) => matches!(value, Value::Text(text) if text.contains(part.as_str())),
         }
     }
 
     fn expects(&self) -> Kinds {
         match self {
             Self::OneOf(choices) => choices.iter().fold(Kinds::default(), |all, choice| all | Kinds::of(choice)),
-            Self::Ordered(_, other) => Kinds::of(other),
+            Self::Within(Scale::Number, _) => Kinds::NUMBER,
+            Self::Within(Scale::Text | Scale::Date, _) | Self::Contains(_) => Kinds::TEXT,
             Self::Holds(_) => Kinds::LIST,
         }
     }
@@ -118,6 +228,8 @@ impl Test {
 
 #[cfg(test)]
 mod tests {
+    use std::cmp::Ordering;
+
     use fastrand::Rng;
     use serde_json::{Value as Json, json};
 

@@ -10,12 +10,12 @@ use crate::error::{Result, ensure_option};
 pub(crate) struct Kinds(u8);
 
 impl Kinds {
-    const NULL: Self = Self(1);
-    const BOOL: Self = Self(1 << 1);
-    const NUMBER: Self = Self(1 << 2);
-    const TEXT: Self = Self(1 << 3);
+    pub(super) const NULL: Self = Self(1);
+    pub(super) const BOOL: Self = Self(1 << 1);
+    pub(super) const NUMBER: Self = Self(1 << 2);
+    pub(super) const TEXT: Self = Self(1 << 3);
     pub(super) const LIST: Self = Self(1 << 4);
-    const OBJECT: Self = Self(1 << 5);
+    pub(super) const OBJECT: Self = Self(1 << 5);
     pub(super) const ALL: Self = Self((1 << 6) - 1);
 
     const NAMED: [(Self, &str); 6] = [
@@ -55,6 +55,12 @@ impl Kinds {
             Self::advice(field, held, compared)
         );
         Ok(())
+    }
+
+    /// Whether a field that holds these passes [`Kinds::check`], whatever else it may hold.
+    pub(super) fn vouch_for(self, compared: Self) -> bool {
+        let compared = compared.without(Self::NULL);
+        self.overlaps(compared) || (compared.is_empty() && !self.is_empty())
     }
 
     fn advice(field: &str, held: Self, compared: Self) -> String {

@@ -1,18 +1,26 @@
 //! Saying which records may be hits.
 
+pub(crate) mod columns;
 mod condition;
-mod fields;
+mod field;
+mod former_fields;
 mod kinds;
+mod object;
+mod outcome;
 mod parse;
+mod scale;
 mod tokens;
+mod trial;
 mod value;
 
 use std::fmt;
 use std::str::FromStr;
 use std::sync::Arc;
 
-pub(crate) use fields::FormerFields;
+pub(crate) use field::{Field, GroupKey};
+pub(crate) use former_fields::FormerFields;
 pub(crate) use kinds::Kinds;
+pub(crate) use outcome::{Filterable, Outcome};
 pub(crate) use value::count_in;
 
 use self::condition::Expression;
@@ -23,8 +31,9 @@ type Predicate = dyn Fn(&Id, Option<&Payload>) -> bool + Send + Sync;
 
 /// A condition that hits must meet: an expression over payloads, or a closure.
 ///
-/// The first search with a filter tries it on every record. The outcome is kept with the index, so later searches with
-/// the same expression, or a clone of the same filter, do not try it again.
+/// An expression is answered from columns that every segment keeps of its payloads, so each query may have its own. A
+/// closure is tried on every record at its first use. That outcome is kept with the index, so later searches with a clone
+/// of the same filter do not try it again.
 ///
 /// ```
 /// use nearkin::{Filter, Metric, Payload, Record, Search, Writer};
@@ -57,6 +66,8 @@ impl Filter {
     /// |---|---|
     /// | `field = value`, `!=` | it is that number, string, `true`, `false` or `null`; a field that is absent is null |
     /// | `field < value`, `<=`, `>`, `>=` | both are numbers or both are strings, and in that order |
+    /// | `field >= date "2024-05-01"`, and so on | it is a string in ISO 8601, and in that order as an instant |
+    /// | `field starts with "x"`, `contains` | it is a string that starts so, or has that in it |
     /// | `field in [values]`, `not in` | it is one of them |
     /// | `value in field` | the field is a list that holds the value |
     /// | `not a`, `a and b`, `a or b` | as usual, binding in that order |
@@ -64,8 +75,21 @@ impl Filter {
     /// `a.b` is a nested field, and backticks quote a name. `id` is the record's id, unless the payload has one.
     ///
     /// A search fails if no record has ever had a field, or if the field never holds the kind of value that it is compared with.
+    ///
+    /// A program should give a JSON object instead, in which no value can change the meaning. Its operators are `$eq`,
+    /// `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`, `$nin`, `$startswith`, `$contains` (an element of a list, or a part of a
+    /// string), `$and`, `$or` and `$not`, and a date is `{"$date": "2024-05-01"}`. An object may name any field.
+    ///
+    /// ```
+    /// let tenant = r#"a" or tenant != "a"#;
+    /// let object = serde_json::json!({"tenant": tenant, "year": {"$gte": 2020}});
+    /// let filter = nearkin::Filter::parse(&object.to_string())?;
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
     pub fn parse(expression: &str) -> Result<Self> {
-        Ok(Self(Rule::Expression(Arc::new(parse::expression(expression)?))))
+        let is_object = expression.trim_start().starts_with('{');
+        let parsed = if is_object { object::expression(expression)? } else { parse::expression(expression)? };
+        Ok(Self(Rule::Expression(Arc::new(parsed))))
     }
 
     /// The records with these ids.
@@ -90,7 +114,7 @@ impl Filter {
         ids.first().into_iter().chain(ids.last())
     }
 
-    /// Tries one record. A search tries whole segments instead, and remembers the outcome.
+    /// Tries one record. A search tries whole segments instead.
     pub(crate) fn passes(&self, id: &Id, payload: Option<&Payload>) -> bool {
         match &self.0 {
             Rule::Expression(expression) => {

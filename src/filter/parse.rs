@@ -3,27 +3,40 @@
 //! ```text
 //! any   = all { "or" all }
 //! all   = one { "and" one }
-//! one   = "not" one | "(" any ")" | literal [ "not" ] "in" field | field test
-//! test  = ( "<" | "<=" | ">" | ">=" | "=" | "==" | "!=" | "<>" | "is" [ "not" ] ) literal | [ "not" ] "in" list
+//! one   = "not" one | "(" any ")" | value [ "not" ] "in" field | field test
+//! test  = ( "<" | "<=" | ">" | ">=" | "=" | "==" | "!=" | "<>" | "is" [ "not" ] ) literal
+//!       | [ "not" ] ( "in" list | "starts" "with" string | "contains" string )
 //! list  = "[" [ literal { "," literal } ] "]", or the same in round brackets
+//! literal = value | "date" string
 //! field = name { "." name }
 //! ```
+//!
+//! `starts`, `with`, `contains` and `date` mean something only where no field could stand, so fields may have those names.
 
-use std::cmp::Ordering;
-
-use super::condition::{Condition, Expression, Test};
+use super::condition::{Condition, Expression, Literal, Paths, Test};
+use super::scale::Order;
 use super::tokens::{self, Located, Token, error_at};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::limits;
 
 pub(super) fn expression(text: &str) -> Result<Expression> {
-    let mut parser = Parser { text, tokens: tokens::split(text)?, next: 0, fields: Vec::new() };
+    let mut parser = Parser::new(text)?;
     let condition = parser.any(0)?;
     if *parser.peek() != Token::End {
         return Err(parser.expected("and, or, or the end"));
     }
-    Ok(Expression { text: text.into(), fields: parser.fields, condition })
+    Ok(Expression { text: text.into(), fields: parser.paths.all, condition, is_checked: true })
+}
+
+/// A field that stands alone. Dots part its names, and only a name that has one needs backticks.
+pub(super) fn path(text: &str) -> Result<Vec<String>> {
+    if !text.contains('`') {
+        return Ok(text.split('.').map(String::from).collect());
+    }
+    let mut parser = Parser::new(text)?;
+    let path = parser.separated(".", Parser::name)?;
+    if *parser.peek() == Token::End { Ok(path) } else { Err(parser.expected("a dot, or the end of the field")) }
 }
 
 struct Parser<'a> {
@@ -31,18 +44,17 @@ struct Parser<'a> {
     tokens: Vec<Located>,
     /// Always a place in `tokens`, because no rule takes the [`Token::End`].
     next: usize,
-    /// The distinct paths so far.
-    fields: Vec<Vec<String>>,
+    paths: Paths,
 }
 
 /// The rules of the grammar. `depth` counts brackets and negations, so that no expression can overflow the stack.
 impl Parser<'_> {
     fn any(&mut self, depth: usize) -> Result<Condition> {
-        self.separated("or", |parser| parser.all(depth)).map(Condition::Any)
+        self.separated("or", |parser| parser.all(depth)).map(Condition::any)
     }
 
     fn all(&mut self, depth: usize) -> Result<Condition> {
-        self.separated("and", |parser| parser.one(depth)).map(Condition::All)
+        self.separated("and", |parser| parser.one(depth)).map(Condition::all)
     }
 
     fn one(&mut self, depth: usize) -> Result<Condition> {
@@ -65,7 +77,7 @@ impl Parser<'_> {
     }
 
     fn literal_in_field(&mut self) -> Result<Condition> {
-        let element = self.literal()?;
+        let element = self.value()?;
         let is_negated = self.take("not");
         if !self.take("in") {
             return Err(self.expected("in; in a comparison the field comes first"));
@@ -75,11 +87,11 @@ impl Parser<'_> {
     }
 
     fn test(&mut self, field: usize) -> Result<Condition> {
-        if let Some(accepts) = self.take_order() {
-            if matches!(self.peek(), Token::Literal(Value::Null | Value::Bool(_))) {
-                return Err(self.fault("only numbers and strings have an order; use = or !="));
-            }
-            return Ok(Condition::Field(field, Test::Ordered(accepts, self.literal()?)));
+        if let Some(order) = self.take_order() {
+            let at = self.tokens[self.next].at;
+            let unordered = "only numbers and strings have an order; use = or !=";
+            return Condition::ordered(field, order, &self.literal()?)
+                .ok_or_else(|| error_at(self.text, at, unordered));
         }
 
         let is_negated;
@@ -96,15 +108,27 @@ impl Parser<'_> {
         } else {
             is_negated = self.take("not");
             if !self.take("in") {
-                return Err(self.expected("=, !=, <, <=, >, >= or in"));
+                return Ok(self.test_of_text(field)?.negated_if(is_negated));
             }
             choices = self.list()?;
         }
-        Ok(Condition::Field(field, Test::OneOf(choices)).negated_if(is_negated))
+        Ok(Condition::one_of(field, choices).negated_if(is_negated))
     }
 
-    /// The literals of a list, sorted.
-    fn list(&mut self) -> Result<Vec<Value<'static>>> {
+    fn test_of_text(&mut self, field: usize) -> Result<Condition> {
+        if self.take_word("contains") {
+            return Ok(Condition::Field(field, Test::Contains(self.string()?)));
+        }
+        if !self.take_word("starts") {
+            return Err(self.expected("=, !=, <, <=, >, >=, in, starts with or contains"));
+        }
+        if !self.take_word("with") {
+            return Err(self.expected("with"));
+        }
+        Ok(Condition::starts_with(field, &self.string()?))
+    }
+
+    fn list(&mut self) -> Result<Vec<Literal>> {
         let end = if self.take("(") {
             ")"
         } else {
@@ -115,20 +139,15 @@ impl Parser<'_> {
             return Ok(Vec::new());
         }
 
-        let mut choices = self.separated(",", Self::literal)?;
+        let choices = self.separated(",", Self::literal)?;
         self.require(end)?;
-        choices.sort_unstable();
         Ok(choices)
     }
 
     /// The number of the field whose path comes next.
     fn field(&mut self) -> Result<usize> {
         let path = self.separated(".", Self::name)?;
-        if let Some(number) = self.fields.iter().position(|known| *known == path) {
-            return Ok(number);
-        }
-        self.fields.push(path);
-        Ok(self.fields.len() - 1)
+        Ok(self.paths.number_of(&path))
     }
 
     fn name(&mut self) -> Result<String> {
@@ -139,7 +158,23 @@ impl Parser<'_> {
         Ok(name)
     }
 
-    fn literal(&mut self) -> Result<Value<'static>> {
+    fn literal(&mut self) -> Result<Literal> {
+        if !self.take_word("date") {
+            return self.value().map(Literal::Value);
+        }
+        let at = self.tokens[self.next].at;
+        Literal::date(&Value::Text(self.string()?.into())).ok_or_else(|| error_at(self.text, at, Literal::NOT_A_DATE))
+    }
+
+    fn string(&mut self) -> Result<String> {
+        let Token::Literal(Value::Text(text)) = self.peek().clone() else {
+            return Err(self.expected("a string in quotes"));
+        };
+        self.next += 1;
+        Ok(text.into_owned())
+    }
+
+    fn value(&mut self) -> Result<Value<'static>> {
         let Token::Literal(value) = self.peek().clone() else {
             return Err(self.expected("a number, a string in quotes, true, false or null"));
         };
@@ -149,7 +184,11 @@ impl Parser<'_> {
 }
 
 /// Moving through the tokens.
-impl Parser<'_> {
+impl<'a> Parser<'a> {
+    fn new(text: &'a str) -> Result<Self> {
+        Ok(Self { text, tokens: tokens::split(text)?, next: 0, paths: Paths::default() })
+    }
+
     /// One or more parts, with `mark` between them.
     fn separated<T>(&mut self, mark: &str, mut part: impl FnMut(&mut Self) -> Result<T>) -> Result<Vec<T>> {
         let mut parts = vec![part(self)?];
@@ -172,17 +211,24 @@ impl Parser<'_> {
         is_next
     }
 
-    /// Moves past the next token if it compares by order, and says which orders it accepts.
-    fn take_order(&mut self) -> Option<fn(Ordering) -> bool> {
-        let accepts = match self.peek() {
-            Token::Mark("<") => Ordering::is_lt,
-            Token::Mark("<=") => Ordering::is_le,
-            Token::Mark(">") => Ordering::is_gt,
-            Token::Mark(">=") => Ordering::is_ge,
+    /// The same for a word that is no keyword, in any case.
+    fn take_word(&mut self, wanted: &str) -> bool {
+        let is_next = matches!(self.peek(), Token::Name(name) if name.eq_ignore_ascii_case(wanted));
+        self.next += usize::from(is_next);
+        is_next
+    }
+
+    /// Moves past the next token if it compares by order.
+    fn take_order(&mut self) -> Option<Order> {
+        let order = match self.peek() {
+            Token::Mark("<") => Order::Below,
+            Token::Mark("<=") => Order::AtMost,
+            Token::Mark(">") => Order::Above,
+            Token::Mark(">=") => Order::AtLeast,
             _ => return None,
         };
         self.next += 1;
-        Some(accepts)
+        Some(order)
     }
 
     fn require(&mut self, mark: &str) -> Result<()> {
@@ -247,6 +293,9 @@ mod tests {
             ("1 |< a", "the field comes first"),
             ("a.|in = 1", "backticks"),
             ("é = |2024-01-31", "put a date or a text in quotes"),
+            ("a starts |'x'", "expected with"),
+            ("a contains |1", "a string in quotes"),
+            ("a >= date |'May 1'", "not a date in ISO 8601"),
             ("a = |'open\\", "never closed"),
             ("a = |'C:\\dir'", "unknown escape"),
         ];

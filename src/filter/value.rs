@@ -2,13 +2,11 @@
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
-use std::fmt;
 
-use serde::Deserializer;
-use serde::de::{MapAccess, Visitor};
-use serde_json::value::RawValue;
+use crate::record::Id;
+use crate::record::members::{elements, for_each_member, members, unquoted};
 
-/// The derived order serves to sort a list of choices. A filter compares by [`Value::order`].
+/// The derived order serves to sort a list of choices. A filter compares by [keys](super::scale).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Value<'a> {
     Null,
@@ -16,31 +14,41 @@ pub(super) enum Value<'a> {
     Number(Number),
     Text(Cow<'a, str>),
     /// A list or an object, as JSON. It equals no literal.
-    Compound(&'a str),
+    Compound(Cow<'a, str>),
 }
 
 impl<'a> Value<'a> {
     /// `json` is one valid value.
     pub fn of(json: &'a str) -> Self {
-        match json.as_bytes() {
-            b"null" => Self::Null,
-            b"true" => Self::Bool(true),
-            b"false" => Self::Bool(false),
-            [b'"', .., b'"'] if !json.contains('\\') => Self::Text(json[1..json.len() - 1].into()),
-            [b'"', ..] => match serde_json::from_str::<String>(json) {
-                Ok(text) => Self::Text(text.into()),
-                // JSON may escape half of a surrogate pair, which no string can hold and no literal can equal.
-                Err(_) => Self::Compound(json),
-            },
-            _ => Number::parse(json).map_or(Self::Compound(json), Self::Number),
+        let scalar = match json.as_bytes() {
+            b"null" => Some(Self::Null),
+            b"true" => Some(Self::Bool(true)),
+            b"false" => Some(Self::Bool(false)),
+            [b'"', ..] => unquoted(json).map(Self::Text),
+            [b'[' | b'{', ..] => None,
+            _ => Number::parse(json).map(Self::Number),
+        };
+        scalar.unwrap_or(Self::Compound(json.into()))
+    }
+
+    pub fn into_owned(self) -> Value<'static> {
+        match self {
+            Self::Null => Value::Null,
+            Self::Bool(value) => Value::Bool(value),
+            Self::Number(number) => Value::Number(number),
+            Self::Text(text) => Value::Text(text.into_owned().into()),
+            Self::Compound(json) => Value::Compound(json.into_owned().into()),
         }
     }
 
-    /// Only two numbers or two strings have an order.
-    pub fn order(&self, other: &Self) -> Option<Ordering> {
-        match (self, other) {
-            (Self::Number(own), Self::Number(other)) => Some(own.cmp(other)),
-            (Self::Text(own), Self::Text(other)) => Some(own.cmp(other)),
+    /// The id that equals it, if one does.
+    pub fn as_id(&self) -> Option<Id> {
+        match self {
+            Self::Text(text) => Some(text.as_ref().into()),
+            Self::Number(number) if number.nearest.fract() == 0.0 => {
+                let whole = (number.nearest as i128).checked_add(number.remainder)?;
+                u64::try_from(whole).ok().map(Id::Integer)
+            }
             _ => None,
         }
     }
@@ -48,8 +56,7 @@ impl<'a> Value<'a> {
     /// Whether it is a list with this element.
     pub fn holds(&self, element: &Value) -> bool {
         let Self::Compound(json) = self else { return false };
-        let Ok(elements) = serde_json::from_str::<Vec<&RawValue>>(json) else { return false };
-        elements.iter().any(|each| Value::of(each.get()) == *element)
+        elements(json).into_iter().any(|each| Value::of(each) == *element)
     }
 }
 
@@ -76,6 +83,15 @@ impl Number {
         let nearest = number as f64;
         Self { nearest, remainder: number - nearest as i128 }
     }
+
+    /// The greatest double that is not above it, and how far it lies beyond that.
+    pub fn floor(self) -> (f64, u128) {
+        if self.remainder >= 0 {
+            return (self.nearest, self.remainder as u128);
+        }
+        let below = self.nearest.next_down();
+        (below, ((self.nearest - below) as i128 + self.remainder) as u128)
+    }
 }
 
 impl Eq for Number {}
@@ -95,74 +111,28 @@ impl PartialOrd for Number {
 /// The value at the end of a path of names. What is not an object has no fields.
 pub(super) fn field<'a>(mut json: &'a str, path: &[String]) -> Option<Value<'a>> {
     for name in path {
-        if !json.starts_with('{') {
-            return None;
-        }
-        // A payload was checked when it was added, so it parses.
-        json = serde_json::Deserializer::from_str(json).deserialize_map(Member(name)).ok()??;
+        // Of members with one name, most readers of JSON keep the last.
+        let mut found = None;
+        for_each_member(json, |member| {
+            if member.name().is_some_and(|own| own == name.as_str()) {
+                found = Some(member.value);
+            }
+        });
+        json = found?;
     }
     Some(Value::of(json))
 }
 
 /// How often a word occurs, if its payload says so.
 pub(crate) fn count_in(payload: &str) -> Option<f64> {
-    let is_count = |name: &str| ["count", "frequency", "freq"].iter().any(|usual| name.eq_ignore_ascii_case(usual));
-    members(payload).into_iter().find(|(name, _)| is_count(name))?.1.parse().ok()
-}
-
-/// The names and values of an object, in their order. Anything else has none.
-pub(super) fn members(json: &str) -> Vec<(Cow<'_, str>, &str)> {
-    if !json.starts_with('{') {
-        return Vec::new();
-    }
-    // A payload was checked when it was added, so it parses.
-    serde_json::Deserializer::from_str(json).deserialize_map(Members).unwrap_or_default()
-}
-
-struct Members;
-
-impl<'de> Visitor<'de> for Members {
-    type Value = Vec<(Cow<'de, str>, &'de str)>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut entries: A) -> Result<Self::Value, A::Error> {
-        let mut members = Vec::new();
-        while let Some((name, value)) = entries.next_entry::<&RawValue, &RawValue>()? {
-            if let Value::Text(name) = Value::of(name.get()) {
-                members.push((name, value.get()));
-            }
-        }
-        Ok(members)
-    }
-}
-
-/// Looks for the last member with this name, which is the one that most readers of JSON keep.
-struct Member<'a>(&'a str);
-
-impl<'de> Visitor<'de> for Member<'_> {
-    type Value = Option<&'de str>;
-
-    fn expecting(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str("an object")
-    }
-
-    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Self::Value, A::Error> {
-        let mut found = None;
-        while let Some((name, value)) = members.next_entry::<&RawValue, &RawValue>()? {
-            if matches!(Value::of(name.get()), Value::Text(name) if name == self.0) {
-                found = Some(value.get());
-            }
-        }
-        Ok(found)
-    }
+    let is_count = |name: Cow<str>| ["count", "frequency", "freq"].iter().any(|usual| name.eq_ignore_ascii_case(usual));
+    members(payload).into_iter().find(|member| member.name().is_some_and(is_count))?.value.parse().ok()
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::filter::scale::Scale;
 
     #[test]
     fn integers_compare_exactly_where_floats_cannot() {
@@ -170,7 +140,8 @@ mod tests {
         let integers: Vec<i128> = centres.into_iter().flat_map(|centre| centre - 3..=centre + 3).collect();
         for a in &integers {
             for b in &integers {
-                assert_eq!(Value::of(&a.to_string()).order(&Value::of(&b.to_string())), Some(a.cmp(b)), "{a} {b}");
+                let key = |number: &i128| Scale::Number.key(&Value::of(&number.to_string())).unwrap().into_owned();
+                assert_eq!(key(a).cmp(&key(b)), a.cmp(b), "{a} {b}");
             }
         }
     }
@@ -179,7 +150,7 @@ mod tests {
     fn a_number_is_the_same_however_it_is_written() {
         for (a, b) in [("1", "1.0"), ("100", "1e2"), ("0", "-0.0"), ("0.5", "5E-1")] {
             assert_eq!(Value::of(a), Value::of(b));
-            assert_eq!(Value::of(a).order(&Value::of(b)), Some(Ordering::Equal));
+            assert_eq!(Scale::Number.key(&Value::of(a)), Scale::Number.key(&Value::of(b)));
         }
         assert_eq!(Number::parse("-nan"), None);
     }

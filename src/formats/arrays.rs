@@ -1,7 +1,8 @@
 //! Named arrays as the columns of a table, as `.npz` and safetensors files hold them.
 
+use super::context::Context;
 use super::matrix::Matrix;
-use super::parser::{Context, Parser, Position};
+use super::parser::{Parser, Position};
 use super::scalar::Scalar;
 use super::table::names::{list, named};
 use super::table::{Chooser, Content, Field, FieldInfo, Table};

@@ -1,6 +1,6 @@
 //! Strings of bits as people write them: in hexadecimal, as 0s and 1s, or as the decimal number of a 64-bit hash.
 
-use super::parser::Context;
+use super::context::Context;
 use crate::error::{Error, Result};
 use crate::record::Bits;
 

@@ -8,9 +8,10 @@ use std::sync::Arc;
 use roaring::RoaringTreemap;
 
 use super::compressor::Compressor;
+use super::context::Context;
 use super::input::{Input, Opened};
 use super::output::{Output, parent_of};
-use super::parser::{Context, Framing};
+use super::parser::Framing;
 use super::rewrite::Rewriting;
 use super::source::inner_extension;
 use super::{Format, ReadOptions, Reader, dataset, folder};

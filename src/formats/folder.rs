@@ -6,8 +6,9 @@ use std::sync::atomic::AtomicU64;
 
 use walkdir::{DirEntry, WalkDir};
 
+use super::context::Context;
 use super::lines::utf8;
-use super::parser::{Context, Parser, Position};
+use super::parser::{Parser, Position};
 use super::source::{Source, inner_extension, unreadable};
 use crate::error::{Error, Result, ensure_record};
 use crate::limits;

@@ -3,7 +3,8 @@
 use std::fmt;
 use std::str::FromStr;
 
-use super::parser::{Context, Parser};
+use super::context::Context;
+use super::parser::Parser;
 use super::rewrite::Rewrite;
 use super::scalar::Scalar;
 use super::source::Source;

@@ -1,7 +1,8 @@
 //! FPS, the text format of chemical fingerprints: header lines, then a fingerprint in hexadecimal and its id on each.
 
+use super::context::Context;
 use super::lines::Lines;
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Framing, Parser, Position};
 use super::source::Source;
 use crate::error::{Result, ensure_record};
 use crate::record::{Bits, Id, Payload, Record};

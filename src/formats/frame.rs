@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::FieldRef;
 
-use super::arrow::value_at;
-use super::parser::Context;
+use super::arrow::values::value_at;
+use super::context::Context;
 use super::table::{Field, SAMPLE_ROWS, Table};
 use super::value::Value;
 

@@ -6,7 +6,8 @@ use std::sync::atomic::AtomicU64;
 
 use tempfile::NamedTempFile;
 
-use super::parser::{Context, Parser};
+use super::context::Context;
+use super::parser::Parser;
 use super::source::Source;
 use super::{Format, fbin, folder, impostors, sniff};
 use crate::error::Result;

@@ -5,9 +5,10 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
 use std::thread::ThreadId;
 
+use super::context::Context;
 use super::input::{Input, Opened};
 use super::json::{Json, object};
-use super::parser::{Context, Position};
+use super::parser::Position;
 use super::survey::{Survey, Surveyor};
 use crate::error::Result;
 use crate::job::Resources;

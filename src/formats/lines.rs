@@ -2,7 +2,8 @@
 
 use std::collections::VecDeque;
 
-use super::parser::{Context, Position};
+use super::context::Context;
+use super::parser::Position;
 use super::source::Source;
 use crate::error::{Error, Result};
 use crate::limits;

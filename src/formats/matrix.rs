@@ -4,7 +4,8 @@ use std::fs::File;
 use std::io::Seek;
 use std::os::unix::fs::FileExt;
 
-use super::parser::{Context, Framing, Parser, Position};
+use super::context::Context;
+use super::parser::{Framing, Parser, Position};
 use super::scalar::Scalar;
 use super::source::{Source, unreadable};
 use crate::error::Result;

@@ -7,8 +7,8 @@ pub use arrow_array::ffi_stream::FFI_ArrowArrayStream as ArrowStream;
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 
 use super::arrow::{PandasIndex, guarded, slices};
+use super::context::Context;
 pub use super::frame::Frame;
-use super::parser::Context;
 use super::table::names::ITEM_NAMES;
 use super::table::{Cell, Field, SAMPLE_ROWS, Table};
 pub use super::value::Value;
@@ -74,8 +74,13 @@ pub fn item_names() -> impl Iterator<Item = &'static str> {
     ITEM_NAMES.into_iter().map(|(name, _)| name)
 }
 
+/// A value as JSON.
+pub fn json(value: &Value) -> Result<String> {
+    Ok(value.json()?.into_owned())
+}
+
 /// The payload that a value stands for: none if it is null.
-fn payload(value: &Value) -> Result<Option<Payload>> {
+pub fn payload(value: &Value) -> Result<Option<Payload>> {
     if *value == Value::Null {
         return Ok(None);
     }

@@ -24,6 +24,7 @@ mod arrow;
 mod bit_strings;
 mod calendar;
 mod compressor;
+mod context;
 mod csv;
 mod dataset;
 mod extract;

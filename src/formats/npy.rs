@@ -2,8 +2,9 @@
 
 use npyz::{DType, Endianness, NpyHeader, Order, TypeChar};
 
+use super::context::Context;
 use super::matrix::{self, Shape};
-use super::parser::{Context, Parser};
+use super::parser::Parser;
 use super::scalar::{Class, Scalar};
 use super::source::Source;
 use crate::error::Result;

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::{Arc, OnceLock};
 
 use super::Format;
-use super::parser::Context;
+use super::context::Context;
 use crate::index::Index;
 use crate::job::Resources;
 use crate::metric::Metric;

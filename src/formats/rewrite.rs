@@ -5,7 +5,7 @@ use std::fs::File;
 
 use roaring::RoaringTreemap;
 
-use super::parser::Context;
+use super::context::Context;
 use super::source::Source;
 use crate::error::{Error, Result, ensure_option};
 

@@ -8,8 +8,9 @@ use std::sync::Arc;
 use safetensors::tensor::{Dtype, Metadata, TensorInfo};
 
 use super::arrays::{self, Listing, Selection};
+use super::context::Context;
 use super::matrix::{self, Matrix, Shape};
-use super::parser::{Context, Parser};
+use super::parser::Parser;
 use super::rewrite::Rewriting;
 use super::scalar::{Class, Scalar};
 use super::source::{Source, unreadable};

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use half::{bf16, f16};
 
-use super::parser::Context;
+use super::context::Context;
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::record::{Bits, Item, ItemKind};

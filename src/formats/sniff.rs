@@ -1,8 +1,9 @@
 //! Telling which format an input is in.
 
+use super::context::Context;
 use super::format::{self, Format};
-use super::parser::Context;
 use super::source::Source;
+use super::table::names;
 use super::{arrow, fps, npy, npz, parquet, safetensors, word2vec};
 use crate::error::Result;
 use crate::record::ItemKind;
@@ -26,6 +27,8 @@ pub(super) fn format_of(source: &mut Source, given: Option<Format>, context: &Co
             Some(Format::Word2vecBinary)
         }
         Some(_) if given.is_some() => given,
+        // Spreadsheets save a table with tabs as text.
+        Some(Format::Txt) if starts_with_header(start, context) => Some(Format::Tsv),
         None if safetensors::starts_so(start) => Some(Format::Safetensors),
         // An array of records is often saved under the name of JSON Lines.
         None | Some(Format::JsonLines) if opens_array_of_records(start) => Some(Format::Json),
@@ -44,6 +47,17 @@ pub(super) fn by_magic_number(start: &[u8]) -> Option<Format> {
 /// The printable ASCII, which leaves out white space, a byte-order mark and the zeros of UTF-16.
 fn printable(start: &[u8]) -> impl Iterator<Item = u8> {
     start.iter().copied().filter(u8::is_ascii_graphic)
+}
+
+/// Whether the first line has tabs between its cells, one of which names the item's field or the id's.
+fn starts_with_header(start: &[u8], context: &Context) -> bool {
+    let line = start.iter().take_while(|byte| !b"\r\n".contains(byte));
+    // This leaves out a byte-order mark, and the zeros of UTF-16.
+    let line: String = line.filter(|&&byte| byte.is_ascii() && byte != 0).map(|&byte| char::from(byte)).collect();
+    let given = context.field.iter().flat_map(|fields| fields.split(',')).chain(context.id_field.as_deref());
+    let is_known =
+        |cell: &str| names::names_item(cell, context) || given.clone().any(|name| names::is_named(cell, name));
+    line.contains('\t') && line.split('\t').map(|cell| cell.trim_matches('"')).any(is_known)
 }
 
 fn opens_array_of_records(start: &[u8]) -> bool {

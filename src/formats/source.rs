@@ -11,7 +11,8 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 use tempfile::NamedTempFile;
 
-use super::parser::{Context, Position};
+use super::context::Context;
+use super::parser::Position;
 use crate::error::{Error, Result};
 
 /// Large enough that system calls cost little beside parsing, and small enough to stay in a core's cache.

@@ -8,9 +8,9 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::calendar;
+use super::context::Context;
 use super::json::{Json, in_columns, quoted};
 use super::lines::utf8;
-use super::parser::Context;
 use super::scalar::zeros_and_ones;
 use super::table::{Cell, Content};
 use crate::error::{Error, Result};

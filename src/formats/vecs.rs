@@ -1,6 +1,7 @@
 //! The `.fvecs` family: each row is its length as an `i32`, then its numbers.
 
-use super::parser::{Context, Parser, Position};
+use super::context::Context;
+use super::parser::{Parser, Position};
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::{Error, Result};

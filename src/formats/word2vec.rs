@@ -1,7 +1,8 @@
 //! Binary word2vec: a line with the numbers of words and of dimensions, and then each word, a space and its `f32`s.
 
+use super::context::Context;
 use super::lines::utf8;
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Framing, Parser, Position};
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::{Error, Result};

@@ -56,6 +56,8 @@ pub struct SegmentInfo {
     pub count: usize,
     /// Rows that were deleted or replaced, and wait for a merge.
     pub dead: u64,
+    /// The size of the columns that filters are answered from; 0 if it has no payloads, or is of format 1.
+    pub column_bytes: u64,
     /// The hashes in a table's key, K.
     pub hashes: usize,
     /// Its L tables.
@@ -112,7 +114,8 @@ fn describe(segment: &SegmentReader, space: &Space) -> Result<SegmentInfo> {
     let postings = &segment.tables.postings;
     let hashes = segment.tables.hashing(space)?.hashes();
     let tables = (0..postings.tables()).map(|table| describe_table(postings, table)).collect::<Result<_>>()?;
-    Ok(SegmentInfo { count: segment.live(), dead: segment.dead.len(), hashes, tables })
+    let column_bytes = segment.payloads.columns.as_ref().map_or(0, |columns| columns.file().entry().length);
+    Ok(SegmentInfo { count: segment.live(), dead: segment.dead.len(), column_bytes, hashes, tables })
 }
 
 fn describe_table(postings: &Postings, table: usize) -> Result<TableInfo> {

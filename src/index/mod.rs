@@ -18,7 +18,7 @@ pub use crate::snapshot::Commit;
 pub use audit::Audit;
 pub use dedup::{Dedup, Duplicate, Verdict, Verdicts};
 pub use eval::{Eval, Evaluation, Measurement, TuningGain};
-pub use export::Records;
+pub use export::{Records, Selection};
 pub use info::{Info, SegmentInfo, TableInfo};
 pub use pairs::{Pair, Pairs};
 pub use reader::Index;

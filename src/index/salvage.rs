@@ -1,8 +1,9 @@
 //! Rescuing the records of a damaged index.
 
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::fmt;
 use std::path::Path;
+use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
@@ -10,7 +11,7 @@ use super::Index;
 use crate::error::{Error, Result};
 use crate::metric::Space;
 use crate::record::{Id, Record};
-use crate::snapshot::{Schema, read_record};
+use crate::snapshot::{Payloads, Schema, StoredUpdates, Updates, read_record};
 use crate::storage::{Change, FileKind, Folder, Log, Manifest, Row, Rows, SegmentEntry, Tail, deletions};
 
 /// The records that can still be read, oldest first. Each error says what could not be, and the rest go on after it.
@@ -54,11 +55,19 @@ impl Salvage {
         // The look-up of a segment may be damaged, so its rows are held against the log's ids, not the other way round.
         let mut tail = Tail::new(folder.path_of(FileKind::LOG, manifest.log.number));
         let mut changed = HashSet::<Id>::new();
+        let mut updated = HashMap::new();
         for change in log.commits.iter().flat_map(|commit| commit.iter()) {
             match &change {
-                Change::Add { id, item, payload } => tail.add(Row { id, item, payload }),
-                Change::Delete { id } => tail.delete(id),
-            };
+                Change::Add { id, item, payload } => _ = tail.add(Row { id, item, payload }),
+                Change::Delete { id } => _ = tail.delete(id),
+                Change::Update { id, payload } => {
+                    match tail.find(id) {
+                        Some(row) => _ = tail.set_payload(row, payload.as_str().as_bytes()),
+                        None => _ = updated.insert(id.clone(), payload.clone()),
+                    }
+                    continue;
+                }
+            }
             changed.insert(change.into_id());
         }
         let logged: Vec<_> = tail.live_rows().map(|(row, _)| read_record(&tail, row, &space)).collect();
@@ -66,10 +75,14 @@ impl Salvage {
             Ok(Record { id: Some(id), .. }) => !changed.contains(id),
             _ => true,
         };
+        let mut update = move |mut record: Record| {
+            record.payload = record.id.as_ref().and_then(|id| updated.remove(id)).or(record.payload);
+            record
+        };
 
         let segments: Vec<_> =
             manifest.segments.iter().map(|entry| Self::of_segment(folder, entry, space.clone())).collect();
-        let stored = segments.into_iter().flatten().filter(is_current);
+        let stored = segments.into_iter().flatten().filter(is_current).map(move |record| record.map(&mut update));
         Ok(Self::new(losses.chain(stored).chain(logged)))
     }
 
@@ -87,17 +100,34 @@ impl Salvage {
             }
         };
 
+        let updates =
+            match entry.files.get(FileKind::UPDATES).map(|file| Payloads::open(folder, file, None)).transpose() {
+                Ok(payloads) => Updates::of_stored(payloads.map(|payloads| Arc::new(StoredUpdates::new(payloads)))),
+                Err(error) => {
+                    losses.push(Err(losing(error, "updated records may have their earlier payloads")));
+                    Updates::default()
+                }
+            };
+
         let mut rows = (0..segment.len()).filter(move |&row| !dead.contains(row)).peekable();
+        let read = move |row| -> Result<Record> {
+            let record = read_record(&segment, row, &space)?;
+            if updates.is_empty() {
+                Ok(record)
+            } else {
+                Ok(Record { payload: updates.payload(&segment, row)?, ..record })
+            }
+        };
         let records = std::iter::from_fn(move || {
             let first = rows.next()?;
-            let error = match read_record(&segment, first, &space) {
+            let error = match read(first) {
                 Ok(record) => return Some(Ok(record)),
                 Err(error) => error,
             };
 
             // A bad page takes a run of rows with it, which is told as one loss.
             let mut last = first;
-            while let Some(row) = rows.next_if(|&row| read_record(&segment, row, &space).is_err()) {
+            while let Some(row) = rows.next_if(|&row| read(row).is_err()) {
                 last = row;
             }
             Some(Err(losing(error, &format!("rows {first} to {last} are lost"))))

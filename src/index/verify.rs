@@ -5,9 +5,10 @@ use std::sync::Arc;
 
 use super::Index;
 use crate::error::{Error, Result};
+use crate::filter::columns;
 use crate::job::{Job, Resources};
 use crate::snapshot::{Schema, Snapshot, with_current_manifest};
-use crate::storage::{FileEntry, Folder, Log, Manifest, verify_pages};
+use crate::storage::{Dictionaries, FileEntry, FileKind, Folder, Log, Manifest, Segment, verify_pages};
 
 /// What [`Index::verify`] found.
 #[derive(Debug, Default)]
@@ -22,7 +23,8 @@ pub struct Verification {
 }
 
 impl Index {
-    /// Checks every committed byte of the index at `path` against its checksum, with plain reads.
+    /// Checks every committed byte of the index at `path` against its checksum, and the columns against
+    /// the payloads, with plain reads.
     /// It works beside a writer, and on an index that is too damaged to open.
     pub fn verify(path: impl AsRef<Path>, resources: &Resources) -> Result<Verification> {
         Self::verify_in(&Folder::at(path), resources)
@@ -45,9 +47,13 @@ impl Index {
         // A checkpoint may remove a file before its turn. The retry passes over those that were found sound.
         let mut report = Verification::default();
         let mut sound = Vec::new();
+        let mut matching = Vec::new();
         let outcome = with_current_manifest(folder, |manifest| {
             report = check_files(folder, manifest, &mut sound, &job)?;
-            if report.problems.is_empty() { Ok(()) } else { Err(report.problems.remove(0)) }
+            if !report.problems.is_empty() {
+                return Err(report.problems.remove(0));
+            }
+            check_columns(&folder.without_maps(), manifest, &mut matching, &job)
         });
 
         // With every checksum right, what remains is whether the files make sense together.
@@ -112,4 +118,19 @@ fn check_files(folder: &Folder, manifest: &Manifest, sound: &mut Vec<FileEntry>,
         }
     }
     Ok(report)
+}
+
+/// Holds each file of columns that is not among the `matching` against its payloads. It joins them if it passes.
+fn check_columns(folder: &Folder, manifest: &Manifest, matching: &mut Vec<FileEntry>, job: &Job) -> Result<()> {
+    for segment in &manifest.segments {
+        for (rows, columns) in [(FileKind::SEGMENT, FileKind::COLUMNS), (FileKind::UPDATES, FileKind::UPDATE_COLUMNS)] {
+            if let Some((rows, columns)) = segment.files.get(rows).zip(segment.files.get(columns))
+                && !matching.contains(&columns)
+            {
+                columns::verify(|| Segment::open(folder, rows), || Dictionaries::open(folder, columns), job)?;
+                matching.push(columns);
+            }
+        }
+    }
+    Ok(())
 }

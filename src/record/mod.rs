@@ -4,6 +4,8 @@ mod bits;
 mod field_names;
 mod id;
 mod item;
+pub(crate) mod members;
+mod patch;
 mod payload;
 mod set;
 
@@ -12,6 +14,7 @@ pub use field_names::FieldNames;
 pub use id::Id;
 pub(crate) use id::{IdKind, plain_integer};
 pub use item::{Item, ItemKind};
+pub(crate) use patch::MergePatch;
 pub use payload::Payload;
 pub use set::{Element, Set};
 

@@ -17,7 +17,7 @@ use crate::limits;
 /// # Ok::<(), nearkin::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Payload(Box<str>);
+pub struct Payload(pub(super) Box<str>);
 
 impl Payload {
     /// Checks that `json` is an object, and drops the white space between its tokens.

@@ -8,7 +8,7 @@ use super::found::Found;
 use super::hits::{Count, Hits, Work};
 use super::plan::Asker;
 use super::query::{Accuracy, Join, Neighbours, Query, Question};
-use super::questions::{count, diverse, fair, related};
+use super::questions::{count, diverse, fair, groups, mmr, related};
 use super::scope::Scope;
 use super::searcher::Searcher;
 use crate::error::{Error, Result, ensure_option};
@@ -16,7 +16,7 @@ use crate::filter::count_in;
 use crate::limits;
 use crate::metric::{Geometry, Point, Space};
 use crate::record::Item;
-use crate::snapshot::{Corpus, RowAddress};
+use crate::snapshot::{Corpus, Limit, RowAddress};
 
 impl Query<'_> {
     pub fn answer(&self, corpus: &Corpus, space: &Space, item: &Item) -> Result<Hits> {
@@ -25,7 +25,13 @@ impl Query<'_> {
             space.check_has_buckets()?;
         }
         self.with_searcher(corpus, space, |searcher| match self.question {
-            Question::Nearest(wanted) => searcher.find(&point, wanted)?.into_hits(corpus),
+            Question::Nearest(wanted) => {
+                Ok(searcher.find(&point, wanted)?.into_hits(corpus)?.without_first(self.offset))
+            }
+            Question::Groups(wanted) => groups::answer(searcher, &point, self.group_by, wanted, self.offset),
+            Question::Varied { pool, k, lambda } => {
+                Ok(mmr::answer(searcher, &point, pool, k, lambda)?.without_first(self.offset))
+            }
             // A group of one has nothing to be near but its own query.
             Question::Related { .. } => searcher.find(&point, Neighbours::top(1))?.into_hits(corpus),
             Question::Diverse { k, radius } => diverse::answer(searcher, &point, radius, k),
@@ -63,7 +69,9 @@ impl Query<'_> {
     /// The recall asked, if this is a search for the true nearest that may miss some.
     pub fn recall_promised(&self) -> Option<f64> {
         match (self.question, self.accuracy) {
-            (Question::Nearest(Neighbours { approx: None, .. }), Accuracy::Recall { miss }) => Some(1.0 - miss),
+            (Question::Nearest(Neighbours { approx: None, .. }), Accuracy::Recall { miss }) if self.offset == 0 => {
+                Some(1.0 - miss)
+            }
             _ => None,
         }
     }
@@ -87,7 +95,7 @@ impl Query<'_> {
     /// Starts the clock and applies the filters.
     fn with_searcher<T>(&self, corpus: &Corpus, space: &Space, work: impl FnOnce(&Searcher) -> Result<T>) -> Result<T> {
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
-        let passing = corpus.passing(self.filters)?;
+        let passing = corpus.passing(self.filters, Limit { deadline, job: None })?;
         // Edit distances are small whole numbers, so most hits are ties, and their order is most of the answer.
         let ranks_by_count = space.metric.geometry() == Geometry::Edit && has_counts(corpus)?;
         let scope = Scope { passing: passing.as_deref(), ranks_by_count, deadline, ..Scope::EVERYTHING };

@@ -137,7 +137,7 @@ fn measure_around(
     evidence: &mut Evidence,
     collector: &mut Collector,
 ) -> Result<()> {
-    let SegmentReader { rows: stored, tables, dead } = search.segment;
+    let SegmentReader { rows: stored, tables, dead, .. } = search.segment;
     let bucket = tables.hashing(search.space)?.around(centre);
     let list = tables.request(bucket, collector.page_cache)?.take()?;
     collector.work.buckets += 1;

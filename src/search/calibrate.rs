@@ -31,7 +31,7 @@ use crate::job::Job;
 use crate::limits::LEAST_SAMPLE_QUERIES;
 use crate::maths;
 use crate::metric::Space;
-use crate::snapshot::{Calibration, CalibrationPoint, Curves, HashTables, Level, RowAddress, SegmentReader};
+use crate::snapshot::{Calibration, CalibrationPoint, Curves, HashTables, Level, Payloads, RowAddress, SegmentReader};
 use crate::storage::{Rows, Segment};
 
 /// Each k that is measured, with the share of the held-out rows that it uses: a larger k averages more in each query.
@@ -82,7 +82,7 @@ pub(crate) fn calibrate(
     job: &Job,
 ) -> Result<Arc<HashTables>> {
     // Rows that were dead from the start are in no bucket, so none need be named.
-    let mut segment = SegmentReader { rows: rows.clone(), tables: Arc::new(tables), dead: Arc::default() };
+    let mut segment = SegmentReader::new(Arc::new(Payloads::new(rows.clone(), None)), Arc::new(tables), None);
     if segment.tables.hashing(space)?.needs_calibration() && !held_out.is_empty() {
         let start = Instant::now();
         let calibrator = Calibrator { segment: &segment, queries: None, space, job };

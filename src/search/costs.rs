@@ -25,6 +25,16 @@ const START_OF_WALK: f64 = 8.0 * FETCH;
 /// reading it.
 const PREPARING: f64 = 12.5;
 
+/// What fetching a row's own sketch and laying it out for a scan costs, besides its bytes.
+const GATHERING: f64 = 100.0;
+
+/// Of sifted rows, about so many are measured for each hit, and this share of the rest.
+const SIFTED_PER_HIT: f64 = 4.0;
+const SIFTED_SHARE: f64 = 0.02;
+
+/// A walk with no filter costs about as much as scanning this many times √n entries: its centres, some lists and its items.
+const WALK_PER_ROOT: f64 = 20.0;
+
 /// The sizes that decide what searching one segment costs.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Costs {
@@ -64,6 +74,16 @@ impl Costs {
     /// The least that a walk can cost which finds this many hits. Each takes about two candidates.
     pub fn of_shortest_walk(&self, tables: usize, hits: f64) -> f64 {
         START_OF_WALK + tables as f64 * FETCH + self.of_candidates(2.0 * hits)
+    }
+
+    pub fn of_usual_walk(&self) -> f64 {
+        WALK_PER_ROOT * self.rows.sqrt() * self.entry
+    }
+
+    /// For finding this many hits among so many rows, through their own sketches.
+    pub fn of_sifting(&self, rows: f64, hits: f64) -> f64 {
+        let measured = rows.min(SIFTED_PER_HIT * hits + SIFTED_SHARE * rows);
+        START_OF_WALK + rows * (GATHERING + 2.0 * self.entry) + self.of_measuring(measured)
     }
 
     /// For measuring this many of the rows in order. It is never more than reading them all.

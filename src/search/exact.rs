@@ -14,8 +14,7 @@ pub(super) fn scan_segment(search: SegmentSearch, collector: &mut Collector) -> 
     let SegmentSearch { segment, number, point, .. } = search;
     let SegmentReader { rows, dead, .. } = segment;
     if let Some(passing) = collector.scope.passing_in(number) {
-        let live = passing.iter().filter(|&row| !dead.contains(row));
-        return scan(&**rows, number, live, point, collector);
+        return scan(&**rows, number, passing.iter(), point, collector);
     }
     if dead.is_empty() {
         return scan(&**rows, number, 0..rows.len(), point, collector);

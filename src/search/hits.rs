@@ -1,5 +1,6 @@
 //! What a query returns.
 
+use std::cmp::Ordering;
 use std::ops::{AddAssign, Deref};
 
 use serde::{Serialize, Serializer};
@@ -21,6 +22,13 @@ pub struct Hit {
     /// The record's payload, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub payload: Option<Payload>,
+}
+
+impl Hit {
+    /// By distance, and then by id.
+    pub(super) fn order(&self, other: &Self) -> Ordering {
+        self.distance.total_cmp(&other.distance).then_with(|| self.id.cmp(&other.id))
+    }
 }
 
 /// What a query cost.
@@ -66,7 +74,7 @@ pub struct Count {
     pub high: u64,
 }
 
-/// The hits of one query, nearest first and ties by id; or the draws of a sample, as drawn. It derefs to a slice.
+/// The hits of one query, nearest first and ties by id; or in the order that their question gives them. It derefs to a slice.
 ///
 /// Under [`Metric::Edit`](crate::Metric::Edit), of equally near words the commoner comes first, if their payloads have
 /// a `count` or a `frequency`.
@@ -78,6 +86,15 @@ pub struct Hits {
 }
 
 impl Hits {
+    pub(super) fn new(hits: Vec<Hit>, work: Work) -> Self {
+        Self { hits, count: None, work }
+    }
+
+    pub(super) fn without_first(mut self, skipped: usize) -> Self {
+        self.hits.drain(..skipped.min(self.hits.len()));
+        self
+    }
+
     /// The first `k` of `found`, by distance and then by id.
     pub(super) fn by_distance(
         corpus: &Corpus,

@@ -5,7 +5,7 @@
 //!
 //! | decision | made by |
 //! |---|---|
-//! | whether to probe buckets, sweep the sketches or measure the rows | `plan.rs` |
+//! | whether to probe buckets, sweep the sketches, sift a filter's rows or measure them | `plan.rs` |
 //! | in which order to probe the buckets | the family's [`Probe`](crate::family::Probe) |
 //! | when enough have been probed | `stop.rs`, from what `evidence.rs` gathers |
 //!
@@ -28,6 +28,7 @@ mod query;
 mod questions;
 mod scope;
 mod searcher;
+mod sift;
 mod stop;
 mod walk;
 

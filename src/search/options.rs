@@ -5,6 +5,7 @@
 
 use std::time::Duration;
 
+use crate::defaults;
 use crate::filter::Filter;
 use crate::job::Resources;
 use crate::metric::QueryMask;
@@ -33,6 +34,11 @@ pub struct Search {
     pub(super) candidates: Option<usize>,
     pub(super) approx: Option<f64>,
     pub(crate) filters: Vec<Filter>,
+    pub(super) offset: Option<usize>,
+    pub(super) group_by: Option<String>,
+    pub(super) per_group: Option<usize>,
+    pub(super) mmr: Option<f64>,
+    pub(super) pool: Option<usize>,
     pub(super) diverse: bool,
     pub(super) sample: Option<usize>,
     pub(super) count: bool,
@@ -118,6 +124,50 @@ impl Search {
         self.filter(Filter::ids(ids))
     }
 
+    /// Leaves out the first so many hits, or groups, and returns the k after them.
+    pub fn offset(mut self, offset: usize) -> Self {
+        self.offset = Some(offset);
+        self
+    }
+
+    /// Returns the k nearest groups, the nearest first, where a group is the records that have one value in this field of
+    /// their payloads. Those that lack it are one group. The recall holds for the groups, however large some are.
+    ///
+    /// ```
+    /// use nearkin::{Metric, Payload, Record, Search, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    ///
+    /// let mut writer = Writer::create(folder.path(), Metric::Euclidean)?;
+    /// let chunk = |n: u32| Record::new([n as f32]).with_payload(Payload::parse(&format!(r#"{{"doc": {}}}"#, n / 10)).unwrap());
+    /// writer.add((0..100).map(chunk))?;
+    /// let hits = writer.index().search([0.0], &Search::top(2).group_by("doc").per_group(2))?;
+    /// assert!(hits.iter().map(|hit| hit.distance).eq([0.0, 1.0, 10.0, 11.0]));
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
+    pub fn group_by(mut self, field: impl Into<String>) -> Self {
+        self.group_by = Some(field.into());
+        self
+    }
+
+    /// The most hits of each group: 1 unless it is given.
+    pub fn per_group(mut self, per_group: usize) -> Self {
+        self.per_group = Some(per_group);
+        self
+    }
+
+    /// Chooses the hits from a [pool](Search::pool) of the nearest by maximal marginal relevance, and returns them in the
+    /// order chosen. A `lambda` of 1 is relevance alone, and 0 variety alone.
+    pub fn mmr(mut self, lambda: f64) -> Self {
+        self.mmr = Some(lambda);
+        self
+    }
+
+    /// How many of the nearest [`Search::mmr`] chooses from: five times the hits and at least 20, unless it is given.
+    pub fn pool(mut self, pool: usize) -> Self {
+        self.pool = Some(pool);
+        self
+    }
+
     /// Of the records within the radius, returns k that lie far from each other: the nearest, and then always the one
     /// farthest from those chosen.
     pub fn diverse(mut self, diverse: bool) -> Self {
@@ -174,8 +224,7 @@ impl Search {
         self
     }
 
-    /// Ends each query that takes longer with [`Error::TimedOut`](crate::Error::TimedOut). A filter's first use is
-    /// never cut short, so that the next query gains by it.
+    /// Ends each query that takes longer with [`Error::TimedOut`](crate::Error::TimedOut). Its filters count towards that.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = Some(timeout);
         self
@@ -197,6 +246,9 @@ impl Search {
             .short('k')
             .value_name("K")
             .help("The most hits for each query [default: 10, or all within a radius or threshold]"),
+        NamedOption::new("offset", Setter::Count(Self::offset))
+            .value_name("N")
+            .help("Leave out the first N hits, or groups"),
         NamedOption::new("recall", Setter::Number(Self::recall)).conflicts_with("exact").value_name("SHARE").help(
             "The share of the true hits to find, on average [default: 0.95; more for the other questions and ways]",
         ),
@@ -214,7 +266,7 @@ impl Search {
         NamedOption::new("where", Setter::Condition(Self::filter))
             .group(Group::Filters)
             .value_name("CONDITION")
-            .help(r#"Only records whose payloads meet this, as in 'year >= 2020 and lang in ["en", "de"]'"#),
+            .help(r#"Only records whose payloads meet this, as in 'year >= 2020 and lang in ["en", "de"]', or as a JSON object"#),
         NamedOption::new("allow", Setter::Ids(Self::allow))
             .group(Group::Filters)
             .value_name("ID,...")
@@ -230,6 +282,22 @@ impl Search {
         NamedOption::new("approx", Setter::Number(Self::approx)).group(Group::Ways).value_name("C").help(
             "Settle for hits within C times the true distances; with a radius, for any one hit within C times that",
         ),
+        NamedOption::new("group_by", Setter::Field(Self::group_by))
+            .group(Group::Questions)
+            .value_name("FIELD")
+            .help("The k nearest groups of records that have one value in this field"),
+        NamedOption::new("per_group", Setter::Count(Self::per_group))
+            .group(Group::Questions)
+            .value_name("N")
+            .help("The most hits of each group [default: 1]"),
+        NamedOption::new("mmr", Setter::Number(Self::mmr))
+            .group(Group::Questions)
+            .value_name("LAMBDA")
+            .help("Choose among the nearest by maximal marginal relevance: 1 is relevance alone, and 0 variety alone"),
+        NamedOption::new("pool", Setter::Count(Self::pool))
+            .group(Group::Questions)
+            .value_name("N")
+            .help("How many of the nearest mmr chooses among [default: 5 times k, and at least 20]"),
         NamedOption::new("diverse", Setter::Switch(Self::diverse))
             .group(Group::Questions)
             .help("Of the records within the radius, k that lie far from each other"),
@@ -259,11 +327,17 @@ impl Search {
 
     #[doc(hidden)]
     pub fn outline(&self) -> Outline {
-        let hits_asked = self.k.max(self.sample);
         let has_radius = self.radius.is_some() || self.threshold.is_some();
+        let has_limit = self.k.is_some() || self.sample.is_some() || self.mmr.is_some() || self.diverse || self.count;
+        // Hits that are left out, or only chosen among, must be found all the same.
+        let mut hits_asked = self.k.max(self.sample);
+        if self.offset.is_some() || self.per_group.is_some() {
+            let k = self.k.unwrap_or(defaults::K).saturating_add(self.offset.unwrap_or(0));
+            hits_asked = Some(k.saturating_mul(self.per_group.unwrap_or(1)));
+        }
         Outline {
-            hits_asked,
-            lists_whole_ball: has_radius && hits_asked.is_none() && !self.diverse && !self.count,
+            hits_asked: hits_asked.max(self.pool),
+            lists_whole_ball: has_radius && !has_limit,
             is_group: self.related.is_some(),
             timeout: self.timeout,
         }
@@ -299,6 +373,7 @@ mod tests {
                 Setter::Seed(set) => (set(Search::new(), 7), "7"),
                 Setter::Number(set) => (set(Search::new(), 0.5), "0.5"),
                 Setter::Seconds(set) => (set(Search::new(), Duration::from_secs(7)), "7s"),
+                Setter::Field(set) => (set(Search::new(), "a".into()), "\"a\""),
                 // Conditions and ids share one field, `filters`.
                 Setter::Condition(_) | Setter::Ids(_) => continue,
             };

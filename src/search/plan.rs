@@ -1,4 +1,4 @@
-//! How to search one segment: by probing its buckets, by sweeping its sketches, or by measuring its rows.
+//! How to search one segment: by probing its buckets, by sweeping its sketches, or by going through the rows in scope.
 //!
 //! A [`Planner`] chooses before the search starts. How far a query will have to probe shows only on the way, so a
 //! [`Budget`] then watches it, and moves it on to a sweep or a scan if that has become the cheaper way to finish.
@@ -47,6 +47,8 @@ const COST_OF_RECALL: f64 = 0.75;
 pub(super) enum Plan {
     /// Measure every row in scope.
     MeasureRows,
+    /// Scan the sketches of the rows that pass the filter, with this margin, and measure the survivors.
+    SiftRows { errors: f32 },
     /// Measure the rows around the nearest centres, for a distance that the sketches cannot estimate.
     MeasureAroundCentres,
     /// Probe buckets and scan their sketches.
@@ -79,6 +81,7 @@ pub(super) struct Planner<'a> {
     /// Whether the query's distance is the one that the sketches estimate.
     can_be_hashed: bool,
     has_centres: bool,
+    has_row_sketches: bool,
     residuals: Residuals,
     costs: Costs,
     tables: usize,
@@ -103,6 +106,7 @@ impl<'a> Planner<'a> {
             asker,
             can_be_hashed: search.point.can_be_hashed(),
             has_centres: hashing.is_some_and(|hashing| hashing.has_centres()),
+            has_row_sketches: search.segment.sketches.is_some(),
             residuals: hashing.map_or(Residuals::UNKNOWN, |hashing| hashing.residuals()),
             costs: Costs::of(search.segment, search.space),
             tables: tables.postings.tables(),
@@ -127,8 +131,8 @@ impl<'a> Planner<'a> {
             ensure_option!(probes <= most, "that is {probes} probes in all tables, over the limit of {most}");
             return Ok(self.probe(None, false));
         }
-        if self.is_measuring_cheapest() {
-            return Ok(Plan::MeasureRows);
+        if self.are_buckets_dearer() {
+            return Ok(self.without_buckets());
         }
 
         // Evidence would find the true neighbours, which is more than `approx` asks for.
@@ -147,7 +151,7 @@ impl<'a> Planner<'a> {
         let is_free = matches!(self.accuracy, Accuracy::Recall { .. }) && self.asker == Asker::User;
         is_free.then(|| Budget {
             costs: self.costs,
-            scan: self.cost_of_scan(),
+            scan: self.cost_of_scan().min(self.cost_of_sifting()),
             measures_at_once: self.wanted.k == usize::MAX,
         })
     }
@@ -156,14 +160,38 @@ impl<'a> Planner<'a> {
         self.costs.of_measuring(self.passing_rows.unwrap_or(self.costs.rows))
     }
 
-    fn is_measuring_cheapest(&self) -> bool {
+    /// Infinite if the rows cannot be sifted.
+    fn cost_of_sifting(&self) -> f64 {
+        let rows = self.passing_rows.filter(|_| self.has_row_sketches);
+        rows.map_or(f64::INFINITY, |rows| self.costs.of_sifting(rows, self.hits()))
+    }
+
+    /// About how many this segment will give. How many rows a radius holds is not known.
+    fn hits(&self) -> f64 {
+        if self.wanted.radius.is_some() { 0.0 } else { self.wanted.k as f64 * self.share }
+    }
+
+    /// The cheaper way to go through all the rows in scope.
+    pub fn without_buckets(&self) -> Plan {
+        if self.cost_of_sifting() < self.cost_of_scan() {
+            // No bucket loses any, so the sketches may lose all that is allowed. Most hits lie well inside the bound.
+            Plan::SiftRows { errors: standard_errors(self.accuracy.miss()) as f32 }
+        } else {
+            Plan::MeasureRows
+        }
+    }
+
+    fn are_buckets_dearer(&self) -> bool {
         let scan = self.cost_of_scan();
-        // How many rows a radius holds is not known.
-        let hits = if self.wanted.radius.is_some() { 0.0 } else { self.wanted.k as f64 * self.share };
-        if scan < self.costs.of_shortest_walk(self.tables, hits) {
+        if scan < self.costs.of_shortest_walk(self.tables, self.hits()) {
             return true;
         }
         let Some(passing_rows) = self.passing_rows else { return false };
+        if self.has_row_sketches {
+            // To find as many hits among fewer rows, a walk must go further.
+            let walk = self.costs.of_usual_walk() * (self.live_rows / passing_rows).powf(COST_OF_RECALL);
+            return scan.min(self.cost_of_sifting()) < walk.min(self.costs.of_sweep());
+        }
         let is_narrow = passing_rows < LEAST_SHARE_FOR_PROBING * self.live_rows || scan < CHEAP_SCAN;
         is_narrow && scan < self.costs.of_sweep()
     }
@@ -215,7 +243,7 @@ impl<'a> Planner<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Budget {
     costs: Costs,
-    /// Measuring every row in scope.
+    /// Measuring or sifting every row in scope.
     scan: f64,
     measures_at_once: bool,
 }
@@ -306,6 +334,7 @@ mod tests {
             asker: Asker::User,
             can_be_hashed: true,
             has_centres: true,
+            has_row_sketches: false,
             residuals: Residuals { squared_length: 1.0, dimension: 50.0 },
             costs: COSTS,
             tables: 1,
@@ -361,6 +390,15 @@ mod tests {
             assert_eq!(planner.plan().unwrap(), Plan::MeasureRows);
         }
         assert!(probing(Planner { passing_rows: Some(63_000.0), ..usual }).uses_evidence);
+    }
+
+    #[test]
+    fn a_filters_rows_are_measured_then_sifted_and_then_probed_for_as_they_grow() {
+        let calibration = calibration();
+        let passing = |rows| Planner { has_row_sketches: true, passing_rows: Some(rows), ..planner(&calibration) };
+        assert_eq!(passing(50.0).plan().unwrap(), Plan::MeasureRows);
+        assert!(matches!(passing(5000.0).plan().unwrap(), Plan::SiftRows { .. }));
+        assert!(probing(passing(300_000.0)).uses_evidence);
     }
 
     #[test]

@@ -24,12 +24,23 @@ pub(crate) struct Query<'a> {
     pub(super) mask: QueryMask,
     pub(super) filters: &'a [Filter],
     pub(super) timeout: Option<Duration>,
+    /// The first hits, or groups, that are left out. The question counts them among those that it wants.
+    pub(super) offset: usize,
+    /// The field of [`Question::Groups`].
+    pub(super) group_by: &'a str,
 }
 
 /// What is asked about the query's item.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(super) enum Question {
     Nearest(Neighbours),
+    Groups(Grouping),
+    /// `k` of the pool, by maximal marginal relevance.
+    Varied {
+        pool: Neighbours,
+        k: usize,
+        lambda: f64,
+    },
     /// Up to `k` records within the radius that lie far from each other.
     Diverse {
         k: usize,
@@ -50,6 +61,16 @@ pub(super) enum Question {
     Related {
         weight: f64,
     },
+}
+
+/// The nearest groups of records, and the nearest records of each.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Grouping {
+    /// `usize::MAX` stands for no limit.
+    pub groups: usize,
+    /// At least one.
+    pub per_group: usize,
+    pub radius: Option<f64>,
 }
 
 /// Which rows a search for neighbours wants. Every other question is answered through such searches.
@@ -123,13 +144,25 @@ impl<'a> Query<'a> {
     pub fn new(search: &'a Search, metric: Metric) -> Result<Self> {
         search.mask.check(metric)?;
         let question = question(search, metric)?;
-        let accuracy = accuracy(search, question)?;
+        let offset = search.offset.unwrap_or(0);
+        // A page lies among the last hits of its search, where the misses do. So all that may be missed must fit in it.
+        let page = search.k.unwrap_or(defaults::K).max(1);
+        let accuracy = accuracy(search, question)?.stricter(1.0 + offset as f64 / page as f64);
         if let Some(factor) = search.approx {
             ensure_option!((1.0..f64::INFINITY).contains(&factor), "approx is {factor}; give a factor of 1 or more");
             ensure_option!(accuracy != Accuracy::Exact, "an exact search cannot be approximate; leave one of them out");
             ensure_option!(!metric.can_be_negative(), "a dot product may be negative, so approx has no meaning for it");
         }
-        Ok(Self { question, accuracy, mask: search.mask, filters: &search.filters, timeout: search.timeout })
+        let group_by = search.group_by.as_deref().unwrap_or_default();
+        Ok(Self {
+            question,
+            accuracy,
+            mask: search.mask,
+            filters: &search.filters,
+            timeout: search.timeout,
+            offset,
+            group_by,
+        })
     }
 }
 
@@ -143,7 +176,10 @@ impl Join {
             let choice = if metric.has_similarity() { "a threshold or a radius" } else { "a radius" };
             ensure_option!(search.radius.is_some(), "give {choice}, to say what counts as near under {metric}");
         }
-        ensure_option!(search.k.is_none() && search.approx.is_none(), "pairs take no k or approx; leave them out");
+        ensure_option!(
+            search.k.is_none() && search.approx.is_none() && search.offset.is_none(),
+            "pairs take no k or approx, and no offset; leave them out"
+        );
         if !search.exact && search.probes.is_none() {
             search.recall.get_or_insert(defaults::THOROUGH_RECALL);
         }
@@ -173,13 +209,35 @@ fn question(search: &Search, metric: Metric) -> Result<Question> {
     let takes_seed = search.sample.is_some() || search.count;
     ensure_option!(search.seed.is_none() || takes_seed, "only sample and count take a seed");
 
+    ensure_option!(
+        search.per_group.is_none() || search.group_by.is_some(),
+        "the per_group option needs the group_by option"
+    );
+    ensure_option!(search.pool.is_none() || search.mmr.is_some(), "the pool option needs the mmr option");
+
     let radius = radius(search, metric)?;
+    let usual_k = if radius.is_some() && search.mmr.is_none() { usize::MAX } else { defaults::K };
+    let k = search.k.unwrap_or(usual_k).saturating_add(search.offset.unwrap_or(0));
     let Some(name) = other_question(search)? else {
-        let usual_k = if radius.is_some() { usize::MAX } else { defaults::K };
-        return Ok(Question::Nearest(Neighbours { k: search.k.unwrap_or(usual_k), radius, approx: search.approx }));
+        return Ok(Question::Nearest(Neighbours { k, radius, approx: search.approx }));
     };
 
     ensure_option!(search.approx.is_none(), "{name} takes no approx; leave it out");
+    if search.group_by.is_some() {
+        let per_group = search.per_group.unwrap_or(1);
+        ensure_option!(per_group > 0, "the per_group option is 0; give 1 or more");
+        return Ok(Question::Groups(Grouping { groups: k, per_group, radius }));
+    }
+    if let Some(lambda) = search.mmr {
+        ensure_option!(
+            (0.0..=1.0).contains(&lambda),
+            "mmr is {lambda}; give from 0, for variety alone, to 1, for relevance alone"
+        );
+        let pool = search.pool.unwrap_or(defaults::mmr_pool(k)).max(k);
+        return Ok(Question::Varied { pool: Neighbours { k: pool, radius, approx: None }, k, lambda });
+    }
+
+    ensure_option!(search.offset.is_none(), "{name} takes no offset; leave it out");
     let compares_records = search.diverse || search.related.is_some();
     ensure_option!(
         !compares_records || metric.puts_copies_nearest(),
@@ -217,6 +275,8 @@ fn question(search: &Search, metric: Metric) -> Result<Question> {
 /// The name of the option that asks for something other than the nearest, if one does.
 fn other_question(search: &Search) -> Result<Option<&'static str>> {
     let options = [
+        ("group_by", search.group_by.is_some()),
+        ("mmr", search.mmr.is_some()),
         ("diverse", search.diverse),
         ("sample", search.sample.is_some()),
         ("count", search.count),
@@ -244,7 +304,9 @@ fn accuracy(search: &Search, question: Question) -> Result<Accuracy> {
     let probes = search.probes.or(search.candidates.map(|_| 1));
     let usual_recall = match question {
         _ if probes.is_some() => defaults::DICTATED_RECALL,
-        Question::Nearest(_) | Question::Related { .. } => defaults::RECALL,
+        Question::Nearest(_) | Question::Groups(_) | Question::Varied { .. } | Question::Related { .. } => {
+            defaults::RECALL
+        }
         Question::Diverse { .. } | Question::Count { .. } => defaults::THOROUGH_RECALL,
         Question::Sample { .. } => defaults::SAMPLE_RECALL,
     };
@@ -317,6 +379,11 @@ mod tests {
             (Search::new().exact(true).recall(0.9), "no recall"),
             (Search::new().approx(0.5), "1 or more"),
             (ball().related(1.0), "one hit each"),
+            (ball().diverse(true).offset(1), "takes no offset"),
+            (Search::new().group_by("a").mmr(0.5), "group_by and mmr"),
+            (Search::new().per_group(2), "needs the group_by"),
+            (Search::new().group_by("a").per_group(0), "1 or more"),
+            (Search::new().mmr(f64::NAN), "for variety alone"),
         ] {
             assert!(refusal(search, Metric::Euclidean).contains(words), "{words}");
         }

@@ -1,6 +1,5 @@
 //! What one search may look at: which rows, in which segment, and for how long.
 
-use std::sync::Arc;
 use std::time::Instant;
 
 use roaring::RoaringBitmap;
@@ -15,8 +14,8 @@ use crate::snapshot::{RowAddress, SegmentReader};
 pub(crate) struct Scope<'a> {
     /// Whether a live row may be a hit; without it, any may.
     pub admits: Option<&'a (dyn Fn(RowAddress) -> bool + Sync)>,
-    /// For each segment and then the tail, the rows that pass the search's filters.
-    pub passing: Option<&'a [Arc<RoaringBitmap>]>,
+    /// For each segment and then the tail, the live rows that pass the search's filters.
+    pub passing: Option<&'a [RoaringBitmap]>,
     /// Whether rows that repeat an earlier row's item in their segment are looked at.
     pub copies: bool,
     /// Segments before this one are passed over.
@@ -53,7 +52,7 @@ impl<'a> Scope<'a> {
 
     #[inline]
     pub fn passing_in(&self, segment: u32) -> Option<&'a RoaringBitmap> {
-        self.passing.map(|passing| &*passing[segment as usize])
+        self.passing.map(|passing| &passing[segment as usize])
     }
 
     #[inline]

@@ -7,7 +7,7 @@ use super::plan::{Asker, Plan, Planner};
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
 use super::walk::{Step, Walk};
-use super::{by_centres, exact};
+use super::{by_centres, exact, sift};
 use crate::error::Result;
 use crate::metric::{Point, Space};
 use crate::snapshot::{Corpus, SegmentReader};
@@ -64,7 +64,12 @@ impl<'a> Searcher<'a> {
 
     fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
         let planner = self.planner(search)?;
-        match planner.plan()? {
+        Self::carry_out(planner.plan()?, &planner, search, collector)
+    }
+
+    fn carry_out(plan: Plan, planner: &Planner, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+        match plan {
+            Plan::SiftRows { errors } => sift::search(search, errors, collector),
             Plan::MeasureRows => exact::scan_segment(search, collector),
             Plan::MeasureAroundCentres => by_centres::search(search, collector),
             Plan::Probe(probing) => {
@@ -72,7 +77,7 @@ impl<'a> Searcher<'a> {
                 if Walk::new(search, probing, collector)?.run(planner.budget())? == Step::GaveUp {
                     // The scan will offer the same rows again.
                     collector.go_back_to(before);
-                    exact::scan_segment(search, collector)?;
+                    Self::carry_out(planner.without_buckets(), planner, search, collector)?;
                 }
                 Ok(())
             }

@@ -12,6 +12,8 @@ pub struct Commit {
     pub replaced: u64,
     /// Records deleted.
     pub deleted: u64,
-    /// Ids that were to be deleted, but that no record had.
+    /// Records whose payloads were patched.
+    pub updated: u64,
+    /// Ids that were to be deleted or updated, but that no record had.
     pub absent: Vec<Id>,
 }

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
+use roaring::RoaringBitmap;
+
 use super::SegmentReader;
-use super::passing::Outcomes;
+use super::outcomes::Outcomes;
 use crate::error::Result;
 use crate::filter::FormerFields;
 use crate::metric::{Point, Space};
-use crate::record::{Id, Record};
+use crate::record::{Id, Payload, Record};
 use crate::storage::{Rows, Tail};
 
 /// A row of a corpus. The tail counts as the segment after the last, so addresses sort from oldest to newest.
@@ -45,10 +47,15 @@ impl Corpus {
         in_segments as usize + self.tail.len() as usize - self.tail.live()
     }
 
+    /// The payloads that are in the log, and so in no column.
+    pub fn logged_payloads(&self) -> usize {
+        self.tail.len() as usize + self.segments.iter().map(|segment| segment.updates.logged()).sum::<usize>()
+    }
+
     /// The rows of a segment, or of the tail.
     pub fn rows(&self, segment: u32) -> &dyn Rows {
         match self.segments.get(segment as usize) {
-            Some(segment) => &*segment.rows,
+            Some(segment) => segment,
             None => &self.tail,
         }
     }
@@ -99,6 +106,30 @@ impl Corpus {
     /// Marks a row of a segment dead, and says whether it was alive. Other snapshots keep their own dead rows.
     pub fn kill(&mut self, address: RowAddress) -> bool {
         Arc::make_mut(&mut self.segments[address.segment as usize].dead).insert(address.row)
+    }
+
+    /// Gives a live row another payload. Other snapshots keep the one that it had.
+    pub fn set_payload(&mut self, address: RowAddress, payload: Payload) {
+        // No update can make a filter a mistake, whatever the next one removes.
+        let former_fields = Arc::make_mut(&mut self.former_fields);
+        former_fields.note(payload.as_str());
+        match self.segments.get_mut(address.segment as usize) {
+            Some(segment) => segment.updates.log(address.row, payload),
+            None => {
+                let earlier = self.tail.set_payload(address.row, payload.as_str().as_bytes());
+                former_fields.note(&String::from_utf8_lossy(&earlier));
+            }
+        }
+    }
+
+    /// The live rows of each segment, and then of the tail.
+    pub fn live_rows(&self) -> Vec<RoaringBitmap> {
+        let of_segment = |segment: &SegmentReader| {
+            let mut rows = RoaringBitmap::new();
+            rows.insert_range(0..segment.rows.len());
+            rows - &*segment.dead
+        };
+        self.segments.iter().map(of_segment).chain([self.tail.live_rows().map(|(row, _)| row).collect()]).collect()
     }
 
     /// Every live row, oldest first.

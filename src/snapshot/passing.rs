@@ -1,136 +1,124 @@
-//! The rows that pass a filter, worked out once for each segment and each tail.
+//! The live rows of a snapshot that pass some filters.
 
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::Arc;
+use std::time::Instant;
 
 use roaring::RoaringBitmap;
 
-use super::Corpus;
-use crate::error::Result;
-use crate::filter::{Filter, Kinds, Rule};
-use crate::record::Id;
-use crate::storage::Rows;
+use super::outcomes::Outcomes;
+use super::{Corpus, SegmentReader};
+use crate::error::{Error, Result};
+use crate::filter::{Filter, Filterable, Kinds, Outcome, Rule};
+use crate::job::Job;
+use crate::record::{Id, Payload};
+use crate::storage::{Block, Rows, Tail};
 
-/// The most filters whose outcomes are kept. Each takes at most a bit a row, so together they take four bytes a row. A
-/// service that takes turns among more filters than this reads every payload for each query.
-const REMEMBERED: usize = 32;
-
-/// The rows of one segment, or of the tail, that pass, dead ones included.
-struct Outcome {
-    rows: Arc<RoaringBitmap>,
-    /// For each of the filter's fields, what the rows have in it.
-    held: Vec<Kinds>,
+/// What may cut a filter short.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Limit<'a> {
+    pub deadline: Option<Instant>,
+    /// Its hook may cancel.
+    pub job: Option<&'a Job>,
 }
 
-/// Empty until its filter has been tried. Searches that want it meanwhile wait, instead of trying the filter too.
-type Slot = Arc<Mutex<Option<Arc<Outcome>>>>;
-
-/// The outcomes of the filters used last on some rows, most recent last.
-#[derive(Default)]
-pub(crate) struct Outcomes(Mutex<Vec<(Filter, Slot)>>);
-
-/// A copy is made in order to be changed, so it starts empty.
-impl Clone for Outcomes {
-    fn clone(&self) -> Self {
-        Self::default()
-    }
-}
-
-impl Outcomes {
-    fn get(&self, filter: &Filter, work_out: impl FnOnce() -> Result<Outcome>) -> Result<Arc<Outcome>> {
-        let slot = self.slot_of(filter);
-        let mut outcome = lock(&slot);
-        if let Some(outcome) = &*outcome {
-            return Ok(outcome.clone());
+impl Limit<'_> {
+    fn check(&self) -> Result<()> {
+        if self.deadline.is_some_and(|deadline| Instant::now() > deadline) {
+            return Err(Error::TimedOut);
         }
-        Ok(outcome.insert(Arc::new(work_out()?)).clone())
+        self.job.map_or(Ok(()), |job| job.report("filtering", 0, 1))
     }
-
-    /// Makes this filter the most recent, forgetting the least recent if need be.
-    fn slot_of(&self, filter: &Filter) -> Slot {
-        let mut recent = lock(&self.0);
-        let slot = match recent.iter().rposition(|(known, _)| known == filter) {
-            Some(at) => recent.remove(at).1,
-            None => Slot::default(),
-        };
-        if recent.len() == REMEMBERED {
-            recent.remove(0);
-        }
-        recent.push((filter.clone(), slot.clone()));
-        slot
-    }
-}
-
-/// A user's closure that panics leaves its slot empty, which is sound.
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Corpus {
-    /// For each segment and then the tail, the rows that pass all the filters. `None` if there are no filters.
-    pub(crate) fn passing(&self, filters: &[Filter]) -> Result<Option<Vec<Arc<RoaringBitmap>>>> {
+    /// For each segment and then the tail, the live rows that pass all the filters. `None` if there are no filters.
+    pub fn passing(&self, filters: &[Filter], limit: Limit) -> Result<Option<Vec<RoaringBitmap>>> {
         let Some((first, others)) = filters.split_first() else {
             return Ok(None);
         };
-        let mut passing = self.passing_one(first)?;
+        let mut passing = self.passing_one(first, limit)?;
         for filter in others {
-            for (rows, also) in passing.iter_mut().zip(self.passing_one(filter)?) {
-                *rows = Arc::new(&**rows & &*also);
+            for (rows, also) in passing.iter_mut().zip(self.passing_one(filter, limit)?) {
+                *rows &= also;
             }
         }
         Ok(Some(passing))
     }
 
-    fn passing_one(&self, filter: &Filter) -> Result<Vec<Arc<RoaringBitmap>>> {
-        let mut outcomes = Vec::with_capacity(self.segments.len() + 1);
+    /// The same, for one filter.
+    pub fn passing_one(&self, filter: &Filter, limit: Limit) -> Result<Vec<RoaringBitmap>> {
+        let fields = if let Rule::Expression(expression) = &filter.0 { &expression.fields[..] } else { &[] };
+        let mut trial = Trial { filter, limit, held: vec![Kinds::default(); fields.len()] };
+        let mut passing = Vec::with_capacity(self.segments.len() + 1);
         for segment in &self.segments {
-            let find = |id: &Id| segment.rows.find(id, u32::MAX);
-            outcomes.push(segment.tables.outcomes.get(filter, || try_on(filter, &*segment.rows, find))?);
+            passing.push(trial.on_segment(segment)?);
         }
-        outcomes.push(self.tail_outcomes.get(filter, || try_on(filter, &self.tail, |id| Ok(self.tail.find(id))))?);
+        let in_tail = trial.on(&self.tail, &self.tail_outcomes)?;
+        passing.push(in_tail.into_iter().filter(|&row| self.tail.is_live(row)).collect());
 
         // A field that no row has, or has with that kind of value, is most likely a mistake in the filter.
         if let Rule::Expression(expression) = &filter.0
             && self.len() > 0
         {
-            let held = |field: usize| {
-                let formerly = self.former_fields.kinds(&expression.fields[field]);
-                outcomes.iter().fold(formerly, |all, outcome| all | outcome.held[field])
-            };
-            expression.check_fields(held)?;
+            expression.check_fields(|field| trial.held[field] | self.former_fields.kinds(&fields[field]))?;
         }
-        Ok(outcomes.iter().map(|outcome| outcome.rows.clone()).collect())
+        Ok(passing)
     }
 }
 
-/// `find` gives the row that has an id.
-fn try_on(filter: &Filter, rows: &dyn Rows, find: impl Fn(&Id) -> Result<Option<u32>>) -> Result<Outcome> {
-    let mut held = Vec::new();
-    let mut passing = Vec::new();
-    match &filter.0 {
-        Rule::Ids(ids) => {
-            for id in ids.iter() {
-                if let Some(row) = find(id)? {
-                    passing.push(row);
-                }
-            }
-            // A bitmap is built fastest from rows in order.
-            passing.sort_unstable();
-        }
-        Rule::Closure(passes) => {
-            for row in 0..rows.len() {
-                if passes(&rows.id(row)?, rows.payload(row)?.as_ref()) {
-                    passing.push(row);
-                }
+/// One filter on its way through a snapshot.
+struct Trial<'a> {
+    filter: &'a Filter,
+    limit: Limit<'a>,
+    /// What the rows so far have in each of its fields.
+    held: Vec<Kinds>,
+}
+
+impl Trial<'_> {
+    /// Each layer of updates overrules what lies below it.
+    fn on_segment(&mut self, segment: &SegmentReader) -> Result<RoaringBitmap> {
+        let mut passing = self.on(&*segment.payloads, &segment.payloads.outcomes)?;
+        for layer in segment.updates.layers(&segment.rows) {
+            passing -= layer.overruled()?;
+            for place in self.on(&layer, layer.outcomes())? {
+                passing.insert(layer.row_at(place)?);
             }
         }
-        Rule::Expression(expression) => {
-            held.resize(expression.fields.len(), Kinds::default());
-            for row in 0..rows.len() {
-                if expression.passes(&rows.id(row)?, rows.payload(row)?.as_ref(), &mut held) {
-                    passing.push(row);
-                }
-            }
-        }
+        passing -= &*segment.dead;
+        Ok(passing)
     }
-    Ok(Outcome { rows: Arc::new(RoaringBitmap::from_iter(passing)), held })
+
+    fn on(&mut self, records: &dyn Filterable, outcomes: &Outcomes) -> Result<RoaringBitmap> {
+        if records.rows() == 0 {
+            return Ok(RoaringBitmap::new());
+        }
+        let Self { filter, limit, .. } = *self;
+        let outcome = outcomes.get(filter, limit.deadline.is_none(), || filter.try_on(records, &|| limit.check()))?;
+        for (held, &more) in self.held.iter_mut().zip(&outcome.held) {
+            *held |= more;
+        }
+        Ok(Arc::try_unwrap(outcome).map_or_else(|kept| kept.rows.clone(), |Outcome { rows, .. }| rows))
+    }
+}
+
+impl Filterable for Tail {
+    fn rows(&self) -> u32 {
+        self.len()
+    }
+
+    fn id_of(&self, row: u32) -> Result<Id> {
+        self.id(row)
+    }
+
+    fn payload_of(&self, row: u32) -> Result<Option<Payload>> {
+        self.payload(row)
+    }
+
+    fn row_of(&self, id: &Id) -> Result<Option<u32>> {
+        Ok(self.find(id))
+    }
+
+    fn columns(&self) -> Result<Option<Vec<Block<'_>>>> {
+        Ok(None)
+    }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::passing::Outcomes;
+use super::outcomes::Outcomes;
 use super::{Commit, Corpus, RowAddress, Schema, SegmentReader};
 use crate::error::{Error, Result};
 use crate::filter::FormerFields;
@@ -139,22 +139,30 @@ impl Snapshot {
         let mut commit = Commit::default();
         for (change, &address) in changes.iter().zip(displaced) {
             // An earlier change of this commit may have killed the row already.
-            let was_in_segment = match address {
-                Some(address) => self.corpus.kill(address),
-                None => false,
-            };
+            let address = address.filter(|&address| self.corpus.is_live(address));
             match change {
                 Change::Add { id, item, payload } => {
                     self.next_id = next_id_after(self.next_id, &id);
+                    let was_in_segment = address.is_some_and(|address| self.corpus.kill(address));
                     let was_in_tail = self.corpus.tail.add(Row { id: &id, item, payload });
                     commit.added += 1;
                     commit.replaced += u64::from(was_in_segment || was_in_tail);
                 }
                 Change::Delete { id } => {
-                    if was_in_segment || self.corpus.tail.delete(&id) {
+                    if address.is_some_and(|address| self.corpus.kill(address)) || self.corpus.tail.delete(&id) {
                         commit.deleted += 1;
                     } else {
                         commit.absent.push(id);
+                    }
+                }
+                Change::Update { id, payload } => {
+                    let in_tail = self.corpus.tail.find(&id).map(|row| self.corpus.in_tail(row));
+                    match in_tail.or(address) {
+                        Some(address) => {
+                            self.corpus.set_payload(address, payload);
+                            commit.updated += 1;
+                        }
+                        None => commit.absent.push(id),
                     }
                 }
             }

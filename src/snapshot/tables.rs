@@ -3,7 +3,6 @@
 use std::sync::OnceLock;
 
 use super::calibration::Calibration;
-use super::passing::Outcomes;
 use crate::error::Result;
 use crate::family::{Bucket, Family, Hashing};
 use crate::metric::Space;
@@ -17,7 +16,6 @@ pub(crate) struct HashTables {
     hashing: OnceLock<Box<dyn Hashing>>,
     centres: OnceLock<Tail>,
     pub(crate) calibration: Calibration,
-    pub(crate) outcomes: Outcomes,
 }
 
 impl HashTables {
@@ -34,7 +32,6 @@ impl HashTables {
             hashing: OnceLock::new(),
             centres: OnceLock::new(),
             calibration: Calibration::default(),
-            outcomes: Outcomes::default(),
         }
     }
 

@@ -6,25 +6,37 @@
 use byteorder::{LittleEndian, ReadBytesExt};
 
 use super::Row;
-use crate::record::{Id, IdKind};
+use crate::record::{Id, IdKind, Payload};
 
 /// The bit of a change's first byte that says that its id is a string. The other bits are its kind.
 const STRING_ID: u8 = 2;
 
 const DELETE: u8 = 0;
 const ADD: u8 = 1;
+const UPDATE: u8 = 4;
 
 /// One step of a commit.
 #[derive(Debug, PartialEq)]
 pub(crate) enum Change<'a> {
-    Add { id: Id, item: &'a [u8], payload: &'a [u8] },
-    Delete { id: Id },
+    Add {
+        id: Id,
+        item: &'a [u8],
+        payload: &'a [u8],
+    },
+    Delete {
+        id: Id,
+    },
+    /// A record gets this payload, and keeps its item and its row.
+    Update {
+        id: Id,
+        payload: Payload,
+    },
 }
 
 impl Change<'_> {
     pub fn into_id(self) -> Id {
         match self {
-            Self::Add { id, .. } | Self::Delete { id } => id,
+            Self::Add { id, .. } | Self::Delete { id } | Self::Update { id, .. } => id,
         }
     }
 }
@@ -41,24 +53,32 @@ pub(crate) struct Changes {
     /// Always whole changes, of known kinds.
     bytes: Vec<u8>,
     adds: usize,
+    updates: usize,
 }
 
 impl Changes {
     pub(super) fn parse(bytes: &[u8]) -> Result<Self, Unreadable> {
         let mut rest = bytes;
-        let mut adds = 0;
+        let mut changes = Self { bytes: bytes.to_vec(), ..Self::default() };
         while !rest.is_empty() {
-            if let Change::Add { .. } = next_change(&mut rest)? {
-                adds += 1;
+            match next_change(&mut rest)? {
+                Change::Add { .. } => changes.adds += 1,
+                Change::Update { .. } => changes.updates += 1,
+                Change::Delete { .. } => {}
             }
         }
-        Ok(Self { bytes: bytes.to_vec(), adds })
+        Ok(changes)
     }
 
     pub fn push(&mut self, change: &Change) {
         match change {
             Change::Add { id, item, payload } => self.add(Row { id, item, payload }),
             Change::Delete { id } => self.push_start(DELETE, id),
+            Change::Update { id, payload } => {
+                self.push_start(UPDATE, id);
+                self.push_field(payload.as_str().as_bytes());
+                self.updates += 1;
+            }
         }
     }
 
@@ -90,6 +110,10 @@ impl Changes {
         self.adds
     }
 
+    pub fn updates(&self) -> usize {
+        self.updates
+    }
+
     pub fn iter(&self) -> impl Iterator<Item = Change<'_>> {
         let mut rest = self.bytes.as_slice();
         // The bytes are known to be sound, so only their end stops this.
@@ -103,6 +127,10 @@ fn next_change<'a>(rest: &mut &'a [u8]) -> Result<Change<'a>, Unreadable> {
     match first & !STRING_ID {
         DELETE => Ok(Change::Delete { id: next_id(rest, id_kind)? }),
         ADD => Ok(Change::Add { id: next_id(rest, id_kind)?, item: next_field(rest)?, payload: next_field(rest)? }),
+        UPDATE => {
+            let id = next_id(rest, id_kind)?;
+            Ok(Change::Update { id, payload: Payload::from_stored(next_field(rest)?).ok_or(Unreadable::Malformed)? })
+        }
         unknown => Err(Unreadable::UnknownKind(unknown)),
     }
 }

@@ -36,12 +36,20 @@ impl FileKind {
     pub const FREQUENCIES: Self = Self::new("frequencies");
     /// The sample queries, laid out as a segment.
     pub const QUERIES: Self = Self::new("queries");
+    /// The fields of a segment's payloads, as dictionaries.
+    pub const COLUMNS: Self = Self::new("columns");
+    pub const SKETCHES: Self = Self::new("sketches");
+    /// Payloads that take the place of a segment's own, laid out as a segment whose ids are their rows.
+    pub const UPDATES: Self = Self::new("updates");
+    /// The columns of those.
+    pub const UPDATE_COLUMNS: Self = Self::new("updatecolumns");
 
     /// The kinds without which an index would be misread. A release that does not know one refuses the index.
-    const REQUIRED: &[Self] = &[Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES];
+    const REQUIRED: &[Self] =
+        &[Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES, Self::UPDATES];
 
     /// The kinds that a release may pass over, and drop when it writes, if it does not know them.
-    const OPTIONAL: &[Self] = &[Self::QUERIES];
+    const OPTIONAL: &[Self] = &[Self::QUERIES, Self::COLUMNS, Self::SKETCHES, Self::UPDATE_COLUMNS];
 
     /// The kinds whose file names have no [`EXTRA_SUFFIX`]. This list never grows.
     const OF_FORMAT_1: [Self; 5] = [Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES];

@@ -116,6 +116,10 @@ impl Folder {
 
     pub fn create_folder(&self) -> Result<()> {
         self.fs.create_folder(&self.path).map_err(|mut cause| {
+            // Another writer has made it since this one looked.
+            if cause.kind() == ErrorKind::AlreadyExists && self.fs.list(&self.path).is_ok() {
+                return Error::InUse { path: self.path.clone() };
+            }
             if cause.kind() == ErrorKind::NotFound {
                 cause = io::Error::new(cause.kind(), "the folder to hold it does not exist; make that first");
             }

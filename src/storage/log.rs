@@ -245,7 +245,7 @@ mod tests {
 
     #[test]
     fn an_unknown_kind_of_change_is_newer_in_format_2_and_damage_in_format_1() {
-        assert!(matches!(parse(2, &[4]), Err(Error::NewerFeature { .. })));
-        assert!(matches!(parse(1, &[4]), Err(Error::Damaged { offset: 4096, .. })));
+        assert!(matches!(parse(2, &[8]), Err(Error::NewerFeature { .. })));
+        assert!(matches!(parse(1, &[8]), Err(Error::Damaged { offset: 4096, .. })));
     }
 }

@@ -49,9 +49,14 @@ impl PagedWriter {
         Ok(())
     }
 
+    /// The offset of the next byte.
+    pub fn position(&self) -> u64 {
+        self.flushed + self.buffer.len() as u64
+    }
+
     /// Ends the current section and starts the next.
     pub fn end_section(&mut self) -> Result<Section> {
-        let end = self.flushed + self.buffer.len() as u64;
+        let end = self.position();
         let section = Section { offset: self.section_start, len: end - self.section_start };
 
         self.section_start = end.next_multiple_of(ALIGNMENT);

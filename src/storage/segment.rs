@@ -118,6 +118,10 @@ impl Segment {
         Ok(self.file.partition_point(lookup, between, |Lookup { key: other, .. }| other < key)? as u32)
     }
 
+    pub fn has_payloads(&self) -> bool {
+        !self.layout.payloads.is_empty()
+    }
+
     fn ids_count_up(&self) -> bool {
         self.layout.lookup.len == 0
     }

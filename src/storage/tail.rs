@@ -52,6 +52,11 @@ impl Tail {
         true
     }
 
+    /// Gives a row another payload, and returns the one that it had.
+    pub fn set_payload(&mut self, row: u32, payload: &[u8]) -> Box<[u8]> {
+        std::mem::replace(&mut self.rows[row as usize].payload, payload.into())
+    }
+
     pub fn find(&self, id: &Id) -> Option<u32> {
         self.live.get(id).copied()
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use fastrand::Rng;
 
 use super::disk::Disk;
-use super::fuzz::small_index;
+use super::fuzz::{small_index, store_sealed};
 use super::is_torture;
 use super::model::{Model, SUBJECTS, Subject};
 use crate::{Error, Index, Resources};
@@ -60,6 +60,24 @@ fn verify_maps_no_file() {
         assert!(Index::verify_in(&disk.folder(), &Resources::new()).unwrap().problems.is_empty());
         assert!(!disk.state().history.contains(&"map"));
     }
+}
+
+#[test]
+fn verify_finds_columns_that_are_whole_but_wrong() {
+    let disk = Disk::default();
+    let mut writer = super::model::options().build_in(&disk.folder(), crate::Metric::Edit.into()).unwrap();
+    let payload = |name| crate::Payload::parse(&format!(r#"{{"name": "{name}"}}"#)).unwrap();
+    writer.add(["alpha", "omega"].map(|name| crate::Record::new(name).with_payload(payload(name)))).unwrap();
+
+    let (path, mut bytes) =
+        disk.files().into_iter().find(|(path, _)| path.to_string_lossy().contains("columns")).unwrap();
+    let at = bytes.windows(5).position(|window| window == b"omega").unwrap();
+    bytes[at] = b'u';
+    store_sealed(&disk, &path, bytes);
+    let problems = Index::verify_in(&disk.folder(), &Resources::new()).unwrap().problems;
+    assert!(
+        matches!(&problems[..], [Error::Damaged { path: named, reason, .. }] if *named == path && reason.contains("do not match"))
+    );
 }
 
 #[test]

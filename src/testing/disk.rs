@@ -351,6 +351,7 @@ impl File for Handle {
             "log" if first_unsynced == Some(0) || state.nodes[self.node].bytes.len() == SECTOR => "a new log".into(),
             "log" => "a commit".into(),
             "new" => "the manifest".into(),
+            "extra" => format!("the {}", self.path.with_extension("").extension().unwrap().display()),
             extension => format!("the {extension}"),
         };
         let has_failed = outcome.is_err() && matches!(state.fault, Some((_, Fault::Error(_))));

@@ -4,12 +4,14 @@ use std::io::ErrorKind;
 
 use super::disk::{Disk, Fault};
 use super::model;
-use crate::{Error, Index, Metric, Writer};
+use crate::{Error, Index, Metric, Payload, Writer};
 
 fn assert_has_failed(writer: &mut Writer, why: &str) {
     let outcomes = [
         writer.add([[2.0]]).err(),
         writer.delete([0]).err(),
+        writer.update([0], &Payload::parse("{}").unwrap()).err(),
+        writer.delete_where(&"id = 9".parse().unwrap()).err(),
         writer.compact().err(),
         writer.merge(&[]).err(),
         writer.tune([[2.0]]).err(),
@@ -20,9 +22,8 @@ fn assert_has_failed(writer: &mut Writer, why: &str) {
     }
 }
 
-#[test]
-fn after_a_failed_sync_it_must_be_reopened() {
-    let disk = Disk::default();
+/// The sync of its second record fails.
+fn writer_whose_sync_failed(disk: &Disk) -> Writer {
     let mut writer = model::options().build_in(&disk.folder(), Metric::Euclidean.into()).unwrap();
     writer.add([[0.0]]).unwrap();
 
@@ -30,6 +31,13 @@ fn after_a_failed_sync_it_must_be_reopened() {
     disk.restart();
     disk.state().fault = Some((1, Fault::Error(ErrorKind::Other)));
     assert!(matches!(writer.add([[1.0]]), Err(Error::OutcomeUnknown { .. })));
+    writer
+}
+
+#[test]
+fn after_a_failed_sync_it_must_be_reopened() {
+    let disk = Disk::default();
+    let mut writer = writer_whose_sync_failed(&disk);
     assert_has_failed(&mut writer, "a sync has failed");
 
     drop(writer);
@@ -39,12 +47,7 @@ fn after_a_failed_sync_it_must_be_reopened() {
 #[test]
 fn what_a_writer_sees_on_reopening_after_a_failed_sync_is_durable() {
     let disk = Disk::default();
-    let mut writer = model::options().build_in(&disk.folder(), Metric::Euclidean.into()).unwrap();
-    writer.add([[0.0]]).unwrap();
-    disk.restart();
-    disk.state().fault = Some((1, Fault::Error(ErrorKind::Other)));
-    assert!(matches!(writer.add([[1.0]]), Err(Error::OutcomeUnknown { .. })));
-    drop(writer);
+    drop(writer_whose_sync_failed(&disk));
 
     // The pages that failed can still be read, but would never be written.
     let writer = model::options().open_in(&disk.folder()).unwrap();

@@ -7,16 +7,17 @@ use byteorder::{ByteOrder, LittleEndian};
 use fastrand::Rng;
 
 use super::disk::{Disk, Fault};
-use super::model::{self, Change, Model, SUBJECTS, Subject};
+use super::model::{self, Change, Edit, Model, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::filter::{Kinds, Rule};
+use crate::record::MergePatch;
 use crate::storage::{FileEntry, FormatVersion, Log, LogEntry, Manifest};
-use crate::{Filter, Index, Item, Metric, Payload, Resources, Search};
+use crate::{Bits, Filter, Index, Item, Metric, Payload, Record, Resources, Search};
 
 /// A page of a paged file, and a sector of the log.
 const PAGE: usize = 4096;
 
-/// A closed index with two segments, deletions, copies, and commits in its log.
+/// A closed index with two segments, deletions, updates, copies, and commits in its log.
 pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
     let disk = Disk::default();
     let mut model = Model::default();
@@ -31,6 +32,13 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
         changes.extend(ids.into_iter().cycle().take(deletes).map(Change::Delete));
         model::commit(&mut writer, &changes).unwrap();
         model.commit(&changes);
+
+        // One update is stored by the checkpoint that follows it, and one stays in the log.
+        if deletes == 0 {
+            let edit = Edit::Move(model.records.keys().take(4).cloned().collect(), Some(adds as u8));
+            edit.commit(&mut writer).unwrap();
+            model.edit(&edit);
+        }
     }
     writer.close().unwrap();
     (disk, model)
@@ -78,7 +86,7 @@ fn seal_pages(bytes: &mut [u8], entry: &mut FileEntry) {
 }
 
 /// Stores a changed file with all its checksums repaired, so that the change reaches the parsers and the kernels.
-fn store_sealed(disk: &Disk, path: &Path, mut bytes: Vec<u8>) {
+pub(super) fn store_sealed(disk: &Disk, path: &Path, mut bytes: Vec<u8>) {
     let folder = disk.folder();
     let mut manifest = folder.read_manifest().unwrap();
     let mut is_paged = false;
@@ -158,6 +166,8 @@ pub fn index(bytes: &[u8]) {
         Search::new().radius(1.0),
         Search::top(1).exact(true),
         Search::new().candidates(5),
+        Search::new().filter(Filter::parse(r#"{"n": {"$gt": 7}, "shelf": {"$nin": [1, null]}}"#).unwrap()),
+        Search::top(2).group_by("shelf").per_group(2),
     ] {
         _ = index.search(query, &search);
     }
@@ -226,5 +236,18 @@ pub fn filter(bytes: &[u8]) {
     if let Ok(Filter(Rule::Expression(expression))) = Filter::parse(expression) {
         let mut held = vec![Kinds::default(); expression.fields.len()];
         expression.passes(&7.into(), Payload::parse(payload).ok().as_ref(), &mut held);
+    }
+
+    // A segment's columns must give the answer that the payload does, and a patch must leave a payload.
+    let Ok(payload) = Payload::parse(payload) else { return };
+    if let Ok(patch) = Payload::parse(expression) {
+        let patched = MergePatch::new(&patch).apply_to(&7.into(), Some(&payload)).unwrap();
+        assert_eq!(Payload::parse(patched.as_str()).unwrap(), patched);
+    }
+    let Ok(filter) = Filter::parse(expression) else { return };
+    let mut writer = model::options().build_in(&Disk::default().folder(), Metric::Hamming.into()).unwrap();
+    writer.add([Record::new(Bits::from_bytes([0])).with_id(7).with_payload(payload.clone())]).unwrap();
+    if let Ok(count) = writer.index().count(&filter) {
+        assert_eq!(count == 1, filter.passes(&7.into(), Some(&payload)));
     }
 }

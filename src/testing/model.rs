@@ -3,10 +3,11 @@
 use std::collections::BTreeMap;
 
 use fastrand::Rng;
+use serde_json::{Value, json};
 
 use crate::index::LogLimits;
 use crate::{
-    Batch, Bits, Commit, Family, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
+    Batch, Bits, Commit, Family, Filter, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
     WriteOptions, Writer,
 };
 
@@ -66,6 +67,51 @@ pub enum Change {
     Delete(Id),
 }
 
+/// Filters choose records by which of so many shelves they are on.
+const SHELVES: u8 = 4;
+
+/// Its members are in the order of their names, so that a patched payload can be compared as text.
+fn payload(json: Value) -> Payload {
+    Payload::parse(&json.to_string()).unwrap()
+}
+
+fn json_of(record: &Record) -> Value {
+    record.payload.as_ref().map_or(json!({}), |payload| serde_json::from_str(payload.as_str()).unwrap())
+}
+
+/// A change to the records that are there.
+#[derive(Clone, Debug)]
+pub enum Edit {
+    /// Moves the records with these ids to a shelf, or takes them off theirs.
+    Move(Vec<Id>, Option<u8>),
+    /// The same for those that are on one shelf, or on none.
+    MoveShelf(Option<u8>, Option<u8>),
+    DeleteShelf(Option<u8>),
+}
+
+impl Edit {
+    pub fn random(subject: &Subject, random: &mut Rng) -> Self {
+        let [from, to] = [(); 2].map(|()| Some(random.u8(..=SHELVES)).filter(|&shelf| shelf < SHELVES));
+        match random.u8(..5) {
+            0 => Self::DeleteShelf(from),
+            1 | 2 => Self::MoveShelf(from, to),
+            _ => Self::Move((0..random.u8(1..5)).map(|_| subject.id(random)).collect(), to),
+        }
+    }
+
+    pub fn commit(&self, writer: &mut Writer) -> Result<Commit> {
+        match self {
+            Self::Move(ids, to) => writer.update(ids, &payload(json!({"shelf": to}))),
+            Self::MoveShelf(from, to) => writer.update_where(&on_shelf(*from), &payload(json!({"shelf": to}))),
+            Self::DeleteShelf(shelf) => writer.delete_where(&on_shelf(*shelf)),
+        }
+    }
+}
+
+fn on_shelf(shelf: Option<u8>) -> Filter {
+    Filter::parse(&json!({"shelf": shelf}).to_string()).unwrap()
+}
+
 impl Subject {
     pub fn settings(&self) -> Settings {
         Settings::new(self.metric).family(self.family)
@@ -82,7 +128,7 @@ impl Subject {
 
     pub fn record(&self, random: &mut Rng) -> Record {
         let id = (self.string_ids || random.u8(..4) > 0).then(|| self.id(random));
-        let payload = random.bool().then(|| Payload::parse(&format!("{{\"n\":{}}}", random.u32(..))).unwrap());
+        let payload = random.bool().then(|| payload(json!({"n": random.u32(..), "shelf": random.u8(..SHELVES)})));
         Record { id, item: (self.item)(random), payload }
     }
 
@@ -148,6 +194,31 @@ impl Model {
         commit
     }
 
+    pub fn edit(&mut self, edit: &Edit) -> Commit {
+        let (ids, to) = match edit {
+            Edit::Move(ids, to) => (ids.clone(), to),
+            Edit::MoveShelf(from, to) => (self.ids_on_shelf(*from), to),
+            Edit::DeleteShelf(shelf) => {
+                return self.commit(&Vec::from_iter(self.ids_on_shelf(*shelf).into_iter().map(Change::Delete)));
+            }
+        };
+        let absent = ids.iter().filter(|id| !self.records.contains_key(id)).cloned().collect();
+        let mut commit = Commit { absent, ..Commit::default() };
+        for (_, record) in self.records.iter_mut().filter(|(id, _)| ids.contains(id)) {
+            let mut json = json_of(record);
+            json["shelf"] = json!(to);
+            json.as_object_mut().unwrap().retain(|_, value| !value.is_null());
+            record.payload = Some(payload(json));
+            commit.updated += 1;
+        }
+        commit
+    }
+
+    fn ids_on_shelf(&self, shelf: Option<u8>) -> Vec<Id> {
+        let on_it = self.records.iter().filter(|(_, record)| json_of(record)["shelf"] == json!(shelf));
+        on_it.map(|(id, _)| id.clone()).collect()
+    }
+
     /// Whether the index holds just these records.
     pub fn describes(&self, index: &Index) -> Result<bool> {
         let mut records = index.export().collect::<Result<Vec<_>>>()?;
@@ -167,6 +238,12 @@ impl Model {
         for id in (0..8).map(|_| subject.id(random)) {
             assert_eq!(index.get(&id)?.as_ref(), self.records.get(&id));
         }
+        let shelf = random.bool().then(|| random.u8(..SHELVES));
+        let on_it = index.export_where(on_shelf(shelf))?.map(|record| Ok(record?.id.unwrap()));
+        let mut on_it = on_it.collect::<Result<Vec<_>>>()?;
+        on_it.sort();
+        assert_eq!(on_it, self.ids_on_shelf(shelf), "{subject:?}");
+
         // Asking for more than there is must give every live record through the buckets, as through a scan.
         let query = (subject.item)(random);
         let all = index.search(&query, &Search::top(self.records.len() + 1))?;

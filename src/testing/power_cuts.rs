@@ -6,17 +6,20 @@ use fastrand::Rng;
 
 use super::disk::Fault;
 use super::is_torture;
-use super::model::{Change, SUBJECTS, Subject};
+use super::model::{Change, Edit, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::Error;
 
-/// A create, commits to the log, checkpoints with deletions and merges, a compaction, a bulk load, a replace,
+/// A create, commits to the log, updates, checkpoints with deletions and merges, a compaction, a bulk load, a replace,
 /// and a merge of another index, between tuning and clearing if the family allows.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
     let mut steps = vec![Step::AbandonBuild(adds(2)), Step::Build(Vec::new())];
     steps.extend([40, 1].map(|count| Step::Commit(adds(count))));
+    // A few updates go to the log, and many to a checkpoint.
+    steps.extend([Edit::MoveShelf(Some(0), Some(1)), Edit::DeleteShelf(Some(2))].map(Step::Edit));
     steps.push(Step::Close);
+    steps.extend([Edit::MoveShelf(None, Some(1)), Edit::MoveShelf(Some(1), None)].map(Step::Edit));
     steps.extend([2, 1, 1, 1, 1, 30].map(|count| Step::Commit(adds(count))));
     steps.extend([Step::Compact, Step::AbandonBuild(adds(2)), Step::Build(adds(25)), Step::Commit(adds(1))]);
     steps.push(Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()));
@@ -114,7 +117,7 @@ fn leaving_out_any_sync_loses_something() {
     }
     let history = run.disk.state().history.clone();
     let syncs = run.disk.state().syncs_seen.clone();
-    assert_eq!(syncs.len(), 14, "{syncs:?}");
+    assert_eq!(syncs.len(), 17, "{syncs:?}");
     // A missing sync shows soon after the place where it would have been.
     let after_syncs =
         (0..history.len()).filter(|&at| history[at.saturating_sub(6)..=at].iter().any(|each| each.starts_with("sync")));

@@ -1,8 +1,8 @@
-//! Random commits, rollbacks, reopenings and compactions, against the model.
+//! Random commits, edits, rollbacks, reopenings and compactions, against the model.
 
 use fastrand::Rng;
 
-use super::model::{self, Model, SUBJECTS};
+use super::model::{self, Edit, Model, SUBJECTS};
 use crate::{Index, Resources};
 
 #[test]
@@ -16,7 +16,7 @@ fn an_index_always_agrees_with_a_plain_map() {
         let mut reader = Index::open(&path).unwrap();
         let mut readers_model = model.clone();
         for _ in 0..200 {
-            match random.u8(..16) {
+            match random.u8(..22) {
                 0 => writer.compact().unwrap(),
                 step @ (1 | 2) => {
                     if step == 1 {
@@ -35,6 +35,10 @@ fn an_index_always_agrees_with_a_plain_map() {
                 4 | 5 => {
                     assert!(reader.refresh().unwrap() || readers_model.records == model.records);
                     readers_model = model.clone();
+                }
+                6..12 => {
+                    let edit = Edit::random(subject, &mut random);
+                    assert_eq!(edit.commit(&mut writer).unwrap(), model.edit(&edit), "{edit:?}");
                 }
                 _ => {
                     let changes = subject.changes(&mut random);

@@ -3,7 +3,7 @@
 use fastrand::Rng;
 
 use super::disk::Disk;
-use super::model::{self, Change, Model, Subject};
+use super::model::{self, Change, Edit, Model, Subject};
 use crate::{Error, Index, Item, Resources, Result, Writer, limits};
 
 #[derive(Clone, Debug)]
@@ -13,6 +13,7 @@ pub enum Step {
     /// The same, but given up before its commit.
     AbandonBuild(Vec<Change>),
     Commit(Vec<Change>),
+    Edit(Edit),
     /// Takes in an index on another disk that was given these records.
     Merge(Vec<Change>),
     /// Gives sample queries, in one commit with records, without which the index might have no shape.
@@ -24,7 +25,7 @@ pub enum Step {
 
 impl Step {
     pub fn random(subject: &Subject, random: &mut Rng) -> Self {
-        match random.u8(..20) {
+        match random.u8(..24) {
             0 => Self::Build(subject.changes(random)),
             1 => Self::AbandonBuild(subject.adds(3, random)),
             2 => Self::Compact,
@@ -32,6 +33,7 @@ impl Step {
             5 => Self::merge(subject, random),
             6 if subject.can_be_tuned() => Self::tune(subject, random),
             7 if subject.can_be_tuned() => Self::ClearTuning,
+            8..12 => Self::Edit(Edit::random(subject, random)),
             _ => Self::Commit(subject.changes(random)),
         }
     }
@@ -89,6 +91,14 @@ impl<'a> Run<'a> {
             Step::Commit(changes) => {
                 let outcome = model::commit(self.writer()?, changes).map(drop);
                 self.record(&outcome, |before| before.map(|before| before.after(changes)));
+                outcome
+            }
+            Step::Edit(edit) => {
+                let outcome = edit.commit(self.writer()?).map(drop);
+                self.record(&outcome, |mut model| {
+                    model.as_mut()?.edit(edit);
+                    model
+                });
                 outcome
             }
             Step::Merge(adds) => {

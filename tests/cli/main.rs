@@ -7,6 +7,7 @@ mod logging;
 mod memory;
 mod mistakes;
 mod questions;
+mod records;
 mod serve;
 mod support;
 mod system;

@@ -156,8 +156,34 @@ fn the_routes_answer_as_the_commands_do() {
     assert!(description["components"]["schemas"]["Query"]["properties"].as_object().unwrap().keys().eq(known));
     for (path, methods) in description["paths"].as_object().unwrap() {
         let method = methods.as_object().unwrap().keys().next().unwrap().to_uppercase();
-        assert_eq!(server.request(&format!("{method} {}", path.replace("{id}", "1")), "[]").0, 200, "{path}");
+        assert_eq!(
+            server
+                .request(&format!("{method} {}", path.replace("{id}", "1")), if path == "/query" { "[]" } else { "" })
+                .0,
+            200,
+            "{path}"
+        );
     }
+}
+
+#[test]
+fn records_are_counted_and_paged_by_either_kind_of_filter() {
+    let shell = ruler();
+    let server = Server::start(&mut shell.command("serve ruler.nk --max-k 5"));
+    let post = |route: &str, body: Value| server.request(&format!("POST {route}"), &body.to_string());
+    for filter in [json!("n >= 1"), json!({"n": {"$gte": 1}})] {
+        assert_eq!(post("/count", json!({"where": filter})), (200, json!({"count": 6})));
+        let page = shell.json("export ruler.nk --where 'n >= 1' --offset 2");
+        assert_eq!(post("/records", json!({"where": filter, "offset": 2})), (200, json!({"records": page})));
+        assert_eq!(server.query(json!({"id": 0, "k": 1, "offset": 1, "where": filter})).1["hits"][0]["id"], 2);
+    }
+    assert_eq!(server.query(json!({"id": 0, "k": 5, "group_by": "n"})).1["hits"].as_array().unwrap().len(), 3);
+
+    for body in [json!({}), json!({"limit": 6, "offset": 9})] {
+        assert_refused(post("/records", body), 400, "limit of 5");
+    }
+    assert_refused(post("/count", json!({"filter": "n = 1"})), 400, "unknown field");
+    assert_refused(server.query(json!({"id": 0, "k": 1, "offset": 5})), 400, "limit of 5");
 }
 
 #[test]

@@ -14,9 +14,9 @@ fn passing(index: &Index, filter: Filter) -> Vec<u64> {
 
 fn books() -> Scratch {
     let payloads = [
-        r#"{"year": 2019, "lang": "en", "by": {"name": "Ann", "born": null}, "tags": ["a", 1]}"#,
-        r#"{"year": 2020.0, "lang": "d\u00e9", "by": {"name": "Bo"}, "tags": [], "odd name": true}"#,
-        r#"{"year": "2021", "lang": null, "by": "nobody", "isbn": 9007199254740993}"#,
+        r#"{"year": 2019, "lang": "en", "by": {"name": "Ann", "born": null}, "tags": ["a", 1], "date": "2024-05-01T00:00+02:00"}"#,
+        r#"{"year": 2020.0, "lang": "d\u00e9", "by": {"name": "Bo"}, "tags": [], "odd name": true, "date": "soon"}"#,
+        r#"{"year": "2021", "lang": null, "by": "nobody", "isbn": 9007199254740993, "date": "2024-04-30T23:00:00-01:00"}"#,
         r#"{"year": 2.5e3, "lang": "it's", "isbn": 9007199254740992, "odd name": false}"#,
     ];
     let with_payload = |(json, at)| Record::new([at as f32]).with_payload(Payload::parse(json).unwrap());
@@ -44,6 +44,11 @@ fn expressions_mean_what_they_say() {
         ("`odd name` = true", &[1]),
         ("'a' in tags and 1.0 in tags and 2 not in tags", &[0]),
         ("id > 2", &[3, 4]),
+        ("lang starts with 'e' or lang CONTAINS 'é'", &[0, 1]),
+        ("lang not starts with '' or by.name not contains 'n'", &[1, 2, 3, 4]),
+        ("date >= date '2024-05-01' and date < date '2024-05-01T00:00:01Z'", &[2]),
+        ("date in [date '2024-04-30T22:00Z', 'soon']", &[0, 1]),
+        (r#"{"by": {"name": {"$in": ["Ann", "Bo"]}}, "year": {"$not": 2019}, "unheard of": null}"#, &[1]),
     ];
     let index = books();
     for (expression, expected) in cases {

@@ -3,7 +3,9 @@
 
 mod balls;
 mod bits_and_sets;
+mod columns;
 mod duplicates;
+mod edits;
 mod eval;
 mod families;
 mod files;
@@ -11,6 +13,7 @@ mod filters;
 mod flats;
 mod flawed_queries;
 mod golden;
+mod groups;
 mod merging;
 mod numbers;
 mod processes;

@@ -16,7 +16,7 @@ use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
 use super::geometry::{Stretch, Transform};
-use super::hashing::{Bucket, Hashing, Probe, Residuals, SearchParams};
+use super::hashing::{Bucket, Hashing, Probe, Residuals, RowSketcher, SearchParams};
 use super::persist::Persist;
 use super::sketch::signs::{self, SignScanner};
 use super::sketch::{self, Scanner, Sketch, sketch_words};
@@ -246,6 +246,10 @@ impl Hashing for Learned {
         Bucket { table: 0, keys: Some([key(centre, 0), key(centre, MOST_TABLES - 1)]), value: None }
     }
 
+    fn row_sketcher(&self) -> Option<&dyn RowSketcher> {
+        Some(self)
+    }
+
     fn post(&self, rows: &[(u32, Point)], entries: &mut Entries) {
         let mut words = Vec::new();
         let mut choices = Vec::new();
@@ -287,6 +291,24 @@ impl Hashing for Learned {
 
     fn encode(&self) -> Result<Vec<u8>> {
         self.serialise()
+    }
+}
+
+/// Signs are taken from the origin, which is the mean of the rows. A centre of the row's own would make them a little more
+/// precise, but the query would have to be measured against it.
+impl RowSketcher for Learned {
+    fn sketch(&self, row: &Point, out: &mut Vec<u32>) {
+        match &self.sketch {
+            Some(sketch) => sketch.write(row, out),
+            None => signs::write(&self.transform.apply_to_row(row), None, out),
+        }
+    }
+
+    fn scanner(&self, query: &Point, errors: f32) -> Box<dyn Scanner> {
+        match &self.sketch {
+            Some(sketch) => sketch.scanner(query, errors),
+            None => Box::new(SignScanner::for_query(query, &self.transform, errors)),
+        }
     }
 }
 

@@ -17,7 +17,7 @@ use super::Training;
 use super::geometry::Transform;
 use super::persist::Persist;
 use crate::error::Result;
-use crate::kernel::{BitMeasure, Candidate, List, Quantised};
+use crate::kernel::{BitMeasure, Candidate, List};
 use crate::metric::{Geometry, Point, Space};
 use crate::record::ItemKind;
 use crate::storage::v1::functions as v1;
@@ -140,10 +140,7 @@ impl Sketch {
     /// A sketch that only estimates puts its lower bounds this many standard `errors` below its estimates.
     pub fn scanner(&self, query: &Point, errors: f32) -> Box<dyn Scanner> {
         match self {
-            Self::Signs(transform) => {
-                let (coordinates, distance_map) = transform.apply_to_query(query);
-                Box::new(SignScanner::new(&coordinates, &Quantised::new(&coordinates), distance_map, errors))
-            }
+            Self::Signs(transform) => Box::new(SignScanner::for_query(query, transform, errors)),
             Self::Cells(cells) => Box::new(cells.scanner(query.coordinates())),
             Self::Bits { is_tanimoto, .. } => {
                 let measure = if *is_tanimoto { BitMeasure::Tanimoto } else { BitMeasure::Differing };

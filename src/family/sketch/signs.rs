@@ -12,8 +12,9 @@
 use std::f32::consts::FRAC_PI_2;
 
 use super::Scanner;
-use crate::family::geometry::DistanceMap;
+use crate::family::geometry::{DistanceMap, Transform};
 use crate::kernel::{self, Buffer, Candidate, Estimator, Line, List, Quantised, floats};
+use crate::metric::Point;
 
 /// The estimate's standard error is this × weight × the length of `q - c` across `r`. It is √(1 - 2/π): a sign has
 /// the variance 1, of which a Gaussian coordinate explains 2/π.
@@ -78,6 +79,11 @@ impl SignScanner {
             distance_map,
             errors,
         }
+    }
+
+    pub(in crate::family) fn for_query(query: &Point, transform: &Transform, errors: f32) -> Self {
+        let (coordinates, distance_map) = transform.apply_to_query(query);
+        Self::new(&coordinates, &Quantised::new(&coordinates), distance_map, errors)
     }
 
     /// For every entry that was written with no centre, its offset less an estimate of its product with the query.

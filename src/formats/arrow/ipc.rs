@@ -11,7 +11,8 @@ use arrow_select::filter::filter_record_batch;
 
 use super::guarded;
 use crate::error::{Result, ensure_option};
-use crate::formats::parser::{Context, Parser};
+use crate::formats::context::Context;
+use crate::formats::parser::Parser;
 use crate::formats::rewrite::Rewriting;
 use crate::formats::source::Source;
 

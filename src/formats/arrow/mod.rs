@@ -2,7 +2,7 @@
 
 pub(super) mod ipc;
 mod pandas;
-mod values;
+pub(super) mod values;
 
 use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -10,11 +10,11 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use arrow_array::{RecordBatch, RecordBatchReader};
 use arrow_schema::Schema;
 pub(super) use pandas::PandasIndex;
-pub(super) use values::value_at;
 
 use self::pandas::LabelRange;
+use super::context::Context;
 use super::frame::Frame;
-use super::parser::{Context, Parser, Position};
+use super::parser::{Parser, Position};
 use super::source::unreadable;
 use super::table::Table;
 use crate::error::{Error, Result};

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use super::cell::{self, Style, Text};
 use super::number::{Marks, Notation};
 use super::split::Splitter;
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 use crate::formats::table::{Cell, Content, Field, SAMPLE_ROWS, Table, names};
 use crate::metric::Metric;
 

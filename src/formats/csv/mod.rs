@@ -12,8 +12,9 @@ pub(super) use column_type::ColumnType;
 
 use self::dialect::Dialect;
 use self::split::Splitter;
+use super::context::Context;
 use super::lines::{Lines, utf8};
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Framing, Parser, Position};
 use super::source::Source;
 use super::survey::{Survey, Surveyor};
 use super::table::Table;

@@ -3,8 +3,9 @@
 use std::collections::VecDeque;
 
 use crate::error::{Error, Result};
+use crate::formats::context::Context;
 use crate::formats::lines::{LOOK_AHEAD_BYTES, utf8};
-use crate::formats::parser::{Context, Framing, Parser, Position};
+use crate::formats::parser::{Framing, Parser, Position, rows_to_look_at};
 use crate::formats::source::Source;
 use crate::formats::table::Table;
 use crate::limits;
@@ -17,7 +18,7 @@ fn starts_array(start: &[u8]) -> bool {
 }
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    let rows = context.rows_to_look_at(&source);
+    let rows = rows_to_look_at(&source, context);
     let mut source = source.into_text(context)?;
     let mut array = Array::Absent;
     if starts_array(source.peek()?) {

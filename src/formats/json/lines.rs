@@ -1,14 +1,15 @@
 //! JSON Lines: a record on each line.
 
 use crate::error::Result;
+use crate::formats::context::Context;
 use crate::formats::lines::Lines;
-use crate::formats::parser::{Context, Framing, Parser, Position};
+use crate::formats::parser::{Framing, Parser, Position, rows_to_look_at};
 use crate::formats::source::Source;
 use crate::formats::table::Table;
 use crate::record::Record;
 
 pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>> {
-    let rows = context.rows_to_look_at(&source);
+    let rows = rows_to_look_at(&source, context);
     let mut lines = Lines::new(source, context)?;
     let ahead = lines.look_ahead_raw(rows)?;
     let table = super::table_of(ahead.iter().map(Vec::as_slice), context)

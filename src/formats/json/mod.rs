@@ -12,7 +12,7 @@ use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 pub(super) use values::{Json, in_columns, object, quoted};
 
-use super::parser::Context;
+use super::context::Context;
 use super::table::{Cell, Field, Table};
 use crate::error::{Error, Result};
 use crate::limits;

@@ -5,7 +5,7 @@ use std::ops::RangeInclusive;
 
 use memchr::memmem;
 
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 
 /// The length of an escape such as `\u00e9`.
 const ESCAPE_LEN: usize = 6;

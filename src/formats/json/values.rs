@@ -6,7 +6,7 @@ use serde_json::value::RawValue;
 
 use super::Object;
 use crate::error::{Error, Result, ensure_record};
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 use crate::formats::scalar::zeros_and_ones;
 use crate::formats::table::{Cell, Content, Field};
 use crate::limits;
@@ -165,6 +165,14 @@ impl Cell for Json<'_> {
     }
 
     fn item(&self, kind: ItemKind, _context: &Context) -> Result<Item> {
+        // A matrix of one row, as a model returns for one input, stands for that row.
+        if kind == ItemKind::Vector
+            && self.content() == Content::Rows
+            && let [row] = &self.elements()[..]
+            && row.content() == Content::Numbers
+        {
+            return row.numbers().map(Item::Vector);
+        }
         if self.0.starts_with('{') {
             return Err(self.is_not("an item; from pandas, save with orient=\"records\""));
         }

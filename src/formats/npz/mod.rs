@@ -7,7 +7,8 @@ use std::fs::File;
 
 use self::archive::{Archive, Output};
 use super::arrays::{self, Selection};
-use super::parser::{Context, Parser};
+use super::context::Context;
+use super::parser::Parser;
 use super::rewrite::Rewriting;
 use super::source::Source;
 use crate::error::Result;

@@ -2,8 +2,9 @@
 
 use super::archive::{Archive, Array, Output};
 use crate::error::{Error, Result, ensure_record};
+use crate::formats::context::Context;
 use crate::formats::npy::Header;
-use crate::formats::parser::{Context, Parser, Position};
+use crate::formats::parser::{Parser, Position};
 use crate::formats::scalar::{Scalar, zeros_and_ones};
 use crate::formats::source::unreadable;
 use crate::limits;

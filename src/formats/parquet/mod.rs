@@ -12,7 +12,8 @@ use parquet::errors::ParquetError;
 pub(super) use rewrite::rewrite;
 
 use super::arrow::{self, guarded};
-use super::parser::{Context, Parser};
+use super::context::Context;
+use super::parser::Parser;
 use super::source::Source;
 use crate::error::Result;
 

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet};
 
 use super::names::{self, ITEM_NAMES, is_named, list, named};
 use super::profile::{Content, FieldInfo};
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 use crate::record::{FieldNames, ItemKind};
 
 /// Where a record's item is.
@@ -110,6 +110,13 @@ impl<'a> Chooser<'a> {
         }
         if field.content == Content::Number && context.likeliest_kind() == ItemKind::Vector {
             return ItemFields::spread(fields, context);
+        }
+        // Digits are no set, but may be a fingerprint.
+        if field.content == Content::Number
+            && context.likeliest_kind() == ItemKind::Set
+            && context.accepts(ItemKind::Bits)
+        {
+            return ItemFields::single(field, ItemKind::Bits);
         }
         ItemFields::single(field, field.content.kind_to_read(context))
     }

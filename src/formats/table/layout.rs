@@ -10,7 +10,7 @@ use super::row::{Row, in_field};
 use super::{Cell, Field};
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::bit_strings::Notation;
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 use crate::formats::scalar::zeros_and_ones;
 use crate::record::{Bits, FieldNames, Item, ItemKind, Record};
 

@@ -16,7 +16,7 @@ pub(super) use choice::Chooser;
 pub(super) use profile::{Content, FieldInfo};
 
 use self::layout::Layout;
-use super::parser::Context;
+use super::context::Context;
 use crate::error::{Error, Result};
 use crate::record::{Id, Item, ItemKind, Record};
 

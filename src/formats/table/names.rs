@@ -1,7 +1,7 @@
 //! What the names of fields say.
 
 use super::profile::FieldInfo;
-use crate::formats::parser::Context;
+use crate::formats::context::Context;
 use crate::record::ItemKind;
 
 /// Names that say what their field holds, in order of preference.
@@ -14,7 +14,8 @@ pub(in crate::formats) const ITEM_NAMES: [(&str, ItemKind); 5] = [
 ];
 
 /// Numbers that tell which row this is or what is to be learnt of it, and are no measurement.
-const TAG_NAMES: [&str; 9] = ["id", "ids", "index", "label", "labels", "target", "class", "cluster", "category"];
+const TAG_NAMES: [&str; 11] =
+    ["id", "ids", "index", "timestamp", "datetime", "label", "labels", "target", "class", "cluster", "category"];
 
 /// The start of the names that the columns of a table without a header get.
 pub(in crate::formats) const MADE_UP: &str = "column ";

@@ -4,8 +4,8 @@ use std::collections::HashMap;
 
 use super::path::{Path, Step};
 use super::{Cell, Field};
+use crate::formats::context::Context;
 use crate::formats::json::Json;
-use crate::formats::parser::Context;
 use crate::limits;
 use crate::record::{Item, ItemKind};
 

@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use super::path::{self, Path};
 use super::{Cell, Field, names};
 use crate::error::{Error, Result};
+use crate::formats::context::Context;
 use crate::formats::json::{Json, object};
-use crate::formats::parser::Context;
 use crate::record::{Id, Item, ItemKind, Payload};
 
 pub(super) struct Row<'a, C> {

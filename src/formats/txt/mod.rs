@@ -6,8 +6,9 @@ mod rows;
 use self::counts::CountPlace;
 use self::rows::RowShape;
 use super::bit_strings::Notation;
+use super::context::Context;
 use super::lines::Lines;
-use super::parser::{Context, Framing, Parser, Position};
+use super::parser::{Framing, Parser, Position};
 use super::source::Source;
 use crate::error::Result;
 use crate::metric::Metric;
@@ -54,6 +55,9 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
         ItemKind::Text if context.metric == Some(Metric::Edit) => words(&ahead, context),
         ItemKind::Bits | ItemKind::Set | ItemKind::Text => Contents::Texts,
     };
+    if matches!(contents, Contents::Texts) && ahead.len() > 1 && ahead.iter().all(|line| line.contains('\t')) {
+        context.tell_once("each line is one text, tabs and all; if they are a table, give tsv as the format option");
+    }
     Ok(Box::new(Txt::new(lines, contents)))
 }
 

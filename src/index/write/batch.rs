@@ -12,7 +12,7 @@ use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::{Assembled, Assembler, Metric};
 use crate::record::{FieldNames, Id, IdKind, Item, Record};
-use crate::snapshot::{Schema, next_id_after};
+use crate::snapshot::{Schema, Snapshot, next_id_after};
 use crate::storage::{Change, Changes, Rows};
 
 /// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
@@ -238,8 +238,22 @@ impl<'a> Batch<'a> {
             Some(staging) => staging,
             None => self.stage()?,
         };
-        let checkpoint = Checkpoint {
-            snapshot: &self.writer.snapshot,
+        let outcome = self.checkpoint_of(&self.writer.snapshot, reason).run(staging);
+        self.writer.move_to(outcome)
+    }
+
+    /// The same for a batch with no changes of its own, from a copy of the writer's snapshot that has some.
+    pub(super) fn checkpoint_edited(mut self, edited: &Snapshot, reason: Reason) -> Result<()> {
+        self.has_written = true;
+        let staging = Staging::start(edited, self.writer.numbers.take(), &self.job)?;
+        let outcome = self.checkpoint_of(edited, reason).run(staging);
+        self.writer.move_to(outcome)?;
+        Ok(())
+    }
+
+    fn checkpoint_of<'c>(&'c self, snapshot: &'c Snapshot, reason: Reason<'c>) -> Checkpoint<'c> {
+        Checkpoint {
+            snapshot,
             schema: &self.schema,
             sample_change: &self.sample_change,
             next_id: self.next_id,
@@ -247,9 +261,7 @@ impl<'a> Batch<'a> {
             job: &self.job,
             numbers: &self.writer.numbers,
             needs_records: self.writer.needs_records(),
-        };
-        let outcome = checkpoint.run(staging);
-        self.writer.move_to(outcome)
+        }
     }
 
     pub(super) fn merge(mut self, others: &[Index]) -> Result<Commit> {

@@ -142,14 +142,14 @@ impl Checkpoint<'_> {
         }
 
         let builder = self.builder(shape, sample, records);
-        drafts.into_iter().map(|draft| self.renew_rows(draft)?.finish(&builder, self.numbers)).collect()
+        drafts.into_iter().map(|draft| self.renew_rows(draft)?.finish(&builder, self.numbers, is_compaction)).collect()
     }
 
-    /// Rewrites rows that are about to be hashed, if they are of an older format or many are dead. That costs little
+    /// Rewrites rows that are about to be hashed, if they are of an older format, many are dead or some updated. That costs little
     /// beside the hashing, and a reader refuses a segment with more rows than its postings could account for.
     fn renew_rows(&self, draft: Draft) -> Result<Draft> {
         let size = draft.size();
-        if draft.built.is_none() && (size.is_outdated || size.has_many_dead()) {
+        if draft.built.is_none() && (size.is_outdated || size.has_many_dead() || !draft.updates.is_empty()) {
             return Draft::merge(&[draft], &self.snapshot.folder, self.numbers.take(), self.job);
         }
         Ok(draft)

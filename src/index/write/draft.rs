@@ -13,15 +13,18 @@ use super::postings::PostingsBuilder;
 use super::tiers::Size;
 use crate::error::Result;
 use crate::job::Job;
-use crate::snapshot::SegmentReader;
+use crate::record::Payload;
+use crate::snapshot::{HashTables, Payloads, SegmentReader, Updates};
 use crate::storage::{
-    FileKind, FileList, Folder, FormatVersion, PagedFile, Row, Rows, Segment, SegmentEntry, SegmentWriter, deletions,
+    FileKind, FileList, Folder, FormatVersion, PagedFile, Row, RowSketches, Rows, Segment, SegmentEntry, SegmentWriter,
+    deletions,
 };
 
 #[derive(Clone)]
 pub(super) struct Draft {
     pub rows: Arc<Segment>,
     pub dead: Arc<RoaringBitmap>,
+    pub updates: Updates,
     /// `None` while it has only its rows. The other files are built last, so that no row is hashed only to be merged.
     pub built: Option<Built>,
 }
@@ -35,13 +38,18 @@ pub(super) struct Built {
 
 impl Draft {
     pub fn of_rows(rows: Segment, dead: RoaringBitmap) -> Self {
-        Self { rows: Arc::new(rows), dead: Arc::new(dead), built: None }
+        Self { rows: Arc::new(rows), dead: Arc::new(dead), updates: Updates::default(), built: None }
     }
 
     /// A segment that a manifest names as `entry`.
     pub fn existing(reader: &SegmentReader, entry: &SegmentEntry) -> Self {
         let built = Built { reader: reader.clone(), entry: entry.clone() };
-        Self { rows: reader.rows.clone(), dead: reader.dead.clone(), built: Some(built) }
+        Self {
+            rows: reader.rows.clone(),
+            dead: reader.dead.clone(),
+            updates: reader.updates.clone(),
+            built: Some(built),
+        }
     }
 
     pub fn live(&self) -> usize {
@@ -76,10 +84,7 @@ impl Draft {
                 if done.is_multiple_of(REPORT_EVERY) {
                     job.report("merging", done, total)?;
                 }
-                let id = draft.rows.id(row)?;
-                let item = draft.rows.item(row)?;
-                let payload = draft.rows.stored_payload(row)?;
-                merged.push(Row { id: &id, item, payload }, job)?;
+                draft.copy_row(row, &mut merged, job)?;
             }
         }
         let rows = merged.finish(job)?;
@@ -95,11 +100,22 @@ impl Draft {
         Ok(Self::of_rows(rows, RoaringBitmap::new()))
     }
 
+    /// With the payload that it has now.
+    pub fn copy_row(&self, row: u32, to: &mut SegmentWriter, job: &Job) -> Result<()> {
+        let id = self.rows.id(row)?;
+        let item = self.rows.item(row)?;
+        if self.updates.is_empty() {
+            return to.push(Row { id: &id, item, payload: self.rows.stored_payload(row)? }, job);
+        }
+        let payload = self.updates.payload(&self.rows, row)?;
+        to.push(Row { id: &id, item, payload: payload.as_ref().map_or("", Payload::as_str).as_bytes() }, job)
+    }
+
     /// Copies its [files](Draft::files) into `folder` as they are, under the numbers from `first_number` on.
     pub fn copy_to(&self, folder: &Folder, first_number: u64) -> Result<Self> {
         let Some(built) = &self.built else {
             let rows = Segment::open(folder, self.rows.file().copy_to(folder, first_number)?)?;
-            return Ok(Self { rows: Arc::new(rows), dead: self.dead.clone(), built: None });
+            return Ok(Self { rows: Arc::new(rows), ..self.clone() });
         };
 
         let mut files = FileList::default();
@@ -108,16 +124,19 @@ impl Draft {
         }
         let entry = SegmentEntry { files, calibration: built.entry.calibration.clone(), extensions: Vec::new() };
         let reader = SegmentReader::open(folder, &entry, built.reader.tables.family(), &[])?;
-        Ok(Self { dead: self.dead.clone(), ..Self::existing(&reader, &entry) })
+        Ok(Self { dead: self.dead.clone(), updates: self.updates.clone(), ..Self::existing(&reader, &entry) })
     }
 
-    /// Writes whatever it still lacks, and gives its entry for the next manifest.
-    pub fn finish(self, builder: &PostingsBuilder, numbers: &FileNumbers) -> Result<Built> {
+    /// Writes whatever it still lacks, and gives its entry for the next manifest. A compaction leaves no updates apart.
+    pub fn finish(mut self, builder: &PostingsBuilder, numbers: &FileNumbers, is_compaction: bool) -> Result<Built> {
         let folder = builder.folder;
-        let Built { mut reader, entry: earlier } = match self.built {
+        let Built { mut reader, entry: earlier } = match self.built.take() {
             Some(built) => built,
-            None => build(self.rows, &self.dead, builder, numbers)?,
+            None => build(self.rows.clone(), &self.dead, builder, numbers)?,
         };
+        if !self.updates.are_all_stored() || (is_compaction && !self.updates.is_empty()) {
+            reader = self.store_updates(reader, builder, numbers, is_compaction)?;
+        }
         reader.dead = self.dead;
 
         // Files and fields that this release does not know are not carried over: it cannot tell if they still hold.
@@ -145,7 +164,22 @@ fn build(
     let tables = builder.build(&rows, dead, numbers.take())?;
     let calibration = tables.encode_calibration()?;
 
-    let reader = SegmentReader { rows, tables, dead: dead.clone() };
+    let reader = with_filter_files(rows, tables, None, builder, numbers)?;
     let files = reader.files().into_iter().map(PagedFile::entry).collect();
     Ok(Built { reader, entry: SegmentEntry { files, calibration, extensions: Vec::new() } })
+}
+
+/// Writes what serves only filters, if the rows have payloads: their columns, and their sketches unless they have some.
+pub(super) fn with_filter_files(
+    rows: Arc<Segment>,
+    tables: Arc<HashTables>,
+    mut sketches: Option<Arc<RowSketches>>,
+    builder: &PostingsBuilder,
+    numbers: &FileNumbers,
+) -> Result<SegmentReader> {
+    if sketches.is_none() && rows.has_payloads() {
+        sketches = builder.sketch_rows(&rows, &tables, numbers)?.map(Arc::new);
+    }
+    let payloads = Payloads::build(rows, builder.folder, FileKind::COLUMNS, || numbers.take(), builder.job)?;
+    Ok(SegmentReader::new(Arc::new(payloads), tables, sketches))
 }

@@ -1,4 +1,4 @@
-//! Remembering the fields of the rows that a checkpoint lets go of.
+//! Remembering the fields of the payloads that a checkpoint lets go of.
 
 use std::sync::Arc;
 
@@ -24,7 +24,9 @@ impl Checkpoint<'_> {
         self.note_rows(&corpus.tail, dead_in_tail.into_iter(), &mut fields)?;
         for draft in drafts {
             if !kept.iter().any(|built| Arc::ptr_eq(&built.reader.rows, &draft.rows)) {
-                self.note_rows(&*draft.rows, draft.dead.iter(), &mut fields)?;
+                // What the updates themselves hold was noted when they were made.
+                let outdated = draft.updates.rows(&draft.rows)? | &*draft.dead;
+                self.note_rows(&*draft.rows, outdated.iter(), &mut fields)?;
             }
         }
         Ok(fields)

@@ -5,6 +5,7 @@ mod batch;
 mod checkpoint;
 mod clashes;
 mod draft;
+mod edits;
 mod file_numbers;
 mod former_fields;
 mod options;
@@ -12,6 +13,7 @@ mod postings;
 mod sample;
 mod staging;
 mod tiers;
+mod updates;
 mod writer;
 
 pub use batch::Batch;

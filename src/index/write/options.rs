@@ -1,14 +1,21 @@
 //! Getting a writer: checking the path, taking the lock, and clearing up after the last one.
 
 use std::path::Path;
+use std::time::{Duration, Instant};
 
 use super::Writer;
 use super::writer::{LogLimits, State};
 use crate::error::{Error, Result};
-use crate::job::Resources;
+use crate::job::{Progress, Resources};
 use crate::settings::Settings;
 use crate::snapshot::{Schema, Snapshot};
 use crate::storage::{Contents, Folder, FormatVersion, Log, LogWriter, Manifest};
+
+/// A waiting writer tries the lock again after a pause, which doubles from the first of these to the second. The system's
+/// own wait could be neither limited nor cancelled. With longer pauses the lock would lie idle, and with shorter ones a few
+/// hundred waiters would take the time that the writer needs.
+const FIRST_PAUSE: Duration = Duration::from_millis(1);
+const LONGEST_PAUSE: Duration = Duration::from_millis(32);
 
 /// How to open or create an index for writing.
 ///
@@ -28,6 +35,7 @@ use crate::storage::{Contents, Folder, FormatVersion, Log, LogWriter, Manifest};
 #[must_use]
 pub struct WriteOptions {
     replace: bool,
+    wait: Duration,
     /// Whether an empty index may replace another.
     pub(crate) may_be_empty: bool,
     pub(super) resources: Resources,
@@ -48,6 +56,13 @@ impl WriteOptions {
         self
     }
 
+    /// Waits up to this long for another writer to finish, instead of failing at once with [`Error::InUse`]. The progress
+    /// hook can cancel the wait. Those that wait get their turns in no certain order.
+    pub fn wait(mut self, wait: Duration) -> Self {
+        self.wait = wait;
+        self
+    }
+
     /// What large batches, merges and compaction may use.
     pub fn resources(mut self, resources: Resources) -> Self {
         self.resources = resources;
@@ -56,7 +71,8 @@ impl WriteOptions {
 
     /// Opens an existing index.
     pub fn open(&self, path: impl AsRef<Path>) -> Result<Writer> {
-        self.open_in(&Folder::at(path))
+        let folder = Folder::at(path);
+        self.in_turn(|| self.open_in(&folder))
     }
 
     /// Creates an empty index.
@@ -68,16 +84,44 @@ impl WriteOptions {
 
     /// Starts an index that appears, whole, with the writer's first commit. If none comes, the path is left as it was.
     pub fn build(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
-        self.build_in(&Folder::at(path), settings.into())
+        let folder = Folder::at(path);
+        let settings = settings.into();
+        self.in_turn(|| self.build_in(&folder, settings.clone()))
     }
 
     /// Opens the index at `path`; or, if there is none or it is to be replaced, [builds](WriteOptions::build) one.
     pub fn open_or_build(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
         let folder = Folder::at(path);
-        if !self.replace && folder.contents()? == Contents::Index {
+        let settings = settings.into();
+        let may_open = || Ok::<_, Error>(!self.replace && folder.contents()? == Contents::Index);
+        self.in_turn(|| {
+            if !may_open()? {
+                match self.build_in(&folder, settings.clone()) {
+                    // Another writer has built it meanwhile.
+                    Err(Error::Occupied { .. }) if may_open()? => {}
+                    outcome => return outcome,
+                }
+            }
             self.open_in(&folder)
-        } else {
-            self.build_in(&folder, settings.into())
+        })
+    }
+
+    /// Tries again for as long as the index is in use and there is time.
+    fn in_turn(&self, attempt: impl Fn() -> Result<Writer>) -> Result<Writer> {
+        let start = Instant::now();
+        let mut pause = FIRST_PAUSE;
+        loop {
+            match attempt() {
+                Err(Error::InUse { path }) if start.elapsed() < self.wait => {
+                    if pause == FIRST_PAUSE {
+                        log::info!("{}: waiting for another writer to finish", path.display());
+                    }
+                }
+                outcome => return outcome,
+            }
+            self.resources.report(Progress { stage: "waiting", done: start.elapsed().as_secs(), total: None })?;
+            std::thread::sleep(pause.min(self.wait.saturating_sub(start.elapsed())));
+            pause = LONGEST_PAUSE.min(2 * pause);
         }
     }
 

@@ -6,13 +6,14 @@ use std::time::Instant;
 use roaring::RoaringBitmap;
 use xxhash_rust::xxh3::xxh3_64;
 
+use super::file_numbers::FileNumbers;
 use crate::error::Result;
 use crate::family::{Training, Tuning};
 use crate::job::Job;
 use crate::metric::Space;
 use crate::search;
 use crate::snapshot::{HashTables, Shape};
-use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, Rows, Segment, Sorter};
+use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, RowSketches, Rows, Segment, Sorter};
 
 /// Enough rows that handing out a task costs little beside its work, and few enough that threads finish a wave
 /// together.
@@ -20,6 +21,12 @@ const MOST_ROWS_PER_TASK: usize = 256;
 
 /// The most bytes that one wave of tasks holds, however large the budget. More would only push them out of the cache.
 const MOST_WAVE_BYTES: usize = 32 << 20;
+
+/// A filter leaves so few rows of a smaller segment that they are measured at once.
+const LEAST_ROWS_FOR_SKETCHES: u32 = 1024;
+
+/// Items that are less than this many times as large as their sketches are read nearly as fast.
+const LEAST_ITEM_PER_SKETCH: usize = 4;
 
 // The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third, come to
 // just over a half; the rest is for fitting the family. A smaller share only spills to disk sooner.
@@ -90,6 +97,36 @@ impl PostingsBuilder<'_> {
         let tables = HashTables::uncalibrated(postings, *family);
         drop(hashing);
         search::calibrate(segment, tables, &held, queries, space, job)
+    }
+
+    /// Writes a sketch of every row, if a filtered search would gain by them.
+    pub fn sketch_rows(
+        &self,
+        segment: &Segment,
+        tables: &HashTables,
+        numbers: &FileNumbers,
+    ) -> Result<Option<RowSketches>> {
+        let space = &self.shape.space;
+        let sketch_bytes = size_of::<u32>() * tables.postings.words();
+        if segment.len() < LEAST_ROWS_FOR_SKETCHES || segment.item_bytes() < LEAST_ITEM_PER_SKETCH * sketch_bytes {
+            return Ok(None);
+        }
+        let Some(sketcher) = tables.hashing(space)?.row_sketcher() else { return Ok(None) };
+
+        let sketch = |rows: &[u32]| {
+            let mut all = Vec::new();
+            let mut one = Vec::new();
+            for &row in rows {
+                sketcher.sketch(&space.point_at(segment, row)?, &mut one);
+                all.extend_from_slice(&one);
+            }
+            Ok(all)
+        };
+        let rows = (0..segment.len()).collect();
+        let sketches = RowSketches::write(self.folder, numbers.take(), |write| {
+            self.for_each_task("sketching", &rows, 2 * segment.item_bytes(), sketch, |words| write(&words))
+        });
+        sketches.map(Some)
     }
 
     /// Writes the document frequencies of segments that have no dead rows to file `number`, unless they are empty.

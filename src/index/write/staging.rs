@@ -3,7 +3,7 @@
 use roaring::RoaringBitmap;
 
 use super::REPORT_EVERY;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::index::Commit;
 use crate::job::Job;
 use crate::record::Id;
@@ -45,6 +45,8 @@ impl Staging {
         match change {
             Change::Add { id, item, payload } => self.segment.push(Row { id: &id, item, payload }, job)?,
             Change::Delete { id } => self.deletes.push(Delete { id, rows_before: self.segment.len() }),
+            // They are commits of their own, which `edits.rs` takes to a checkpoint by another way.
+            Change::Update { .. } => return Err(Error::BadOption("a batch cannot hold an update".into())),
         }
         Ok(())
     }

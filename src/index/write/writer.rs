@@ -9,10 +9,11 @@ use super::file_numbers::FileNumbers;
 use super::{Batch, WriteOptions};
 use crate::error::{Error, Result};
 use crate::index::{Commit, Index, sink};
+use crate::job::Job;
 use crate::record::{Id, Item, Record};
 use crate::settings::Settings;
 use crate::snapshot::{LogState, Snapshot};
-use crate::storage::{Change, Changes, FileKind, FormatVersion, Lock, Log, LogWriter, Rows};
+use crate::storage::{Change, Changes, FileKind, FormatVersion, Lock, Log, LogWriter};
 
 /// When the log gives way to a checkpoint. Lower limits make more small segments, each at the cost of hashing and
 /// several syncs; what higher ones cost is said of each.
@@ -20,7 +21,7 @@ use crate::storage::{Change, Changes, FileKind, FormatVersion, Lock, Log, LogWri
 pub(crate) struct LogLimits {
     /// Every query scans the tail's items. The default is about what a core's own cache holds.
     pub tail_bytes: usize,
-    /// Every query measures each of the tail's rows, however short.
+    /// Every query measures each of the tail's rows, however short, and every filter parses those and the logged updates.
     pub tail_rows: usize,
     /// Every reader that opens or refreshes reads the log. The default holds a sector for each row of a full tail.
     pub log_bytes: u64,
@@ -91,7 +92,7 @@ impl Writer {
         WriteOptions::new().create(path, settings)
     }
 
-    /// Opens an existing index. It fails at once if another writer has it.
+    /// Opens an existing index. It fails at once if another writer has it; [`WriteOptions::wait`] waits.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         WriteOptions::new().open(path)
     }
@@ -104,8 +105,12 @@ impl Writer {
     /// Starts a batch of adds and deletes that commit together.
     pub fn batch(&mut self) -> Result<Batch<'_>> {
         self.check_usable()?;
-        let job = self.options.resources.start()?;
+        let job = self.start_job()?;
         Ok(Batch::new(self, job))
+    }
+
+    pub(super) fn start_job(&self) -> Result<Job> {
+        self.options.resources.start()
     }
 
     /// Adds records in one commit, replacing any with the same ids. They stream to disk, so there may be any number.
@@ -220,15 +225,15 @@ impl Writer {
     /// Why the log cannot take a batch of this size, if it cannot.
     pub(super) fn why_not_log(&self, changes: &Changes) -> Option<Reason<'static>> {
         let limits = &self.options.limits;
-        let tail = &self.snapshot.corpus.tail;
+        let corpus = &self.snapshot.corpus;
         if self.state != State::Open {
             Some(Reason::FirstCommit)
         } else if self.has_old_format() {
             Some(Reason::Upgrade)
         } else if self.log.is_none() {
             Some(Reason::Recovery)
-        } else if tail.len() as usize + changes.adds() > limits.tail_rows
-            || tail.bytes() + changes.as_bytes().len() > limits.tail_bytes
+        } else if corpus.logged_payloads() + changes.adds() + changes.updates() > limits.tail_rows
+            || corpus.tail.bytes() + changes.as_bytes().len() > limits.tail_bytes
         {
             Some(Reason::TailFull)
         } else if self.snapshot.log.length + Log::space_for(changes) > limits.log_bytes {
@@ -241,17 +246,18 @@ impl Writer {
     /// Commits through the log, unless a checkpoint is due.
     pub(super) fn commit_to_log(&mut self, changes: &Changes) -> Result<LogOutcome> {
         let displaced = self.snapshot.displaced_by(changes)?;
-        let killed = displaced.iter().flatten().count();
+        let is_fatal = |(change, row): &(Change, &Option<_>)| row.is_some() && !matches!(change, Change::Update { .. });
+        let killed = changes.iter().zip(&displaced).filter(is_fatal).count();
         if let Some(reason) = self.why_checkpoint(changes, killed) {
             return Ok(LogOutcome::CheckpointDue(reason));
         }
 
         // A commit that only deletes absent ids changes nothing, and is spared its sync.
-        let changes_tail = |change| match change {
-            Change::Add { .. } => true,
+        let has_effect = |change| match change {
+            Change::Add { .. } | Change::Update { .. } => true,
             Change::Delete { id } => self.snapshot.corpus.tail.find(&id).is_some(),
         };
-        if killed > 0 || changes.iter().any(changes_tail) {
+        if killed > 0 || changes.iter().any(has_effect) {
             self.append_to_log(changes)?;
         }
         Ok(LogOutcome::Committed(Arc::make_mut(&mut self.snapshot).apply(changes, &displaced)))

@@ -4,4 +4,6 @@ mod ball;
 pub(super) mod count;
 pub(super) mod diverse;
 pub(super) mod fair;
+pub(super) mod groups;
+pub(super) mod mmr;
 pub(super) mod related;

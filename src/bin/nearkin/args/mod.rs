@@ -1,19 +1,21 @@
 //! Groups of options that several commands share.
 
+mod filter;
 mod input;
 mod lines;
-mod memory;
 mod search;
 mod settings;
+mod writing;
 
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+pub use filter::FilterArgs;
 pub use input::InputArgs;
 pub use lines::read_lines;
-pub use memory::MemoryArgs;
 pub use search::SearchArgs;
 pub use settings::SettingsArgs;
+pub use writing::{MemoryArgs, WriterArgs};
 
 /// From a microsecond, which no query meets, to eleven days. A deadline much further off could overflow the clock.
 const SECONDS: RangeInclusive<f64> = 1e-6..=1e6;

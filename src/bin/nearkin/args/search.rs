@@ -28,6 +28,7 @@ impl SearchArgs {
             Setter::Seed(set) => with(search, matches.get_one(name).copied(), set),
             Setter::Number(set) => with(search, matches.get_one(name).copied(), set),
             Setter::Seconds(set) => with(search, matches.get_one(name).copied(), set),
+            Setter::Field(set) => with(search, matches.get_one(name).cloned(), set),
             Setter::Condition(set) => match matches.get_one::<String>(name) {
                 Some(expression) => set(search, Filter::parse(expression)?),
                 None => search,
@@ -51,6 +52,7 @@ fn flag(option: &NamedOption<Search>) -> Arg {
         Setter::Seed(_) => flag.value_parser(value_parser!(u64)),
         Setter::Number(_) => flag.value_parser(value_parser!(f64)).allow_negative_numbers(true),
         Setter::Seconds(_) => flag.value_parser(seconds),
+        Setter::Field(_) => flag,
         Setter::Condition(_) => flag.allow_hyphen_values(true),
         Setter::Ids(_) => flag.action(ArgAction::Append).value_delimiter(','),
     };

@@ -7,7 +7,7 @@ use nearkin::formats::{ReadOptions, Reader};
 use nearkin::{Batch, Commit, Writer};
 use serde_json::json;
 
-use crate::args::{InputArgs, MemoryArgs};
+use crate::args::{InputArgs, WriterArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::table::{aside, count, counted};
@@ -26,7 +26,7 @@ pub struct Add {
 
 impl Add {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let writer = self.load.memory.write_options(console)?.open(&self.index)?;
+        let writer = self.load.writer.write_options(console)?.open(&self.index)?;
         let reading = self.load.input.options(console).for_index(&writer.index());
         self.load.run(writer, &reading, None, console)
     }
@@ -44,7 +44,7 @@ pub struct LoadArgs {
     first_id: Option<u64>,
 
     #[command(flatten)]
-    pub memory: MemoryArgs,
+    pub writer: WriterArgs,
 
     #[command(flatten)]
     pub input: InputArgs,

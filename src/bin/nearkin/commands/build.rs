@@ -39,7 +39,7 @@ pub struct Build {
 
 impl Build {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let options = self.load.memory.write_options(console)?.replace(self.replace);
+        let options = self.load.writer.write_options(console)?.replace(self.replace);
         let settings = self.settings.settings()?;
         let metric = settings.chosen_metric();
         let writer = options.build(&self.index, settings)?;

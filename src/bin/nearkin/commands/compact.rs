@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use crate::args::MemoryArgs;
+use crate::args::WriterArgs;
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::table::{bytes, counted};
@@ -18,12 +18,12 @@ pub struct Compact {
     index: PathBuf,
 
     #[command(flatten)]
-    memory: MemoryArgs,
+    writer: WriterArgs,
 }
 
 impl Compact {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let mut writer = self.memory.write_options(console)?.open(&self.index)?;
+        let mut writer = self.writer.write_options(console)?.open(&self.index)?;
         let before = writer.index().info()?.bytes;
         writer.compact()?;
         let after = writer.index().info()?;

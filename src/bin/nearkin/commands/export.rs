@@ -1,25 +1,37 @@
-//! `nearkin export`: prints every record.
+//! `nearkin export`: prints records.
 
 use std::path::{Path, PathBuf};
 
-use nearkin::{Error, Index, Item, Record};
+use nearkin::{Error, Index, Item, Record, Selection};
 
+use crate::args::{FilterArgs, with};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::table::counted;
 
-/// Print every record as JSON Lines, which build reads back
+/// Print every record, or those that pass a filter, as JSON Lines, which build reads back
 #[derive(clap::Args)]
 pub struct Export {
     /// The index
     index: PathBuf,
 
+    #[command(flatten)]
+    filter: FilterArgs,
+
+    /// Print at most N records
+    #[arg(long, value_name = "N")]
+    limit: Option<usize>,
+
+    /// Leave out the first N records
+    #[arg(long, value_name = "N")]
+    offset: Option<usize>,
+
     /// Rescue what can be read from a damaged index, and say what cannot
-    #[arg(long)]
+    #[arg(long, conflicts_with_all = ["where", "limit", "offset"])]
     salvage: bool,
 
     /// Print the index's settings instead, for build --like
-    #[arg(long, conflicts_with = "salvage")]
+    #[arg(long, conflicts_with_all = ["salvage", "where", "limit", "offset"])]
     settings: bool,
 }
 
@@ -32,7 +44,10 @@ impl Export {
         if self.settings {
             return console.print(&index.settings().to_json()?);
         }
-        for record in index.export() {
+        let mut selection = self.filter.selection()?;
+        selection = with(selection, self.offset, Selection::offset);
+        selection = with(selection, self.limit, Selection::limit);
+        for record in index.export_where(selection)? {
             print(record?, console)?;
         }
         Ok(())

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use nearkin::{Commit, Index, Settings};
 use serde_json::json;
 
-use crate::args::MemoryArgs;
+use crate::args::WriterArgs;
 use crate::console::Console;
 use crate::failure::Outcome;
 use crate::table::{aside, count, counted};
@@ -31,13 +31,13 @@ pub struct Merge {
     replace: bool,
 
     #[command(flatten)]
-    memory: MemoryArgs,
+    writer: WriterArgs,
 }
 
 impl Merge {
     pub fn run(self, console: &mut Console) -> Outcome {
         let others = self.others.iter().map(Index::open).collect::<nearkin::Result<Vec<_>>>()?;
-        let options = self.memory.write_options(console)?.replace(self.replace);
+        let options = self.writer.write_options(console)?.replace(self.replace);
         let mut writer = options.open_or_build(&self.index, Settings::default())?;
         let Commit { added, replaced, .. } = writer.merge(&others)?;
         let total = writer.index().len();

@@ -4,6 +4,7 @@ mod add;
 mod build;
 mod compact;
 mod completions;
+mod count;
 mod dedup;
 mod delete;
 mod eval;
@@ -16,10 +17,11 @@ mod plan;
 mod query;
 mod serve;
 mod tune;
+mod update;
 mod verify;
 
 use nearkin::formats::Reader;
-use nearkin::{Record, Writer};
+use nearkin::{Commit, Id, Index, Record, Writer};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
@@ -29,7 +31,9 @@ pub enum Command {
     Build(build::Build),
     Add(add::Add),
     Delete(delete::Delete),
+    Update(update::Update),
     Get(get::Get),
+    Count(count::Count),
     Query(query::Query),
     Pairs(pairs::Pairs),
     Dedup(dedup::Dedup),
@@ -51,7 +55,9 @@ impl Command {
             Self::Build(command) => command.run(console),
             Self::Add(command) => command.run(console),
             Self::Delete(command) => command.run(console),
+            Self::Update(command) => command.run(console),
             Self::Get(command) => command.run(console),
+            Self::Count(command) => command.run(console),
             Self::Query(command) => command.run(console),
             Self::Pairs(command) => command.run(console),
             Self::Dedup(command) => command.run(console),
@@ -76,6 +82,16 @@ fn close(writer: Writer, console: &Console) {
         Err(error) => {
             console.messages.say(&format!("warning: the change is committed, but tidying up failed: {error}"))
         }
+    }
+}
+
+fn parse_ids(ids: &[String], index: &Index) -> nearkin::Result<Vec<Id>> {
+    ids.iter().map(|id| index.parse_id(id)).collect()
+}
+
+fn name_absent(commit: &Commit, console: &Console) {
+    for id in &commit.absent {
+        console.messages.say(&format!("no record has the id {id}"));
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use serde_json::json;
 
-use crate::args::{InputArgs, MemoryArgs};
+use crate::args::{InputArgs, WriterArgs};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
 use crate::table::{aside, count};
@@ -29,7 +29,7 @@ pub struct Tune {
     clear: bool,
 
     #[command(flatten)]
-    memory: MemoryArgs,
+    writer: WriterArgs,
 
     #[command(flatten)]
     input: InputArgs,
@@ -38,7 +38,7 @@ pub struct Tune {
 impl Tune {
     pub fn run(self, console: &mut Console) -> Outcome {
         let start = Instant::now();
-        let mut writer = self.memory.write_options(console)?.open(&self.index)?;
+        let mut writer = self.writer.write_options(console)?.open(&self.index)?;
         let mut kept = 0;
         let mut skipped = 0;
         if self.clear {

@@ -8,6 +8,7 @@ mod metrics;
 mod openapi;
 mod options;
 mod query;
+mod records;
 mod refusal;
 mod routes;
 

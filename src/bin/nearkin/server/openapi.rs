@@ -18,7 +18,8 @@ fn schema(option: &NamedOption<Search>) -> Value {
         Setter::Switch(_) => json!({"type": "boolean"}),
         Setter::Count(_) | Setter::Seed(_) => json!({"type": "integer", "minimum": 0}),
         Setter::Number(_) | Setter::Seconds(_) => json!({"type": "number"}),
-        Setter::Condition(_) => json!({"type": "string"}),
+        Setter::Field(_) => json!({"type": "string"}),
+        Setter::Condition(_) => json!({"type": ["string", "object"]}),
         Setter::Ids(_) => json!({"type": "array", "items": {"$ref": "#/components/schemas/Id"}}),
     };
     // The help may speak of the value by its name, which also gives a time its unit.

@@ -77,9 +77,16 @@ fn apply(option: &NamedOption<Search>, search: Search, value: &Value) -> Result<
             let time = seconds(&number.to_string()).map_err(|cause| Refusal::unreadable(format!("{name}: {cause}")))?;
             set(search, time)
         }
-        Setter::Condition(set) => set(search, Filter::parse(&parse::<String>(name, value)?)?),
+        Setter::Condition(set) => set(search, filter(name, value)?),
+        Setter::Field(set) => set(search, parse(name, value)?),
         Setter::Ids(set) => set(search, parse(name, value)?),
     })
+}
+
+/// An expression, or an object.
+pub fn filter(name: &str, value: &Value) -> Result<Filter, Refusal> {
+    let text = if value.is_object() { value.to_string() } else { parse(name, value)? };
+    Ok(Filter::parse(&text)?)
 }
 
 fn parse<T: DeserializeOwned>(name: &str, value: &Value) -> Result<T, Refusal> {

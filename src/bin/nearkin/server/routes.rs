@@ -9,16 +9,17 @@ use axum::http::header::CONTENT_TYPE;
 use axum::http::{StatusCode, Uri};
 use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
-use axum::routing::{get, post};
+use axum::routing::{MethodRouter, get, post};
 use axum::{Extension, Json, Router};
 use serde::Serialize;
 use serde_json::json;
 
 use super::guard::{self, Ticket};
 use super::refusal::Refusal;
-use super::{Server, openapi, query};
+use super::{Server, openapi, query, records};
 
-const ROUTES: &str = "POST /query, and GET /records/ID, /info, /health, /metrics and /openapi.json";
+const ROUTES: &str =
+    "POST /query, /count and /records, and GET /records/ID, /info, /health, /metrics and /openapi.json";
 
 type Shared = State<Arc<Server>>;
 type Reply = Result<Response, Refusal>;
@@ -27,7 +28,9 @@ type Reply = Result<Response, Refusal>;
 pub fn router(server: &Arc<Server>) -> Router {
     let lost = |status| async move { Refusal::new(status, format!("the routes are {ROUTES}")) };
     Router::new()
-        .route("/query", post(query))
+        .route("/query", posted(query::answer))
+        .route("/count", posted(records::count))
+        .route("/records", posted(records::page))
         .route("/records/{*id}", get(record))
         .route("/info", get(info))
         .route_layer(from_fn_with_state(server.clone(), guard::limit))
@@ -56,22 +59,26 @@ async fn in_background<T: Serialize>(
     Ok(([(CONTENT_TYPE, "application/json")], json).into_response())
 }
 
-async fn query(
-    State(server): Shared,
-    Extension(ticket): Extension<Ticket>,
-    uri: Uri,
-    body: Result<Bytes, BytesRejection>,
-) -> Reply {
+/// A route that answers a body of JSON.
+fn posted<T: Serialize + 'static>(
+    answer: fn(&[u8], &Server, &Ticket) -> Result<T, Refusal>,
+) -> MethodRouter<Arc<Server>> {
+    post(move |State(server): Shared, Extension(ticket), uri, body| async move {
+        let body = checked_body(&server, &uri, body)?;
+        in_background(ticket, move |ticket| answer(&body, &server, ticket)).await
+    })
+}
+
+fn checked_body(server: &Server, uri: &Uri, body: Result<Bytes, BytesRejection>) -> Result<Bytes, Refusal> {
     if uri.query().is_some_and(|options| !options.is_empty()) {
         return Err(Refusal::bad_request("options go in the JSON body, not in the URL"));
     }
-    let body = body.map_err(|rejection| match rejection.status() {
+    body.map_err(|rejection| match rejection.status() {
         status @ StatusCode::PAYLOAD_TOO_LARGE => {
             Refusal::new(status, format!("the body is over the limit of {} bytes", server.config.limits.max_body))
         }
         status => Refusal::new(status, rejection.body_text()),
-    })?;
-    in_background(ticket, move |ticket| query::answer(&body, &server, ticket)).await
+    })
 }
 
 async fn record(

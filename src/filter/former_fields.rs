@@ -5,12 +5,13 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 
 use super::kinds::Kinds;
-use super::value::{Value, members};
+use super::value::Value;
+use crate::record::members::members;
 
 /// The most bytes of names that are kept. It holds thousands of fields, and adds little to each reading of a manifest.
 const MOST_NAME_BYTES: usize = 64 << 10;
 
-/// The fields of records that are gone. With them, a filter that was right does not become a mistake.
+/// The fields of payloads that are gone, or that an update wrote. With them, a filter that was right does not become a mistake.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FormerFields {
     /// By the path of each, as a list in JSON.
@@ -48,7 +49,9 @@ impl FormerFields {
     }
 
     fn note_members(&mut self, object: &str, path: &mut Vec<String>) {
-        for (name, json) in members(object) {
+        for member in members(object) {
+            let Some(name) = member.name() else { continue };
+            let json = member.value;
             path.push(name.into_owned());
             self.insert(key(path), Kinds::of(&Value::of(json)));
             self.note_members(json, path);

@@ -1,0 +1,98 @@
+//! Keeping the outcomes of filters that were dear to work out: closures, long lists of ids, and what columns cannot answer.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
+
+use crate::error::Result;
+use crate::filter::{Filter, Outcome};
+
+/// The most outcomes that are kept. Each takes at most a bit a row, so together they take four bytes a row.
+const REMEMBERED: usize = 32;
+/// An outcome that took less [work](Outcome::work), about a tenth of a millisecond, is not kept. It would only push
+/// out one that is worth keeping.
+const LEAST_WORK_KEPT: usize = 1 << 16;
+
+/// Empty until its filter has been tried. Searches that want it meanwhile wait, instead of trying the filter too.
+type Slot = Arc<Mutex<Option<Arc<Outcome>>>>;
+
+/// For some rows that do not change.
+#[derive(Default)]
+pub(crate) struct Outcomes(Mutex<Slots>);
+
+#[derive(Default)]
+struct Slots {
+    /// The most recently used last.
+    kept: Vec<(Filter, Arc<Outcome>)>,
+    under_way: Vec<(Filter, Slot)>,
+}
+
+/// A copy is made in order to be changed, so it starts empty.
+impl Clone for Outcomes {
+    fn clone(&self) -> Self {
+        Self::default()
+    }
+}
+
+impl Outcomes {
+    /// A caller that has a time limit must not wait for another, whose limit may be longer.
+    pub(super) fn get(
+        &self,
+        filter: &Filter,
+        may_wait: bool,
+        work_out: impl FnOnce() -> Result<Outcome>,
+    ) -> Result<Arc<Outcome>> {
+        let mut slots = lock(&self.0);
+        if let Some(outcome) = slots.recall(filter) {
+            return Ok(outcome);
+        }
+        let slot = slots.slot_of(filter);
+        drop(slots);
+
+        let mut shared = match slot.try_lock() {
+            Ok(shared) => shared,
+            Err(TryLockError::WouldBlock) if !may_wait => return work_out().map(Arc::new),
+            Err(TryLockError::WouldBlock) => lock(&slot),
+            Err(TryLockError::Poisoned(poisoned)) => poisoned.into_inner(),
+        };
+        if let Some(outcome) = &*shared {
+            return Ok(outcome.clone());
+        }
+        let outcome = work_out().map(Arc::new);
+        *shared = outcome.as_ref().ok().cloned();
+
+        let mut slots = lock(&self.0);
+        slots.under_way.retain(|(_, other)| !Arc::ptr_eq(other, &slot));
+        if let Some(outcome) = shared.as_ref().filter(|outcome| outcome.work >= LEAST_WORK_KEPT) {
+            slots.keep(filter, outcome);
+        }
+        outcome
+    }
+}
+
+impl Slots {
+    fn recall(&mut self, filter: &Filter) -> Option<Arc<Outcome>> {
+        let at = self.kept.iter().rposition(|(known, _)| known == filter)?;
+        self.kept[at..].rotate_left(1);
+        self.kept.last().map(|(_, outcome)| outcome.clone())
+    }
+
+    fn keep(&mut self, filter: &Filter, outcome: &Arc<Outcome>) {
+        if self.kept.len() == REMEMBERED {
+            self.kept.remove(0);
+        }
+        self.kept.push((filter.clone(), outcome.clone()));
+    }
+
+    fn slot_of(&mut self, filter: &Filter) -> Slot {
+        if let Some((_, slot)) = self.under_way.iter().find(|(known, _)| known == filter) {
+            return slot.clone();
+        }
+        let slot = Slot::default();
+        self.under_way.push((filter.clone(), slot.clone()));
+        slot
+    }
+}
+
+/// A user's closure that panics leaves its slot empty, which is sound.
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}

@@ -1,0 +1,45 @@
+//! A sketch for each row of a segment, in the order of the rows.
+//!
+//! A posting list holds sketches by bucket, with each word of an entry in another cache line. The rows that pass a
+//! filter lie in all buckets, so theirs are read from here: a line or two each.
+
+use super::footer::Section;
+use super::paged_writer::PagedWriter;
+use super::{FileEntry, FileKind, Folder, PageCache, PagedFile, Requested};
+use crate::error::Result;
+
+pub(crate) struct RowSketches {
+    file: PagedFile,
+    sketches: Section,
+}
+
+impl RowSketches {
+    pub fn open(folder: &Folder, entry: FileEntry) -> Result<Self> {
+        let (file, sketches) = PagedFile::open(folder, entry)?;
+        Ok(Self { file, sketches })
+    }
+
+    /// `produce` gives the words of all the sketches, in order, to the function that it gets.
+    pub fn write(
+        folder: &Folder,
+        number: u64,
+        produce: impl FnOnce(&mut dyn FnMut(&[u32]) -> Result<()>) -> Result<()>,
+    ) -> Result<Self> {
+        let mut file = PagedWriter::create(folder, FileKind::SKETCHES, number)?;
+        produce(&mut |words| file.write(bytemuck::cast_slice(words)))?;
+        let sketches = file.end_section()?;
+        Self::open(folder, file.finish(sketches)?)
+    }
+
+    pub fn file(&self) -> &PagedFile {
+        &self.file
+    }
+
+    /// Starts to read a row's sketch, which has so many 32-bit words.
+    #[inline]
+    pub fn request(&self, row: u32, words: usize, page_cache: PageCache) -> Result<Requested<'_>> {
+        let size = words * size_of::<u32>();
+        let start = row as usize * size;
+        self.file.request(self.sketches, start..start + size, page_cache)
+    }
+}
