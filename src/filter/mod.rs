@@ -20,7 +20,7 @@ use std::sync::Arc;
 pub(crate) use field::{Field, GroupKey};
 pub(crate) use former_fields::FormerFields;
 pub(crate) use kinds::Kinds;
-pub(crate) use outcome::{Filterable, Outcome};
+pub(crate) use outcome::{Filterable, Outcome, without};
 pub(crate) use value::count_in;
 
 use self::condition::Expression;

@@ -57,7 +57,7 @@ pub(super) fn rows_where(
             passing.push(row);
         }
     }
-    Ok(passing.into_iter().collect())
+    Ok(bitmap_of(passing))
 }
 
 pub(super) fn rows_of_ids<'a>(
@@ -72,7 +72,22 @@ pub(super) fn rows_of_ids<'a>(
         }
         rows.extend(records.row_of(id)?);
     }
-    // A bitmap is built fastest from rows in order.
+    Ok(bitmap_of(rows))
+}
+
+/// A bitmap is built several times as fast from rows in order, and most lists are in order already.
+pub(super) fn bitmap_of(mut rows: Vec<u32>) -> RoaringBitmap {
     rows.sort_unstable();
-    Ok(rows.into_iter().collect())
+    rows.dedup();
+    RoaringBitmap::from_sorted_iter(rows).unwrap_or_default()
+}
+
+/// A range of rows is held as runs, from which each of many scattered rows would be taken out one by one.
+pub(crate) fn without(rows: &RoaringBitmap, others: &RoaringBitmap) -> RoaringBitmap {
+    let mut rest = rows.clone();
+    if !others.is_empty() {
+        rest.remove_run_compression();
+        rest -= others;
+    }
+    rest
 }

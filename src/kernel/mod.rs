@@ -28,7 +28,7 @@ use std::sync::LazyLock;
 
 pub(crate) use buffer::Buffer;
 pub(crate) use list::{Candidate, LANES, Line, List};
-pub(crate) use prefetch::{prefetch, prefetch_pages};
+pub(crate) use prefetch::{prefetch, prefetch_pages, touch_ends};
 pub(crate) use quantised::{Quantised, centre_block_lines, pack_centres, unpack_centre};
 
 use crate::error::{Error, Result};

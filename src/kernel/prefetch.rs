@@ -22,6 +22,14 @@ pub(crate) fn prefetch_pages(bytes: &[u8]) {
     prefetch_every::<PAGE>(bytes.as_ptr_range());
 }
 
+/// Brings short values into the cache by reading their first and last bytes. A CPU drops the prefetches that it has no
+/// room for, but it cannot drop a load, and loads this close together still overlap.
+#[inline]
+pub(crate) fn touch_ends(values: &[&[u8]]) {
+    let ends = |value: &&[u8]| if let [first, .., last] = value { first ^ last } else { 0 };
+    std::hint::black_box(values.iter().map(ends).fold(0, |all, ends| all ^ ends));
+}
+
 #[inline(always)]
 fn prefetch_every<const STEP: usize>(Range { start: mut at, end }: Range<*const u8>) {
     while at < end {

@@ -174,8 +174,8 @@ impl<'a> Planner<'a> {
     /// The cheaper way to go through all the rows in scope.
     pub fn without_buckets(&self) -> Plan {
         if self.cost_of_sifting() < self.cost_of_scan() {
-            // No bucket loses any, so the sketches may lose all that is allowed. Most hits lie well inside the bound.
-            Plan::SiftRows { errors: standard_errors(self.accuracy.miss()) as f32 }
+            // As in a sweep, no bucket loses any.
+            Plan::SiftRows { errors: standard_errors(self.accuracy.miss() * SKETCH_SLACK) as f32 }
         } else {
             Plan::MeasureRows
         }

@@ -11,8 +11,8 @@ use super::exact;
 use super::scope::SegmentSearch;
 use crate::error::Result;
 use crate::family::Scanner;
-use crate::kernel::{Buffer, Candidate, LANES, Line, List, prefetch};
-use crate::storage::{Requested, RowSketches};
+use crate::kernel::{Buffer, Candidate, LANES, Line, List};
+use crate::storage::RowSketches;
 
 /// Sketches are requested this many at a time, so that their cache misses overlap, and they still fit the first cache.
 const STRETCH: usize = 8 * LANES;
@@ -49,18 +49,17 @@ impl Sift<'_, '_> {
         // An entry is a sketch and a row.
         let mut lines: Buffer<Line> = Buffer::stale(STRETCH / LANES * (words + 1));
         let mut rows = passing.iter();
-        let mut stretch: Vec<(u32, Requested)> = Vec::with_capacity(STRETCH);
+        let mut stretch = [0; STRETCH];
+        let mut of_stretch = [[].as_slice(); STRETCH];
         let mut most_waiting = FIRST_PILE;
-        while rows.len() > 0 && !self.collector.is_final() {
-            self.collector.scope.check_time()?;
-            stretch.clear();
-            for row in rows.by_ref().take(STRETCH) {
-                let sketch = sketches.request(row, words, self.collector.page_cache)?;
-                prefetch(sketch.place());
-                stretch.push((row, sketch));
+        while !self.collector.is_final() {
+            let stretch = &*rows.next_many(&mut stretch);
+            if stretch.is_empty() {
+                break;
             }
-
-            lay_out(&stretch, words, &mut lines)?;
+            self.collector.scope.check_time()?;
+            sketches.get_all(stretch, words, self.collector.page_cache, &mut of_stretch)?;
+            lay_out(stretch, &of_stretch, words, &mut lines);
             let list = List::new(&lines, words + 1, 0, stretch.len());
             self.scanner.scan(list, None, self.collector.bound(), &mut self.candidates.waiting);
             self.collector.work.sketches += stretch.len() as u64;
@@ -95,15 +94,15 @@ impl Sift<'_, '_> {
     }
 }
 
-/// Puts sketches into blocks, as a posting list has them.
-fn lay_out(stretch: &[(u32, Requested)], words: usize, lines: &mut [Line]) -> Result<()> {
-    for (entries, block) in stretch.chunks(LANES).zip(lines.chunks_exact_mut(words + 1)) {
-        for (lane, (row, sketch)) in entries.iter().enumerate() {
-            for (line, &word) in block.iter_mut().zip(sketch.take()?.as_chunks().0) {
-                line.words_mut()[lane % LANES] = u32::from_le_bytes(word);
+/// Puts the sketches of some rows into blocks, as a posting list has them.
+fn lay_out(rows: &[u32], sketches: &[&[u8]], words: usize, lines: &mut [Line]) {
+    let blocks = lines.chunks_exact_mut(words + 1);
+    for ((rows, sketches), block) in rows.chunks(LANES).zip(sketches.chunks(LANES)).zip(blocks) {
+        for (lane, sketch) in (0..LANES).zip(&sketches[..rows.len()]) {
+            for (line, &word) in block.iter_mut().zip(sketch.as_chunks().0) {
+                line.words_mut()[lane] = u32::from_le_bytes(word);
             }
-            block[words].words_mut()[lane % LANES] = *row;
         }
+        block[words].words_mut()[..rows.len()].copy_from_slice(rows);
     }
-    Ok(())
 }

@@ -7,7 +7,7 @@ use roaring::RoaringBitmap;
 use super::SegmentReader;
 use super::outcomes::Outcomes;
 use crate::error::Result;
-use crate::filter::FormerFields;
+use crate::filter::{FormerFields, without};
 use crate::metric::{Point, Space};
 use crate::record::{Id, Payload, Record};
 use crate::storage::{Rows, Tail};
@@ -127,7 +127,7 @@ impl Corpus {
         let of_segment = |segment: &SegmentReader| {
             let mut rows = RoaringBitmap::new();
             rows.insert_range(0..segment.rows.len());
-            rows - &*segment.dead
+            without(&rows, &segment.dead)
         };
         self.segments.iter().map(of_segment).chain([self.tail.live_rows().map(|(row, _)| row).collect()]).collect()
     }

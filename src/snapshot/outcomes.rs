@@ -1,4 +1,5 @@
-//! Keeping the outcomes of filters that were dear to work out: closures, long lists of ids, and what columns cannot answer.
+//! Keeping the outcomes of filters that were dear to work out: closures, long lists of ids, what columns cannot answer,
+//! and wide ranges, which the queries of a batch share.
 
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
@@ -7,9 +8,9 @@ use crate::filter::{Filter, Outcome};
 
 /// The most outcomes that are kept. Each takes at most a bit a row, so together they take four bytes a row.
 const REMEMBERED: usize = 32;
-/// An outcome that took less [work](Outcome::work), about a tenth of a millisecond, is not kept. It would only push
+/// An outcome that took less [work](Outcome::work), some tens of microseconds, is not kept. It would only push
 /// out one that is worth keeping.
-const LEAST_WORK_KEPT: usize = 1 << 16;
+const LEAST_WORK_KEPT: usize = 1 << 13;
 
 /// Empty until its filter has been tried. Searches that want it meanwhile wait, instead of trying the filter too.
 type Slot = Arc<Mutex<Option<Arc<Outcome>>>>;
@@ -77,7 +78,10 @@ impl Slots {
 
     fn keep(&mut self, filter: &Filter, outcome: &Arc<Outcome>) {
         if self.kept.len() == REMEMBERED {
-            self.kept.remove(0);
+            // A stream of filters that are each used once must not push out one that would take far longer to try again.
+            let older_half = 0..REMEMBERED / 2;
+            let cheapest = older_half.min_by_key(|&at| self.kept[at].1.work);
+            self.kept.remove(cheapest.unwrap_or(0));
         }
         self.kept.push((filter.clone(), outcome.clone()));
     }

@@ -8,7 +8,7 @@ use roaring::RoaringBitmap;
 use super::outcomes::Outcomes;
 use super::{Corpus, SegmentReader};
 use crate::error::{Error, Result};
-use crate::filter::{Filter, Filterable, Kinds, Outcome, Rule};
+use crate::filter::{Filter, Filterable, Kinds, Outcome, Rule, without};
 use crate::job::Job;
 use crate::record::{Id, Payload};
 use crate::storage::{Block, Rows, Tail};
@@ -79,13 +79,10 @@ impl Trial<'_> {
     fn on_segment(&mut self, segment: &SegmentReader) -> Result<RoaringBitmap> {
         let mut passing = self.on(&*segment.payloads, &segment.payloads.outcomes)?;
         for layer in segment.updates.layers(&segment.rows) {
-            passing -= layer.overruled()?;
-            for place in self.on(&layer, layer.outcomes())? {
-                passing.insert(layer.row_at(place)?);
-            }
+            passing = without(&passing, layer.overruled()?);
+            passing |= layer.rows_at(&self.on(&layer, layer.outcomes())?)?;
         }
-        passing -= &*segment.dead;
-        Ok(passing)
+        Ok(if segment.dead.is_empty() { passing } else { without(&passing, &segment.dead) })
     }
 
     fn on(&mut self, records: &dyn Filterable, outcomes: &Outcomes) -> Result<RoaringBitmap> {

@@ -164,7 +164,13 @@ impl<'a> Layer<'a> {
         }
     }
 
-    pub fn row_at(&self, place: u32) -> Result<u32> {
+    /// The rows of the segment that these places stand for.
+    pub fn rows_at(&self, places: &RoaringBitmap) -> Result<RoaringBitmap> {
+        let rows = places.iter().map(|place| self.row_at(place)).collect::<Result<Vec<u32>>>()?;
+        RoaringBitmap::from_sorted_iter(rows).map_err(|_| self.segment.malformed(0))
+    }
+
+    fn row_at(&self, place: u32) -> Result<u32> {
         match self.place {
             Place::Stored(stored) => stored.row_at(place, self.segment),
             Place::Logged(logged) => logged.rows.select(place).ok_or_else(|| self.segment.malformed(place)),

@@ -20,6 +20,7 @@ use super::fs::Handle;
 use super::page_copies::PageCopies;
 use super::{FileEntry, Folder, FormatVersion};
 use crate::error::{Error, Result};
+use crate::kernel::touch_ends;
 
 /// The bytes under one checksum. It is the usual page of memory, so that a check reads no more than its caller would.
 pub(super) const PAGE: usize = 4096;
@@ -156,6 +157,38 @@ impl PagedFile {
             self.start_reading(map, range.clone())?;
         }
         Ok(Requested { file: self, map, range, is_checked })
+    }
+
+    /// The values at these rising places in a section that is an array of values of `size` bytes. They are fetched
+    /// together, from memory or from the disk.
+    pub(super) fn read_scattered<'a>(
+        &'a self,
+        section: Section,
+        size: usize,
+        places: &[u32],
+        cache: PageCache,
+        out: &mut [&'a [u8]],
+    ) -> Result<()> {
+        let range_of = |place: u32| place as usize * size..(place as usize + 1) * size;
+        let Some(&last) = places.last() else { return Ok(()) };
+        let offset = self.locate(section, 0..range_of(last).end)?.start;
+        let in_file = |place| offset + range_of(place).start..offset + range_of(place).end;
+
+        let is_checked = |&place: &u32| pages(&in_file(place)).all(|page| self.is_checked(page));
+        if cache == PageCache::Warm && places.iter().all(is_checked) {
+            let map = self.random_map.as_ref().unwrap_or(&self.map);
+            for (&place, out) in places.iter().zip(&mut *out) {
+                *out = &map[in_file(place)];
+            }
+            touch_ends(&out[..places.len()]);
+            return Ok(());
+        }
+
+        let requests = places.iter().map(|&place| self.request(section, range_of(place), cache));
+        for (requested, out) in requests.collect::<Result<Vec<_>>>()?.iter().zip(out) {
+            *out = requested.take()?;
+        }
+        Ok(())
     }
 
     #[cold]

@@ -5,7 +5,7 @@
 
 use super::footer::Section;
 use super::paged_writer::PagedWriter;
-use super::{FileEntry, FileKind, Folder, PageCache, PagedFile, Requested};
+use super::{FileEntry, FileKind, Folder, PageCache, PagedFile};
 use crate::error::Result;
 
 pub(crate) struct RowSketches {
@@ -35,11 +35,8 @@ impl RowSketches {
         &self.file
     }
 
-    /// Starts to read a row's sketch, which has so many 32-bit words.
-    #[inline]
-    pub fn request(&self, row: u32, words: usize, page_cache: PageCache) -> Result<Requested<'_>> {
-        let size = words * size_of::<u32>();
-        let start = row as usize * size;
-        self.file.request(self.sketches, start..start + size, page_cache)
+    /// The sketch of each of these rows, which rise. A sketch has so many 32-bit words.
+    pub fn get_all<'a>(&'a self, rows: &[u32], words: usize, cache: PageCache, out: &mut [&'a [u8]]) -> Result<()> {
+        self.file.read_scattered(self.sketches, words * size_of::<u32>(), rows, cache, out)
     }
 }

@@ -5,6 +5,7 @@
 //! there, and is left to the payloads. So columns stay small whatever is stored, and never change an answer.
 
 mod entries;
+mod gather;
 mod matches;
 mod select;
 mod verify;

@@ -4,26 +4,25 @@
 //! their payloads are read instead. So the cost follows the rows that pass, and not the size of the segment.
 
 use std::cell::Cell;
-use std::ops::Range;
 
 use memchr::memmem::Finder;
 use roaring::RoaringBitmap;
 
 use super::entries::name_of;
+use super::gather::Gatherer;
 use super::matches::{Column, Matches, Run};
 use crate::error::Result;
 use crate::filter::condition::{Condition, Expression, Test, is_id, look_up};
 use crate::filter::kinds::Kinds;
-use crate::filter::outcome::{Filterable, ID_WORK, Outcome, PAYLOAD_WORK, Watch, rows_of_ids, rows_where};
+use crate::filter::outcome::{
+    Filterable, ID_WORK, Outcome, PAYLOAD_WORK, Watch, bitmap_of, rows_of_ids, rows_where, without,
+};
 use crate::filter::value::Value;
 use crate::record::Id;
 use crate::storage::{Block, Dictionary};
 
 /// Searching one text of a dictionary takes about as long as gathering this many rows.
 const SEARCH_WORK: usize = 16;
-/// Rows are sorted if they are fewer than one in so many, and otherwise set in an array with a bit for each. Clearing and
-/// reading that costs about what sorting this share does.
-const SPARSE: usize = 256;
 /// The time is looked at after so many rows or texts: at most a few milliseconds.
 const CHECK_EVERY: usize = 1 << 16;
 
@@ -39,7 +38,8 @@ pub(in crate::filter) fn select(
         let name = name_of(path);
         columns.push(blocks.iter().map(|block| Column::of(block, &name)).collect::<Result<_>>()?);
     }
-    let selector = Selector { expression, records, columns, watch, work: Cell::new(0) };
+    let gatherer = Gatherer { len: records.rows(), watch };
+    let selector = Selector { expression, records, columns, gatherer, watch, work: Cell::new(0) };
 
     let plan = selector.plan(&expression.condition)?;
     let mut all = RoaringBitmap::new();
@@ -53,6 +53,7 @@ struct Selector<'a> {
     records: &'a dyn Filterable,
     /// For each of the expression's fields, its column in each block.
     columns: Vec<Vec<Column<'a>>>,
+    gatherer: Gatherer<'a>,
     watch: Watch<'a>,
     work: Cell<usize>,
 }
@@ -115,7 +116,7 @@ impl<'a> Selector<'a> {
     fn rows(&self, plan: &Plan, within: &RoaringBitmap) -> Result<RoaringBitmap> {
         match &plan.step {
             Step::Test { field, test, matches } => self.rows_of_test(*field, test, matches, within),
-            Step::Not(inner) => Ok(within - self.rows(inner, within)?),
+            Step::Not(inner) => Ok(without(within, &self.rows(inner, within)?)),
             Step::All(plans) => plans.iter().try_fold(within.clone(), |left, plan| self.rows(plan, &left)),
             Step::Any(plans) => {
                 plans.iter().try_fold(RoaringBitmap::new(), |so_far, plan| Ok(so_far | self.rows(plan, within)?))
@@ -141,19 +142,15 @@ impl<'a> Selector<'a> {
         }
         self.add_work(gathering + searching);
 
-        let mut passing = self.gather(&matches.sure)?;
+        let mut passing = self.gatherer.rows_within(&matches.sure, within)?;
         if let Test::Contains(part) = test {
-            passing |= self.gather(&self.search(&matches.to_search, part)?)?;
-        }
-        // An intersection with all the rows would only copy them.
-        if within.len() < self.records.rows().into() {
-            passing &= within;
+            passing |= self.gatherer.rows_within(&self.search(&matches.to_search, part)?, within)?;
         }
         if !matches.doubtful.is_empty() {
-            passing |= self.by_payloads(field, test, &(self.gather(&matches.doubtful)? & within))?;
+            passing |= self.by_payloads(field, test, &self.gatherer.rows_within(&matches.doubtful, within)?)?;
         }
         if self.may_pass_without(field, test) {
-            let absent = within - self.gather(&present)?;
+            let absent = without(within, &self.gatherer.rows_within(&present, within)?);
             passing |= if is_id(&self.expression.fields[field]) { self.by_ids(field, test, absent)? } else { absent };
         }
         Ok(passing)
@@ -186,7 +183,7 @@ impl<'a> Selector<'a> {
                 passing.push(row);
             }
         }
-        Ok(passing.into_iter().collect())
+        Ok(bitmap_of(passing))
     }
 
     /// The rows of the texts that have `part` in them.
@@ -211,56 +208,6 @@ impl<'a> Selector<'a> {
         Ok(runs)
     }
 
-    fn gather(&self, runs: &[Run]) -> Result<RoaringBitmap> {
-        let mut whole_blocks = RoaringBitmap::new();
-        let mut left_out = Vec::new();
-        let mut taken = Vec::new();
-        for run in runs {
-            let Run { dictionary, span, .. } = run;
-            match run.is_most_of() {
-                // The runs of a block never overlap, so no other is most of it.
-                Some(block_rows) => {
-                    whole_blocks.insert_range(block_rows);
-                    left_out.extend([(*dictionary, 0..span.start), (*dictionary, span.end..dictionary.len())]);
-                }
-                None => taken.push((*dictionary, span.clone())),
-            }
-        }
-        Ok((whole_blocks - self.bitmap_of(&left_out)?) | self.bitmap_of(&taken)?)
-    }
-
-    fn bitmap_of(&self, spans: &[(Dictionary, Range<usize>)]) -> Result<RoaringBitmap> {
-        let len = self.records.rows();
-        let total: usize = spans.iter().map(|(_, span)| span.len()).sum();
-        let is_sparse = total * SPARSE < len as usize;
-        let mut listed = Vec::with_capacity(if is_sparse { total } else { 0 });
-        let mut bits = vec![0u8; if is_sparse { 0 } else { len.div_ceil(8) as usize }];
-
-        let mut since_check = 0;
-        for (dictionary, span) in spans {
-            for start in span.clone().step_by(CHECK_EVERY) {
-                let rows = dictionary.rows(start..span.end.min(start + CHECK_EVERY))?;
-                if rows.iter().copied().max().is_some_and(|row| row >= len) {
-                    return Err(dictionary.malformed());
-                }
-                if is_sparse {
-                    listed.extend_from_slice(rows);
-                } else {
-                    for &row in rows {
-                        bits[row as usize / 8] |= 1 << (row % 8);
-                    }
-                }
-                since_check += rows.len();
-                if since_check >= CHECK_EVERY {
-                    since_check = 0;
-                    (self.watch)()?;
-                }
-            }
-        }
-        listed.sort_unstable();
-        Ok(if is_sparse { listed.into_iter().collect() } else { RoaringBitmap::from_lsb0_bytes(0, &bits) })
-    }
-
     /// Where the columns do not vouch for a field, the payloads that they leave out are read until one does.
     fn held(&self) -> Result<Vec<Kinds>> {
         let mut held = vec![Kinds::default(); self.columns.len()];
@@ -277,10 +224,10 @@ impl<'a> Selector<'a> {
                 continue;
             }
 
-            let mut untold = self.gather(&Vec::from_iter(columns.iter().filter_map(Column::unlisted_rows)))?;
+            let mut untold = self.gatherer.rows(&Vec::from_iter(columns.iter().filter_map(Column::unlisted_rows)))?;
             if is_id(path) {
                 // All ids are of one kind, so one row that has no other will do.
-                let present = self.gather(&Vec::from_iter(columns.iter().flat_map(Column::present)))?;
+                let present = self.gatherer.rows(&Vec::from_iter(columns.iter().flat_map(Column::present)))?;
                 untold.extend((0..self.records.rows()).find(|&row| !present.contains(row)));
             }
             for row in untold {
