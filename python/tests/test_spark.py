@@ -142,7 +142,8 @@ def test_bad_rows_can_be_skipped_and_sparse_vectors_are_sets(session, tmp_path):
     rows = session.createDataFrame(rows, ["id", "vector", "day"]).coalesce(1)
 
     index = spark.build(rows, tmp_path / "x.nk", skip_bad=True)
-    assert list(index.export()) == [(at, set(each), {"day": "2024-05-06"}) for at, each in enumerate(sets) if each]
+    stored = [(record.id, sorted(record.item), record.payload) for record in index.export()]
+    assert stored == [(at, each, {"day": "2024-05-06"}) for at, each in enumerate(sets) if each]
     assert [row.query for row in spark.search(rows, index.path, k=1, skip_bad=True).collect()] == [0, 2, 3]
     assert sorted(row.id for row in spark.dedup(rows, skip_bad=True).collect()) == [0, 3]
 

@@ -246,9 +246,6 @@ impl Search {
             .short('k')
             .value_name("K")
             .help("The most hits for each query [default: 10, or all within a radius or threshold]"),
-        NamedOption::new("offset", Setter::Count(Self::offset))
-            .value_name("N")
-            .help("Leave out the first N hits, or groups"),
         NamedOption::new("recall", Setter::Number(Self::recall)).conflicts_with("exact").value_name("SHARE").help(
             "The share of the true hits to find, on average [default: 0.95; more for the other questions and ways]",
         ),
@@ -260,6 +257,9 @@ impl Search {
         NamedOption::new("threshold", Setter::Number(Self::threshold))
             .value_name("T")
             .help("Only hits with this similarity or more"),
+        NamedOption::new("offset", Setter::Count(Self::offset))
+            .value_name("N")
+            .help("Leave out the first N hits, or groups"),
         NamedOption::new("timeout", Setter::Seconds(Self::timeout))
             .value_name("SECONDS")
             .help("Fail if one query takes longer"),
