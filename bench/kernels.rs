@@ -37,7 +37,7 @@ fn main() {
         let mut out = Vec::new();
         for width in [128, 384, 800] {
             let (tables, estimator) = (&lines[..width / 16], Estimator { base: 1e9, slope: 1.0, intercept: 0.0 });
-            let scan = |list: List| kernel.scan_tables(list, tables, estimator, 0.0, &mut out);
+            let scan = |list: List| kernel.scan_tables(list.by_byte(true), tables, estimator, 0.0, &mut out);
             report_scan(kernel, &format!("an entry of {width} signs"), lines, width / 32 + 2, scan);
         }
         let rule = BitRule { query: &[u32::MAX; 8], measure: BitMeasure::Differing, sizes: None };

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -69,7 +70,7 @@ impl Resources {
         self
     }
 
-    /// Threads to work on. Results do not depend on it.
+    /// Threads to work on. Results do not depend on it. Each of a writer's tasks in the background has as many again.
     pub fn threads(mut self, threads: usize) -> Self {
         self.threads = Some(threads);
         self
@@ -96,6 +97,19 @@ impl Resources {
             Ok(number) if number > 0.0 => Ok((number * 1024f64.powi(power as i32)) as usize),
             _ => Err(unfit()),
         }
+    }
+
+    /// With this share of the memory, as a divisor.
+    pub(crate) fn with_memory_share(&self, share: usize) -> Self {
+        // A budget that is too small stays so, to be refused.
+        self.clone().memory((self.memory / share).max(self.memory.min(LEAST_MEMORY)))
+    }
+
+    /// For work on another thread than the caller's: the flag cancels it, and the caller's hook is not called.
+    pub(crate) fn until(self, is_cancelled: Arc<AtomicBool>) -> Self {
+        self.on_progress(
+            move |_| if is_cancelled.load(Relaxed) { ControlFlow::Break(()) } else { ControlFlow::Continue(()) },
+        )
     }
 
     /// Tells the hook, which may cancel the operation.
@@ -130,6 +144,24 @@ impl fmt::Debug for Resources {
     }
 }
 
+/// How far a stage has come, for work that is one part of it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Stage {
+    pub name: &'static str,
+    pub done: usize,
+    pub total: usize,
+}
+
+impl Stage {
+    pub fn new(name: &'static str, total: usize) -> Self {
+        Self { name, done: 0, total }
+    }
+
+    pub fn after(self, steps: usize) -> Self {
+        Self { done: self.done + steps, ..self }
+    }
+}
+
 /// One running operation. Its threads end with it, because a pool would not survive a fork.
 pub(crate) struct Job {
     resources: Resources,
@@ -143,8 +175,16 @@ impl Job {
         self.resources.memory
     }
 
+    pub fn threads(&self) -> usize {
+        self.threads
+    }
+
     pub fn report(&self, stage: &'static str, done: usize, total: usize) -> Result<()> {
         self.resources.report(Progress { stage, done: done as u64, total: Some(total as u64) })
+    }
+
+    pub fn report_stage(&self, stage: Stage) -> Result<()> {
+        self.report(stage.name, stage.done, stage.total)
     }
 
     /// Runs `work` where rayon's parallel iterators use this job's threads.
@@ -188,10 +228,20 @@ impl Job {
         inputs: &[I],
         work: impl Fn(&I) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
+        self.map_in_stage(Stage::new(stage, inputs.len()), inputs, work)
+    }
+
+    /// The same for inputs that are the next steps of a longer stage.
+    pub fn map_in_stage<I: Sync, T: Send>(
+        &self,
+        stage: Stage,
+        inputs: &[I],
+        work: impl Fn(&I) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
         let mut outputs = Vec::with_capacity(inputs.len());
         let mut len = self.threads;
         while outputs.len() < inputs.len() {
-            self.report(stage, outputs.len(), inputs.len())?;
+            self.report_stage(stage.after(outputs.len()))?;
 
             let rest = &inputs[outputs.len()..];
             let wave = &rest[..len.min(rest.len())];

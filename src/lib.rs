@@ -93,11 +93,12 @@ pub use error::{Error, Result};
 pub use family::Family;
 pub use filter::Filter;
 pub use index::{
-    Audit, Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Measurement, Pair, Pairs, Records, Salvage,
-    SegmentInfo, Selection, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Audit, Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Knn, Measurement, Pair, Pairs, Records,
+    Salvage, SegmentInfo, Selection, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions,
+    Writer,
 };
 pub use job::{Progress, Resources};
-pub use metric::Metric;
+pub use metric::{Metric, Store};
 pub use record::{Bits, Element, FieldNames, Id, Item, ItemKind, Payload, Record, Set};
 pub use search::{Count, Hit, Hits, Search, Work};
 pub use settings::Settings;

@@ -39,6 +39,8 @@ pub const PROBES: usize = 1 << 18;
 pub const FLAT_POINTS: usize = 256;
 /// Draws in one fair sample.
 pub const DRAWS: usize = 1 << 20;
+/// Queries times k in one call of `knn`. Each takes 32 bytes.
+pub const KNN_PLACES: usize = 2_000_000_000;
 /// Queries in one related group.
 pub const RELATED_QUERIES: usize = 128;
 /// Sample queries that an index keeps. Of more, it keeps a uniform sample. This is enough for fitting and

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use crate::error::{Error, Result, ensure_option};
 use crate::family::{Family, Tuning};
 use crate::limits;
-use crate::metric::{Metric, Space};
+use crate::metric::{Metric, Space, Store};
 use crate::record::{Item, ItemKind};
 use crate::text::{self, Shingle};
 
@@ -25,6 +25,7 @@ pub struct Settings {
     pub(crate) metric: Option<Metric>,
     pub(crate) family: Option<Family>,
     pub(crate) flat: Option<usize>,
+    pub(crate) store: Store,
     pub(crate) tuning: Tuning,
     pub(crate) text: text::Choices,
 }
@@ -37,6 +38,8 @@ pub(crate) struct StoredSettings {
     family: Option<Family>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     flat: Option<usize>,
+    #[serde(default, skip_serializing_if = "Store::is_default")]
+    store: Store,
     #[serde(flatten)]
     tuning: Tuning,
     #[serde(flatten)]
@@ -108,6 +111,12 @@ impl Settings {
         self
     }
 
+    /// The precision of stored vectors: as they are given, unless it is set.
+    pub fn store(mut self, store: Store) -> Self {
+        self.store = store;
+        self
+    }
+
     /// The number of tables, L, in place of the planner's choice.
     pub fn tables(mut self, tables: usize) -> Self {
         self.tuning.tables = Some(tables);
@@ -153,7 +162,8 @@ impl Settings {
         self
     }
 
-    /// The seed of all randomness. The same records, settings and seed give the same answers.
+    /// The seed of all randomness. A build from the same records, settings, seed and memory gives the same answers. Which
+    /// segments later commits end up in depends on timing, until a compaction.
     pub fn seed(mut self, seed: u64) -> Self {
         self.tuning.seed = seed;
         self
@@ -200,10 +210,10 @@ impl Settings {
     /// Whether an index with these settings could have this space and family.
     pub(crate) fn allow(&self, space: &Space, family: Family) -> bool {
         let is_suited = if space.flat.is_some() { family == Family::Flats } else { family.suits(space.metric) };
-        is_suited && space.flat == self.flat
+        is_suited && space.flat == self.flat && space.store == self.store
     }
 
-    /// These settings with the metric and the text rules of the index at `path`. It refuses any that ask for others.
+    /// These settings with the metric, the store and the text rules of the index at `path`. It refuses any that ask for others.
     pub(crate) fn matching(mut self, other: &Self, path: &Path) -> Result<Self> {
         let path = path.display();
         if let Some((own, theirs)) = self.metric.zip(other.metric) {
@@ -213,8 +223,14 @@ impl Settings {
             self.text == text::Choices::default() || self.text == other.text,
             "{path} was built with other settings for text; leave them out"
         );
+        ensure_option!(
+            self.store.is_default() || self.store == other.store,
+            "{path} stores its vectors as {}; leave the store option out",
+            other.store
+        );
 
         self.metric = other.metric.or(self.metric);
+        self.store = other.store;
         self.text = other.text.clone();
         Ok(self)
     }
@@ -271,7 +287,7 @@ impl Settings {
     }
 
     fn settle_with(&self, metric: Metric, kind: ItemKind, dimension: usize) -> Result<(Self, Space, Family)> {
-        let space = Space { flat: self.flat, ..Space::new(metric, kind, dimension, &self.text)? };
+        let space = Space { flat: self.flat, store: self.store, ..Space::new(metric, kind, dimension, &self.text)? };
         space.check()?;
 
         let settings = Self { metric: Some(metric), ..self.clone() }.settle()?;

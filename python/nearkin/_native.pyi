@@ -84,6 +84,14 @@ class Index:
         count: Literal[True],
         **options: Unpack[_options.SearchBatch],
     ) -> list[Count]: ...
+    def knn(
+        self,
+        queries: Any = None,
+        k: int | None = None,
+        *,
+        recall: float | None = None,
+        **options: Unpack[_options.SearchBatch],
+    ) -> tuple[NDArray[Any], NDArray[np.float64]]: ...
     def pairs(self, *, recall: float | None = None, **options: Unpack[_options.Pairs]) -> Iterator[Pair]: ...
     def get(self, id: Id) -> Record | None: ...
     @overload

@@ -34,6 +34,7 @@ class Settings(TypedDict, total=False):
     metric: str | None
     family: str | None
     flat: int | None
+    store: str | None
     tables: int | None
     hashes: int | None
     width: float | None

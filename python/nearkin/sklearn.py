@@ -21,7 +21,7 @@ __all__ = ["NeighborsTransformer"]
 
 # scikit-learn's names for Nearkin's metrics.
 METRICS = {"l2": "euclidean", "l1": "manhattan", "cityblock": "manhattan"}
-# Enough queries to keep every core busy, and few enough that their hits take little memory beside the result.
+# Enough queries to keep every core busy, and few enough that their copy takes little memory beside the result.
 QUERIES_AT_ONCE = 8192
 
 
@@ -82,12 +82,10 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         distances = np.empty((len(X), k))
         numbers = np.empty((len(X), k), np.int64)
         for start in range(0, len(X), QUERIES_AT_ONCE):
-            answers = self._scratch.index.search_batch(
-                X[start : start + QUERIES_AT_ONCE], k, recall=self.recall, threads=self._threads(), progress=False
+            part = slice(start, start + QUERIES_AT_ONCE)
+            numbers[part], distances[part] = self._scratch.index.knn(
+                X[part], k, recall=self.recall, threads=self._threads(), progress=False
             )
-            for row, hits in enumerate(answers, start):
-                distances[row] = hits.distances
-                numbers[row] = hits.ids
         return distances, numbers
 
     def transform(self, X: Any) -> Any:

@@ -29,6 +29,7 @@ struct State {
     last_check: Instant,
     /// What Python raised while the library was running.
     raised: Option<PyErr>,
+    is_in_destructor: bool,
 }
 
 /// Locks a mutex whose value is whole at every step, so that a panic elsewhere does not spoil it.
@@ -38,7 +39,13 @@ pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Calls {
     pub fn new(progress: Option<Py<PyAny>>) -> Self {
-        Self(Arc::new(Mutex::new(State { progress, display: None, last_check: Instant::now(), raised: None })))
+        Self(Arc::new(Mutex::new(State {
+            progress,
+            display: None,
+            last_check: Instant::now(),
+            raised: None,
+            is_in_destructor: false,
+        })))
     }
 
     /// Hooks the resources up to this call.
@@ -48,6 +55,19 @@ impl Calls {
             Ok(()) => ControlFlow::Continue(()),
             Err(_) => ControlFlow::Break(()),
         })
+    }
+
+    /// For a writer that is collected without `close`, and waits for its merges. The interpreter may be shutting down, so
+    /// no progress is shown. Ctrl-C ends the wait, and is reported as in any destructor.
+    pub fn run_in_destructor(&self, work: impl FnOnce() + Send) {
+        lock(&self.0).is_in_destructor = true;
+        Python::try_attach(|py| {
+            py.detach(work);
+            let raised = lock(&self.0).raised.take();
+            if let Some(raised) = raised {
+                raised.write_unraisable(py, None);
+            }
+        });
     }
 
     /// Hooks a reader up to this call. Its notices go to the logger `nearkin`.
@@ -106,6 +126,11 @@ impl Calls {
             return Err(Error::Cancelled);
         }
         if lock(&self.0).last_check.elapsed() < CHECK_INTERVAL {
+            return Ok(());
+        }
+        if lock(&self.0).is_in_destructor {
+            let raised = Python::try_attach(|py| py.check_signals().err()).flatten();
+            lock(&self.0).raised = raised;
             return Ok(());
         }
         self.attach(|py| {

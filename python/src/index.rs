@@ -1,28 +1,28 @@
 //! The class `Index`: a snapshot, and the writer too if it was opened for writing.
 
 use std::path::PathBuf;
+use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
-use std::sync::{Mutex, PoisonError};
-use std::thread::ThreadId;
 
 use nearkin::formats::memory;
 use nearkin::{Commit, Filter, Id, Pair, Search, Selection, Writer};
 use pyo3::prelude::*;
-use pyo3::sync::MutexExt;
 use pyo3::types::{PyDict, PyTuple, PyType};
 
 use crate::call::{Calls, lock};
 use crate::convert::{self, id_to_python, record_to_python, report, result_type};
-use crate::error::{GeneralError, InputError, OptionError, OrRaise, WriterFailedError};
+use crate::error::{GeneralError, InputError, OptionError, OrRaise};
 use crate::filters::filter;
 use crate::flats::{self, Grouping};
 use crate::hits::answer_to_python;
 use crate::input::{Input, Target, one_query};
+use crate::knn::knn_to_python;
 use crate::load::Load;
 use crate::logging;
 use crate::options::{Options, not_negative};
 use crate::stream::Stream;
 use crate::values::value;
+use crate::writing::Writing;
 
 /// An index as of one commit. Get one from `nearkin.open`, `nearkin.build` or `nearkin.create`.
 ///
@@ -37,16 +37,6 @@ pub struct Index {
     path: PathBuf,
 }
 
-struct Writing {
-    /// `None` once closed. Its holder takes the GIL now and then, so no one may wait for it with the GIL held.
-    writer: Mutex<Option<Writer>>,
-    calls: Calls,
-    /// The thread that is writing, so that its own generator cannot wait for it.
-    user: Mutex<Option<ThreadId>>,
-    /// The process that opened it. In the child of a fork the mutex may be held by a thread that is not there.
-    process: u32,
-}
-
 impl Index {
     pub fn reading(view: nearkin::Index) -> Self {
         Self { path: view.path().to_owned(), view: Mutex::new(Some(view)), moves: AtomicU64::new(0), writer: None }
@@ -54,13 +44,22 @@ impl Index {
 
     pub fn writing(writer: Writer, calls: Calls) -> Self {
         let view = writer.index();
-        let writing =
-            Writing { writer: Mutex::new(Some(writer)), calls, user: Mutex::new(None), process: std::process::id() };
-        Self { writer: Some(writing), ..Self::reading(view) }
+        Self { writer: Some(Writing::new(writer, calls)), ..Self::reading(view) }
     }
 
     pub fn view(&self) -> PyResult<nearkin::Index> {
+        // An idle writer's merges go on, and each leaves an index that is quicker to search.
+        if let Some(writing) = &self.writer {
+            writing.if_idle(|writer| self.follow(writer));
+        }
         lock(&self.view).clone().ok_or_else(|| self.closed())
+    }
+
+    /// Moves the view to the writer's latest commit.
+    fn follow(&self, writer: Option<&Writer>) {
+        // Unmapping the old files may take a while, so it happens after the view is unlocked.
+        let earlier = std::mem::replace(&mut *lock(&self.view), writer.map(Writer::index));
+        drop(earlier);
     }
 
     fn closed(&self) -> PyErr {
@@ -69,7 +68,7 @@ impl Index {
 
     /// A forked child only reads through the writer that it has inherited.
     fn is_writing(&self) -> bool {
-        self.writer.as_ref().is_some_and(|writing| writing.process == std::process::id())
+        self.writer.as_ref().is_some_and(Writing::is_own)
     }
 
     /// Moves the view to the latest commit, and says whether that is another than it was at.
@@ -96,29 +95,15 @@ impl Index {
 
     /// Gives `work` the writer's place, once no other thread is using it.
     fn with_writer<T>(&self, py: Python, work: impl FnOnce(&mut Option<Writer>, &Calls) -> PyResult<T>) -> PyResult<T> {
-        let Some(Writing { writer, calls, user, .. }) = &self.writer else {
+        let Some(writing) = &self.writer else {
             let path = self.path.display();
             return Err(GeneralError::new_err(format!("{path} is open for reading; open it with write=True")));
         };
-        if !self.is_writing() {
-            let path = self.path.display();
-            let message = format!("{path} was opened for writing before this process was forked; open the index again");
-            return Err(WriterFailedError::new_err(message));
-        }
-        let thread = std::thread::current().id();
-        if *lock(user) == Some(thread) {
-            return Err(GeneralError::new_err("the index cannot be changed from within a change to it"));
-        }
-
-        let mut writer = writer.lock_py_attached(py).unwrap_or_else(PoisonError::into_inner);
-        *lock(user) = Some(thread);
-        let outcome = work(&mut writer, calls);
-        *lock(user) = None;
-
-        // Unmapping the old files may take a while, so it happens after the view is unlocked.
-        let earlier = std::mem::replace(&mut *lock(&self.view), writer.as_ref().map(Writer::index));
-        drop(earlier);
-        outcome
+        writing.in_turn(py, &self.path, |writer, calls| {
+            let outcome = work(writer, calls);
+            self.follow(writer.as_ref());
+            outcome
+        })
     }
 
     /// Runs `work` on the open writer, without the GIL.
@@ -241,10 +226,7 @@ impl Index {
         let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
         let search = options.search(k, recall)?;
-        if options.take("skip_bad")? == Some(true) {
-            return Err(OptionError::new_err("the answers must line up with the queries, so none can be skipped"));
-        }
-        let input = Input::new(queries, Target::Index(&view), &mut options)?;
+        let input = Input::of_queries(queries, &view, &mut options)?;
         options.finish()?;
 
         let answers = calls.run(queries.py(), || {
@@ -252,6 +234,34 @@ impl Index {
             view.search_batch(items, &search.resources(resources))
         })?;
         answers.into_iter().map(|hits| answer_to_python(queries.py(), hits)).collect()
+    }
+
+    /// `search_batch`, as two arrays of queries × `k`: the ids and the exact distances. Without `queries`, they hold
+    /// the nearest others of every record, in the order of `export`.
+    ///
+    /// Where a query has fewer than `k` hits, the rest of its row has the distance infinity and the id -1. Ids that
+    /// are strings, or too large for int64, come in an array of objects, with None for no hit.
+    #[pyo3(signature = (queries = None, k = None, *, recall = None, **options))]
+    fn knn<'py>(
+        &self,
+        py: Python<'py>,
+        queries: Option<&Bound<PyAny>>,
+        k: Option<i64>,
+        recall: Option<f64>,
+        options: Option<&Bound<PyDict>>,
+    ) -> PyResult<(Bound<'py, PyAny>, Bound<'py, PyAny>)> {
+        let view = self.view()?;
+        let mut options = Options::new(options)?;
+        let (resources, calls) = options.resources()?;
+        let search = options.search(k, recall)?.resources(resources);
+        let input = queries.map(|queries| Input::of_queries(queries, &view, &mut options)).transpose()?;
+        options.finish()?;
+
+        let knn = calls.run(py, || match input {
+            Some(input) => view.knn(input.items(Some((&view, &search)), &calls)?, &search),
+            None => view.knn_graph(&search),
+        })?;
+        knn_to_python(py, knn, view.has_string_ids())
     }
 
     /// Yields each pair of records within `threshold` or `radius` once, as a `Pair`. The recall is 0.99 unless given.
@@ -431,7 +441,7 @@ impl Index {
         self.write(py, |writer, _| writer.compact())
     }
 
-    /// Releases the index's files and its lock. Results already returned stay valid.
+    /// Releases the index's files and its lock, once a writer has finished its merges. Results already returned stay valid.
     fn close(&self, py: Python) -> PyResult<()> {
         if !self.is_writing() {
             *lock(&self.view) = None;

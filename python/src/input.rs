@@ -109,6 +109,14 @@ impl Input {
         Ok(Self { origin: Origin::Memory(blocks), reading })
     }
 
+    /// For a batch, whose answers must line up with its queries.
+    pub fn of_queries(queries: &Bound<PyAny>, index: &nearkin::Index, options: &mut Options) -> PyResult<Self> {
+        if options.take("skip_bad")? == Some(true) {
+            return Err(OptionError::new_err("the answers must line up with the queries, so none can be skipped"));
+        }
+        Self::new(queries, Target::Index(index), options)
+    }
+
     /// The reader must be used within [`Calls::run`], as must the two methods below.
     pub fn read(self, calls: &Calls) -> Reader {
         let reading = calls.watch_reading(self.reading);

@@ -12,11 +12,13 @@ mod functions;
 mod hits;
 mod index;
 mod input;
+mod knn;
 mod load;
 mod logging;
 mod options;
 mod stream;
 mod values;
+mod writing;
 
 #[pyo3::pymodule]
 mod _native {

@@ -163,6 +163,7 @@ impl<'py> Options<'py> {
         settings = self.parse(settings, "metric", Settings::metric)?;
         settings = self.parse(settings, "family", Settings::family)?;
         settings = self.set(settings, "flat", Settings::flat)?;
+        settings = self.parse(settings, "store", Settings::store)?;
         settings = self.set(settings, "tables", Settings::tables)?;
         settings = self.set(settings, "hashes", Settings::hashes)?;
         settings = self.set(settings, "width", Settings::width)?;

@@ -14,6 +14,7 @@ PAGE = 4096
 ONES = 2**64 - 1
 VERSIONS = (1, 2)
 KINDS = ("segment", "postings", "deletions", "frequencies")
+NUMBER_OF_SIZE = {1: "B", 2: "e", 4: "f"}
 REQUIRED = (*KINDS, "updates")
 # Not str.split, which also splits at U+001C to U+001F.
 WORD = re.compile("[^\t-\r \x85\xa0\u1680\u2000-\u200a\u2028\u2029\u202f\u205f\u3000]+")
@@ -65,10 +66,11 @@ def header(kind, version):
 
 
 def refuse_required(data, at, size, name_at):
-    """Goes through a list of extensions, in each of which a flag follows the name. The page defines none."""
+    """Goes through a list of extensions, in each of which a flag follows the name. The page defines one."""
     for extension in elements(data, at, size):
-        if data[extension + name_at + 8]:
-            raise Newer(byte_list(data, extension + name_at).decode())
+        name = byte_list(data, extension + name_at).decode()
+        if data[extension + name_at + 8] and name != "by-byte":
+            raise Newer(name)
 
 
 def paged(folder, kind, data, at):
@@ -169,7 +171,7 @@ def decode_item(data, space):
     if kind == "bits":
         return [data[place // 8] >> (7 - place % 8) & 1 for place in range(dimension)]
     count = dimension * (space.get("flat", 0) + 1)
-    values = list(struct.unpack(f"<{count}{'B' if len(data) == count else 'f'}", data))
+    values = list(struct.unpack(f"<{count}{NUMBER_OF_SIZE[len(data) // count]}", data))
     return [values[at : at + dimension] for at in range(0, count, dimension)] if "flat" in space else values
 
 

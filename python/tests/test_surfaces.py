@@ -55,6 +55,7 @@ def test_every_option_that_python_declares_is_taken(build, vectors, tmp_path):
         "plan": lambda **options: nearkin.plan(vectors, **options),
         "Index.search": lambda **options: index.search(vectors[0], **options),
         "Index.search_batch": lambda **options: index.search_batch(vectors, **options),
+        "Index.knn": lambda **options: index.knn(vectors, **options),
         "Index.pairs": index.pairs,
         "Index.eval": lambda **options: index.eval(vectors, **options),
         "Index.add": lambda **options: index.add(vectors, **options),

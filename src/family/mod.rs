@@ -37,7 +37,7 @@ pub(crate) use classic::{DataProfile, Functions, TablePlan};
 pub(crate) use definition::Oblivious;
 pub(crate) use hashing::{Bucket, CentreGap, Coverage, Effort, Hashing, Probe, ProbeState, Residuals, SearchParams};
 pub(crate) use sketch::minima::{WORDS as MINIMA_WORDS, close_pairs};
-pub(crate) use sketch::{Scanner, sketch_words};
+pub(crate) use sketch::{Scanner, has_table_codes, sketch_words};
 pub(crate) use training::{Training, Tuning, check_recall, entry_bytes};
 
 use self::definition::Definition;

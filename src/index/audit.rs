@@ -69,7 +69,7 @@ impl Index {
     /// ```
     pub fn audit(&self, query: impl Into<Item>, search: &Search, hits: &Hits) -> Result<Option<Audit>> {
         let item = query.into();
-        let Some(asked) = self.check_search(search, &item)?.recall_promised() else { return Ok(None) };
+        let Some(asked) = self.check_search(search, item.kind())?.recall_promised() else { return Ok(None) };
 
         let corpus = &self.snapshot.corpus;
         let gate = Gate { corpus, search, records: corpus.len(), seen: AtomicUsize::new(0), fault: OnceLock::new() };
@@ -89,7 +89,7 @@ impl Index {
         search: &Search,
         admits: &(dyn Fn(RowAddress) -> bool + Sync),
     ) -> Result<Hits> {
-        let query = self.check_search(search, item)?;
+        let query = self.check_search(search, item.kind())?;
         match self.snapshot.schema.space() {
             Some(space) => query.nearest_among(&self.snapshot.corpus, space, item, admits),
             None => Ok(query.answer_without_records()),

@@ -1,7 +1,7 @@
 //! Dropping near-duplicates: a record goes only if an earlier one that *stayed* is within the threshold.
 //!
 //! The records go into a scratch index. Each then looks for any one kept record before it, so a flood of copies costs
-//! one comparison each. Queries run in parallel in waves of a fixed size, which makes the result the same on any number
+//! one comparison each. Queries run in parallel in waves whose sizes follow from the data, which makes the result the same on any number
 //! of threads; matches inside a wave are settled in order afterwards.
 
 use std::fmt;
@@ -13,10 +13,10 @@ use super::dedup_guard::{self, Losses};
 use super::{Batch, Index, Sink, WriteOptions, sink};
 use crate::defaults;
 use crate::error::{Error, Result, ensure_option};
-use crate::job::{Job, Resources};
+use crate::job::{Job, Resources, Stage};
 use crate::metric::{Metric, Space};
-use crate::record::{Id, Payload, Record};
-use crate::search::{Found, Join, Scope, Search};
+use crate::record::{Id, ItemKind, Payload, Record};
+use crate::search::{Among, Found, Join, Joined, Members, Scope, Search};
 use crate::settings::Settings;
 use crate::snapshot::{Corpus, RowAddress};
 use crate::storage::Folder;
@@ -24,6 +24,11 @@ use crate::storage::Folder;
 /// The rows that are compared in parallel. With fewer, threads idle between waves. With more, each row must find all
 /// its matches among more rows whose verdicts are not yet known.
 const WAVE: usize = 256;
+/// Waves of vectors grow to this while their rows have few matches, because rows of one wave share the lists they read.
+const LONGEST_WAVE: usize = 4096;
+/// A long wave with more matches than this has met a flood, and is given up for short ones. It does not follow the memory,
+/// so that the verdicts do not.
+const MOST_MATCHES: usize = 1 << 17;
 
 /// Finds the near-duplicates among some records, with no index from the user.
 ///
@@ -79,7 +84,7 @@ impl Dedup {
         Self { settings: settings.into(), against: None, resources: Resources::new() }
     }
 
-    /// Also drops what this index holds. Its metric and its way of reading text are used throughout.
+    /// Also drops what this index holds. Its metric, its precision and its way of reading text are used throughout.
     pub fn against(mut self, index: &Index) -> Self {
         self.against = Some(index.clone());
         self
@@ -133,6 +138,7 @@ impl Dedup {
             kept: RoaringBitmap::new(),
             losses: Losses::default(),
             next: 0,
+            wave: WAVE,
             ready: Vec::new().into_iter(),
         })
     }
@@ -200,16 +206,10 @@ pub struct Verdicts {
     losses: Losses,
     /// The first row of the next wave. Every row before it has its verdict.
     next: u32,
+    /// The rows in the next wave.
+    wave: usize,
     /// The verdicts of the last wave that have not been returned.
     ready: std::vec::IntoIter<Verdict>,
-}
-
-/// What a row was found to be near.
-enum Matches {
-    /// A record of the index that the input is checked against.
-    Against(Duplicate),
-    /// Kept rows of earlier waves, and any earlier rows of this one.
-    Earlier(Vec<Found>),
 }
 
 impl Verdicts {
@@ -220,17 +220,31 @@ impl Verdicts {
     }
 
     fn next_wave(&mut self, join: &Join, space: &Space) -> Result<Vec<Verdict>> {
-        self.job.report("comparing", self.next as usize, self.index.len())?;
-        let rows: Vec<u32> = (self.next..self.index.len() as u32).take(WAVE).collect();
-        let matches = self.job.map(&rows, |&row| self.matches(row, join, space))?;
+        let stage = Stage { name: "comparing", done: self.next as usize, total: self.index.len() };
+        self.job.report_stage(stage)?;
+        let rows: Vec<u32> = (self.next..self.index.len() as u32).take(self.wave).collect();
+        let in_other_index = self.matches_against(&rows, join, space, stage)?;
+
+        let may_match = |&(&row, other): &(&u32, &Option<Duplicate>)| {
+            other.is_none() && self.colliding.as_ref().is_none_or(|rows| rows.contains(row))
+        };
+        let open: Vec<_> =
+            rows.iter().zip(&in_other_index).filter(may_match).map(|(&row, _)| address_of(row)).collect();
+        let Some(matches) = self.earlier_matches(&open, join, space, stage)? else {
+            self.wave = WAVE;
+            return self.next_wave(join, space);
+        };
+        let may_grow = space.kind == ItemKind::Vector && matches.iter().map(Vec::len).sum::<usize>() <= 2 * rows.len();
+        self.wave = if may_grow { LONGEST_WAVE.min(2 * self.wave) } else { WAVE };
+        let mut matches = open.into_iter().zip(matches).peekable();
         self.next += rows.len() as u32;
 
         // In order, because whether a match counts depends on the verdicts before it.
         let mut verdicts = Vec::with_capacity(rows.len());
-        for (row, matches) in rows.into_iter().zip(matches) {
-            let duplicate = match matches {
-                Matches::Against(duplicate) => Some(duplicate),
-                Matches::Earlier(found) => self.nearest_kept(found)?,
+        for (row, in_other_index) in rows.into_iter().zip(in_other_index) {
+            let duplicate = match matches.next_if(|(address, _)| address.row == row) {
+                Some((_, found)) => self.nearest_kept(found)?,
+                None => in_other_index,
             };
             if duplicate.is_none() {
                 self.kept.insert(row);
@@ -250,42 +264,54 @@ impl Verdicts {
         Ok(Some(Duplicate { duplicate_of: origin.id, distance: nearest.distance, against: false }))
     }
 
-    fn matches(&self, row: u32, join: &Join, space: &Space) -> Result<Matches> {
-        if let Some(duplicate) = self.match_against(row, join, space)? {
-            return Ok(Matches::Against(duplicate));
-        }
-        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(row)) {
-            return Ok(Matches::Earlier(Vec::new()));
-        }
-
-        let own = address_of(row);
-        let may_be_kept = |other: u32| other >= self.next || self.kept.contains(other);
-        let admits = |other: RowAddress| other < own && may_be_kept(other.row);
+    /// For each row, near ones among the kept rows of earlier waves and the earlier rows of this one. `None` if
+    /// they are too many.
+    fn earlier_matches(
+        &self,
+        rows: &[RowAddress],
+        join: &Join,
+        space: &Space,
+        stage: Stage,
+    ) -> Result<Option<Vec<Vec<Found>>>> {
+        let may_be_kept = |other: RowAddress| other.row >= self.next || self.kept.contains(other.row);
         let scope = Scope {
-            admits: Some(&admits),
+            admits: Some(&may_be_kept),
             // A copy is never kept: it matches its first, or whatever that matched.
             copies: false,
             // A match from an earlier wave is known to be kept, so it settles the verdict.
             enough_before: Some(address_of(self.next)),
             ..Scope::EVERYTHING
         };
-        let corpus = &self.index.snapshot.corpus;
-        join.find(corpus, space, &corpus.point(space, own)?, scope).map(Matches::Earlier)
+        let joined = Joined { corpus: &self.index.snapshot.corpus, space, scope };
+        let most = if self.wave > WAVE { MOST_MATCHES } else { usize::MAX };
+        join.find_each(joined, Members::Rows(rows, Among::Earlier), most, &self.job, stage)
     }
 
-    /// Any one match in the index that the input is checked against.
-    fn match_against(&self, row: u32, join: &Join, space: &Space) -> Result<Option<Duplicate>> {
-        let Some(Index { snapshot: other }) = &self.against else { return Ok(None) };
-        let Some(other_space) = other.schema.space() else { return Ok(None) };
+    /// For each row, any one match in the index that the input is checked against.
+    fn matches_against(
+        &self,
+        rows: &[u32],
+        join: &Join,
+        space: &Space,
+        stage: Stage,
+    ) -> Result<Vec<Option<Duplicate>>> {
+        let other = self.against.as_ref().map(|index| &*index.snapshot);
+        let Some((corpus, other_space)) = other.and_then(|other| Some((&other.corpus, other.schema.space()?))) else {
+            return Ok(vec![None; rows.len()]);
+        };
 
-        // The item is prepared anew, because TF-IDF weighs it by that index's frequencies.
-        let record = self.index.snapshot.corpus.record(space, address_of(row))?;
-        let point = other_space.point(&record.item)?;
+        other_space.check_records_are_comparable()?;
+
+        // The items are prepared anew, because TF-IDF weighs them by that index's frequencies.
+        let items = self.job.map(rows, |&row| Ok(self.index.snapshot.corpus.record(space, address_of(row))?.item))?;
         let any = Scope { enough_before: Some(RowAddress::END), ..Scope::EVERYTHING };
-        let found = join.find(&other.corpus, other_space, &point, any)?;
-
-        let Some(Found { distance, address }) = found.into_iter().min() else { return Ok(None) };
-        Ok(Some(Duplicate { duplicate_of: other.corpus.id(address)?, distance, against: true }))
+        let joined = Joined { corpus, space: other_space, scope: any };
+        let found = join.find_each(joined, Members::Items(&items), usize::MAX, &self.job, stage)?;
+        let nearest = |found: Vec<Found>| {
+            let Some(Found { distance, address }) = found.into_iter().min() else { return Ok(None) };
+            Ok(Some(Duplicate { duplicate_of: corpus.id(address)?, distance, against: true }))
+        };
+        found.into_iter().flatten().map(nearest).collect()
     }
 }
 

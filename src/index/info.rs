@@ -5,7 +5,7 @@ use serde::Serialize;
 use super::Index;
 use crate::error::Result;
 use crate::family::Family;
-use crate::metric::{Metric, Space};
+use crate::metric::{Metric, Space, Store};
 use crate::record::{FieldNames, ItemKind};
 use crate::snapshot::{SegmentReader, Snapshot};
 use crate::storage::{Postings, Rows};
@@ -28,6 +28,9 @@ pub struct Info {
     /// The dimension of its flats, if it holds flats.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub flat: Option<usize>,
+    /// The precision of its vectors, if it holds vectors.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub store: Option<Store>,
     /// The runs that its texts are compared by.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shingle: Option<Shingle>,
@@ -98,6 +101,7 @@ impl Index {
             item: space.map(|space| space.kind),
             dimension: self.dimension(),
             flat: self.flat(),
+            store: space.filter(|space| space.kind == ItemKind::Vector).map(|space| space.store),
             shingle: space.and_then(|space| Some(space.text.as_ref()?.shingle)),
             fields: self.fields().cloned(),
             bytes: paged_bytes.saturating_add(other_bytes),

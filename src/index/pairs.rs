@@ -11,10 +11,10 @@ use serde::Serialize;
 
 use super::Index;
 use crate::error::Result;
-use crate::job::Job;
+use crate::job::{Job, Stage};
 use crate::metric::Space;
 use crate::record::Id;
-use crate::search::{Found, Join, Scope, Search};
+use crate::search::{Among, Found, Join, Joined, Members, Scope, Search};
 use crate::snapshot::RowAddress;
 
 /// A wave's pairs may take one part in this many of the memory. It is judged by the last wave, and the rest is left
@@ -23,6 +23,10 @@ const MEMORY_PARTS: usize = 4;
 /// The most that a wave may be of the last. Slower growth leaves threads idle for longer, and faster growth trusts
 /// fewer rows to say how many pairs the next will have.
 const WAVE_GROWTH: usize = 4;
+/// What a row of a wave takes even if it has no pair.
+const ROW_BYTES: usize = 256;
+/// The most rows in a wave. With more, few more would share each list, and the first pairs would be long in coming.
+const LONGEST_WAVE: usize = 1 << 16;
 
 /// Two records that are near each other.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -92,7 +96,7 @@ impl Index {
             job: search.resources.start()?,
             colliding: self.colliding_rows(join.as_ref())?,
             join,
-            next: RowAddress { segment: 0, row: 0 },
+            next: RowAddress::START,
             done: 0,
             wave: 1,
             found: Vec::new(),
@@ -123,30 +127,31 @@ impl Pairs {
     fn next_wave(&mut self, join: &Join, space: &Space) -> Result<()> {
         debug_assert!(self.found.is_empty());
         let corpus = &self.index.snapshot.corpus;
-        self.job.report("pairing", self.done, corpus.len())?;
+        let mut next = self.next;
+        let mut rows = corpus.take_places(&mut next, self.wave);
+        let stage = Stage { name: "pairing", done: self.done, total: corpus.len() };
+        self.job.report_stage(stage)?;
+        let taken = rows.len();
+        rows.retain(|first| self.colliding.as_ref().is_none_or(|rows| rows.contains(first.row)));
 
-        let mut rows = corpus.take_places(&mut self.next, self.wave);
-        rows.reverse();
-        self.found = self.job.map(&rows, |&first| self.pairs_of(first, join, space))?;
-        self.done += rows.len();
+        // A long wave may meet a flood of copies that the last gave no sign of. It is then given up for short ones.
+        let room = self.job.memory() / MEMORY_PARTS;
+        let most = if taken > self.job.wave() { room / size_of::<Found>() } else { usize::MAX };
+        let joined = Joined { corpus, space, scope: Scope::EVERYTHING };
+        let Some(found) = join.find_each(joined, Members::Rows(&rows, Among::Later), most, &self.job, stage)? else {
+            self.wave = 1;
+            return Ok(());
+        };
+        for (first, mut seconds) in rows.into_iter().zip(found).rev() {
+            seconds.sort_unstable_by_key(|found| Reverse(found.address));
+            self.found.push(RowPairs { first, seconds });
+        }
+        self.next = next;
+        self.done += taken;
 
         let most_bytes = self.found.iter().map(|row| size_of_val(&row.seconds[..])).max().unwrap_or(0);
-        let affordable = self.job.memory() / MEMORY_PARTS / most_bytes.max(1);
-        self.wave = affordable.min(WAVE_GROWTH * self.wave).clamp(1, self.job.wave());
+        self.wave = (room / (most_bytes + ROW_BYTES)).min(WAVE_GROWTH * self.wave).clamp(1, LONGEST_WAVE);
         Ok(())
-    }
-
-    fn pairs_of(&self, first: RowAddress, join: &Join, space: &Space) -> Result<RowPairs> {
-        if self.colliding.as_ref().is_some_and(|rows| !rows.contains(first.row)) {
-            return Ok(RowPairs { first, seconds: Vec::new() });
-        }
-
-        let corpus = &self.index.snapshot.corpus;
-        let is_later = |address| address > first;
-        let scope = Scope { admits: Some(&is_later), first_segment: first.segment, ..Scope::EVERYTHING };
-        let mut seconds = join.find(corpus, space, &corpus.point(space, first)?, scope)?;
-        seconds.sort_unstable_by_key(|found| Reverse(found.address));
-        Ok(RowPairs { first, seconds })
     }
 }
 

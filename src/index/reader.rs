@@ -8,6 +8,7 @@ use roaring::RoaringBitmap;
 
 use crate::error::{Error, Result};
 use crate::filter::Filter;
+use crate::job::{Job, Stage};
 use crate::metric::Metric;
 use crate::record::{Bits, FieldNames, Id, IdKind, Item, ItemKind, Record, plain_integer};
 use crate::search::{Hits, Join, Query, Search};
@@ -49,7 +50,8 @@ impl Index {
         Ok(Self { snapshot: Arc::new(Snapshot::open(folder, None)?) })
     }
 
-    /// Moves this view, but none of its clones, to the latest commit. Returns whether it moved.
+    /// Moves this view, but none of its clones, to the latest commit. Returns whether it moved, which it may also do
+    /// when a writer has only flushed its log.
     /// After an error it stays where it was.
     pub fn refresh(&mut self) -> Result<bool> {
         self.refresh_with(|earlier| Snapshot::open(&earlier.folder, Some(earlier)))
@@ -106,6 +108,11 @@ impl Index {
     /// bits, and otherwise four for each digit of hexadecimal.
     pub fn parse_bits(&self, text: &str) -> Result<Bits> {
         Bits::parse(text, self.dimension())
+    }
+
+    /// Whether its ids are strings. They are integers otherwise, or it has never had a record.
+    pub fn has_string_ids(&self) -> bool {
+        self.id_kind() == Some(IdKind::String)
     }
 
     pub(crate) fn id_kind(&self) -> Option<IdKind> {
@@ -185,17 +192,15 @@ impl Index {
         let items: Vec<Item> = queries.into_iter().map(Into::into).collect();
         let job = search.resources.start()?;
         let Some(first) = items.first() else { return Ok(Vec::new()) };
-        let query = self.check_search(search, first)?;
-        if let Some(space) = self.snapshot.schema.space()
-            && let Some(answers) = query.answer_group(&self.snapshot.corpus, space, &items)?
-        {
-            return Ok(answers);
-        }
+        let query = self.check_search(search, first.kind())?;
+        self.answer_each(&query, &items, &job, Stage::new("searching", items.len()))
+    }
 
-        let numbered: Vec<(usize, &Item)> = items.iter().enumerate().collect();
-        job.map_in_waves("searching", &numbered, |(number, item)| {
-            self.answer(&query, item).map_err(|error| error.about(format_args!("query {number}")))
-        })
+    pub(super) fn answer_each(&self, query: &Query, items: &[Item], job: &Job, stage: Stage) -> Result<Vec<Hits>> {
+        match self.snapshot.schema.space() {
+            Some(space) => query.answer_each(&self.snapshot.corpus, space, items, job, stage),
+            None => Ok(vec![query.answer_without_records(); items.len()]),
+        }
     }
 
     fn check_id(&self, id: &Id) -> Result<()> {
@@ -214,16 +219,16 @@ impl Index {
     }
 
     pub(super) fn search_item(&self, item: &Item, search: &Search) -> Result<Hits> {
-        self.answer(&self.check_search(search, item)?, item)
+        self.answer(&self.check_search(search, item.kind())?, item)
     }
 
-    /// An index that has no metric yet would take the default for `item`.
-    pub(super) fn check_search<'a>(&self, search: &'a Search, item: &Item) -> Result<Query<'a>> {
+    /// An index that has no metric yet would take the default for this kind of item.
+    pub(super) fn check_search<'a>(&self, search: &'a Search, item: ItemKind) -> Result<Query<'a>> {
         // Allowed ids of the other kind would silently allow nothing.
         for id in search.filters.iter().flat_map(Filter::extreme_ids) {
             self.check_id(id)?;
         }
-        Query::new(search, self.metric().unwrap_or(Metric::default_for(item.kind())))
+        Query::new(search, self.metric().unwrap_or(Metric::default_for(item)))
     }
 
     fn answer(&self, query: &Query, item: &Item) -> Result<Hits> {

@@ -4,16 +4,34 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::list::push_lanes;
 use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
 
-/// A word adds up to 4 × 255 to a 16-bit sum, so sums are widened after this many.
-const WORDS_PER_NARROW_SUM: usize = 64;
+/// A word adds up to 8 × 255 to a 16-bit sum, so sums are widened after this many.
+const WORDS_PER_NARROW_SUM: usize = 32;
+
+/// For each set of eight lanes, their numbers, in the places from which two interleavings take them in order.
+static CHOSEN_LANES: [[u8; 8]; 256] = {
+    const PLACES: [usize; 8] = [0, 1, 4, 5, 2, 3, 6, 7];
+    let mut table = [[0; 8]; 256];
+    let mut set = 0;
+    while set < table.len() {
+        let mut left = set;
+        let mut count = 0;
+        while left != 0 {
+            table[set][PLACES[count]] = left.trailing_zeros() as u8;
+            left &= left - 1;
+            count += 1;
+        }
+        set += 1;
+    }
+    table
+};
 
 pub fn is_supported() -> bool {
     is_x86_feature_detected!("avx2")
         && is_x86_feature_detected!("bmi1")
         && is_x86_feature_detected!("bmi2")
+        && is_x86_feature_detected!("f16c")
         && is_x86_feature_detected!("popcnt")
 }
 
@@ -28,20 +46,25 @@ fn load(line: &Line) -> [__m256i; 2] {
 }
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
-pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+pub fn scan_tables<const BY_BYTE: bool>(
+    list: List,
+    tables: &[Line],
+    estimator: Estimator,
+    cutoff: f32,
+    out: &mut Vec<Candidate>,
+) {
     let tables = tables.as_chunks().0;
+    // Nearly all codes fit one narrow sum, and are spared the loop over several.
+    let (first_tables, later_tables) = tables.split_at(tables.len().min(WORDS_PER_NARROW_SUM));
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let mut sums = [_mm256_setzero_si256(); 2];
-        let mut start = 0;
-        while start < codes.len() {
-            let end = codes.len().min(start + WORDS_PER_NARROW_SUM);
-            let [first, last] = table_sums(&codes[start..end], &tables[start..end]);
+        let mut sums = table_sums::<BY_BYTE>(codes, first_tables);
+        for (run, tables) in (1..).zip(later_tables.chunks(WORDS_PER_NARROW_SUM)) {
+            let [first, last] = table_sums::<BY_BYTE>(&codes[run * WORDS_PER_NARROW_SUM..], tables);
             sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
-            start = end;
         }
         let lower_bounds = estimator.lower_bounds(cast(sums), factors);
-        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, rows, out);
     }
 }
 
@@ -49,8 +72,7 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
 pub fn scan_bits(list: List, rule: BitRule, cutoff: f32, out: &mut Vec<Candidate>) {
     for (block, lanes) in list.blocks() {
         let lower_bounds = rule.lower_bounds(block);
-        let rows = block[block.len() - 1].words();
-        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows[lane], out);
+        push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, &block[block.len() - 1], out);
     }
 }
 
@@ -66,14 +88,39 @@ fn at_most(values: &[f32; LANES], limit: f32) -> u16 {
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
     for run in 0..runs.len() {
-        push_lanes(at_most(&runs[run], limit), &runs[run], |lane| (run * LANES + lane) as u32, out);
+        super::list::push_lanes(at_most(&runs[run], limit), &runs[run], |lane| (run * LANES + lane) as u32, out);
     }
 }
 
-/// The sums of the first eight entries and of the last eight.
+/// [`Candidate::new`] for all the lanes whose bits are set, without a branch for each.
+#[inline]
+#[target_feature(enable = "avx2,popcnt")]
+fn push_lanes(lanes: u16, lower_bounds: &[f32; LANES], rows: &Line, out: &mut Vec<Candidate>) {
+    if lanes == 0 {
+        return;
+    }
+    let bits: [__m256i; 2] = cast(*lower_bounds);
+    let rows = load(rows);
+    out.reserve(LANES);
+    for half in 0..2 {
+        let chosen = lanes.to_le_bytes()[half];
+        let order = _mm256_cvtepu8_epi32(_mm_cvtsi64_si128(cast(CHOSEN_LANES[usize::from(chosen)])));
+        let flipped = _mm256_or_si256(_mm256_srai_epi32::<31>(bits[half]), _mm256_set1_epi32(i32::MIN));
+        let ordered = _mm256_permutevar8x32_epi32(_mm256_xor_si256(bits[half], flipped), order);
+        let rows = _mm256_permutevar8x32_epi32(rows[half], order);
+
+        // All eight are appended, and those past the chosen ones are then cut off.
+        let eight: [Candidate; 8] = cast([_mm256_unpacklo_epi32(rows, ordered), _mm256_unpackhi_epi32(rows, ordered)]);
+        let len = out.len() + chosen.count_ones() as usize;
+        out.extend_from_slice(&eight);
+        out.truncate(len);
+    }
+}
+
+/// The sums of the first eight entries and of the last eight, over as many words as there are tables for.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
+fn table_sums<const BY_BYTE: bool>(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
     let nibble = _mm256_set1_epi8(15);
     // Widening every byte would double the work. Instead `both` adds each pair of entries as one 16-bit number, and
     // `odd` its high byte alone. Taking 256 times `odd` from `both` leaves the even entry, however often it wrapped.
@@ -85,8 +132,8 @@ fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
         both = _mm256_add_epi16(both, found);
         odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(found));
     };
-    for word in 0..codes.len() {
-        let bytes = group_by_byte(&codes[word]);
+    for word in 0..codes.len().min(tables.len()) {
+        let bytes = if BY_BYTE { load(&codes[word]) } else { group_by_byte(&codes[word]) };
         let low = load(&tables[word][0]);
         let high = load(&tables[word][1]);
         for half in 0..2 {
@@ -96,16 +143,13 @@ fn table_sums(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
     }
 
     // Interleaving puts the entries back in order. A register's halves hold sums over different bytes of the same ones.
-    let even = _mm256_sub_epi16(both, _mm256_slli_epi16::<8>(odd));
-    let add_halves = |sums: __m256i| {
-        let [first, last]: [__m128i; 2] = cast(sums);
-        _mm256_add_epi32(_mm256_cvtepu16_epi32(first), _mm256_cvtepu16_epi32(last))
-    };
-    [add_halves(_mm256_unpacklo_epi16(even, odd)), add_halves(_mm256_unpackhi_epi16(even, odd))]
+    let add_halves = |sums: __m256i| _mm_add_epi16(_mm256_castsi256_si128(sums), _mm256_extracti128_si256::<1>(sums));
+    let odd = add_halves(odd);
+    let even = _mm_sub_epi16(add_halves(both), _mm_slli_epi16::<8>(odd));
+    [_mm256_cvtepu16_epi32(_mm_unpacklo_epi16(even, odd)), _mm256_cvtepu16_epi32(_mm_unpackhi_epi16(even, odd))]
 }
 
-/// A byte shuffle has one table for each half of a register, so each half must hold the same byte of all sixteen
-/// entries: bytes 0 and 1 go in the first register, 2 and 3 in the second.
+/// As [`Line::by_byte`].
 #[inline]
 #[target_feature(enable = "avx2")]
 fn group_by_byte(codes: &Line) -> [__m256i; 2] {
@@ -139,6 +183,16 @@ pub fn squared_gaps(a: &[u8], b: &[u8]) -> u32 {
     }
     let rest = if a_rest.is_empty() { 0 } else { super::portable::squared_gaps(a_rest, b_rest) };
     cast::<_, [u32; 8]>(sums).into_iter().fold(rest, u32::wrapping_add)
+}
+
+#[target_feature(enable = "avx2,f16c")]
+pub fn widen_halves(halves: &[[u8; 2]], out: &mut [f32]) {
+    let (runs, rest) = halves.as_chunks::<8>();
+    let (out_runs, out_rest) = out[..halves.len()].as_chunks_mut::<8>();
+    for run in 0..runs.len() {
+        out_runs[run] = cast(_mm256_cvtph_ps(cast(runs[run])));
+    }
+    super::portable::widen_halves(rest, out_rest);
 }
 
 #[target_feature(enable = "avx2")]

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-pub use super::avx2::squared_gaps;
+pub use super::avx2::{squared_gaps, widen_halves};
 use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
 
 pub fn is_supported() -> bool {
@@ -29,7 +29,13 @@ fn load(line: &Line) -> __m512i {
 }
 
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni,bmi2,popcnt")]
-pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+pub fn scan_tables<const BY_BYTE: bool>(
+    list: List,
+    tables: &[Line],
+    estimator: Estimator,
+    cutoff: f32,
+    out: &mut Vec<Candidate>,
+) {
     /// `(a & b) | c`, for `vpternlog`.
     const MASK_THEN_SET: i32 = 0xEA;
     let nibble = _mm512_set1_epi8(15);
@@ -50,6 +56,7 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
         let mut high_sums = _mm512_setzero_si512();
         for word in 0..codes.len().min(tables.len()) {
             let codes = load(&codes[word]);
+            let codes = if BY_BYTE { _mm512_permutexvar_epi8(load(&Line::BACK_BY_WORD), codes) } else { codes };
             let [low, high] = &tables[word];
             // A dot product with ones adds an entry's four bytes to its 32-bit sum.
             low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);

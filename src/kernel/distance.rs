@@ -33,6 +33,13 @@ impl Coordinate for [u8; 4] {
     }
 }
 
+impl Coordinate for f32 {
+    #[inline(always)]
+    fn value(self) -> f64 {
+        f64::from(self)
+    }
+}
+
 /// Adds `term` over all pairs in sixteen running sums. The fixed order lets the compiler vectorise it, and makes
 /// every CPU round alike.
 #[inline(always)]
@@ -73,7 +80,7 @@ fn fold<T: Copy + Add<Output = T>>(sums: [T; LANES]) -> T {
 
 /// Two of [`sum`] in one pass.
 #[inline(always)]
-pub(super) fn two_sums<A: Copy, B: Copy, T: Copy + Default + Add<Output = T>>(
+fn two_sums<A: Copy, B: Copy, T: Copy + Default + Add<Output = T>>(
     a: &[A],
     b: &[B],
     terms: impl Fn(A, B) -> (T, T),

@@ -27,6 +27,13 @@ pub(crate) fn widen(values: &[f32]) -> Buffer<f64> {
     map(values, f64::from)
 }
 
+#[inline]
+pub(crate) fn widen_halves(halves: &[[u8; 2]]) -> Buffer<f32> {
+    let mut values = Buffer::stale(halves.len());
+    super::active().widen_halves(halves, &mut values);
+    values
+}
+
 /// A byte for each value, if that loses nothing.
 pub(crate) fn narrow(values: &[f32]) -> Option<Buffer<u8>> {
     let change = |value: f32| f32::from(round_to_byte(value)).to_bits() ^ value.to_bits();

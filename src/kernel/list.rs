@@ -1,6 +1,10 @@
 //! The shape of a posting list, as the scans see it.
 
+use std::ops::Range;
+
 use bytemuck::{Pod, Zeroable};
+
+use super::prefetch::prefetch_lines;
 
 /// Entries in a block: as many 32-bit words as fill a cache line, or an AVX-512 register.
 pub(crate) const LANES: usize = 16;
@@ -14,6 +18,18 @@ const LINES_AHEAD: usize = 64;
 pub(crate) struct Line(pub [u8; 64]);
 
 impl Line {
+    /// For each byte of a line, where [`Line::by_byte`] puts it.
+    #[cfg(target_arch = "x86_64")]
+    pub(super) const BACK_BY_WORD: Self = {
+        let mut places = [0; 64];
+        let mut at = 0;
+        while at < 64 {
+            places[at] = (LANES * (at % 4) + at / 4) as u8;
+            at += 1;
+        }
+        Self(places)
+    };
+
     #[inline(always)]
     pub fn words(&self) -> &[u32; LANES] {
         bytemuck::cast_ref(self)
@@ -28,6 +44,12 @@ impl Line {
     pub fn floats(&self) -> &[f32; LANES] {
         bytemuck::cast_ref(self)
     }
+
+    /// The first byte of each of its sixteen words, then the second, the third and the fourth. A byte shuffle looks sixteen
+    /// neighbouring bytes up in one table, so a scan would otherwise spend two fifths of its time on this step.
+    pub fn by_byte(&self) -> Self {
+        Self(std::array::from_fn(|at| self.0[4 * (at % LANES) + at / LANES]))
+    }
 }
 
 /// A run of entries. Buckets are not padded, so a list may share its first and last block with its neighbours.
@@ -41,6 +63,8 @@ pub(crate) struct List<'a> {
     len: usize,
     /// The lines that will be scanned next.
     following: &'a [Line],
+    /// Whether its lines of codes are [arranged by byte](Line::by_byte).
+    is_by_byte: bool,
 }
 
 impl<'a> List<'a> {
@@ -48,11 +72,20 @@ impl<'a> List<'a> {
     #[inline]
     pub fn new(lines: &'a [Line], words: usize, skip: usize, len: usize) -> Self {
         if len == 0 {
-            return Self { lines: &[], words, skip: 0, len, following: &[] };
+            return Self { lines: &[], words, skip: 0, len, following: &[], is_by_byte: false };
         }
         let blocks = skip / LANES..(skip + len).div_ceil(LANES);
         let lines = &lines[blocks.start * words..blocks.end * words];
-        Self { lines, words, skip: skip % LANES, len, following: &[] }
+        Self { lines, words, skip: skip % LANES, len, following: &[], is_by_byte: false }
+    }
+
+    #[inline]
+    pub fn by_byte(self, is_by_byte: bool) -> Self {
+        Self { is_by_byte, ..self }
+    }
+
+    pub(super) fn is_by_byte(&self) -> bool {
+        self.is_by_byte
     }
 
     pub fn len(&self) -> usize {
@@ -65,7 +98,7 @@ impl<'a> List<'a> {
 
     /// Fetches the lines that a scan would otherwise wait for at its start.
     pub fn prefetch(&self) {
-        super::prefetch(bytemuck::cast_slice(&self.lines[..self.lines.len().min(LINES_AHEAD)]));
+        prefetch_lines(&self.lines[..self.lines.len().min(LINES_AHEAD)]);
     }
 
     /// Has a scan of this list fetch the start of `next` as it nears its own end.
@@ -75,7 +108,8 @@ impl<'a> List<'a> {
 
     /// At most `len` entries, from the one at `start`.
     pub fn slice(&self, start: usize, len: usize) -> Self {
-        let slice = Self::new(self.lines, self.words, self.skip + start, len.min(self.len - start));
+        let slice =
+            Self::new(self.lines, self.words, self.skip + start, len.min(self.len - start)).by_byte(self.is_by_byte);
         if start + len >= self.len {
             return Self { following: self.following, ..slice };
         }
@@ -85,6 +119,20 @@ impl<'a> List<'a> {
 
     pub fn rows(&self) -> impl Iterator<Item = u32> + use<'a> {
         self.words_from_end(1)
+    }
+
+    /// Its longest runs of whole blocks in which each block has a row that `is_wanted`, as ranges of its entries.
+    #[inline]
+    pub fn runs(&self, is_wanted: impl Fn(&[u32; LANES]) -> bool) -> impl Iterator<Item = Range<usize>> {
+        let Self { lines, words, skip, len, .. } = *self;
+        let blocks = lines.len() / words;
+        let is_wanted = move |block: usize| is_wanted(lines[(block + 1) * words - 1].words());
+        let mut next = 0;
+        std::iter::from_fn(move || {
+            let first = (next..blocks).find(|&block| is_wanted(block))?;
+            next = (first + 1..blocks).find(|&block| !is_wanted(block)).unwrap_or(blocks);
+            Some((first * LANES).saturating_sub(skip)..len.min(next * LANES - skip))
+        })
     }
 
     /// For entries that have [factors](super::Estimator::factors).
@@ -101,7 +149,7 @@ impl<'a> List<'a> {
     /// Each block, with a bit set for every lane that belongs to this list.
     #[inline(always)]
     pub fn blocks(&self) -> Blocks<'a> {
-        let Self { lines, words, skip, len, following } = *self;
+        let Self { lines, words, skip, len, following, .. } = *self;
         let unfetched = [lines.get(LINES_AHEAD..).unwrap_or_default(), following];
         Blocks { rest: lines, unfetched, words, from_first: u16::MAX << skip, left: skip + len }
     }
@@ -133,7 +181,7 @@ impl<'a> Iterator for Blocks<'a> {
         }
         let (ahead, later) = self.unfetched[0].split_at(self.unfetched[0].len().min(self.words));
         self.unfetched[0] = later;
-        super::prefetch(bytemuck::cast_slice(ahead));
+        prefetch_lines(ahead);
 
         let before_end = ((1u32 << self.left.min(LANES)) - 1) as u16;
         let lanes = self.from_first & before_end;
@@ -144,7 +192,7 @@ impl<'a> Iterator for Blocks<'a> {
 }
 
 /// A row that survived a scan. Candidates sort by their lower bounds, as plain integers.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(transparent)]
 pub(crate) struct Candidate(u64);
 

@@ -132,18 +132,18 @@ use vectorised;
 
 /// Calls the function of this name in the kernel's own module.
 macro_rules! dispatch {
-    ($kernel:expr, $name:ident($($argument:expr),*)) => {
+    ($kernel:expr, $name:ident $(::<$variant:literal>)? ($($argument:expr),*)) => {
         match $kernel.0 {
-            Instructions::Portable => portable::$name($($argument),*),
+            Instructions::Portable => portable::$name$(::<$variant>)?($($argument),*),
             #[cfg(target_arch = "x86_64")]
             // SAFETY: `Kernel::available` alone makes this value, after detecting the module's features.
-            Instructions::Avx2 => unsafe { avx2::$name($($argument),*) },
+            Instructions::Avx2 => unsafe { avx2::$name$(::<$variant>)?($($argument),*) },
             #[cfg(target_arch = "x86_64")]
             // SAFETY: as above.
-            Instructions::Avx512 => unsafe { avx512::$name($($argument),*) },
+            Instructions::Avx512 => unsafe { avx512::$name$(::<$variant>)?($($argument),*) },
             #[cfg(target_arch = "aarch64")]
             // SAFETY: as above.
-            Instructions::Neon => unsafe { neon::$name($($argument),*) },
+            Instructions::Neon => unsafe { neon::$name$(::<$variant>)?($($argument),*) },
         }
     };
 }
@@ -188,7 +188,11 @@ impl Kernel {
     pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
         // There are two lines of tables for every word but the factors and the row.
         assert_eq!(tables.len() + 4, 2 * list.words(), "a family's tables must fit its entries");
-        dispatch!(self, scan_tables(list, tables, estimator, cutoff, out));
+        if list.is_by_byte() {
+            dispatch!(self, scan_tables::<true>(list, tables, estimator, cutoff, out));
+        } else {
+            dispatch!(self, scan_tables::<false>(list, tables, estimator, cutoff, out));
+        }
     }
 
     /// Appends the entries whose lower bound under `rule` is at most `cutoff`.
@@ -211,6 +215,12 @@ impl Kernel {
     #[inline]
     pub fn squared_gaps(self, a: &[u8], b: &[u8]) -> u32 {
         dispatch!(self, squared_gaps(a, b))
+    }
+
+    /// Fills `out` with the values of as many finite, little-endian `f16`s.
+    #[inline]
+    pub fn widen_halves(self, halves: &[[u8; 2]], out: &mut [f32]) {
+        dispatch!(self, widen_halves(halves, out));
     }
 
     /// For each of `N` points, its squared distances from these `blocks` of [`pack_centres`], a line for each.

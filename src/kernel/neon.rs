@@ -19,7 +19,7 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-/// The first byte of each of a line's sixteen words, then the second, the third and the fourth.
+/// As [`Line::by_byte`].
 #[inline]
 #[target_feature(enable = "neon")]
 fn group_by_byte(line: &Line) -> [uint8x16_t; 4] {
@@ -29,7 +29,13 @@ fn group_by_byte(line: &Line) -> [uint8x16_t; 4] {
 }
 
 #[target_feature(enable = "neon")]
-pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+pub fn scan_tables<const BY_BYTE: bool>(
+    list: List,
+    tables: &[Line],
+    estimator: Estimator,
+    cutoff: f32,
+    out: &mut Vec<Candidate>,
+) {
     let tables: &[[[uint8x16_t; 4]; 2]] = bytemuck::cast_slice(tables);
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
@@ -39,7 +45,7 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
             let mut first = vdupq_n_u16(0);
             let mut last = vdupq_n_u16(0);
             for (line, [low, high]) in codes.iter().zip(tables) {
-                let bytes = group_by_byte(line);
+                let bytes: [uint8x16_t; 4] = if BY_BYTE { cast(*line) } else { group_by_byte(line) };
                 for byte in 0..4 {
                     // One instruction looks the same four bits of all sixteen entries up in their table.
                     let low = vqtbl1q_u8(low[byte], vandq_u8(bytes[byte], vdupq_n_u8(15)));
@@ -100,6 +106,11 @@ pub fn squared_gaps(a: &[u8], b: &[u8]) -> u32 {
             vpadalq_u16(vpadalq_u16(sums, vmull_u8(vget_low_u8(gaps), vget_low_u8(gaps))), vmull_high_u8(gaps, gaps));
     }
     vaddvq_u32(sums) + super::portable::squared_gaps(a_rest, b_rest)
+}
+
+#[target_feature(enable = "neon")]
+pub fn widen_halves(halves: &[[u8; 2]], out: &mut [f32]) {
+    super::portable::widen_halves(halves, out);
 }
 
 #[target_feature(enable = "neon")]

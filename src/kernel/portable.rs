@@ -7,7 +7,13 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
 }
 
-pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+pub fn scan_tables<const BY_BYTE: bool>(
+    list: List,
+    tables: &[Line],
+    estimator: Estimator,
+    cutoff: f32,
+    out: &mut Vec<Candidate>,
+) {
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
         let mut sums = [0; LANES];
@@ -15,7 +21,7 @@ pub fn scan_tables(list: List, tables: &[Line], estimator: Estimator, cutoff: f3
             for lane in 0..LANES {
                 // Each byte of an entry's word has a table for its low four bits, and one for its high.
                 for table in 0..4 {
-                    let byte = usize::from(codes.0[4 * lane + table]);
+                    let byte = usize::from(codes.0[if BY_BYTE { LANES * table + lane } else { 4 * lane + table }]);
                     sums[lane] += i32::from(low.0[16 * table + byte % 16]) + i32::from(high.0[16 * table + byte / 16]);
                 }
             }
@@ -121,6 +127,24 @@ pub fn select(runs: &[[f32; LANES]], limit: f32, out: &mut Vec<Candidate>) {
 #[inline]
 pub fn squared_gaps(a: &[u8], b: &[u8]) -> u32 {
     a.iter().zip(b).map(|(&a, &b)| u32::from(a.abs_diff(b)).pow(2)).fold(0, u32::wrapping_add)
+}
+
+#[inline]
+pub fn widen_halves(halves: &[[u8; 2]], out: &mut [f32]) {
+    const SIGN: u32 = 1 << 31;
+    const EXPONENT_AND_FRACTION: u32 = 0x7FFF << 13;
+    const DIFFERENCE_OF_BIASES: u32 = (127 - 15) << 23;
+    const LEAST_NORMAL: f32 = 1.0 / 16384.0;
+
+    // With no branch and no subnormal `f32`, this vectorises on any CPU.
+    for (half, out) in halves.iter().zip(out) {
+        let bits = (i32::from(i16::from_le_bytes(*half)) << 13) as u32;
+        let if_normal = f32::from_bits((bits & EXPONENT_AND_FRACTION) + DIFFERENCE_OF_BIASES);
+        // A subnormal has no leading one, and twice the scale. This is the lesser of the two just when the number is one.
+        let if_subnormal = (if_normal + if_normal) - LEAST_NORMAL;
+        let size = if if_subnormal < if_normal { if_subnormal } else { if_normal };
+        *out = f32::from_bits(size.to_bits() | bits & SIGN);
+    }
 }
 
 pub fn centre_distances<const N: usize>(

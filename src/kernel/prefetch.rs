@@ -13,6 +13,14 @@ pub(crate) fn prefetch(bytes: &[u8]) {
     prefetch_every::<{ size_of::<Line>() }>(bytes.as_ptr_range());
 }
 
+/// The same for whole lines, which takes fewer instructions.
+#[inline(always)]
+pub(super) fn prefetch_lines(lines: &[Line]) {
+    for line in lines {
+        prefetch_line(line.0.as_ptr());
+    }
+}
+
 /// Asks for the first line that `bytes` has in each page.
 ///
 /// A prefetch holds up the instructions behind it until its page has been looked up, which can take longer than the

@@ -35,7 +35,7 @@ const LISTS: [Range<usize>; 6] = [0..80, 0..0, 5..6, 15..17, 16..32, 3..73];
 #[test]
 fn table_scans_follow_the_formula() {
     let mut random = Rng::with_seed(1);
-    for code_words in [1, 2, 25, 64, 65, 200] {
+    for code_words in [1, 2, 25, 32, 33, 64, 65, 200] {
         let mut factors = random.fork();
         let entries =
             random_entries(code_words, 1, || Estimator::factors(factors.f32() - 0.5, factors.f32()), &mut random);
@@ -53,10 +53,14 @@ fn table_scans_follow_the_formula() {
             3.0 + offset - weight * (0.01 * sum - 2.0)
         };
         let lines = blocks_of(&entries);
+        let rearrange =
+            |(at, line): (usize, &Line)| if at % (code_words + 2) < code_words { line.by_byte() } else { *line };
+        let lines_by_byte = Vec::from_iter(lines.iter().enumerate().map(rearrange));
         let cutoff = lower_bound(&entries[20]);
 
-        for range in LISTS {
-            let list = List::new(&lines, code_words + 2, range.start, range.len());
+        for (range, is_by_byte) in LISTS.into_iter().flat_map(|range| [(range.clone(), false), (range, true)]) {
+            let lines = if is_by_byte { &lines_by_byte } else { &lines };
+            let list = List::new(lines, code_words + 2, range.start, range.len()).by_byte(is_by_byte);
             let close = range.filter(|&at| lower_bound(&entries[at]) <= cutoff);
             let expected: Vec<_> = close.map(|at| Candidate::new(lower_bound(&entries[at]), at as u32)).collect();
             for kernel in Kernel::available() {
@@ -196,5 +200,39 @@ fn sums_are_the_same_bits_under_every_kernel() {
         };
         let sums: Vec<f64> = Kernel::available().into_iter().map(under).collect();
         assert!(sums.iter().all(|&sum| sum == sums[0] && (sum - plain).abs() < 1e-12));
+    }
+}
+
+#[test]
+fn every_finite_half_widens_as_the_half_crate_has_it() {
+    let halves = Vec::from_iter((3..=u16::MAX).chain([0]).map(half::f16::from_bits).filter(|half| half.is_finite()));
+    let stored = Vec::from_iter(halves.iter().map(|half| half.to_le_bytes()));
+    for kernel in Kernel::available() {
+        let mut widened = vec![f32::NAN; halves.len()];
+        kernel.widen_halves(&stored, &mut widened);
+        assert!(
+            widened.iter().zip(&halves).all(|(found, half)| found.to_bits() == half.to_f32().to_bits()),
+            "{kernel:?}"
+        );
+    }
+}
+
+/// Only AVX-512 needs this table, but any x86 can check it.
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn a_line_by_byte_can_be_put_back() {
+    let line = Line(std::array::from_fn(|at| at as u8));
+    assert_eq!(Line::BACK_BY_WORD.0.map(|place| line.by_byte().0[usize::from(place)]), line.0);
+}
+
+#[test]
+fn runs_hold_every_wanted_row_once_and_no_block_without_one() {
+    let entries = Vec::from_iter((0..80).map(|row| vec![row]));
+    let lines = blocks_of(&entries);
+    for range in LISTS {
+        let list = List::new(&lines, 1, range.start, range.len());
+        let runs = list.runs(|rows| [0, 1, 3].contains(&(rows[0] / 16)));
+        let rows = runs.flat_map(|run| list.slice(run.start, run.len()).rows());
+        assert!(rows.eq(range.map(|row| row as u32).filter(|row| [0, 1, 3].contains(&(row / 16)))));
     }
 }

@@ -5,6 +5,7 @@
 
 mod assembler;
 mod bits;
+pub(crate) mod coarse;
 mod edit;
 mod flat;
 mod item_type;
@@ -12,6 +13,7 @@ mod mask;
 mod point;
 mod set;
 mod space;
+mod store;
 mod text;
 mod tfidf;
 mod trimmed;
@@ -24,6 +26,7 @@ pub(crate) use assembler::{Assembled, Assembler};
 pub(crate) use mask::QueryMask;
 pub(crate) use point::Point;
 pub(crate) use space::Space;
+pub use store::Store;
 
 use crate::as_text::serde_as_text;
 use crate::defaults;

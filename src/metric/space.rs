@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::item_type::ItemType;
 use super::tfidf::Weights;
-use super::{Geometry, Metric, Point, QueryMask, bits, flat, set, text, vector};
+use super::{Geometry, Metric, Point, QueryMask, Store, bits, flat, set, text, vector};
 use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::limits;
 use crate::record::{Item, ItemKind};
@@ -23,6 +23,8 @@ pub(crate) struct Space {
     /// Set where items are flats: the dimension of each.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub flat: Option<usize>,
+    #[serde(default, skip_serializing_if = "Store::is_default")]
+    pub store: Store,
     /// Set where items are text.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub text: Option<Arc<Rules>>,
@@ -37,7 +39,7 @@ impl Space {
         let usual_shingle = metric.description().usual_shingle.filter(|_| is_text);
         let text = usual_shingle.map(|shingle| Arc::new(Rules::new(choices, shingle)));
 
-        let space = Self { metric, kind, dimension, flat: None, text, frequencies: None };
+        let space = Self { metric, kind, dimension, flat: None, store: Store::default(), text, frequencies: None };
         space.check()?;
         ensure_option!(
             is_text || *choices == Choices::default(),
@@ -71,6 +73,11 @@ impl Space {
         let most = limits::DIMENSION;
         ensure_record!(dimension <= most, "it has {dimension} dimensions, over the limit of {most}");
         ensure_record!(self.text.is_some() == (kind == ItemKind::Text), "{noun} cannot have these settings");
+        ensure_option!(
+            self.store.is_default() || (kind == ItemKind::Vector && self.flat.is_none()),
+            "only plain vectors can be stored as {}; leave the store option out",
+            self.store
+        );
         self.item_type().check_space(self)
     }
 
@@ -93,6 +100,7 @@ impl Space {
             ("kind of item", self.kind.to_string()),
             ("dimension", self.dimension.to_string()),
             ("dimension of a flat", self.flat.unwrap_or(0).to_string()),
+            ("store", self.store.to_string()),
         ];
         if let Some(rules) = &self.text {
             facts.extend(rules.facts());

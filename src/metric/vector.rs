@@ -1,7 +1,10 @@
 //! Dense vectors.
 
+use half::f16;
+use half::slice::HalfFloatSliceExt;
+
 use super::item_type::ItemType;
-use super::{Geometry, Metric, Point, QueryMask, Space, flat};
+use super::{Geometry, Metric, Point, QueryMask, Space, Store, flat};
 use crate::error::{Error, Result, ensure_record};
 use crate::kernel::distance::{self, Coordinate};
 use crate::kernel::{self, Buffer, floats, screen};
@@ -34,7 +37,11 @@ impl ItemType for Vectors {
     }
 
     fn encode(&self, space: &Space, item: &Item, out: &mut Vec<u8>) -> Result<()> {
-        Stored::write(values_of(space, item)?, out);
+        let values = values_of(space, item)?;
+        match space.store {
+            Store::Float32 => Stored::write(values, out),
+            Store::Float16 => Stored::write_halves(&round_to_halves(space.metric, values)?, out),
+        }
         Ok(())
     }
 
@@ -46,7 +53,7 @@ impl ItemType for Vectors {
         self.prepare(space, &self.decode(space, stored)?).ok()
     }
 
-    /// Storing loses nothing, so a vector need not go through its stored form.
+    /// A query is not rounded as a record may be, so it does not go through the stored form.
     fn prepare(&self, space: &Space, item: &Item) -> Result<Point> {
         self.check(space, item)?;
         Ok(Point::Vector(Vector::new(space.metric, values_of(space, item)?)))
@@ -97,6 +104,23 @@ pub(super) fn check_values(metric: Metric, values: &[f32]) -> Result<()> {
     Ok(())
 }
 
+fn round_to_halves(metric: Metric, values: &[f32]) -> Result<Vec<f16>> {
+    let mut halves = vec![f16::ZERO; values.len()];
+    halves.convert_from_f32_slice(values);
+    if let Some(column) = halves.iter().position(|half| half.is_infinite()) {
+        return Err(Error::BadRecord(format!(
+            "column {column} is {}, and float16 ends at ±{}; scale the vectors down, or store them as float32",
+            values[column],
+            f16::MAX
+        )));
+    }
+    ensure_record!(
+        metric.geometry() != Geometry::Angular || halves.iter().any(|&half| half != f16::ZERO),
+        "in float16 the vector is all zeros, so it has no direction; scale the vectors up, or store them as float32"
+    );
+    Ok(halves)
+}
+
 /// `None` unless all the points are ordinary vectors.
 pub(super) fn mean(points: &[Point], dimension: usize) -> Option<Vec<f32>> {
     let mut mean = vec![0.0; dimension];
@@ -117,6 +141,8 @@ pub(super) fn mean(points: &[Point], dimension: usize) -> Option<Vec<f32>> {
 pub(super) enum Stored<'a> {
     /// Little-endian `f32`s.
     Floats(&'a [[u8; 4]]),
+    /// Little-endian `f16`s.
+    Halves(&'a [[u8; 2]]),
     /// For a vector whose numbers are all whole and from 0 to 255. Nothing is lost, and images and descriptors take a
     /// quarter of the space and of the reading.
     Bytes(&'a [u8]),
@@ -132,11 +158,20 @@ impl<'a> Stored<'a> {
         }
     }
 
+    fn write_halves(halves: &[f16], out: &mut Vec<u8>) {
+        match floats::narrow(&halves.to_f32_vec()) {
+            Some(bytes) => out.extend_from_slice(&bytes),
+            None => out.extend_from_slice(bytemuck::cast_slice(halves.reinterpret_cast())),
+        }
+    }
+
     /// `None` if the bytes are not `len` stored numbers.
     #[inline(always)]
     pub fn read(stored: &'a [u8], len: usize) -> Option<Self> {
         if stored.len() == len * size_of::<f32>() {
             Some(Self::Floats(stored.as_chunks().0))
+        } else if stored.len() == len * size_of::<f16>() {
+            Some(Self::Halves(stored.as_chunks().0))
         } else if stored.len() == len {
             Some(Self::Bytes(stored))
         } else {
@@ -147,14 +182,21 @@ impl<'a> Stored<'a> {
     pub fn coordinate_bytes(self) -> usize {
         match self {
             Self::Floats(_) => size_of::<f32>(),
+            Self::Halves(_) => size_of::<f16>(),
             Self::Bytes(_) => size_of::<u8>(),
         }
     }
 
     pub fn to_vec(self) -> Vec<f32> {
+        self.to_floats().to_vec()
+    }
+
+    #[inline]
+    pub fn to_floats(self) -> Buffer<f32> {
         match self {
-            Self::Floats(values) => bytemuck::pod_collect_to_vec(values),
-            Self::Bytes(values) => floats::map(values, f32::from).to_vec(),
+            Self::Floats(values) => floats::map(values, f32::from_le_bytes),
+            Self::Halves(values) => floats::widen_halves(values),
+            Self::Bytes(values) => floats::map(values, f32::from),
         }
     }
 
@@ -162,6 +204,7 @@ impl<'a> Stored<'a> {
     pub fn widen(self) -> Buffer<f64> {
         match self {
             Self::Floats(values) => floats::map(values, Coordinate::value),
+            Self::Halves(values) => floats::widen(&floats::widen_halves(values)),
             Self::Bytes(values) => floats::map(values, Coordinate::value),
         }
     }
@@ -217,6 +260,7 @@ impl Vector {
     pub(super) fn distance(&self, stored: &[u8]) -> Option<f64> {
         let distance = match Stored::read(stored, self.values.len())? {
             Stored::Floats(other) => self.distance_to(other),
+            Stored::Halves(other) => self.distance_to(&floats::widen_halves(other)),
             Stored::Bytes(other) => match &self.bytes {
                 // The sum in integers is exact, so it is the one that floats would give.
                 Some(own) if self.metric == Metric::Euclidean => {

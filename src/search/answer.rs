@@ -1,9 +1,12 @@
 //! Answering a checked query or join from one snapshot, by the question that it asks.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
 use roaring::RoaringBitmap;
 
+use super::batch::{Among, Batch, Members};
+use super::collector::Collector;
 use super::found::Found;
 use super::hits::{Count, Hits, Work};
 use super::plan::Asker;
@@ -13,17 +16,15 @@ use super::scope::Scope;
 use super::searcher::Searcher;
 use crate::error::{Error, Result, ensure_option};
 use crate::filter::count_in;
+use crate::job::{Job, Stage};
 use crate::limits;
-use crate::metric::{Geometry, Point, Space};
+use crate::metric::{Geometry, QueryMask, Space};
 use crate::record::Item;
 use crate::snapshot::{Corpus, Limit, RowAddress};
 
 impl Query<'_> {
     pub fn answer(&self, corpus: &Corpus, space: &Space, item: &Item) -> Result<Hits> {
         let point = space.query(item, self.mask)?;
-        if self.accuracy.probes().is_some() {
-            space.check_has_buckets()?;
-        }
         self.with_searcher(corpus, space, |searcher| match self.question {
             Question::Nearest(wanted) => {
                 Ok(searcher.find(&point, wanted)?.into_hits(corpus)?.without_first(self.offset))
@@ -40,6 +41,85 @@ impl Query<'_> {
         })
     }
 
+    /// The answer to each item. The error for a bad one gives its position in the stage.
+    pub fn answer_each(
+        &self,
+        corpus: &Corpus,
+        space: &Space,
+        items: &[Item],
+        job: &Job,
+        stage: Stage,
+    ) -> Result<Vec<Hits>> {
+        if let Some(answers) = self.answer_group(corpus, space, items)? {
+            return Ok(answers);
+        }
+        if let Question::Nearest(wanted) = self.question {
+            return self.with_searcher(corpus, space, |searcher| {
+                let batch = self.batch(searcher, Members::Items(items), wanted, job, stage);
+                batch.run(|_, collector| Ok(collector.into_hits(corpus)?.without_first(self.offset)))
+            });
+        }
+        let numbered: Vec<(usize, &Item)> = (stage.done..).zip(items).collect();
+        job.map_in_stage(stage, &numbered, |(number, item)| {
+            self.answer(corpus, space, item).map_err(|error| error.about(format_args!("query {number}")))
+        })
+    }
+
+    /// For each of these rows, its nearest others.
+    pub fn answer_rows(
+        &self,
+        corpus: &Corpus,
+        space: &Space,
+        rows: &[RowAddress],
+        job: &Job,
+        stage: Stage,
+    ) -> Result<Vec<Hits>> {
+        let Question::Nearest(wanted) = self.question else {
+            return Err(Error::BadOption(
+                "the records' own neighbours are their nearest; ask no other question".into(),
+            ));
+        };
+        ensure_option!(
+            !wanted.is_any_near(),
+            "any one hit would be the record itself; give approx or a radius, not both"
+        );
+        space.check_records_are_comparable()?;
+
+        // A row finds itself at the cost of one item, which is less than to look out for it in every list.
+        let with_itself = Neighbours { k: wanted.k.saturating_add(1), ..wanted };
+        self.with_searcher(corpus, space, |searcher| {
+            self.batch(searcher, Members::Rows(rows, Among::All), with_itself, job, stage).run(|number, collector| {
+                let others = collector.into_hits(corpus)?.without(&corpus.id(rows[number])?, wanted.k);
+                Ok(others.without_first(self.offset))
+            })
+        })
+    }
+
+    fn batch<'b>(
+        &self,
+        searcher: &Searcher<'b>,
+        members: Members<'b>,
+        wanted: Neighbours,
+        job: &'b Job,
+        stage: Stage,
+    ) -> Batch<'b> {
+        Batch { searcher: *searcher, members, wanted, mask: self.mask, timeout: self.timeout, job, stage }
+    }
+
+    /// The most hits that one answer can have. `None` if it is a count, or they have no limit.
+    pub fn most_hits(&self) -> Option<usize> {
+        let limited = |k: usize| (k != usize::MAX).then(|| k - self.offset);
+        match self.question {
+            Question::Nearest(Neighbours { k, .. }) | Question::Varied { k, .. } | Question::Diverse { k, .. } => {
+                limited(k)
+            }
+            Question::Groups(wanted) => limited(wanted.groups)?.checked_mul(wanted.per_group),
+            Question::Sample { draws, .. } => Some(draws),
+            Question::Related { .. } => Some(1),
+            Question::Count { .. } => None,
+        }
+    }
+
     /// The answer from an index that has never had a record.
     pub fn answer_without_records(&self) -> Hits {
         match self.question {
@@ -49,7 +129,7 @@ impl Query<'_> {
     }
 
     /// The answers to a batch, if this query makes it one group. `None` if its items are answered one by one.
-    pub fn answer_group(&self, corpus: &Corpus, space: &Space, items: &[Item]) -> Result<Option<Vec<Hits>>> {
+    fn answer_group(&self, corpus: &Corpus, space: &Space, items: &[Item]) -> Result<Option<Vec<Hits>>> {
         let Question::Related { weight } = self.question else { return Ok(None) };
         ensure_option!(
             items.len() <= limits::RELATED_QUERIES,
@@ -94,6 +174,9 @@ impl Query<'_> {
 
     /// Starts the clock and applies the filters.
     fn with_searcher<T>(&self, corpus: &Corpus, space: &Space, work: impl FnOnce(&Searcher) -> Result<T>) -> Result<T> {
+        if self.accuracy.probes().is_some() {
+            space.check_has_buckets()?;
+        }
         let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
         let passing = corpus.passing(self.filters, Limit { deadline, job: None })?;
         // Edit distances are small whole numbers, so most hits are ties, and their order is most of the answer.
@@ -113,11 +196,37 @@ fn has_counts(corpus: &Corpus) -> Result<bool> {
     Ok(false)
 }
 
+/// The rows that a join searches.
+#[derive(Clone, Copy)]
+pub(crate) struct Joined<'a> {
+    pub corpus: &'a Corpus,
+    pub space: &'a Space,
+    pub scope: Scope<'a>,
+}
+
 impl Join {
-    /// The rows in scope that are near `point`, in no order.
-    pub fn find(&self, corpus: &Corpus, space: &Space, point: &Point, scope: Scope) -> Result<Vec<Found>> {
+    /// For each member, the rows in scope that are near it, in no order. `None` if they are over `most` in all.
+    pub fn find_each(
+        &self,
+        Joined { corpus, space, scope }: Joined,
+        members: Members,
+        most: usize,
+        job: &Job,
+        stage: Stage,
+    ) -> Result<Option<Vec<Vec<Found>>>> {
         let searcher = Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::Record, scope };
-        Ok(searcher.find(point, self.neighbours)?.found().collect())
+        let batch =
+            Batch { searcher, members, wanted: self.neighbours, mask: QueryMask::default(), timeout: None, job, stage };
+
+        let total = AtomicUsize::new(0);
+        let keep = |_, collector: Collector| {
+            total.fetch_add(collector.rows_held(), Relaxed);
+            if total.load(Relaxed) > most { Err(Error::Cancelled) } else { Ok(collector.found().collect()) }
+        };
+        match batch.run(keep) {
+            Err(Error::Cancelled) if total.load(Relaxed) > most => Ok(None),
+            outcome => outcome.map(Some),
+        }
     }
 
     /// If the corpus is one segment whose rows would meet only in their own buckets, the rows that could meet any.

@@ -69,6 +69,11 @@ impl<'a> Collector<'a> {
         self.best.len()
     }
 
+    /// With the ties.
+    pub fn rows_held(&self) -> usize {
+        self.best.len() + self.ties.as_ref().map_or(0, Vec::len)
+    }
+
     /// The greatest distance at which a row must still be found.
     #[inline]
     pub fn bound(&self) -> f64 {

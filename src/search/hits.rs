@@ -95,6 +95,13 @@ impl Hits {
         self
     }
 
+    /// The first `k` that have another id.
+    pub(super) fn without(mut self, id: &Id, k: usize) -> Self {
+        self.hits.retain(|hit| hit.id != *id);
+        self.hits.truncate(k);
+        self
+    }
+
     /// The first `k` of `found`, by distance and then by id.
     pub(super) fn by_distance(
         corpus: &Corpus,

@@ -10,9 +10,10 @@
 //! | when enough have been probed | `stop.rs`, from what `evidence.rs` gathers |
 //!
 //! `walk.rs` is the loop that carries them out, and `calibrate.rs` runs that loop on a new segment to learn how much
-//! effort each recall takes.
+//! effort each recall takes. `batch.rs` answers many queries together.
 
 mod answer;
+mod batch;
 mod by_centres;
 mod calibrate;
 mod candidates;
@@ -22,8 +23,10 @@ mod evidence;
 mod exact;
 mod found;
 mod hits;
+mod join;
 mod options;
 mod plan;
+mod product;
 mod query;
 mod questions;
 mod scope;
@@ -32,6 +35,8 @@ mod sift;
 mod stop;
 mod walk;
 
+pub(crate) use answer::Joined;
+pub(crate) use batch::{Among, Members};
 pub(crate) use calibrate::{calibrate, hold_out};
 pub(crate) use found::Found;
 pub use hits::{Count, Hit, Hits, Work};

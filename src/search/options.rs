@@ -237,6 +237,14 @@ impl Search {
     }
 }
 
+impl Search {
+    /// The same search, but where a radius would lift the limit on its hits, with this one.
+    pub(crate) fn with_limit(&self, k: usize) -> Self {
+        let lists_hits = self.sample.is_none() && self.related.is_none() && !self.count;
+        Self { k: self.k.or(lists_hits.then_some(k)), ..self.clone() }
+    }
+}
+
 /// For Nearkin's own bindings, and no part of the stable API.
 impl Search {
     /// Every option that can be given by name, in the order of the command line's help.

@@ -70,6 +70,9 @@ pub(super) enum Asker {
     User,
     /// One of the records, in a join.
     Record,
+    /// A record of this segment, which wants its nearest. Calibration has asked that very question there, unless rows have
+    /// since died or are filtered out.
+    RowOf(u32),
 }
 
 /// All that the choice of a plan depends on.
@@ -100,6 +103,12 @@ impl<'a> Planner<'a> {
         // An exact search does not read the hash functions at all.
         let hashing = (search.accuracy != Accuracy::Exact).then(|| tables.hashing(search.space)).transpose()?;
         let live_rows = search.segment.live() as f64;
+        let is_as_calibrated = passing_rows.is_none() && search.segment.dead.is_empty();
+        let asker = match asker {
+            Asker::RowOf(home) if home == search.number && is_as_calibrated => Asker::Record,
+            Asker::RowOf(_) => Asker::User,
+            asker => asker,
+        };
         Ok(Self {
             wanted: search.wanted,
             accuracy: search.accuracy,

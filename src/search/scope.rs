@@ -1,5 +1,7 @@
 //! What one search may look at: which rows, in which segment, and for how long.
 
+use std::cmp::Ordering;
+use std::ops::Range;
 use std::time::Instant;
 
 use roaring::RoaringBitmap;
@@ -18,8 +20,10 @@ pub(crate) struct Scope<'a> {
     pub passing: Option<&'a [RoaringBitmap]>,
     /// Whether rows that repeat an earlier row's item in their segment are looked at.
     pub copies: bool,
-    /// Segments before this one are passed over.
-    pub first_segment: u32,
+    /// Only the rows from here on may be hits.
+    pub first: RowAddress,
+    /// And only those before here.
+    pub before: RowAddress,
     /// A hit before this address ends the search.
     pub enough_before: Option<RowAddress>,
     /// Whether equally near rows rank by the counts in their payloads, so that all of them must be found.
@@ -32,7 +36,8 @@ impl<'a> Scope<'a> {
         admits: None,
         passing: None,
         copies: true,
-        first_segment: 0,
+        first: RowAddress::START,
+        before: RowAddress::END,
         enough_before: None,
         ranks_by_count: false,
         deadline: None,
@@ -41,13 +46,28 @@ impl<'a> Scope<'a> {
     /// Whether any live row is left out.
     #[inline]
     pub fn is_narrowed(&self) -> bool {
-        self.admits.is_some() || self.passing.is_some()
+        self.admits.is_some()
+            || self.passing.is_some()
+            || self.first != RowAddress::START
+            || self.before != RowAddress::END
     }
 
     #[inline]
     pub fn admits(&self, address: RowAddress) -> bool {
-        self.admits.is_none_or(|admits| admits(address))
+        (self.first..self.before).contains(&address)
+            && self.admits.is_none_or(|admits| admits(address))
             && self.passing_in(address.segment).is_none_or(|passing| passing.contains(address.row))
+    }
+
+    /// The rows of a segment that lie from `first` to `before`.
+    #[inline]
+    pub fn range_in(&self, segment: u32) -> Range<u32> {
+        let row_of = |address: RowAddress| match address.segment.cmp(&segment) {
+            Ordering::Less => 0,
+            Ordering::Equal => address.row,
+            Ordering::Greater => u32::MAX,
+        };
+        row_of(self.first)..row_of(self.before)
     }
 
     #[inline]

@@ -26,10 +26,7 @@ impl<'a> Searcher<'a> {
     pub fn find(&self, point: &Point, wanted: Neighbours) -> Result<Collector<'a>> {
         let mut collector = self.collector(wanted);
         // The segments share one bound. The oldest is the largest, so it goes first and tightens it for the rest.
-        for search in self.segments(point, wanted).skip(self.scope.first_segment as usize) {
-            if collector.is_final() {
-                break;
-            }
+        for search in self.segments(point, wanted) {
             self.search_segment(search, &mut collector)?;
         }
         exact::scan_tail(self.corpus, point, &mut collector)?;
@@ -62,7 +59,10 @@ impl<'a> Searcher<'a> {
         Planner::new(search, self.asker, passing, self.corpus.len())
     }
 
-    fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+    pub fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+        if collector.is_final() || collector.scope.range_in(search.number).is_empty() {
+            return Ok(());
+        }
         let planner = self.planner(search)?;
         Self::carry_out(planner.plan()?, &planner, search, collector)
     }

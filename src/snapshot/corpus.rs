@@ -20,6 +20,7 @@ pub(crate) struct RowAddress {
 }
 
 impl RowAddress {
+    pub const START: Self = Self { segment: 0, row: 0 };
     /// After every row.
     pub const END: Self = Self { segment: u32::MAX, row: u32::MAX };
 }
@@ -134,7 +135,7 @@ impl Corpus {
 
     /// Every live row, oldest first.
     pub fn places(&self) -> impl Iterator<Item = RowAddress> {
-        self.live_from(RowAddress { segment: 0, row: 0 })
+        self.live_from(RowAddress::START)
     }
 
     /// Up to `count` live rows from `next` on, moving it past them.

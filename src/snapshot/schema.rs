@@ -9,13 +9,13 @@ use serde_json::Value;
 use crate::error::{Error, Result, ensure_record};
 use crate::family::Family;
 use crate::limits;
-use crate::metric::{Metric, Space};
+use crate::metric::{Metric, Space, Store};
 use crate::record::{FieldNames, Id, IdKind, Item};
 use crate::settings::{Settings, StoredSettings};
 use crate::storage::{Folder, Frequencies, Manifest};
 
 /// The settings, and what the first record fixed.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct Schema {
     #[serde(with = "StoredSettings")]
     pub settings: Settings,
@@ -165,11 +165,13 @@ fn unknown_feature(stored: &[u8], understood: Option<&[u8]>) -> Option<String> {
         return Some(format!("the setting {key}"));
     }
 
-    // The schema did not parse. That is no damage if it names a metric or a family that does not parse either.
+    // The schema did not parse. That is no damage if it names a metric, family or store that does not parse either.
     let name = |what| stored["settings"][what].as_str();
     let metric = name("metric").filter(|name| name.parse::<Metric>().is_err());
     let family = name("family").filter(|name| name.parse::<Family>().is_err());
-    metric.map(|name| format!("the metric {name}")).or(family.map(|name| format!("the family {name}")))
+    let store = name("store").filter(|name| name.parse::<Store>().is_err());
+    let unknown = [("metric", metric), ("family", family), ("store", store)];
+    unknown.into_iter().find_map(|(what, name)| Some(format!("the {what} {}", name?)))
 }
 
 /// The first key, at any depth, that `stored` has and `understood` lacks.

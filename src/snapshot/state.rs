@@ -58,6 +58,24 @@ impl Snapshot {
         Self { mapped_sample, ..self }
     }
 
+    /// One with no records, whatever the folder holds.
+    pub fn empty(folder: &Folder) -> Self {
+        Self::new(folder, Manifest::empty(0), Schema::default(), Vec::new())
+    }
+
+    /// For a log that starts with these adds, if there are any. No segment has their ids.
+    pub fn with_new_rows(mut self, adds: &Changes) -> Self {
+        self.apply(adds, &vec![None; adds.adds()]);
+        self.log.commits = usize::from(adds.adds() > 0);
+        self
+    }
+
+    /// For a manifest that keeps the log of `earlier`, and has stored that log's deletes and updates.
+    pub fn with_tail_of(mut self, earlier: &Self) -> Self {
+        self.corpus.tail = earlier.corpus.tail.clone();
+        Self { log: earlier.log, ..self }
+    }
+
     /// The sample queries, if the index has been tuned.
     pub fn sample(&self) -> Result<Option<Arc<Segment>>> {
         match &self.mapped_sample {

@@ -15,7 +15,36 @@ pub(crate) struct HashTables {
     /// Read by the first query, so that opening takes the same time at any size.
     hashing: OnceLock<Box<dyn Hashing>>,
     centres: OnceLock<Tail>,
+    copied_rows: OnceLock<RowFilter>,
     pub(crate) calibration: Calibration,
+}
+
+/// A set of rows that may seem to hold others too, and is quick to ask.
+pub(crate) struct RowFilter {
+    /// A flag for each remainder of a row. Their number is a power of two, or zero.
+    slots: Vec<bool>,
+}
+
+impl RowFilter {
+    /// With this many slots for each row, one block of sixteen in eight seems to hold a row that it does not.
+    const SLOTS_PER_ROW: usize = 128;
+    /// More would not stay in the cache.
+    const MOST_SLOTS: usize = 1 << 18;
+
+    fn of(rows: impl ExactSizeIterator<Item = u32>) -> Self {
+        let count = (Self::SLOTS_PER_ROW * rows.len()).next_power_of_two().min(Self::MOST_SLOTS);
+        let mut slots = vec![false; if rows.len() == 0 { 0 } else { count }];
+        for row in rows {
+            slots[row as usize % count] = true;
+        }
+        Self { slots }
+    }
+
+    #[inline]
+    pub fn may_hold_any(&self, rows: &[u32]) -> bool {
+        let Some(mask) = self.slots.len().checked_sub(1) else { return false };
+        rows.iter().fold(false, |any, &row| any | self.slots[row as usize & mask])
+    }
 }
 
 impl HashTables {
@@ -31,6 +60,7 @@ impl HashTables {
             family,
             hashing: OnceLock::new(),
             centres: OnceLock::new(),
+            copied_rows: OnceLock::new(),
             calibration: Calibration::default(),
         }
     }
@@ -64,6 +94,15 @@ impl HashTables {
             rows.add(Row { id: &Id::Integer(number), item: bytemuck::cast_slice(&centre), payload: &[] });
         }
         Ok(self.centres.get_or_init(|| rows))
+    }
+
+    /// The rows whose entries also stand for later copies.
+    pub fn copied_rows(&self) -> Result<&RowFilter> {
+        if let Some(rows) = self.copied_rows.get() {
+            return Ok(rows);
+        }
+        let rows = RowFilter::of(self.postings.copied_rows()?);
+        Ok(self.copied_rows.get_or_init(|| rows))
     }
 
     pub fn hashing(&self, space: &Space) -> Result<&dyn Hashing> {

@@ -133,7 +133,7 @@ fn write_index(folder: &Folder, model: &mut Model, id: IdMaker, random: &mut Rng
 
     let mut schema = Schema::new(Settings::new(Metric::Edit)).unwrap();
     schema.admit(&id(0), &Item::Text("any".into()), &mut Vec::new()).unwrap();
-    let (log, log_entry) = LogWriter::create(folder, 30).unwrap();
+    let (log, log_entry) = LogWriter::create_with(folder, 30, &[]).unwrap();
     manifest.schema = schema.encode().unwrap();
     manifest.next_id = model.next_id();
     manifest.log = log_entry;

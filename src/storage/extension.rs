@@ -8,8 +8,11 @@ use crate::error::Result;
 /// In a manifest: the payload fields of records that are gone, as JSON.
 pub(crate) const FORMER_FIELDS: &str = "former-fields";
 
+/// In a postings file, with an empty section: each line of codes is arranged by byte.
+pub(super) const BY_BYTE: &str = "by-byte";
+
 /// The tags that this release understands. A tag means the same wherever it stands, and for good.
-const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS];
+const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS, BY_BYTE];
 
 /// A field of a manifest, whose value is bytes; or an extra section of a paged file.
 #[derive(Clone, Debug, PartialEq)]

@@ -3,7 +3,7 @@
 use std::ffi::{OsStr, OsString};
 use std::io::{self, ErrorKind};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, Weak};
 
 use super::fs::{File, FileSystem, Handle, Lock};
 use super::os::Os;
@@ -19,6 +19,9 @@ const UNFINISHED: &str = "unfinished";
 
 /// A manifest takes about a kilobyte a segment. One of this size is damaged, and is not read into memory.
 const MOST_MANIFEST_BYTES: u64 = 64 << 20;
+
+pub(crate) const LOCK_IS_LOST: &str =
+    "this writer's folder was removed or replaced, or this process is a fork of its own; open the index again";
 
 /// What a path holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,11 +44,13 @@ pub(crate) struct Folder {
     is_durable: bool,
     /// Whether its files are mapped. If not, each page is read when it is wanted.
     maps_files: bool,
+    /// If it is given, no numbered file is made unless this is held.
+    lock: Option<Weak<dyn Lock>>,
 }
 
 impl Folder {
     pub fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { fs, path: path.to_owned(), is_durable: true, maps_files: true }
+        Self { fs, path: path.to_owned(), is_durable: true, maps_files: true, lock: None }
     }
 
     /// The folder at this path of the real file system, wherever the process goes later.
@@ -63,6 +68,11 @@ impl Folder {
     /// The same folder for a disk that may be failing, which through a map would end the process.
     pub fn without_maps(&self) -> Self {
         Self { maps_files: false, ..self.clone() }
+    }
+
+    /// The same folder for a writer. Files are made by path, and a long task may find another index there.
+    pub fn under(&self, lock: &Arc<dyn Lock>) -> Self {
+        Self { lock: Some(Arc::downgrade(lock)), ..self.clone() }
     }
 
     pub fn maps_files(&self) -> bool {
@@ -112,6 +122,16 @@ impl Folder {
             ErrorKind::WouldBlock => Error::InUse { path: self.path.clone() },
             _ => Error::io("lock", &path)(cause),
         })
+    }
+
+    /// Starts a thread that will work in the folder.
+    pub fn spawn(&self, work: impl FnOnce() + Send + 'static) -> Result<()> {
+        self.fs.spawn(Box::new(work)).map_err(Error::io("start a thread for", &self.path))
+    }
+
+    /// See [`FileSystem::wait`].
+    pub fn wait(&self, sleep: &dyn Fn()) {
+        self.fs.wait(sleep);
     }
 
     pub fn create_folder(&self) -> Result<()> {
@@ -165,6 +185,12 @@ impl Folder {
     }
 
     pub fn create(&self, kind: FileKind, number: u64) -> Result<Handle> {
+        if let Some(lock) = &self.lock {
+            let is_held = lock.upgrade().map_or(Ok(false), |lock| lock.is_held());
+            if !is_held.map_err(Error::io("check the lock of", &self.path))? {
+                return Err(Error::WriterFailed { path: self.path.clone(), reason: LOCK_IS_LOST });
+            }
+        }
         self.create_named(self.path_of(kind, number))
     }
 
@@ -240,8 +266,15 @@ impl Folder {
 
     /// Removes our files that `manifest`, which must be durable, does not name. Returns how many there were.
     pub fn sweep(&self, manifest: &Manifest) -> Result<usize> {
+        self.sweep_sparing(manifest, |_| false)
+    }
+
+    /// The same, but for files whose numbers are spared.
+    pub fn sweep_sparing(&self, manifest: &Manifest, is_spared: impl Fn(u64) -> bool) -> Result<usize> {
         let live: Vec<_> = manifest.files().collect();
-        let is_live = |name: &OsStr| FileKind::parse_file_name(name).is_some_and(|file| live.contains(&file));
+        let is_live = |name: &OsStr| {
+            FileKind::parse_file_name(name).is_some_and(|file| live.contains(&file) || is_spared(file.1))
+        };
         self.remove_where(|name| is_disposable(name) && !is_live(name))
     }
 

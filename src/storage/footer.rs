@@ -36,6 +36,9 @@ impl Section {
 pub(crate) trait Layout: Sized {
     type V1: Stored + Into<Self>;
     type V2: Stored + Into<Self> + From<Self>;
+
+    /// Called for each extra section of the file.
+    fn note_extra(&mut self, _tag: &str) {}
 }
 
 /// For a file that has one section.
@@ -120,10 +123,15 @@ impl Footer {
             FormatVersion::V1 => Ok(L::V1::from_bytes(&self.contents).ok_or_else(malformed)?.into()),
             FormatVersion::V2 => {
                 let stored = v2::Footer::from_bytes(&self.contents[HEADER..]).ok_or_else(malformed)?;
-                for extra in stored.extras {
-                    Extension::from(extra).check_understood(&self.path)?;
+                let extras = Vec::from_iter(stored.extras.into_iter().map(Extension::from));
+                for extra in &extras {
+                    extra.check_understood(&self.path)?;
                 }
-                Ok(L::V2::from_bytes(&stored.layout).ok_or_else(malformed)?.into())
+                let mut layout: L = L::V2::from_bytes(&stored.layout).ok_or_else(malformed)?.into();
+                for extra in &extras {
+                    layout.note_extra(&extra.tag);
+                }
+                Ok(layout)
             }
         }
     }

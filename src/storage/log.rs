@@ -19,7 +19,7 @@ const SECTOR: usize = 4096;
 /// log's salt (`u64`).
 const RECORD_HEADER: usize = 24;
 
-/// Writers checkpoint at a sixteenth of this. A longer log is damaged, and is not read into memory.
+/// No writer lets a log grow to much over half of this. A longer log is damaged, and is not read into memory.
 const MOST_BYTES: u64 = 64 << 20;
 
 /// What a log holds.
@@ -155,11 +155,6 @@ pub(crate) struct LogWriter {
 }
 
 impl LogWriter {
-    /// Starts an empty log, and syncs it.
-    pub fn create(folder: &Folder, number: u64) -> Result<(Self, LogEntry)> {
-        Self::create_with(folder, number, &[])
-    }
-
     /// Starts a log that holds these commits, and syncs it.
     pub fn create_with(folder: &Folder, number: u64, commits: &[Changes]) -> Result<(Self, LogEntry)> {
         // The system is asked, because a generator's state would be the same in every child of a fork.

@@ -42,7 +42,7 @@ pub(crate) use dictionaries::{Block, Dictionaries, Dictionary};
 pub(crate) use dictionaries_writer::{DictionariesWriter, Sorted, Unsorted};
 pub(crate) use extension::{Extension, FORMER_FIELDS};
 pub(crate) use file_kind::FileKind;
-pub(crate) use folder::{Contents, Folder};
+pub(crate) use folder::{Contents, Folder, LOCK_IS_LOST};
 pub(crate) use frequencies::Frequencies;
 pub(crate) use fs::Lock;
 #[cfg(any(test, fuzzing))]

@@ -31,6 +31,14 @@ impl FileSystem for Os {
         }
     }
 
+    fn spawn(&self, work: Box<dyn FnOnce() + Send>) -> io::Result<()> {
+        std::thread::Builder::new().name("nearkin-merge".into()).spawn(work).map(drop)
+    }
+
+    fn wait(&self, sleep: &dyn Fn()) {
+        sleep();
+    }
+
     fn list(&self, folder: &Path) -> io::Result<Vec<OsString>> {
         fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect()
     }

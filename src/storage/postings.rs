@@ -6,6 +6,7 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
+use super::extension::BY_BYTE;
 use super::footer::{Layout, Section};
 use super::{FileEntry, Folder, FormatVersion, PageCache, PagedFile, Requested, v1, v2};
 use crate::error::{Error, Result};
@@ -19,12 +20,18 @@ pub(super) struct PostingsLayout {
     pub copies: Section,
     /// The 32-bit words of an entry.
     pub words: u32,
+    /// Whether in each block all lines but the last two are [arranged by byte](Line::by_byte).
+    pub is_by_byte: bool,
     pub tables: Vec<Table>,
 }
 
 impl Layout for PostingsLayout {
     type V1 = v1::PostingsLayout;
     type V2 = v2::PostingsLayout;
+
+    fn note_extra(&mut self, tag: &str) {
+        self.is_by_byte |= tag == BY_BYTE;
+    }
 }
 
 #[derive(Debug)]
@@ -150,7 +157,13 @@ impl Postings {
         let blocks = if entries.is_empty() { 0..0 } else { entries.start / LANES..entries.end.div_ceil(LANES) };
         let offset_of = |block: usize| (block * words).saturating_mul(size_of::<Line>());
         let lines = self.file.request(section, offset_of(blocks.start)..offset_of(blocks.end), page_cache)?;
-        Ok(RequestedList { lines, words, skip: entries.start % LANES, len: entries.len() })
+        Ok(RequestedList {
+            lines,
+            words,
+            skip: entries.start % LANES,
+            len: entries.len(),
+            is_by_byte: self.layout.is_by_byte,
+        })
     }
 
     /// The rows that share a bucket with another, or an item.
@@ -166,6 +179,11 @@ impl Postings {
             }
         }
         Ok(rows)
+    }
+
+    /// The rows that have copies, once for each.
+    pub fn copied_rows(&self) -> Result<impl ExactSizeIterator<Item = u32>> {
+        Ok(self.file.whole_array::<Duplicate>(self.layout.copies)?.iter().map(|pair| pair.first))
     }
 
     /// The later rows whose item is the same as that of `row`.
@@ -199,11 +217,13 @@ pub(crate) struct RequestedList<'a> {
     /// The entries of the first block that come before the list.
     skip: usize,
     len: usize,
+    is_by_byte: bool,
 }
 
 impl<'a> RequestedList<'a> {
     #[inline]
     pub fn take(&self) -> Result<List<'a>> {
-        Ok(List::new(bytemuck::cast_slice(self.lines.take()?), self.words, self.skip, self.len))
+        Ok(List::new(bytemuck::cast_slice(self.lines.take()?), self.words, self.skip, self.len)
+            .by_byte(self.is_by_byte))
     }
 }

@@ -2,6 +2,7 @@
 
 use bytemuck::Zeroable;
 
+use super::extension::{BY_BYTE, Extension};
 use super::paged_writer::PagedWriter;
 use super::postings::{BucketStart, Duplicate, PostingsLayout, Table};
 use super::spool::Spool;
@@ -57,9 +58,14 @@ impl PostingsWriter {
         })?;
         let copies = file.end_section()?;
 
-        let layout = PostingsLayout { functions, copies, words: words as u32, tables: Vec::new() };
+        let layout = PostingsLayout { functions, copies, words: words as u32, is_by_byte: false, tables: Vec::new() };
         let entries = Sorter::new(folder, words * size_of::<u32>(), Sorter::main_share(job));
         Ok(Self { folder: folder.clone(), file, layout, entries })
+    }
+
+    /// For entries whose codes are looked up in tables: all their words but the last two.
+    pub fn arrange_by_byte(&mut self) {
+        self.layout.is_by_byte = true;
     }
 
     /// Rows must rise from call to call: the sort is stable, and that is what orders a bucket by row.
@@ -75,7 +81,8 @@ impl PostingsWriter {
     /// Sorts the entries into `tables` tables, finishes and syncs the file, and opens it.
     pub fn finish(self, tables: usize, job: &Job) -> Result<Postings> {
         let Self { folder, mut file, mut layout, entries } = self;
-        let mut writer = TableWriter::new(&folder, layout.words as usize);
+        let words = layout.words as usize;
+        let mut writer = TableWriter::new(&folder, words, if layout.is_by_byte { words.saturating_sub(2) } else { 0 });
         entries.drain(job, |table_and_key, entry| {
             // A table may have no entries, so more than one may end here.
             let table = (table_and_key >> 32) as usize;
@@ -87,21 +94,30 @@ impl PostingsWriter {
         while layout.tables.len() < tables {
             layout.tables.push(writer.finish(&folder, &mut file)?);
         }
-        Postings::open(&folder, file.finish(layout)?)
+        let by_byte = Extension { tag: BY_BYTE.into(), is_required: true, value: file.end_section()? };
+        let extras = Vec::from_iter(layout.is_by_byte.then_some(by_byte));
+        Postings::open(&folder, file.finish_with_extras(layout, extras)?)
     }
 }
 
 /// Writes the entries of a table as they come, in order of key, and its directory after them.
 struct TableWriter {
     block: Vec<Line>,
+    lines_by_byte: usize,
     buckets: Spool,
     last_key: Option<u32>,
     entries: u32,
 }
 
 impl TableWriter {
-    fn new(folder: &Folder, words: usize) -> Self {
-        Self { block: vec![Line::zeroed(); words], buckets: Spool::new(folder), last_key: None, entries: 0 }
+    fn new(folder: &Folder, words: usize, lines_by_byte: usize) -> Self {
+        Self {
+            block: vec![Line::zeroed(); words],
+            lines_by_byte,
+            buckets: Spool::new(folder),
+            last_key: None,
+            entries: 0,
+        }
     }
 
     fn push(&mut self, key: u32, entry: &[u8], file: &mut PagedWriter) -> Result<()> {
@@ -127,6 +143,9 @@ impl TableWriter {
     }
 
     fn write_block(&mut self, file: &mut PagedWriter) -> Result<()> {
+        for line in &mut self.block[..self.lines_by_byte] {
+            *line = line.by_byte();
+        }
         file.write(bytemuck::cast_slice(&self.block))?;
         self.block.fill(Line::zeroed());
         Ok(())
@@ -146,7 +165,7 @@ impl TableWriter {
         let buckets = file.copy_section(&mut self.buckets)?;
 
         let table = Table { blocks, buckets, slots, shift, entries: self.entries };
-        *self = Self::new(folder, self.block.len());
+        *self = Self::new(folder, self.block.len(), self.lines_by_byte);
         Ok(table)
     }
 

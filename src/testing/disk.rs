@@ -9,6 +9,7 @@ use std::sync::{Arc, Mutex, MutexGuard, Weak};
 use fastrand::Rng;
 use memmap2::{Mmap, MmapMut};
 
+use super::schedule::{self, Schedule};
 use crate::storage::{File, FileSystem, Folder, Lock};
 
 /// What a loss of power may ruin around a write, as the log assumes.
@@ -52,7 +53,10 @@ pub enum Fault {
 }
 
 #[derive(Clone, Default)]
-pub struct Disk(Arc<Mutex<State>>);
+pub struct Disk {
+    state: Arc<Mutex<State>>,
+    pub schedule: Arc<Schedule>,
+}
 
 #[derive(Clone, Default)]
 pub struct State {
@@ -64,6 +68,8 @@ pub struct State {
     lock: Weak<()>,
     /// Every operation since the last restart.
     pub history: Vec<&'static str>,
+    /// The thread that did each.
+    pub threads: Vec<usize>,
     /// What is to happen at which operation.
     pub fault: Option<(usize, Fault)>,
     /// A kind of sync that is to do nothing.
@@ -92,11 +98,15 @@ impl Disk {
             state.names.insert(Path::new(INDEX).join(entry.file_name()), node);
         }
         state.durable_names = state.names.clone();
-        Self(Arc::new(Mutex::new(state)))
+        Self::with_state(state)
+    }
+
+    fn with_state(state: State) -> Self {
+        Self { state: Arc::new(Mutex::new(state)), schedule: Arc::default() }
     }
 
     pub fn state(&self) -> MutexGuard<'_, State> {
-        self.0.lock().unwrap()
+        self.state.lock().unwrap()
     }
 
     pub fn folder(&self) -> Folder {
@@ -104,7 +114,7 @@ impl Disk {
     }
 
     pub fn copy(&self) -> Self {
-        Self(Arc::new(Mutex::new(self.state().clone())))
+        Self::with_state(self.state().clone())
     }
 
     /// Every file but the lock, with its bytes.
@@ -128,6 +138,7 @@ impl Disk {
         let mut state = self.state();
         state.fault = None;
         state.history.clear();
+        state.threads.clear();
     }
 
     /// Starts again with only what was durable, and a random part of the rest.
@@ -149,6 +160,7 @@ impl Disk {
     }
 
     fn step(&self, operation: &'static str) -> io::Result<MutexGuard<'_, State>> {
+        self.schedule.step();
         let mut state = self.state();
         state.step(operation)?;
         Ok(state)
@@ -164,6 +176,7 @@ impl State {
     fn step(&mut self, operation: &'static str) -> io::Result<()> {
         let number = self.history.len();
         self.history.push(operation);
+        self.threads.push(schedule::own_number());
         match self.fault {
             Some((at, Fault::Stop)) if number >= at => Err(io::Error::other("stopped")),
             Some((at, Fault::Error(kind))) if number == at => Err(kind.into()),
@@ -192,7 +205,9 @@ impl State {
 
     /// Tells the syncs of the index's folder apart by what led to them.
     fn occasion(&self) -> &'static str {
-        let since_lock = self.history.rsplit(|&operation| operation == "lock").next().unwrap_or_default();
+        let own = self.history.iter().zip(&self.threads).filter(|&(_, &thread)| thread == schedule::own_number());
+        let own = Vec::from_iter(own.map(|(&operation, _)| operation));
+        let since_lock = own.rsplit(|&operation| operation == "lock").next().unwrap_or_default();
         match since_lock {
             [.., "sync", _] => "before a rename",
             [.., "rename", _] => "after a rename",
@@ -300,6 +315,16 @@ impl FileSystem for Disk {
         state.lock = Arc::downgrade(&lock);
         Ok(Box::new(lock))
     }
+
+    fn spawn(&self, work: Box<dyn FnOnce() + Send>) -> io::Result<()> {
+        drop(self.step("spawn")?);
+        self.schedule.spawn(work);
+        Ok(())
+    }
+
+    fn wait(&self, _sleep: &dyn Fn()) {
+        self.schedule.give_way();
+    }
 }
 
 impl Lock for Arc<()> {
@@ -327,6 +352,7 @@ impl File for Handle {
     }
 
     fn append(&mut self, bytes: &[u8]) -> io::Result<()> {
+        self.disk.schedule.step();
         let state = &mut *self.disk.state();
         let outcome = state.step("write");
 
@@ -344,6 +370,7 @@ impl File for Handle {
     }
 
     fn sync(&mut self) -> io::Result<()> {
+        self.disk.schedule.step();
         let state = &mut *self.disk.state();
         let outcome = state.step("sync");
         let first_unsynced = state.nodes[self.node].unsynced.first().copied();

@@ -1,7 +1,9 @@
 //! Tests that need the engine's insides: a simulated disk, and limits so small that every path is taken often.
-#![allow(clippy::unwrap_used, missing_docs)]
+#![allow(clippy::expect_used, clippy::unwrap_used, missing_docs)]
 #![cfg_attr(not(test), allow(dead_code))]
 
+#[cfg(test)]
+mod background;
 #[cfg(test)]
 mod damage;
 mod disk;
@@ -17,6 +19,7 @@ mod model;
 mod power_cuts;
 #[cfg(test)]
 mod random_histories;
+mod schedule;
 mod script;
 #[cfg(test)]
 mod upgrade;

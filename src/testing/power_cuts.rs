@@ -10,7 +10,7 @@ use super::model::{Change, Edit, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::Error;
 
-/// A create, commits to the log, updates, checkpoints with deletions and merges, a compaction, a bulk load, a replace,
+/// A create, commits to the log, updates, checkpoints, flushes and merges in the background, a compaction, a bulk load, a replace,
 /// and a merge of another index, between tuning and clearing if the family allows.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
@@ -20,7 +20,9 @@ fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     steps.extend([Edit::MoveShelf(Some(0), Some(1)), Edit::DeleteShelf(Some(2))].map(Step::Edit));
     steps.push(Step::Close);
     steps.extend([Edit::MoveShelf(None, Some(1)), Edit::MoveShelf(Some(1), None)].map(Step::Edit));
-    steps.extend([2, 1, 1, 1, 1, 30].map(|count| Step::Commit(adds(count))));
+    // These fill the log, and the edits then race with its flush and with the merge that follows.
+    steps.extend([2, 12, 12, 12, 1, 1].map(|count| Step::Commit(adds(count))));
+    steps.extend([Step::Edit(Edit::MoveShelf(Some(3), Some(0))), Step::Idle, Step::Commit(adds(30))]);
     steps.extend([Step::Compact, Step::AbandonBuild(adds(2)), Step::Build(adds(25)), Step::Commit(adds(1))]);
     steps.push(Step::Commit((0..8).map(|_| Change::Delete(subject.id(random))).collect()));
     steps.push(Step::Commit(subject.changes(random)));

@@ -20,6 +20,8 @@ pub enum Step {
     Tune(Vec<Item>, Vec<Change>),
     ClearTuning,
     Compact,
+    /// Leaves the writer idle until its tasks have ended.
+    Idle,
     Close,
 }
 
@@ -34,6 +36,7 @@ impl Step {
             6 if subject.can_be_tuned() => Self::tune(subject, random),
             7 if subject.can_be_tuned() => Self::ClearTuning,
             8..12 => Self::Edit(Edit::random(subject, random)),
+            12 => Self::Idle,
             _ => Self::Commit(subject.changes(random)),
         }
     }
@@ -122,6 +125,7 @@ impl<'a> Run<'a> {
                 outcome
             }
             Step::Compact => self.writer()?.compact(),
+            Step::Idle => self.writer()?.wait_for_tasks(),
             Step::Close => self.close(),
         };
         if matches!(outcome, Err(Error::OutcomeUnknown { .. })) {

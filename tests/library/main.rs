@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod balls;
+mod batches;
 mod bits_and_sets;
 mod columns;
 mod duplicates;
@@ -14,6 +15,7 @@ mod flats;
 mod flawed_queries;
 mod golden;
 mod groups;
+mod halves;
 mod merging;
 mod numbers;
 mod processes;

@@ -87,6 +87,11 @@ pub(crate) fn sketch_words(space: &Space) -> usize {
     }
 }
 
+/// Whether the sketches of this space are codes that a scan looks up in tables, and one word of factors.
+pub(crate) fn has_table_codes(space: &Space) -> bool {
+    matches!(Kind::of(space), Kind::Signs | Kind::Cells { .. })
+}
+
 pub(super) fn has_signs(space: &Space) -> bool {
     Kind::of(space) == Kind::Signs
 }

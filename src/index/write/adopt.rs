@@ -59,8 +59,7 @@ impl Checkpoint<'_> {
             other.schema.family() == self.schema.family() && sample.is_same_as(other.sample()?.as_deref())?;
 
         let mut drafts = Vec::new();
-        for (reader, entry) in other.corpus.segments.iter().zip(&other.manifest.segments) {
-            let mut draft = Draft::existing(reader, entry);
+        for mut draft in Draft::all_of(other) {
             if !keeps_postings {
                 draft.built = None;
             }
@@ -71,7 +70,7 @@ impl Checkpoint<'_> {
         Ok(drafts)
     }
 
-    fn draft_of_tail(&self, other: &Snapshot) -> Result<Draft> {
+    pub(super) fn draft_of_tail(&self, other: &Snapshot) -> Result<Draft> {
         let mut segment = SegmentWriter::create(&self.snapshot.folder, self.numbers.take())?;
         for (_, row) in other.corpus.tail.live_rows() {
             segment.push(row, self.job)?;

@@ -2,18 +2,18 @@
 
 use std::fmt;
 
-use super::Writer;
 use super::checkpoint::{Checkpoint, Reason};
+use super::committer::LogOutcome;
 use super::sample::{NewSample, Reservoir, SampleChange};
 use super::staging::Staging;
-use super::writer::LogOutcome;
+use super::turns::Turn;
 use crate::error::{Result, ensure_option, ensure_record};
 use crate::index::{Commit, Index, Sink};
 use crate::job::Job;
 use crate::metric::{Assembled, Assembler, Metric};
 use crate::record::{FieldNames, Id, IdKind, Item, Record};
 use crate::snapshot::{Schema, Snapshot, next_id_after};
-use crate::storage::{Change, Changes, Rows};
+use crate::storage::{Change, Changes, FileKind, Rows};
 
 /// Adds and deletes that take effect together, in order, or not at all. Dropping it uncommitted changes nothing.
 ///
@@ -33,8 +33,8 @@ use crate::storage::{Change, Changes, Rows};
 /// ```
 #[must_use = "a batch does nothing until it is committed"]
 pub struct Batch<'a> {
-    writer: &'a mut Writer,
-    job: Job,
+    pub(super) writer: Turn<'a>,
+    pub(super) job: Job,
     /// The writer's, as the records so far have left it.
     schema: Schema,
     /// One more than the greatest integer id ever used, in this batch too.
@@ -60,8 +60,9 @@ pub struct Batch<'a> {
 }
 
 impl<'a> Batch<'a> {
-    pub(super) fn new(writer: &'a mut Writer, job: Job) -> Self {
-        Self {
+    pub(super) fn new(writer: Turn<'a>) -> Result<Self> {
+        let job = writer.options.resources.with_memory_share(writer.upkeep.batch_share()).start()?;
+        Ok(Self {
             schema: writer.snapshot.schema.clone(),
             next_id: writer.snapshot.next_id,
             assembler: Assembler::new(writer.snapshot.schema.settings.rows_per_item()),
@@ -76,7 +77,7 @@ impl<'a> Batch<'a> {
             has_written: false,
             has_failed: false,
             stored_item: Vec::new(),
-        }
+        })
     }
 
     /// Numbers the coming records that have no id from here, instead of from above every id ever used.
@@ -164,7 +165,7 @@ impl<'a> Batch<'a> {
         self.push(Change::Delete { id: id.into() })
     }
 
-    /// Makes the commit also do what [`Writer::tune`] does, and returns the number of queries kept. They may come
+    /// Makes the commit also do what [`Writer::tune`](crate::Writer::tune) does, and returns the number of queries kept. They may come
     /// before or after the records, and a build that has them hashes only once. After an error the batch is as it was.
     ///
     /// ```
@@ -211,7 +212,7 @@ impl<'a> Batch<'a> {
     ///
     /// After an error the index is as it was, unless the error is
     /// [`Error::OutcomeUnknown`](crate::Error::OutcomeUnknown).
-    pub fn commit(self) -> Result<Commit> {
+    pub fn commit(mut self) -> Result<Commit> {
         self.writer.check_usable()?;
         self.assembler.check_finished()?;
         ensure_option!(!self.has_failed, "a write of this batch has failed, so it cannot be committed; start another");
@@ -238,8 +239,21 @@ impl<'a> Batch<'a> {
             Some(staging) => staging,
             None => self.stage()?,
         };
+        if matches!(reason, Reason::Compaction | Reason::NewSample | Reason::Adoption(_)) {
+            self.writer.upkeep.cancel_all();
+        }
         let outcome = self.checkpoint_of(&self.writer.snapshot, reason).run(staging);
-        self.writer.move_to(outcome)
+        let commit = self.writer.move_to(outcome)?;
+
+        let next_file = self.writer.numbers.next();
+        let upkeep = &mut self.writer.upkeep;
+        if let Reason::Adoption(_) = reason {
+            upkeep.note_adoption(next_file);
+        } else {
+            upkeep.note_commit(&commit);
+            upkeep.note_checkpoint();
+        }
+        Ok(commit)
     }
 
     /// The same for a batch with no changes of its own, from a copy of the writer's snapshot that has some.
@@ -248,6 +262,7 @@ impl<'a> Batch<'a> {
         let staging = Staging::start(edited, self.writer.numbers.take(), &self.job)?;
         let outcome = self.checkpoint_of(edited, reason).run(staging);
         self.writer.move_to(outcome)?;
+        self.writer.upkeep.note_checkpoint();
         Ok(())
     }
 
@@ -258,6 +273,7 @@ impl<'a> Batch<'a> {
             sample_change: &self.sample_change,
             next_id: self.next_id,
             reason,
+            merging: self.writer.merging(),
             job: &self.job,
             numbers: &self.writer.numbers,
             needs_records: self.writer.needs_records(),
@@ -272,9 +288,12 @@ impl<'a> Batch<'a> {
         self.checkpoint(Reason::Adoption(others))
     }
 
-    pub(super) fn clear_tuning(mut self) -> Result<Commit> {
-        self.sample_change = SampleChange::Clear;
-        self.commit()
+    pub(super) fn clear_tuning(mut self) -> Result<()> {
+        if self.writer.snapshot.manifest.index_files.get(FileKind::QUERIES).is_some() {
+            self.sample_change = SampleChange::Clear;
+            self.commit()?;
+        }
+        Ok(())
     }
 
     pub(in crate::index) fn metric(&self) -> Option<Metric> {
@@ -353,19 +372,17 @@ impl Sink for Batch<'_> {
 
 impl Drop for Batch<'_> {
     fn drop(&mut self) {
-        if !self.has_written {
-            return;
+        if self.has_written {
+            // The staged file is closed before it is removed.
+            self.staging = None;
+            self.writer.sweep_or_warn();
         }
-        // The staged file is closed before it is removed.
-        self.staging = None;
-        if let Err(error) = self.writer.sweep() {
-            log::warn!("files that are no longer needed stay until the writer closes: {error}");
-        }
+        self.writer.start_due_tasks();
     }
 }
 
 impl fmt::Debug for Batch<'_> {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Batch").field("writer", &self.writer).finish_non_exhaustive()
+        f.debug_struct("Batch").field("path", &self.writer.snapshot.folder.path()).finish_non_exhaustive()
     }
 }

@@ -12,15 +12,17 @@ use super::file_numbers::FileNumbers;
 use super::postings::PostingsBuilder;
 use super::sample::{Sample, SampleChange};
 use super::staging::{Staged, Staging};
-use super::tiers;
+use super::tiers::{self, Appetite, Merging};
 use crate::error::{Error, Result, ensure_record};
 use crate::filter::FormerFields;
 use crate::index::{Commit, Index};
 use crate::job::Job;
 use crate::snapshot::{Schema, Shape, Snapshot};
-use crate::storage::{Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogWriter, Manifest, Rows};
+use crate::storage::{
+    Changes, Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogEntry, LogWriter, Manifest, Rows,
+};
 
-/// Why a commit does not go through the log. It also decides which segments are rewritten.
+/// Why a new manifest is written. It also decides which segments are rewritten.
 #[derive(Clone, Copy)]
 pub(super) enum Reason<'a> {
     FirstCommit,
@@ -29,9 +31,7 @@ pub(super) enum Reason<'a> {
     Recovery,
     /// The schema is in the manifest.
     NewSchema,
-    TailFull,
-    LogFull,
-    ManyDeadRows,
+    LargeBatch,
     /// The document frequencies must be counted anew.
     CorpusDoubled,
     Closing,
@@ -41,6 +41,9 @@ pub(super) enum Reason<'a> {
     Compaction,
     /// Takes in these indexes' segments, and rewrites none.
     Adoption(&'a [Index]),
+    // These two are tasks in the background.
+    Flush,
+    Merge,
 }
 
 impl fmt::Display for Reason<'_> {
@@ -50,22 +53,31 @@ impl fmt::Display for Reason<'_> {
             Self::Upgrade => "an older format",
             Self::Recovery => "a write to the log that failed",
             Self::NewSchema => "a change of schema",
-            Self::TailFull => "too many rows for the log",
-            Self::LogFull => "a full log",
-            Self::ManyDeadRows => "many dead rows",
+            Self::LargeBatch => "too many rows for the log",
             Self::CorpusDoubled => "a corpus that has doubled",
-            Self::Closing => "a long log at closing",
+            Self::Closing => "tidying up at closing",
             Self::NewSample => "a change of sample queries",
             Self::Compaction => "compaction",
             Self::Adoption(_) => "a merge of indexes",
+            Self::Flush => "a full log",
+            Self::Merge => "a merge of segments",
         })
     }
 }
 
 pub(super) struct Published {
     pub snapshot: Snapshot,
-    pub log: LogWriter,
+    /// `None` if the log goes on.
+    pub log: Option<LogWriter>,
     pub commit: Commit,
+}
+
+/// The log that a new manifest names.
+pub(super) enum NextLog {
+    /// One that starts with this commit, unless that is empty.
+    New(Changes),
+    /// Its deletes and updates are stored with the segments too. To replay them again changes nothing.
+    Same,
 }
 
 pub(super) struct Checkpoint<'a> {
@@ -76,6 +88,7 @@ pub(super) struct Checkpoint<'a> {
     pub sample_change: &'a SampleChange,
     pub next_id: u128,
     pub reason: Reason<'a>,
+    pub merging: Merging,
     pub job: &'a Job,
     pub numbers: &'a FileNumbers,
     /// Whether to refuse to leave the index empty.
@@ -101,7 +114,9 @@ impl Checkpoint<'_> {
             self.adopt(others, &sample, &mut drafts, &mut commit)?;
         }
         let all_drafts = drafts.clone();
-        drafts.retain(|draft| draft.live() > 0);
+        // A merge that is running will look for its sources, so those stay even if they are all dead.
+        let busy = self.merging.busy_segments;
+        drafts.extract_if(busy.., |draft| draft.live() == 0).for_each(drop);
         ensure_record!(
             !(self.needs_records && drafts.is_empty()),
             "the input holds no records, so nothing was replaced; if the old index is to go, remove its folder"
@@ -110,18 +125,49 @@ impl Checkpoint<'_> {
         // An index has no shape only until its first record.
         let mut schema = self.schema.clone();
         let segments = match &mut schema.shape {
-            Some(shape) => self.build_segments(drafts, shape, &sample)?,
+            Some(shape) => self.build_segments(drafts, shape, &sample, commit.added as usize)?,
             None => Vec::new(),
         };
 
         let former_fields = self.former_fields(&all_drafts, &segments)?;
-        let (snapshot, log) = self.publish(schema, segments, sample, &former_fields)?;
-        self.log_outcome(&snapshot, start);
-        Ok(Published { snapshot, log, commit })
+        let published = self.publish(schema, segments, sample, &former_fields, NextLog::New(Changes::default()))?;
+        self.log_outcome(&published.snapshot, start);
+        Ok(Published { commit, ..published })
+    }
+
+    /// Publishes segments that hold the records that the snapshot has already. A task has let go of `more_fields`.
+    pub fn install(
+        self,
+        drafts: Vec<Draft>,
+        more_fields: &FormerFields,
+        next_log: NextLog,
+        start: Instant,
+    ) -> Result<Published> {
+        let segments = self.finish_drafts(drafts.clone())?;
+        let mut former_fields = self.former_fields(&drafts, &segments)?;
+        former_fields.include(more_fields);
+
+        let published = self.publish(self.schema.clone(), segments, self.choose_sample()?, &former_fields, next_log)?;
+        self.log_outcome(&published.snapshot, start);
+        Ok(published)
+    }
+
+    /// Writes what each draft lacks, and merges none.
+    pub fn finish_drafts(&self, drafts: Vec<Draft>) -> Result<Vec<Built>> {
+        let Some(shape) = &self.schema.shape else { return Ok(Vec::new()) };
+        let sample = self.choose_sample()?;
+        let builder = self.builder(shape, &sample, self.snapshot.corpus.len());
+        drafts.into_iter().map(|draft| draft.finish(&builder, self.numbers, false)).collect()
     }
 
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
-    fn build_segments(&self, mut drafts: Vec<Draft>, shape: &mut Shape, sample: &Sample) -> Result<Vec<Built>> {
+    fn build_segments(
+        &self,
+        mut drafts: Vec<Draft>,
+        shape: &mut Shape,
+        sample: &Sample,
+        rows_added: usize,
+    ) -> Result<Vec<Built>> {
         let records = drafts.iter().map(Draft::live).sum();
         let is_compaction = matches!(self.reason, Reason::Compaction);
         let is_adoption = matches!(self.reason, Reason::Adoption(_));
@@ -130,15 +176,22 @@ impl Checkpoint<'_> {
 
         // Dead rows must not be counted, and new weights make every segment's postings useless, so all is merged.
         if renews_weights {
-            drafts = self.merge_by_tiers(&drafts, true)?;
+            drafts = self.merge_by_tiers(&drafts, Appetite::Everything)?;
             let segments = drafts.iter().map(|draft| &*draft.rows);
             let frequencies = self.builder(shape, sample, records).count_terms(segments, self.numbers.take())?;
             shape.space.frequencies = frequencies.map(Arc::new);
             for draft in &mut drafts {
                 draft.built = None;
             }
+        } else if is_compaction {
+            drafts = self.merge_by_tiers(&drafts, Appetite::Everything)?;
         } else if !is_adoption {
-            drafts = self.merge_by_tiers(&drafts, is_compaction)?;
+            let free = drafts.split_off(self.merging.busy_segments);
+            let appetite = match self.merging.appetite {
+                Appetite::Usual if !sample.has_changed => Appetite::WithBatch { rows_added },
+                appetite => appetite,
+            };
+            drafts.extend(self.merge_by_tiers(&free, appetite)?);
         }
 
         let builder = self.builder(shape, sample, records);
@@ -148,17 +201,17 @@ impl Checkpoint<'_> {
     /// Rewrites rows that are about to be hashed, if they are of an older format, many are dead or some updated. That costs little
     /// beside the hashing, and a reader refuses a segment with more rows than its postings could account for.
     fn renew_rows(&self, draft: Draft) -> Result<Draft> {
-        let size = draft.size();
+        let size = draft.size(self.merging.first_own_file);
         if draft.built.is_none() && (size.is_outdated || size.has_many_dead() || !draft.updates.is_empty()) {
             return Draft::merge(&[draft], &self.snapshot.folder, self.numbers.take(), self.job);
         }
         Ok(draft)
     }
 
-    fn merge_by_tiers(&self, drafts: &[Draft], everything: bool) -> Result<Vec<Draft>> {
-        let sizes: Vec<_> = drafts.iter().map(Draft::size).collect();
+    fn merge_by_tiers(&self, drafts: &[Draft], appetite: Appetite) -> Result<Vec<Draft>> {
+        let sizes: Vec<_> = drafts.iter().map(|draft| draft.size(self.merging.first_own_file)).collect();
         let mut merged = Vec::new();
-        for group in tiers::plan(&sizes, everything) {
+        for group in tiers::plan(&sizes, appetite) {
             let members = &drafts[group.segments];
             if group.rewrite {
                 merged.push(Draft::merge(members, &self.snapshot.folder, self.numbers.take(), self.job)?);
@@ -181,10 +234,19 @@ impl Checkpoint<'_> {
         segments: Vec<Built>,
         sample: Sample,
         former_fields: &FormerFields,
-    ) -> Result<(Snapshot, LogWriter)> {
+        next_log: NextLog,
+    ) -> Result<Published> {
         let folder = &self.snapshot.folder;
         let (readers, entries) = segments.into_iter().map(|built| (built.reader, built.entry)).unzip();
-        let (log, log_entry) = LogWriter::create(folder, self.numbers.take())?;
+        let (log, log_entry) = match &next_log {
+            NextLog::New(first) => {
+                let commits = if first.as_bytes().is_empty() { &[] } else { std::slice::from_ref(first) };
+                let (log, entry) = LogWriter::create_with(folder, self.numbers.take(), commits)?;
+                (Some(log), entry)
+            }
+            // The segments now depend on the commits so far, so damage to those must not pass for a torn write.
+            NextLog::Same => (None, LogEntry { closed_length: self.snapshot.log.length, ..self.snapshot.manifest.log }),
+        };
         let manifest = Manifest {
             version: FormatVersion::LATEST,
             next_id: self.next_id,
@@ -199,7 +261,13 @@ impl Checkpoint<'_> {
         // This is the last chance to cancel.
         self.job.report("publishing", 0, 1)?;
         folder.publish(&manifest)?;
-        Ok((Snapshot::new(folder, manifest, schema, readers).with_sample(sample.queries), log))
+
+        let snapshot = Snapshot::new(folder, manifest, schema, readers).with_sample(sample.queries);
+        let snapshot = match next_log {
+            NextLog::New(first) => snapshot.with_new_rows(&first),
+            NextLog::Same => snapshot.with_tail_of(self.snapshot),
+        };
+        Ok(Published { snapshot, log, commit: Commit::default() })
     }
 
     /// An index-wide file stays until it is replaced. One of an unknown kind goes: it may no longer hold.

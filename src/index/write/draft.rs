@@ -14,7 +14,7 @@ use super::tiers::Size;
 use crate::error::Result;
 use crate::job::Job;
 use crate::record::Payload;
-use crate::snapshot::{HashTables, Payloads, SegmentReader, Updates};
+use crate::snapshot::{HashTables, Payloads, SegmentReader, Snapshot, Updates};
 use crate::storage::{
     FileKind, FileList, Folder, FormatVersion, PagedFile, Row, RowSketches, Rows, Segment, SegmentEntry, SegmentWriter,
     deletions,
@@ -52,6 +52,12 @@ impl Draft {
         }
     }
 
+    /// The segments of a snapshot.
+    pub fn all_of(snapshot: &Snapshot) -> Vec<Self> {
+        let segments = snapshot.corpus.segments.iter().zip(&snapshot.manifest.segments);
+        segments.map(|(reader, entry)| Self::existing(reader, entry)).collect()
+    }
+
     pub fn live(&self) -> usize {
         self.rows.len() as usize - self.dead.len() as usize
     }
@@ -60,9 +66,10 @@ impl Draft {
         (0..self.rows.len()).filter(|&row| !self.dead.contains(row))
     }
 
-    pub fn size(&self) -> Size {
+    pub fn size(&self, first_own_file: u64) -> Size {
         let is_outdated = self.files().iter().any(|file| file.version() < FormatVersion::LATEST);
-        Size { live: self.live(), dead: self.dead.len() as usize, is_outdated }
+        let is_own = self.built.as_ref().is_none_or(|built| Size::of(&built.reader, first_own_file).is_own);
+        Size { live: self.live(), dead: self.dead.len() as usize, is_outdated, is_own }
     }
 
     /// The files that it has so far, but for its deletions.

@@ -7,9 +7,9 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
-use super::Writer;
 use super::checkpoint::Reason;
-use super::writer::LogOutcome;
+use super::committer::LogOutcome;
+use super::{Batch, Writer};
 use crate::error::Result;
 use crate::filter::Filter;
 use crate::index::Commit;
@@ -25,8 +25,7 @@ enum Edit<'a> {
 impl Writer {
     /// Deletes every record that passes the filter, in one commit.
     pub fn delete_where(&mut self, filter: &Filter) -> Result<Commit> {
-        let rows = self.rows_where(filter)?;
-        self.edit(rows, &Edit::Delete)
+        self.batch()?.edit_where(filter, &Edit::Delete)
     }
 
     /// Patches the payloads of the records with these ids, in one commit. Their items are not hashed again, and they
@@ -46,8 +45,8 @@ impl Writer {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn update(&mut self, ids: impl IntoIterator<Item: Into<Id>>, patch: &Payload) -> Result<Commit> {
-        self.check_usable()?;
-        let corpus = &self.snapshot.corpus;
+        let batch = self.batch()?;
+        let corpus = &batch.writer.snapshot.corpus;
         let mut rows = vec![RoaringBitmap::new(); corpus.segments.len() + 1];
         let mut absent = Vec::new();
         for id in ids.into_iter().map(Into::into) {
@@ -56,23 +55,24 @@ impl Writer {
                 None => absent.push(id),
             }
         }
-        Ok(Commit { absent, ..self.edit(rows, &Edit::patch(patch))? })
+        Ok(Commit { absent, ..batch.edit(rows, &Edit::patch(patch))? })
     }
 
     /// [`Writer::update`] for every record that passes the filter.
     pub fn update_where(&mut self, filter: &Filter, patch: &Payload) -> Result<Commit> {
-        let rows = self.rows_where(filter)?;
-        self.edit(rows, &Edit::patch(patch))
+        self.batch()?.edit_where(filter, &Edit::patch(patch))
     }
+}
 
-    fn rows_where(&self, filter: &Filter) -> Result<Vec<RoaringBitmap>> {
-        self.check_usable()?;
-        let job = self.start_job()?;
-        self.snapshot.corpus.passing_one(filter, Limit { deadline: None, job: Some(&job) })
+/// An edit is the whole of its batch.
+impl Batch<'_> {
+    fn edit_where(self, filter: &Filter, edit: &Edit) -> Result<Commit> {
+        let rows = self.writer.snapshot.corpus.passing_one(filter, Limit { deadline: None, job: Some(&self.job) })?;
+        self.edit(rows, edit)
     }
 
     /// `rows` has the live rows of each segment, and then those of the tail.
-    fn edit(&mut self, rows: Vec<RoaringBitmap>, edit: &Edit) -> Result<Commit> {
+    fn edit(mut self, rows: Vec<RoaringBitmap>, edit: &Edit) -> Result<Commit> {
         let count: u64 = rows.iter().map(RoaringBitmap::len).sum();
         if count == 0 {
             return Ok(Commit::default());
@@ -92,18 +92,18 @@ impl Writer {
         let mut changes = Changes::default();
         for (segment, rows) in (0..).zip(rows) {
             for row in rows {
-                changes.push(&edit.change(&self.snapshot.corpus, RowAddress { segment, row })?);
-                if let Some(reason) = self.why_not_log(&changes) {
+                changes.push(&edit.change(&self.writer.snapshot.corpus, RowAddress { segment, row })?);
+                if let Some(reason) = self.writer.why_not_log(&changes) {
                     return Ok(LogOutcome::CheckpointDue(reason));
                 }
             }
         }
-        self.commit_to_log(&changes)
+        self.writer.commit_to_log(&changes)
     }
 
     /// The edit is made in a copy of the snapshot, which only the checkpoint sees.
-    fn edit_through_checkpoint(&mut self, mut rows: Vec<RoaringBitmap>, edit: &Edit, reason: Reason) -> Result<()> {
-        let mut edited = Snapshot::clone(&self.snapshot);
+    fn edit_through_checkpoint(self, mut rows: Vec<RoaringBitmap>, edit: &Edit, reason: Reason) -> Result<()> {
+        let mut edited = Snapshot::clone(&self.writer.snapshot);
         let mut in_tail = Changes::default();
         for row in rows.pop().unwrap_or_default() {
             in_tail.push(&edit.change(&edited.corpus, edited.corpus.in_tail(row))?);
@@ -119,7 +119,7 @@ impl Writer {
         if let Edit::Patch { json, .. } = edit {
             Arc::make_mut(&mut edited.corpus.former_fields).note(json.as_str());
         }
-        self.batch()?.checkpoint_edited(&edited, reason)
+        self.checkpoint_edited(&edited, reason)
     }
 }
 

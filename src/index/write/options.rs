@@ -4,7 +4,8 @@ use std::path::Path;
 use std::time::{Duration, Instant};
 
 use super::Writer;
-use super::writer::{LogLimits, State};
+use super::committer::{Committer, State};
+use super::log_limits::LogLimits;
 use crate::error::{Error, Result};
 use crate::job::{Progress, Resources};
 use crate::settings::Settings;
@@ -147,7 +148,7 @@ impl WriteOptions {
             }
             log = Some(LogWriter::resume(folder, snapshot.manifest.log, snapshot.log.commits)?);
         }
-        Ok(Writer::new(snapshot, log, State::Open, self, lock))
+        Ok(Writer::new(Committer::new(snapshot, log, State::Open, self, lock)))
     }
 
     pub(crate) fn build_in(&self, folder: &Folder, settings: Settings) -> Result<Writer> {
@@ -167,7 +168,8 @@ impl WriteOptions {
         let manifest = Manifest::empty(folder.unused_number()?);
 
         // The writer comes first, so that dropping it takes the build back if the marking fails.
-        let writer = Writer::new(Snapshot::new(folder, manifest, schema, Vec::new()), None, state, self, lock);
+        let snapshot = Snapshot::new(folder, manifest, schema, Vec::new());
+        let writer = Writer::new(Committer::new(snapshot, None, state, self, lock));
         if state != State::Replacing {
             folder.mark_unfinished()?;
         }

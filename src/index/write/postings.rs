@@ -8,7 +8,7 @@ use xxhash_rust::xxh3::xxh3_64;
 
 use super::file_numbers::FileNumbers;
 use crate::error::Result;
-use crate::family::{Training, Tuning};
+use crate::family::{Training, Tuning, has_table_codes};
 use crate::job::Job;
 use crate::metric::Space;
 use crate::search;
@@ -74,6 +74,9 @@ impl PostingsBuilder<'_> {
         // An entry is a sketch and a row.
         let words = hashing.sketch_words() + 1;
         let mut postings = PostingsWriter::create(folder, number, &hashing.encode()?, copies, words, job)?;
+        if has_table_codes(space) {
+            postings.arrange_by_byte();
+        }
         let post = |rows: &[u32]| {
             let points = rows.iter().map(|&row| Ok((row, training.point(row)?))).collect::<Result<Vec<_>>>()?;
             let mut entries = Entries::default();

@@ -83,6 +83,7 @@ impl From<PostingsLayout> for postings::PostingsLayout {
             functions: frozen.functions.into(),
             copies: frozen.copies.into(),
             words: frozen.words,
+            is_by_byte: false,
             tables: frozen.tables.into_iter().map(Into::into).collect(),
         }
     }

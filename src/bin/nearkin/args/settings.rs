@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::ArgPredicate;
-use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle};
+use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle, Store};
 
 use super::{read_lines, with};
 use crate::failure::{Failure, Outcome};
@@ -26,6 +26,10 @@ pub struct SettingsArgs {
     /// Store affine flats of this dimension, each given by D + 1 rows, and find them from a point
     #[arg(long, value_name = "D")]
     flat: Option<usize>,
+
+    /// The precision of stored vectors: float16 rounds them to half the size [default: float32]
+    #[arg(long, value_name = "float32|float16")]
+    store: Option<Store>,
 
     /// The number of tables [default: planned]
     #[arg(long, value_name = "L")]
@@ -95,6 +99,7 @@ impl SettingsArgs {
         settings = with(settings, self.shingle, Settings::shingle);
         settings = with(settings, self.family, Settings::family);
         settings = with(settings, self.flat, Settings::flat);
+        settings = with(settings, self.store, Settings::store);
         settings = with(settings, self.tables, Settings::tables);
         settings = with(settings, self.hashes, Settings::hashes);
         settings = with(settings, self.width, Settings::width);

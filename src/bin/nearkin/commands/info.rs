@@ -26,6 +26,7 @@ impl Info {
             ("in the log", (info.logged > 0).then(|| count(info.logged))),
             ("item", info.item.map(|item| item.to_string())),
             ("dimension", info.dimension.map(count)),
+            ("stored as", info.store.map(|store| store.to_string())),
             ("item's fields", info.fields.map(|fields| excerpt(&fields.item.join(", ")))),
             ("flats of dimension", info.flat.map(count)),
             ("shingle", info.shingle.map(|shingle| shingle.to_string())),

@@ -1,0 +1,58 @@
+//! How much the log may hold.
+
+use crate::snapshot::Snapshot;
+use crate::storage::{Changes, Log};
+
+/// While a flush is under way, commits may fill the log to this many times its limits. With less, a writer that commits
+/// without a pause makes many tiny segments; with more, its readers pay for a long tail.
+const HEADROOM: f64 = 8.0;
+
+/// When the log is flushed into a segment. Lower limits make more small segments, each at the cost of hashing and
+/// several syncs; what higher ones cost is said of each.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct LogLimits {
+    /// Every query scans the tail's items. The default is about what a core's own cache holds.
+    pub tail_bytes: usize,
+    /// Every query measures each of the tail's rows, however short, and every filter parses those and the logged updates.
+    pub tail_rows: usize,
+    /// Every reader that opens or refreshes reads the log. The default holds a sector for each row of a full tail.
+    pub log_bytes: u64,
+    /// A writer that closes leaves no more than this for its readers. The default lets some fifteen short-lived writers
+    /// each commit once before one of them pays for a checkpoint.
+    pub closing_bytes: u64,
+    /// Dead rows are cleared away when they are a third of all rows, and at least this many. Without that floor, a
+    /// tiny index would be rewritten at nearly every delete.
+    pub dead_rows: usize,
+}
+
+impl Default for LogLimits {
+    fn default() -> Self {
+        Self { tail_bytes: 1 << 20, tail_rows: 1024, log_bytes: 4 << 20, closing_bytes: 64 << 10, dead_rows: 64 }
+    }
+}
+
+impl LogLimits {
+    /// Whether a commit is small enough for the log, and the log has room for it.
+    pub(super) fn admit(&self, snapshot: &Snapshot, changes: &Changes) -> bool {
+        let share = self.share(changes.adds() + changes.updates(), changes.as_bytes().len(), Log::space_for(changes));
+        share <= 1.0 && self.fill(snapshot) + share <= HEADROOM
+    }
+
+    pub(super) fn is_flush_due(&self, snapshot: &Snapshot) -> bool {
+        self.fill(snapshot) >= 1.0
+    }
+
+    pub(super) fn has_room_for_any_commit(&self, snapshot: &Snapshot) -> bool {
+        self.fill(snapshot) + 1.0 <= HEADROOM
+    }
+
+    fn fill(&self, Snapshot { corpus, log, .. }: &Snapshot) -> f64 {
+        self.share(corpus.logged_payloads(), corpus.tail.bytes(), log.length)
+    }
+
+    /// Of whichever limit is nearest.
+    fn share(&self, rows: usize, item_bytes: usize, log_bytes: u64) -> f64 {
+        let of_tail = (rows as f64 / self.tail_rows as f64).max(item_bytes as f64 / self.tail_bytes as f64);
+        of_tail.max(log_bytes as f64 / self.log_bytes as f64)
+    }
+}

@@ -1,0 +1,262 @@
+//! Finding the neighbours of many points at once. Batches, `knn`, `pairs` and `dedup` all come here.
+//!
+//! An exact batch of vectors is [one matrix product](super::product), and a join within a radius goes
+//! [list by list](super::join). Any other is a search for each point, since each round depends on the last. Putting
+//! near points together would gain about what it costs to find out which are near.
+
+use std::time::{Duration, Instant};
+
+use super::collector::Collector;
+use super::found::Found;
+use super::plan::{Asker, Plan, Probing};
+use super::product::{Product, Seeker};
+use super::query::{Accuracy, Neighbours};
+use super::scope::{Scope, SegmentSearch};
+use super::searcher::Searcher;
+use super::{exact, join};
+use crate::error::Result;
+use crate::family::SearchParams;
+use crate::job::{Job, Stage};
+use crate::metric::coarse::Coarse;
+use crate::metric::{Point, QueryMask};
+use crate::record::{Item, ItemKind};
+use crate::snapshot::RowAddress;
+
+/// Rounding a row costs about as much as measuring it for this many queries.
+const LEAST_FOR_PRODUCT: usize = 8;
+/// With this many queries in one product, the rounding of the rows is a few percent of it.
+const MOST_IN_PRODUCT: usize = 4096;
+/// A thread joins up to this many points at once. Some tens then share each list, and their tables still fit in the cache.
+const MOST_IN_JOIN: usize = 2048;
+/// With fewer, hardly any would share a list.
+const LEAST_FOR_JOIN: usize = 64;
+/// The share of the memory that the points in hand may take, as a divisor.
+const POINTS_SHARE: usize = 8;
+
+/// The points whose neighbours are wanted.
+#[derive(Clone, Copy)]
+pub(crate) enum Members<'a> {
+    Items(&'a [Item]),
+    Rows(&'a [RowAddress], Among),
+}
+
+/// The rows that may be a stored row's neighbours.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Among {
+    /// Itself too.
+    All,
+    Earlier,
+    Later,
+}
+
+impl Members<'_> {
+    fn len(&self) -> usize {
+        match self {
+            Self::Items(items) => items.len(),
+            Self::Rows(rows, _) => rows.len(),
+        }
+    }
+}
+
+#[derive(Clone, Copy)]
+enum Way {
+    Product,
+    Join,
+    OneByOne,
+}
+
+pub(super) struct Batch<'a> {
+    pub searcher: Searcher<'a>,
+    pub members: Members<'a>,
+    pub wanted: Neighbours,
+    pub mask: QueryMask,
+    /// For each member.
+    pub timeout: Option<Duration>,
+    pub job: &'a Job,
+    /// Its steps are the members.
+    pub stage: Stage,
+}
+
+impl Batch<'_> {
+    /// What `answer` makes of each member's neighbours, in the members' order.
+    pub fn run<T: Send>(&self, answer: impl Fn(usize, Collector) -> Result<T> + Sync) -> Result<Vec<T>> {
+        let way = self.way()?;
+        let wave = match way {
+            Way::Product => self.affordable_points().clamp(LEAST_FOR_PRODUCT, MOST_IN_PRODUCT),
+            Way::Join => self.affordable_points().clamp(LEAST_FOR_JOIN, MOST_IN_JOIN * self.job.threads()),
+            Way::OneByOne => usize::MAX,
+        };
+
+        let numbers: Vec<usize> = (0..self.members.len()).collect();
+        let mut answers = Vec::with_capacity(numbers.len());
+        for numbers in numbers.chunks(wave) {
+            let stage = self.stage.after(answers.len());
+            let together = match way {
+                Way::Product => self.multiply(numbers, stage, &answer)?,
+                Way::Join => self.join_on_all_threads(numbers, stage, &answer)?,
+                Way::OneByOne => numbers.iter().map(|_| None).collect(),
+            };
+
+            // Those that met a crowd of rows are left over, so that the hits of all of them are never held at once.
+            let left: Vec<usize> =
+                numbers.iter().zip(&together).filter(|(_, found)| found.is_none()).map(|(&number, _)| number).collect();
+            let alone = self.job.map_in_stage(stage.after(numbers.len() - left.len()), &left, |&number| {
+                answer(number, self.searcher_of(number).find(&self.point(number)?, self.wanted)?)
+            })?;
+            let mut alone = alone.into_iter();
+            answers.extend(together.into_iter().filter_map(|found| found.or_else(|| alone.next())));
+        }
+        Ok(answers)
+    }
+
+    fn way(&self) -> Result<Way> {
+        let Searcher { space, accuracy, asker, .. } = self.searcher;
+        let count = self.members.len();
+        if accuracy == Accuracy::Exact {
+            let is_worth_it = space.kind == ItemKind::Vector && self.timeout.is_none() && count >= LEAST_FOR_PRODUCT;
+            return Ok(if is_worth_it { Way::Product } else { Way::OneByOne });
+        }
+        if asker != Asker::Record || count < LEAST_FOR_JOIN {
+            return Ok(Way::OneByOne);
+        }
+
+        // A segment with no centres is small, or of a family whose buckets are. Any other must be joined, or all is slow.
+        let mut way = Way::OneByOne;
+        for search in self.searcher.segments(&self.point(0)?, self.wanted) {
+            if search.segment.tables.hashing(space)?.has_centres() {
+                if self.params_of_join(search)?.is_none() {
+                    return Ok(Way::OneByOne);
+                }
+                way = Way::Join;
+            }
+        }
+        Ok(way)
+    }
+
+    /// `None` unless the segment's buckets are chosen by a calibrated reach.
+    fn params_of_join(&self, search: SegmentSearch) -> Result<Option<SearchParams>> {
+        let has_centres = search.segment.tables.hashing(search.space)?.has_centres();
+        Ok(match self.searcher.planner(search)?.plan()? {
+            Plan::Probe(Probing { params, .. }) if has_centres && params.effort.is_some() => Some(params),
+            _ => None,
+        })
+    }
+
+    fn point(&self, number: usize) -> Result<Point> {
+        let Searcher { corpus, space, .. } = self.searcher;
+        match self.members {
+            Members::Items(items) => space
+                .query(&items[number], self.mask)
+                .map_err(|error| error.about(format_args!("query {}", self.stage.done + number))),
+            Members::Rows(rows, _) if self.mask == QueryMask::default() => corpus.point(space, rows[number]),
+            Members::Rows(rows, _) => space.query(&corpus.record(space, rows[number])?.item, self.mask),
+        }
+    }
+
+    fn searcher_of(&self, number: usize) -> Searcher<'_> {
+        let deadline = self.timeout.and_then(|timeout| Instant::now().checked_add(timeout));
+        let mut searcher = Searcher { scope: Scope { deadline, ..self.searcher.scope }, ..self.searcher };
+        if let Members::Rows(rows, among) = self.members {
+            let own = rows[number];
+            match among {
+                Among::All => searcher.asker = Asker::RowOf(own.segment),
+                Among::Earlier => searcher.scope.before = own,
+                Among::Later => searcher.scope.first = RowAddress { row: own.row + 1, ..own },
+            }
+        }
+        searcher
+    }
+
+    fn affordable_points(&self) -> usize {
+        // In its several forms a point takes about sixteen bytes a coordinate, and its buckets and survivors some kilobytes.
+        self.job.memory() / POINTS_SHARE / (16 * self.searcher.space.coordinates() + 8192)
+    }
+
+    fn join_on_all_threads<T: Send>(
+        &self,
+        numbers: &[usize],
+        stage: Stage,
+        answer: &(impl Fn(usize, Collector) -> Result<T> + Sync),
+    ) -> Result<Vec<Option<T>>> {
+        self.job.report_stage(stage)?;
+        let shares = Vec::from_iter(numbers.chunks(numbers.len().div_ceil(self.job.threads())));
+        Ok(self.job.map(&shares, |numbers| self.join(numbers, answer))?.into_iter().flatten().collect())
+    }
+
+    fn join<T>(&self, numbers: &[usize], answer: impl Fn(usize, Collector) -> Result<T>) -> Result<Vec<Option<T>>> {
+        let searcher = self.searcher;
+        let points = numbers.iter().map(|&number| self.point(number)).collect::<Result<Vec<_>>>()?;
+        let start = |&number| Some(self.searcher_of(number).collector(self.wanted));
+        let mut collectors: Vec<Option<Collector>> = numbers.iter().map(start).collect();
+
+        for of_first in searcher.segments(&points[0], self.wanted) {
+            let searches = Vec::from_iter(points.iter().map(|point| SegmentSearch { point, ..of_first }));
+            if let Some(params) = self.params_of_join(of_first)? {
+                join::search(&searches, params, &mut collectors)?;
+                continue;
+            }
+            for (search, place) in searches.into_iter().zip(&mut collectors) {
+                let Some(collector) = place else { continue };
+                searcher.search_segment(search, collector)?;
+                place.take_if(|collector| join::is_crowded(collector));
+            }
+        }
+
+        let finish = |((&number, point), collector): ((&usize, &Point), Option<Collector>)| {
+            let Some(mut collector) = collector else { return Ok(None) };
+            exact::scan_tail(searcher.corpus, point, &mut collector)?;
+            answer(number, collector).map(Some)
+        };
+        numbers.iter().zip(&points).zip(collectors).map(finish).collect()
+    }
+
+    fn multiply<T>(
+        &self,
+        numbers: &[usize],
+        stage: Stage,
+        answer: impl Fn(usize, Collector) -> Result<T>,
+    ) -> Result<Vec<Option<T>>> {
+        let points = self.job.map(numbers, |&number| self.point(number))?;
+        let Some(coarse) = Coarse::new(self.searcher.space, &points) else {
+            return Ok(numbers.iter().map(|_| None).collect());
+        };
+        // The k hits are the answer, and must be held in any case. Ties, and hits within a radius, have no such limit.
+        let spare = self.job.memory() / POINTS_SHARE / numbers.len() / size_of::<Found>();
+        let most_held = self.wanted.k.checked_add(spare).unwrap_or(spare);
+
+        let seeker =
+            |(&number, point)| Seeker::new(point, &coarse, self.searcher_of(number).collector(self.wanted), most_held);
+        let mut seekers: Vec<Seeker> = numbers.iter().zip(&points).map(seeker).collect();
+        self.offer_all_rows(&coarse, &mut seekers, stage)?;
+        let finish =
+            |(&number, seeker): (&usize, Seeker)| seeker.collector.map(|found| answer(number, found)).transpose();
+        numbers.iter().zip(seekers).map(finish).collect()
+    }
+
+    /// Offers the seekers every row that any of them may want.
+    fn offer_all_rows(&self, coarse: &Coarse, seekers: &mut [Seeker], stage: Stage) -> Result<()> {
+        let Searcher { corpus, scope, .. } = self.searcher;
+        let job = self.job;
+        let scopes = || seekers.iter().filter_map(|seeker| Some(&seeker.collector.as_ref()?.scope));
+        let first = scopes().map(|scope| scope.first).min().unwrap_or(RowAddress::END);
+        let before = scopes().map(|scope| scope.before).max().unwrap_or(RowAddress::START);
+
+        let count = seekers.len();
+        let mut rows_done = 0;
+        let mut report = |rows: usize| {
+            rows_done += rows;
+            job.report_stage(stage.after(count * rows_done / corpus.len()))
+        };
+        let in_scope = scope.passing.map_or_else(|| corpus.live_rows(), <[_]>::to_vec);
+        for (segment, rows) in (0..).zip(&in_scope) {
+            let rows = rows.iter().filter(|&row| (first..before).contains(&RowAddress { segment, row }));
+            match corpus.segments.get(segment as usize) {
+                Some(reader) => {
+                    Product { stored: &*reader.rows, segment, coarse, job }.scan(rows, seekers, &mut report)?
+                }
+                None => Product { stored: &corpus.tail, segment, coarse, job }.scan(rows, seekers, &mut report)?,
+            }
+        }
+        Ok(())
+    }
+}
