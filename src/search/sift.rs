@@ -12,7 +12,7 @@ use super::scope::SegmentSearch;
 use crate::error::Result;
 use crate::family::Scanner;
 use crate::kernel::{Buffer, Candidate, LANES, Line, List};
-use crate::storage::RowSketches;
+use crate::storage::{RowSketches, Rows};
 
 /// Sketches are requested this many at a time, so that their cache misses overlap, and they still fit the first cache.
 const STRETCH: usize = 8 * LANES;
@@ -75,9 +75,10 @@ impl Sift<'_, '_> {
     /// Measures up to `count` candidates, those with the least lower bounds first, and drops those that are then
     /// ruled out.
     fn measure_best(&mut self, count: usize) -> Result<()> {
-        let SegmentSearch { segment, number, point, .. } = self.search;
+        let SegmentSearch { segment, point, .. } = self.search;
         let last_wanted = |collector: &Collector| Candidate::last_within(self.scanner.cutoff(collector.bound()));
         let mut rows = Vec::with_capacity(ITEMS_AT_ONCE);
+        let mut items = [[].as_slice(); ITEMS_AT_ONCE];
         for group in self.candidates.sort_best(count).chunks(ITEMS_AT_ONCE) {
             let last = last_wanted(self.collector);
             rows.clear();
@@ -85,8 +86,19 @@ impl Sift<'_, '_> {
             if rows.is_empty() {
                 break;
             }
+            self.collector.scope.check_time()?;
             rows.sort_unstable();
-            exact::scan(&*segment.rows, number, rows.iter().copied(), point, self.collector)?;
+            segment.rows.items(&rows, &mut items)?;
+            exact::prefetch_items(&items[..rows.len()]);
+
+            // Half of them are hits, so a screen would cost more than it spared.
+            for (&row, item) in rows.iter().zip(items) {
+                let address = self.search.address(row);
+                if !self.collector.is_final() && self.collector.scope.admits(address) {
+                    self.collector.offer(point.distance(item).ok_or_else(|| segment.rows.malformed(row))?, address);
+                    self.collector.work.items += 1;
+                }
+            }
         }
         self.candidates.remove_best(count);
         self.candidates.drop_beyond(last_wanted(self.collector));

@@ -44,13 +44,14 @@ pub(crate) struct Folder {
     is_durable: bool,
     /// Whether its files are mapped. If not, each page is read when it is wanted.
     maps_files: bool,
+    syncs_as_it_writes: bool,
     /// If it is given, no numbered file is made unless this is held.
     lock: Option<Weak<dyn Lock>>,
 }
 
 impl Folder {
     pub fn new(fs: Arc<dyn FileSystem>, path: &Path) -> Self {
-        Self { fs, path: path.to_owned(), is_durable: true, maps_files: true, lock: None }
+        Self { fs, path: path.to_owned(), is_durable: true, maps_files: true, syncs_as_it_writes: false, lock: None }
     }
 
     /// The folder at this path of the real file system, wherever the process goes later.
@@ -73,6 +74,12 @@ impl Folder {
     /// The same folder for a writer. Files are made by path, and a long task may find another index there.
     pub fn under(&self, lock: &Arc<dyn Lock>) -> Self {
         Self { lock: Some(Arc::downgrade(lock)), ..self.clone() }
+    }
+
+    /// The same folder for work beside commits. A commit's sync waits for whatever the disk was given before it, so new
+    /// files are synced in small pieces.
+    pub fn in_background(&self) -> Self {
+        Self { syncs_as_it_writes: true, ..self.clone() }
     }
 
     pub fn maps_files(&self) -> bool {
@@ -191,7 +198,8 @@ impl Folder {
                 return Err(Error::WriterFailed { path: self.path.clone(), reason: LOCK_IS_LOST });
             }
         }
-        self.create_named(self.path_of(kind, number))
+        let file = self.create_named(self.path_of(kind, number))?;
+        Ok(Handle { unsynced_bytes: self.syncs_as_it_writes.then_some(0), ..file })
     }
 
     pub fn create_scratch(&self) -> Result<Handle> {
@@ -301,7 +309,7 @@ impl Folder {
     }
 
     fn handle(&self, file: Box<dyn File>, path: PathBuf) -> Handle {
-        Handle { file, path, is_durable: self.is_durable }
+        Handle { file, path, is_durable: self.is_durable, unsynced_bytes: None }
     }
 
     fn list(&self) -> Result<Vec<OsString>> {

@@ -8,6 +8,9 @@ use memmap2::Mmap;
 
 use crate::error::{Error, Result};
 
+/// A disk writes this in a few milliseconds. With less, the fixed cost of each sync would slow a long merge.
+const BYTES_PER_SYNC: usize = 4 << 20;
+
 /// It is released when dropped.
 pub(crate) trait Lock: Send + Sync {
     /// False in a forked child, and once the folder has been removed or another has taken its path.
@@ -56,6 +59,8 @@ pub(crate) struct Handle {
     pub path: PathBuf,
     /// Whether syncing does anything.
     pub is_durable: bool,
+    /// If it is given, the file is synced as it grows, and this counts the bytes since the last time.
+    pub unsynced_bytes: Option<usize>,
 }
 
 impl Handle {
@@ -79,7 +84,15 @@ impl Handle {
     }
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
-        self.file.append(bytes).map_err(Error::io("write", &self.path))
+        self.file.append(bytes).map_err(Error::io("write", &self.path))?;
+        if let Some(unsynced) = &mut self.unsynced_bytes {
+            *unsynced += bytes.len();
+            if *unsynced >= BYTES_PER_SYNC {
+                *unsynced = 0;
+                self.sync()?;
+            }
+        }
+        Ok(())
     }
 
     pub fn sync(&mut self) -> Result<()> {

@@ -7,7 +7,11 @@ use super::column::Column;
 use super::footer::{Layout, Section};
 use super::{FileEntry, Folder, PageCache, PagedFile, Requested, Rows, v1, v2};
 use crate::error::{Error, Result};
+use crate::kernel::prefetch;
 use crate::record::{Id, IdKind, Payload};
+
+/// So much of a hit's id or payload is prefetched. The hardware keeps up with the rest.
+const DETAILS_AHEAD: usize = 256;
 
 #[derive(Debug)]
 pub(super) struct SegmentLayout {
@@ -64,7 +68,8 @@ impl Segment {
     pub fn request_details(&self, row: u32, page_cache: PageCache) -> Result<()> {
         for column in [&self.layout.ids, &self.layout.payloads] {
             if !column.is_empty() {
-                column.request(&self.file, row, page_cache)?;
+                let bytes = column.request(&self.file, row, page_cache)?.place();
+                prefetch(&bytes[..bytes.len().min(DETAILS_AHEAD)]);
             }
         }
         Ok(())

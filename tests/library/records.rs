@@ -63,9 +63,15 @@ fn replacing_every_row_again_and_again_does_not_grow_the_index() {
         let round = |seed| (0..).zip(vectors(rows, 32, seed)).collect::<Vec<(u64, _)>>();
         let mut index = Scratch::new(Metric::Cosine, round(0));
         let fresh = index.bytes();
-        for records in (1..100).flat_map(|seed| round(seed).chunks(per_commit).map(<[_]>::to_vec).collect::<Vec<_>>()) {
-            assert_eq!(index.writer.add(records).unwrap().replaced, per_commit as u64);
-            assert!(index.bytes() <= 3 * fresh);
+        for seed in 1..100 {
+            for records in round(seed).chunks(per_commit) {
+                assert_eq!(index.writer.add(records.to_vec()).unwrap().replaced, per_commit as u64);
+            }
+            // Dead rows go in the background, so the size is certain only once that work is done.
+            if seed % 9 == 0 {
+                index.reopen();
+                assert!(index.bytes() <= 3 * fresh);
+            }
         }
     }
 }

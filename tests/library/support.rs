@@ -4,7 +4,7 @@ use std::ops::Deref;
 use std::path::PathBuf;
 
 use fastrand::Rng;
-use nearkin::{Bits, Family, Index, Item, Metric, Record, Search, Settings, Writer};
+use nearkin::{Bits, Family, Index, Item, Metric, Record, Search, Settings, WriteOptions, Writer};
 use tempfile::TempDir;
 
 /// An index that is removed with its value.
@@ -26,7 +26,8 @@ impl Scratch {
 
     /// Closes the writer, which moves a long log into a segment, and opens another.
     pub fn reopen(&mut self) -> &mut Writer {
-        let stand_in = Writer::create(self.path.with_extension("other"), Metric::Cosine).unwrap();
+        let stand_in =
+            WriteOptions::new().replace(true).create(self.path.with_extension("other"), Metric::Cosine).unwrap();
         std::mem::replace(&mut self.writer, stand_in).close().unwrap();
         self.writer = Writer::open(&self.path).unwrap();
         &mut self.writer

@@ -103,16 +103,18 @@ impl Task {
         let started = Instant::now();
         let job = self.resources.start()?;
         let numbers = FileNumbers::starting_at(self.files.start);
-        let checkpoint = self.checkpoint(&self.start, &numbers, &job);
+        let mut start = Snapshot::clone(&self.start);
+        start.folder = start.folder.in_background();
+        let checkpoint = self.checkpoint(&start, &numbers, &job);
 
         let sources = match &self.source {
             Source::Tail => Vec::new(),
-            Source::Segments(range) => Draft::all_of(&self.start).drain(range.clone()).collect(),
+            Source::Segments(range) => Draft::all_of(&start).drain(range.clone()).collect(),
         };
-        let rows = if self.source == Source::Tail && self.start.corpus.tail.live() > 0 {
-            Some(checkpoint.draft_of_tail(&self.start)?)
+        let rows = if self.source == Source::Tail && start.corpus.tail.live() > 0 {
+            Some(checkpoint.draft_of_tail(&start)?)
         } else if sources.iter().any(|source| source.live() > 0) {
-            Some(Draft::merge(&sources, &self.start.folder, numbers.take(), &job)?)
+            Some(Draft::merge(&sources, &start.folder, numbers.take(), &job)?)
         } else {
             None
         };
