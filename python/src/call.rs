@@ -1,7 +1,7 @@
 //! Long calls run without the GIL, and come back for it now and then: to show progress, to log, and to notice Ctrl-C.
 
 use std::ops::ControlFlow;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use nearkin::formats::ReadOptions;
@@ -10,6 +10,7 @@ use pyo3::prelude::*;
 
 use crate::error::{OrRaise, with_keywords};
 use crate::logging;
+use crate::mutex::lock;
 
 /// The least time between two returns to Python. Ctrl-C still feels immediate, and each return may wait 5 ms for the
 /// GIL (Python's switch interval), so a much shorter time would slow the work beside a busy thread.
@@ -30,11 +31,6 @@ struct State {
     /// What Python raised while the library was running.
     raised: Option<PyErr>,
     is_in_destructor: bool,
-}
-
-/// Locks a mutex whose value is whole at every step, so that a panic elsewhere does not spoil it.
-pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
-    mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
 impl Calls {

@@ -6,8 +6,9 @@ use nearkin::formats::memory::{self, ArrowStream, Value};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
-use crate::call::{Calls, lock};
+use crate::call::Calls;
 use crate::error::InputError;
+use crate::mutex::lock;
 use crate::stream::Stream;
 use crate::values::{Cell, value};
 

@@ -9,7 +9,7 @@ use nearkin::{Commit, Filter, Id, Pair, Search, Selection, Writer};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple, PyType};
 
-use crate::call::{Calls, lock};
+use crate::call::Calls;
 use crate::convert::{self, id_to_python, record_to_python, report, result_type};
 use crate::error::{GeneralError, InputError, OptionError, OrRaise};
 use crate::filters::filter;
@@ -19,6 +19,7 @@ use crate::input::{Input, Target, one_query};
 use crate::knn::knn_to_python;
 use crate::load::Load;
 use crate::logging;
+use crate::mutex::lock;
 use crate::options::{Options, not_negative};
 use crate::stream::Stream;
 use crate::values::value;

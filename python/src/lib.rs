@@ -15,6 +15,7 @@ mod input;
 mod knn;
 mod load;
 mod logging;
+mod mutex;
 mod options;
 mod stream;
 mod values;

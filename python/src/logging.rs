@@ -14,8 +14,8 @@ use log::{Level, LevelFilter, Log, Metadata, Record};
 use pyo3::prelude::*;
 use pyo3::types::IntoPyDict;
 
-use crate::call::lock;
 use crate::error::GeneralError;
+use crate::mutex::lock;
 
 /// Python's `DEBUG` is the lowest level that it names.
 const MOST_DETAIL: LevelFilter = LevelFilter::Debug;

@@ -8,8 +8,9 @@ use nearkin::Writer;
 use pyo3::prelude::*;
 use pyo3::sync::MutexExt;
 
-use crate::call::{Calls, lock};
+use crate::call::Calls;
 use crate::error::{GeneralError, WriterFailedError};
+use crate::mutex::lock;
 
 pub struct Writing {
     /// `None` once closed. Its holder takes the GIL now and then, so no one may wait for it with the GIL held.

@@ -2,7 +2,8 @@
 
 use super::context::Context;
 use super::matrix::Matrix;
-use super::parser::{Parser, Position};
+use super::parser::Parser;
+use super::position::Position;
 use super::scalar::Scalar;
 use super::table::names::{list, named};
 use super::table::{Chooser, Content, Field, FieldInfo, Table};

@@ -8,7 +8,8 @@ use walkdir::{DirEntry, WalkDir};
 
 use super::context::Context;
 use super::lines::utf8;
-use super::parser::{Parser, Position};
+use super::parser::Parser;
+use super::position::Position;
 use super::source::{Source, inner_extension, unreadable};
 use crate::error::{Error, Result, ensure_record};
 use crate::limits;

@@ -2,7 +2,8 @@
 
 use super::context::Context;
 use super::lines::Lines;
-use super::parser::{Framing, Parser, Position};
+use super::parser::{Framing, Parser};
+use super::position::Position;
 use super::source::Source;
 use crate::error::{Result, ensure_record};
 use crate::record::{Bits, Id, Payload, Record};

@@ -8,7 +8,7 @@ use std::thread::ThreadId;
 use super::context::Context;
 use super::input::{Input, Opened};
 use super::json::{Json, object};
-use super::parser::Position;
+use super::position::Position;
 use super::survey::{Survey, Surveyor};
 use crate::error::Result;
 use crate::job::Resources;

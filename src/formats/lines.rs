@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::context::Context;
-use super::parser::Position;
+use super::position::Position;
 use super::source::Source;
 use crate::error::{Error, Result};
 use crate::limits;

@@ -5,7 +5,8 @@ use std::io::Seek;
 use std::os::unix::fs::FileExt;
 
 use super::context::Context;
-use super::parser::{Framing, Parser, Position};
+use super::parser::{Framing, Parser};
+use super::position::Position;
 use super::scalar::Scalar;
 use super::source::{Source, unreadable};
 use crate::error::Result;

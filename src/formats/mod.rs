@@ -47,6 +47,7 @@ mod options;
 mod output;
 mod parquet;
 mod parser;
+mod position;
 mod reader;
 mod rewrite;
 mod safetensors;

@@ -1,9 +1,9 @@
 //! What each format implements.
 
-use std::fmt;
 use std::io::{self, Write};
 
 use super::context::Context;
+use super::position::Position;
 use super::source::Source;
 use super::survey::{Survey, Surveyor};
 use super::table::{SAMPLE_ROWS, Table};
@@ -88,24 +88,6 @@ impl Framing {
             out.write_all(b"\n")?;
         }
         Ok(())
-    }
-}
-
-/// Where the current record is, as its format's users count: rows from 0, lines from 1.
-#[derive(Clone, Debug)]
-pub(super) enum Position {
-    Row(u64),
-    Line(u64),
-    File(String),
-}
-
-impl fmt::Display for Position {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Row(row) => write!(f, "row {row}"),
-            Self::Line(line) => write!(f, "line {line}"),
-            Self::File(name) => f.write_str(name),
-        }
     }
 }
 

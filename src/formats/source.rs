@@ -12,7 +12,7 @@ use flate2::bufread::MultiGzDecoder;
 use tempfile::NamedTempFile;
 
 use super::context::Context;
-use super::parser::Position;
+use super::position::Position;
 use crate::error::{Error, Result};
 
 /// Large enough that system calls cost little beside parsing, and small enough to stay in a core's cache.

@@ -1,7 +1,8 @@
 //! The `.fvecs` family: each row is its length as an `i32`, then its numbers.
 
 use super::context::Context;
-use super::parser::{Parser, Position};
+use super::parser::Parser;
+use super::position::Position;
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::{Error, Result};

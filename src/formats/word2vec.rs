@@ -2,7 +2,8 @@
 
 use super::context::Context;
 use super::lines::utf8;
-use super::parser::{Framing, Parser, Position};
+use super::parser::{Framing, Parser};
+use super::position::Position;
 use super::scalar::Scalar;
 use super::source::Source;
 use crate::error::{Error, Result};

@@ -3,8 +3,6 @@
 #![cfg_attr(not(test), allow(dead_code))]
 
 #[cfg(test)]
-mod background;
-#[cfg(test)]
 mod damage;
 mod disk;
 #[cfg(test)]
@@ -17,6 +15,8 @@ mod log_recovery;
 mod model;
 #[cfg(test)]
 mod power_cuts;
+#[cfg(test)]
+mod races;
 #[cfg(test)]
 mod random_histories;
 mod schedule;

@@ -3,7 +3,8 @@
 use crate::error::Result;
 use crate::formats::context::Context;
 use crate::formats::lines::Lines;
-use crate::formats::parser::{Framing, Parser, Position, rows_to_look_at};
+use crate::formats::parser::{Framing, Parser, rows_to_look_at};
+use crate::formats::position::Position;
 use crate::formats::source::Source;
 use crate::formats::table::Table;
 use crate::record::Record;

@@ -61,7 +61,7 @@ pub struct Batch<'a> {
 
 impl<'a> Batch<'a> {
     pub(super) fn new(writer: Turn<'a>) -> Result<Self> {
-        let job = writer.options.resources.with_memory_share(writer.upkeep.batch_share()).start()?;
+        let job = writer.options.resources.with_memory_share(writer.batch_share()).start()?;
         Ok(Self {
             schema: writer.snapshot.schema.clone(),
             next_id: writer.snapshot.next_id,

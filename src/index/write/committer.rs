@@ -110,12 +110,8 @@ impl Committer {
         }
     }
 
-    pub fn why_checkpoint_at_closing(&self) -> Option<Reason<'static>> {
-        if self.log.is_none() {
-            return Some(Reason::Recovery);
-        }
-        let has_long_log = self.snapshot.log.length > self.options.limits.closing_bytes;
-        (has_long_log || self.is_merge_due_at_closing()).then_some(Reason::Closing)
+    pub fn has_log(&self) -> bool {
+        self.log.is_some()
     }
 
     /// Commits through the log, unless a checkpoint is due.

@@ -2,6 +2,7 @@
 //! flush the log and merge the segments.
 
 mod adopt;
+mod background;
 mod batch;
 mod checkpoint;
 mod clashes;

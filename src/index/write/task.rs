@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::checkpoint::{Checkpoint, NextLog, Published, Reason};
-use super::committer::Committer;
 use super::draft::Draft;
 use super::file_numbers::FileNumbers;
 use super::sample::SampleChange;
@@ -49,14 +48,14 @@ pub(super) struct Product {
 }
 
 impl Task {
-    pub fn new(committer: &Committer, source: Source, memory_share: usize) -> Self {
-        let first_file = committer.numbers.take_run(FILES_PER_TASK);
+    pub fn new(start: Arc<Snapshot>, source: Source, numbers: &FileNumbers, resources: Resources) -> Self {
+        let first_file = numbers.take_run(FILES_PER_TASK);
         let is_cancelled = Arc::new(AtomicBool::new(false));
         Self {
-            start: committer.snapshot.clone(),
+            start,
             source,
             files: first_file..first_file + FILES_PER_TASK as u64,
-            resources: committer.options.resources.with_memory_share(memory_share).until(is_cancelled.clone()),
+            resources: resources.until(is_cancelled.clone()),
             is_cancelled,
         }
     }
@@ -128,10 +127,15 @@ impl Task {
         })
     }
 
-    /// Publishes the product in place of the sources, which lie at `place`.
-    pub fn install(&self, product: Product, place: Range<usize>, committer: &Committer) -> Result<Published> {
+    /// Publishes the product in place of the sources, which lie at `place` in the latest commit, `now`.
+    pub fn install(
+        &self,
+        product: Product,
+        place: Range<usize>,
+        now: &Snapshot,
+        numbers: &FileNumbers,
+    ) -> Result<Published> {
         let Product { mut draft, former_fields, started } = product;
-        let now = &*committer.snapshot;
 
         let next_log = match &self.source {
             Source::Tail => {
@@ -152,7 +156,7 @@ impl Task {
         let mut drafts = Draft::all_of(now);
         drafts.splice(place, draft);
         let job = self.resources.start()?;
-        self.checkpoint(now, &committer.numbers, &job).install(drafts, &former_fields, next_log, started)
+        self.checkpoint(now, numbers, &job).install(drafts, &former_fields, next_log, started)
     }
 }
 
