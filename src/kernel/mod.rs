@@ -11,6 +11,7 @@
 mod avx2;
 #[cfg(target_arch = "x86_64")]
 mod avx512;
+pub(crate) mod bitmap;
 mod buffer;
 pub(crate) mod distance;
 pub(crate) mod floats;

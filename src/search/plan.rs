@@ -183,8 +183,9 @@ impl<'a> Planner<'a> {
     /// The cheaper way to go through all the rows in scope.
     pub fn without_buckets(&self) -> Plan {
         if self.cost_of_sifting() < self.cost_of_scan() {
-            // As in a sweep, no bucket loses any.
-            Plan::SiftRows { errors: standard_errors(self.accuracy.miss() * SKETCH_SLACK) as f32 }
+            // No bucket loses any, so the sketches may lose all that was allowed, but no more: if the rows that pass are
+            // far from the query, every hit lies at about the bound.
+            Plan::SiftRows { errors: standard_errors(self.accuracy.miss()) as f32 }
         } else {
             Plan::MeasureRows
         }
@@ -406,7 +407,8 @@ mod tests {
         let calibration = calibration();
         let passing = |rows| Planner { has_row_sketches: true, passing_rows: Some(rows), ..planner(&calibration) };
         assert_eq!(passing(50.0).plan().unwrap(), Plan::MeasureRows);
-        assert!(matches!(passing(5000.0).plan().unwrap(), Plan::SiftRows { .. }));
+        // A Gaussian passes 1.645 standard errors one time in twenty.
+        assert!(matches!(passing(5000.0).plan().unwrap(), Plan::SiftRows { errors } if (errors - 1.645).abs() < 0.001));
         assert!(probing(passing(300_000.0)).uses_evidence);
     }
 

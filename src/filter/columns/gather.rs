@@ -7,6 +7,7 @@ use roaring::RoaringBitmap;
 use super::matches::Run;
 use crate::error::Result;
 use crate::filter::outcome::{Watch, bitmap_of};
+use crate::kernel::bitmap;
 use crate::storage::Dictionary;
 
 /// Rows are sorted if they are fewer than one in so many, and otherwise set in an array with a bit for each. Clearing and
@@ -44,7 +45,7 @@ impl Gatherer<'_> {
                 Some(within) if (within.len() as usize) * LISTED < self.len as usize => {
                     return Ok(bits.of_those(within));
                 }
-                _ => RoaringBitmap::from_lsb0_bytes(0, bytemuck::cast_slice(&bits.0)),
+                _ => RoaringBitmap::from_lsb0_bytes(0, bytemuck::cast_slice(&bits.0[..self.words()])),
             }
         };
         if let Some(within) = within {
@@ -66,8 +67,12 @@ impl Gatherer<'_> {
         Ok(bitmap_of(listed))
     }
 
+    fn words(&self) -> usize {
+        self.len.div_ceil(u64::BITS) as usize
+    }
+
     fn bits(&self, runs: &[Run]) -> Result<Bits> {
-        let mut bits = Bits(vec![0; self.len.div_ceil(u64::BITS) as usize]);
+        let mut bits = Bits(vec![0; self.words().next_power_of_two()]);
         // The runs of a block never overlap, so no other is most of it. These go first, since they clear bits.
         for (run, block_rows) in runs.iter().filter_map(|run| Some((run, run.is_most_of()?))) {
             bits.set_range(block_rows);
@@ -86,8 +91,7 @@ impl Gatherer<'_> {
         for start in span.clone().step_by(CHECK_EVERY) {
             (self.watch)()?;
             let rows = dictionary.rows(start..span.end.min(start + CHECK_EVERY))?;
-            // With no early exit, this is done many rows at a time.
-            if rows.iter().fold(false, |is_any_beyond, &row| is_any_beyond | (row >= self.len)) {
+            if bitmap::greatest(rows) >= self.len {
                 return Err(dictionary.malformed());
             }
             take(rows);
@@ -101,9 +105,7 @@ struct Bits(Vec<u64>);
 
 impl Bits {
     fn set(&mut self, rows: &[u32]) {
-        for &row in rows {
-            self.0[row as usize / 64] |= 1 << (row % 64);
-        }
+        bitmap::set_bits(&mut self.0, rows);
     }
 
     fn clear(&mut self, rows: &[u32]) {
