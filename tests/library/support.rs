@@ -38,7 +38,8 @@ impl Scratch {
     }
 
     pub fn bytes(&self) -> u64 {
-        std::fs::read_dir(&self.path).unwrap().map(|entry| entry.unwrap().metadata().unwrap().len()).sum()
+        // A merge in the background may remove a file meanwhile.
+        std::fs::read_dir(&self.path).unwrap().flat_map(|entry| entry.unwrap().metadata()).map(|file| file.len()).sum()
     }
 }
 

@@ -39,10 +39,10 @@ def item_name(frame: DataFrame, field: str | None) -> str:
 
 def item_column(frame: DataFrame, name: str, metric: object) -> Column:
     """MLlib's vectors become arrays: of their numbers, or for sets of the places that are not zero."""
-    if not isinstance(frame.schema[name].dataType, types.UserDefinedType):
+    if not is_from_mllib(frame, name):
         return column(name)
     vector = functions.unwrap_udt(column(name))
-    if holds_sets(frame, vector, metric):
+    if holds_sets(frame, name, metric):
         places = functions.coalesce(vector["indices"], functions.transform(vector["values"], lambda _, place: place))
         return functions.filter(places, lambda _, at: vector["values"][at] != 0)
 
@@ -51,10 +51,15 @@ def item_column(frame: DataFrame, name: str, metric: object) -> Column:
     return functions.when(column(name).isNotNull(), vector_to_array(column(name), "float32"))
 
 
-def holds_sets(frame: DataFrame, vector: Column, metric: object) -> bool:
+def is_from_mllib(frame: DataFrame, name: str) -> bool:
+    return isinstance(frame.schema[name].dataType, types.UserDefinedType)
+
+
+def holds_sets(frame: DataFrame, name: str, metric: object) -> bool:
     """Sparse vectors are sets under Jaccard, and also where no metric is named and they are too long for any other."""
-    if metric not in (None, "jaccard"):
+    if metric not in (None, "jaccard") or not is_from_mllib(frame, name):
         return False
+    vector = functions.unwrap_udt(column(name))
     sizes = frame.where(vector["type"] == SPARSE).select(vector["size"]).take(1)
     return bool(sizes) and (metric == "jaccard" or sizes[0][0] > LARGEST_DIMENSION)
 

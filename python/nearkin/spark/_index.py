@@ -20,7 +20,7 @@ import nearkin
 
 from .. import _options
 from ._batches import Batches
-from ._columns import id_name, ids_and_items, item_column, item_name
+from ._columns import holds_sets, id_name, ids_and_items, item_column, item_name
 
 # What stands for the shard of a partition whose rows were all skipped, and the shard that has no partition.
 ALL_BAD = "all-bad"
@@ -44,6 +44,9 @@ def build(
     path = Path(path).absolute()
     id_field = id_name(df, id_field)
     field = item_name(df, field)
+    if holds_sets(df, field, options.get("metric")):
+        # Their places reach the shards as plain arrays, which would otherwise be taken for vectors.
+        options["metric"] = "jaccard"
     rows = df.withColumn(field, item_column(df, field, options.get("metric")))
     if path.exists() and any(path.iterdir()) and not replace:
         raise nearkin.StorageError(f"{path} already holds something; choose a new path, or pass replace=True")

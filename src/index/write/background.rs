@@ -166,7 +166,8 @@ impl Turn<'_> {
     pub fn make_room(mut self) -> Result<Self> {
         loop {
             let is_full = self.upkeep.is_flushing() && !self.options.limits.has_room_for_any_commit(&self.snapshot);
-            if !is_full && self.upkeep.pauses_owed == 0 {
+            let owes_pause = self.upkeep.pauses_owed > 0 && self.upkeep.merges().next().is_some();
+            if !is_full && !owes_pause {
                 return Ok(self);
             }
             self.upkeep.pauses_owed = self.upkeep.pauses_owed.saturating_sub(1);
