@@ -37,12 +37,12 @@ def item_name(frame: DataFrame, field: str | None) -> str:
     return find(frame, [field] if field else item_names(), "field")
 
 
-def item_column(frame: DataFrame, name: str, metric: object) -> Column:
+def item_column(frame: DataFrame, name: str, *, as_sets: bool) -> Column:
     """MLlib's vectors become arrays: of their numbers, or for sets of the places that are not zero."""
     if not is_from_mllib(frame, name):
         return column(name)
     vector = functions.unwrap_udt(column(name))
-    if holds_sets(frame, name, metric):
+    if as_sets:
         places = functions.coalesce(vector["indices"], functions.transform(vector["values"], lambda _, place: place))
         return functions.filter(places, lambda _, at: vector["values"][at] != 0)
 
@@ -66,5 +66,6 @@ def holds_sets(frame: DataFrame, name: str, metric: object) -> bool:
 
 def ids_and_items(frame: DataFrame, id_field: str | None, field: str | None, metric: object) -> DataFrame:
     """Just those two columns, named `id` and `item`."""
-    item = item_column(frame, item_name(frame, field), metric)
+    name = item_name(frame, field)
+    item = item_column(frame, name, as_sets=holds_sets(frame, name, metric))
     return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"))

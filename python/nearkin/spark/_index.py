@@ -44,10 +44,11 @@ def build(
     path = Path(path).absolute()
     id_field = id_name(df, id_field)
     field = item_name(df, field)
-    if holds_sets(df, field, options.get("metric")):
+    as_sets = holds_sets(df, field, options.get("metric"))
+    if as_sets:
         # Their places reach the shards as plain arrays, which would otherwise be taken for vectors.
         options["metric"] = "jaccard"
-    rows = df.withColumn(field, item_column(df, field, options.get("metric")))
+    rows = df.withColumn(field, item_column(df, field, as_sets=as_sets))
     if path.exists() and any(path.iterdir()) and not replace:
         raise nearkin.StorageError(f"{path} already holds something; choose a new path, or pass replace=True")
 
