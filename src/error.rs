@@ -25,7 +25,8 @@ pub enum Error {
     /// A sync failed, so the commit may or may not be on disk. The writer refuses all further work. The next one makes
     /// durable whatever it finds.
     #[error(
-        "cannot sync {}: {cause}; the outcome of this write is unknown: check the disk, then open the index for writing and look",
+        "cannot sync {}: {cause}; the outcome of this write is unknown: \
+         check the disk, then open the index for writing and look",
         path.display()
     )]
     #[non_exhaustive]
@@ -68,7 +69,10 @@ pub enum Error {
     },
 
     /// Another writer has the index open.
-    #[error("{} is in use by another writer; try again when that one has finished, or give the wait option", path.display())]
+    #[error(
+        "{} is in use by another writer; try again when that one has finished, or give the wait option",
+        path.display()
+    )]
     #[non_exhaustive]
     InUse {
         /// The index.

@@ -162,8 +162,8 @@ impl Settings {
         self
     }
 
-    /// The seed of all randomness. A build from the same records, settings, seed and memory gives the same answers. Which
-    /// segments later commits end up in depends on timing, until a compaction.
+    /// The seed of all randomness. A build from the same records, settings, seed and memory gives the same answers.
+    /// Which segments later commits end up in depends on timing, until a compaction.
     pub fn seed(mut self, seed: u64) -> Self {
         self.tuning.seed = seed;
         self
@@ -213,7 +213,8 @@ impl Settings {
         is_suited && space.flat == self.flat && space.store == self.store
     }
 
-    /// These settings with the metric, the store and the text rules of the index at `path`. It refuses any that ask for others.
+    /// These settings with the metric, the store and the text rules of the index at `path`. It refuses any
+    /// that ask for others.
     pub(crate) fn matching(mut self, other: &Self, path: &Path) -> Result<Self> {
         let path = path.display();
         if let Some((own, theirs)) = self.metric.zip(other.metric) {

@@ -53,8 +53,8 @@ impl Calls {
         })
     }
 
-    /// For a writer that is collected without `close`, and waits for its merges. The interpreter may be shutting down, so
-    /// no progress is shown. Ctrl-C ends the wait, and is reported as in any destructor.
+    /// For a writer that is collected without `close`, and waits for its merges. The interpreter may be shutting down,
+    /// so no progress is shown. Ctrl-C ends the wait, and is reported as in any destructor.
     pub fn run_in_destructor(&self, work: impl FnOnce() + Send) {
         lock(&self.0).is_in_destructor = true;
         Python::try_attach(|py| {

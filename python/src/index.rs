@@ -442,7 +442,8 @@ impl Index {
         self.write(py, |writer, _| writer.compact())
     }
 
-    /// Releases the index's files and its lock, once a writer has finished its merges. Results already returned stay valid.
+    /// Releases the index's files and its lock, once a writer has finished its merges. Results already
+    /// returned stay valid.
     fn close(&self, py: Python) -> PyResult<()> {
         if !self.is_writing() {
             *lock(&self.view) = None;

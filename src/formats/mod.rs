@@ -16,9 +16,10 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
-// A path, or each shard of a `dataset`, is an `Input`: a `Source` of bytes, whose `Format` opens a `Parser`. `Inputs`
-// chains the parsers, and `Reader` hands on their records and deals with the bad ones. Whatever has named fields goes
-// through `table`, and typed cells through `value`. Binary formats share `matrix` and `scalar`, and those of text `lines`.
+// A path, or each shard of a `dataset`, is an `Input`: a `Source` of bytes, whose `Format` opens a `Parser`.
+// `Inputs` chains the parsers, and `Reader` hands on their records and deals with the bad ones. Whatever has named
+// fields goes through `table`, and typed cells through `value`. Binary formats share `matrix` and `scalar`, and
+// those of text `lines`.
 mod arrays;
 mod arrow;
 mod bit_strings;

@@ -1,8 +1,8 @@
 //! Dropping near-duplicates: a record goes only if an earlier one that *stayed* is within the threshold.
 //!
 //! The records go into a scratch index. Each then looks for any one kept record before it, so a flood of copies costs
-//! one comparison each. Queries run in parallel in waves whose sizes follow from the data, which makes the result the same on any number
-//! of threads; matches inside a wave are settled in order afterwards.
+//! one comparison each. Queries run in parallel in waves whose sizes follow from the data, which makes the result the
+//! same on any number of threads; matches inside a wave are settled in order afterwards.
 
 use std::fmt;
 
@@ -26,8 +26,8 @@ use crate::storage::Folder;
 const WAVE: usize = 256;
 /// Waves of vectors grow to this while their rows have few matches, because rows of one wave share the lists they read.
 const LONGEST_WAVE: usize = 4096;
-/// A long wave with more matches than this has met a flood, and is given up for short ones. It does not follow the memory,
-/// so that the verdicts do not.
+/// A long wave with more matches than this has met a flood, and is given up for short ones. It does not follow the
+/// memory, so that the verdicts do not.
 const MOST_MATCHES: usize = 1 << 17;
 
 /// Finds the near-duplicates among some records, with no index from the user.
@@ -213,8 +213,8 @@ pub struct Verdicts {
 }
 
 impl Verdicts {
-    /// Once every verdict is given: a sentence for each sign that records were dropped by mistake. Those are blank texts,
-    /// and most of the input going.
+    /// Once every verdict is given: a sentence for each sign that records were dropped by mistake. Those are blank
+    /// texts, and most of the input going.
     pub fn warnings(&self) -> Vec<String> {
         self.losses.warnings()
     }

@@ -11,7 +11,8 @@ use crate::storage::Rows;
 const WIDEST_SIMILARITY_RADIUS: f64 = 0.99;
 /// Random bits differ in half their places, and seldom in three quarters.
 const WIDEST_SHARE_OF_BITS: f64 = 0.75;
-/// The pairs that are measured. With so many, a radius that holds nine tenths of all is seldom taken for [`NEARLY_ALL`].
+/// The pairs that are measured. With so many, a radius that holds nine tenths of all is seldom
+/// taken for [`NEARLY_ALL`].
 const SAMPLE_PAIRS: usize = 200;
 /// Fewer records may well be all copies of one, so nothing can be told from their distances.
 const LEAST_RECORDS: u32 = 20;
@@ -23,8 +24,8 @@ const LONGEST_BLANK: usize = 256;
 pub(super) fn check_radius(metric: Metric, radius: f64) -> Result<()> {
     ensure_option!(
         !metric.has_similarity() || radius < WIDEST_SIMILARITY_RADIUS,
-        "under {metric}, items with nothing in common are 1 apart, so a radius of {radius} would make duplicates of nearly \
-         all; give a threshold such as 0.8, or for hashes the metric hamming"
+        "under {metric}, items with nothing in common are 1 apart, so a radius of {radius} would make duplicates of \
+         nearly all; give a threshold such as 0.8, or for hashes the metric hamming"
     );
     Ok(())
 }
@@ -34,7 +35,8 @@ pub(super) fn check_radius_against_rows(space: &Space, rows: &dyn Rows, radius: 
     let Space { metric, dimension, .. } = *space;
     ensure_option!(
         metric.geometry() != Geometry::Hamming || radius < WIDEST_SHARE_OF_BITS * dimension as f64,
-        "a radius of {radius:.0} would make duplicates of nearly all strings of {dimension} bits; give a much smaller one"
+        "a radius of {radius:.0} would make duplicates of nearly all strings of {dimension} bits; \
+         give a much smaller one"
     );
     if rows.len() < LEAST_RECORDS {
         return Ok(());
@@ -58,7 +60,8 @@ pub(super) fn check_radius_against_rows(space: &Space, rows: &dyn Rows, radius: 
     let typical = median(distances);
     ensure_option!(
         typical == 0.0 || typical < median(unrelated),
-        "a radius of {radius:.3} would make duplicates of nearly all these records, which are typically {typical:.3} apart \
+        "a radius of {radius:.3} would make duplicates of nearly all these records, \
+         which are typically {typical:.3} apart \
          under {metric}; give a much smaller one"
     );
     Ok(())
@@ -110,7 +113,8 @@ impl Losses {
         }
         if 2 * dropped > *records {
             warnings.push(format!(
-                "most of the input was dropped ({dropped} of {records}); check the field and the threshold before the rest is used"
+                "most of the input was dropped ({dropped} of {records}); \
+                 check the field and the threshold before the rest is used"
             ));
         }
         warnings

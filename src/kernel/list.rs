@@ -45,8 +45,8 @@ impl Line {
         bytemuck::cast_ref(self)
     }
 
-    /// The first byte of each of its sixteen words, then the second, the third and the fourth. A byte shuffle looks sixteen
-    /// neighbouring bytes up in one table, so a scan would otherwise spend two fifths of its time on this step.
+    /// The first byte of each of its sixteen words, then the second, the third and the fourth. A byte shuffle looks
+    /// sixteen neighbouring bytes up in one table, so a scan would otherwise spend two fifths of its time on this step.
     pub fn by_byte(&self) -> Self {
         Self(std::array::from_fn(|at| self.0[4 * (at % LANES) + at / LANES]))
     }

@@ -140,7 +140,8 @@ pub fn widen_halves(halves: &[[u8; 2]], out: &mut [f32]) {
     for (half, out) in halves.iter().zip(out) {
         let bits = (i32::from(i16::from_le_bytes(*half)) << 13) as u32;
         let if_normal = f32::from_bits((bits & EXPONENT_AND_FRACTION) + DIFFERENCE_OF_BIASES);
-        // A subnormal has no leading one, and twice the scale. This is the lesser of the two just when the number is one.
+        // A subnormal has no leading one, and twice the scale. This is the lesser of the two just
+        // when the number is one.
         let if_subnormal = (if_normal + if_normal) - LEAST_NORMAL;
         let size = if if_subnormal < if_normal { if_subnormal } else { if_normal };
         *out = f32::from_bits(size.to_bits() | bits & SIGN);

@@ -67,8 +67,8 @@ pub(crate) fn rounding(query: &[f32]) -> f32 {
     (query.len() / LANES + 32) as f32 * 2.0 * f32::EPSILON
 }
 
-/// Sums two terms over the query and each stored vector, and sets that vector's bit if `may_be_near` says so of the sums.
-/// An item of the wrong length gets its bit too, so that measuring it reports the fault.
+/// Sums two terms over the query and each stored vector, and sets that vector's bit if `may_be_near` says so of the
+/// sums. An item of the wrong length gets its bit too, so that measuring it reports the fault.
 #[inline(always)]
 fn screen(
     query: &[f32],

@@ -1,7 +1,8 @@
-//! Ruling out most pairs of many queries and many rows by a matrix product in eight bits, and never a pair that is near.
+//! Ruling out most pairs of many queries and many rows by a matrix product in eight bits, and never
+//! a pair that is near.
 //!
-//! Each vector is rounded to a byte a coordinate, and its rounding error is measured. With p and c the rounded forms of a
-//! query q and a row x, the triangle inequality gives `|q - x| ≥ |p - c| - |q - p| - |x - c|`, and Cauchy and Schwarz
+//! Each vector is rounded to a byte a coordinate, and its rounding error is measured. With p and c the rounded forms of
+//! a query q and a row x, the triangle inequality gives `|q - x| ≥ |p - c| - |q - p| - |x - c|`, and Cauchy and Schwarz
 //! give the like for a dot product. The errors are a percent or two of the lengths, so few rows pass that are not hits.
 
 use super::vector::Stored;
@@ -9,8 +10,8 @@ use super::{Geometry, Point, Space};
 use crate::kernel::distance::dot;
 use crate::kernel::{self, Buffer, Candidate, LANES, Line, Quantised, floats};
 
-/// A tile has up to this many rows, in up to about this many bytes. It then stays in a core's own cache while every query
-/// passes over it.
+/// A tile has up to this many rows, in up to about this many bytes. It then stays in a core's own cache while every
+/// query passes over it.
 const TILE_ROWS: usize = 256;
 const TILE_BYTES: usize = 256 << 10;
 /// Queries that share one pass over a tile: as many as keep their sums in registers.
@@ -104,7 +105,8 @@ impl Coarse {
         let error = rows.iter().map(|row| row.error).fold(0.0, f64::max);
         let length = rows.iter().map(|row| row.length).fold(0.0, f64::max);
 
-        // The kernel gives the two squared norms less twice the product. With the same for all rows, it ranks by product.
+        // The kernel gives the two squared norms less twice the product. With the same for all rows,
+        // it ranks by product.
         for row in rows.iter_mut().filter(|_| self.kind == Kind::Dot) {
             row.quantised.squared_norm = Tile::offset_of_products(length);
         }
@@ -138,7 +140,8 @@ impl Coarse {
         let is_trusted = floats::largest_size(&moved).is_finite() && quantised.squared_norm <= *TRUSTED_SQUARES.end();
         let length = f64::from(quantised.squared_norm).sqrt();
 
-        // Every sum above is off by at most this share, and a square that was too small for `f32` by less than the least.
+        // Every sum above is off by at most this share, and a square that was too small for `f32` by
+        // less than the least.
         let rounding = f64::from(kernel::screen::rounding(values));
         let measured = f64::from(quantised.squared_error(&moved).max(*TRUSTED_SQUARES.start())).sqrt();
         let error = measured + rounding * (measured + length + f64::from(is_scaled));

@@ -26,7 +26,8 @@ use crate::snapshot::RowAddress;
 const LEAST_FOR_PRODUCT: usize = 8;
 /// With this many queries in one product, the rounding of the rows is a few percent of it.
 const MOST_IN_PRODUCT: usize = 4096;
-/// A thread joins up to this many points at once. Some tens then share each list, and their tables still fit in the cache.
+/// A thread joins up to this many points at once. Some tens then share each list, and their tables
+/// still fit in the cache.
 const MOST_IN_JOIN: usize = 2048;
 /// With fewer, hardly any would share a list.
 const LEAST_FOR_JOIN: usize = 64;
@@ -120,7 +121,8 @@ impl Batch<'_> {
             return Ok(Way::OneByOne);
         }
 
-        // A segment with no centres is small, or of a family whose buckets are. Any other must be joined, or all is slow.
+        // A segment with no centres is small, or of a family whose buckets are. Any other must be
+        // joined, or all is slow.
         let mut way = Way::OneByOne;
         for search in self.searcher.segments(&self.point(0)?, self.wanted) {
             if search.segment.tables.hashing(space)?.has_centres() {
@@ -168,7 +170,8 @@ impl Batch<'_> {
     }
 
     fn affordable_points(&self) -> usize {
-        // In its several forms a point takes about sixteen bytes a coordinate, and its buckets and survivors some kilobytes.
+        // In its several forms a point takes about sixteen bytes a coordinate, and its buckets and
+        // survivors some kilobytes.
         self.job.memory() / POINTS_SHARE / (16 * self.searcher.space.coordinates() + 8192)
     }
 

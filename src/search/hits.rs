@@ -74,7 +74,8 @@ pub struct Count {
     pub high: u64,
 }
 
-/// The hits of one query, nearest first and ties by id; or in the order that their question gives them. It derefs to a slice.
+/// The hits of one query, nearest first and ties by id; or in the order that their question gives them.
+/// It derefs to a slice.
 ///
 /// Under [`Metric::Edit`](crate::Metric::Edit), of equally near words the commoner comes first, if their payloads have
 /// a `count` or a `frequency`.

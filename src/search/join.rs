@@ -45,8 +45,8 @@ pub(super) fn is_crowded(collector: &Collector) -> bool {
     collector.len() > Effort::MOST_HITS
 }
 
-/// Carries out searches of one segment, each for the collector at its place. One that meets a crowd loses its collector,
-/// and one that has none is passed over.
+/// Carries out searches of one segment, each for the collector at its place. One that meets a crowd loses its
+/// collector, and one that has none is passed over.
 pub(super) fn search(
     searches: &[SegmentSearch],
     params: SearchParams,
@@ -109,8 +109,8 @@ fn choose_buckets<'a>(
 fn scan_list(tables: &HashTables, visits: &[Visit], members: &mut [Member]) -> Result<()> {
     let list = tables.request(visits[0].bucket, PageCache::Warm)?.take()?;
 
-    // Each member may want only the rows before or after its own, and members have neighbouring rows. A bucket is in order
-    // of row, so that spares about half its blocks. An entry also stands for its row's copies, which come later.
+    // Each member may want only the rows before or after its own, and members have neighbouring rows. A bucket is in
+    // order of row, so that spares about half its blocks. An entry also stands for its row's copies, which come later.
     let ranges = || visits.iter().map(|visit| &members[visit.member as usize].rows);
     let start = ranges().map(|rows| rows.start).min().unwrap_or(0);
     let end = ranges().map(|rows| rows.end).max().unwrap_or(0);
@@ -139,7 +139,8 @@ fn scan_list(tables: &HashTables, visits: &[Visit], members: &mut [Member]) -> R
     Ok(())
 }
 
-/// Offers the collector the survivors and their copies, the most promising first. Returns false if the copies are a crowd.
+/// Offers the collector the survivors and their copies, the most promising first. Returns false if
+/// the copies are a crowd.
 fn measure(search: SegmentSearch, mut survivors: Vec<Candidate>, collector: &mut Collector) -> Result<bool> {
     survivors.sort_unstable();
     let mut met = FxHashSet::default();

@@ -130,8 +130,8 @@ impl Search {
         self
     }
 
-    /// Returns the k nearest groups, the nearest first, where a group is the records that have one value in this field of
-    /// their payloads. Those that lack it are one group. The recall holds for the groups, however large some are.
+    /// Returns the k nearest groups, the nearest first, where a group is the records that have one value in this field
+    /// of their payloads. Those that lack it are one group. The recall holds for the groups, however large some are.
     ///
     /// ```
     /// use nearkin::{Metric, Payload, Record, Search, Writer};
@@ -155,8 +155,8 @@ impl Search {
         self
     }
 
-    /// Chooses the hits from a [pool](Search::pool) of the nearest by maximal marginal relevance, and returns them in the
-    /// order chosen. A `lambda` of 1 is relevance alone, and 0 variety alone.
+    /// Chooses the hits from a [pool](Search::pool) of the nearest by maximal marginal relevance, and returns them in
+    /// the order chosen. A `lambda` of 1 is relevance alone, and 0 variety alone.
     pub fn mmr(mut self, lambda: f64) -> Self {
         self.mmr = Some(lambda);
         self
@@ -224,7 +224,8 @@ impl Search {
         self
     }
 
-    /// Ends each query that takes longer with [`Error::TimedOut`](crate::Error::TimedOut). Its filters count towards that.
+    /// Ends each query that takes longer with [`Error::TimedOut`](crate::Error::TimedOut). Its
+    /// filters count towards that.
     pub fn timeout(mut self, timeout: Duration) -> Self {
         self.timeout = Some(timeout);
         self

@@ -70,8 +70,8 @@ pub(super) enum Asker {
     User,
     /// One of the records, in a join.
     Record,
-    /// A record of this segment, which wants its nearest. Calibration has asked that very question there, unless rows have
-    /// since died or are filtered out.
+    /// A record of this segment, which wants its nearest. Calibration has asked that very question there, unless rows
+    /// have since died or are filtered out.
     RowOf(u32),
 }
 
@@ -183,8 +183,8 @@ impl<'a> Planner<'a> {
     /// The cheaper way to go through all the rows in scope.
     pub fn without_buckets(&self) -> Plan {
         if self.cost_of_sifting() < self.cost_of_scan() {
-            // No bucket loses any, so the sketches may lose all that was allowed, but no more: if the rows that pass are
-            // far from the query, every hit lies at about the bound.
+            // No bucket loses any, so the sketches may lose all that was allowed, but no more: if the rows that pass
+            // are far from the query, every hit lies at about the bound.
             Plan::SiftRows { errors: standard_errors(self.accuracy.miss()) as f32 }
         } else {
             Plan::MeasureRows

@@ -17,7 +17,8 @@ use crate::storage::Rows;
 const STRETCH_BYTES: usize = 2 << 20;
 /// More would hold up the next report of progress.
 const MOST_TILES: usize = 64;
-/// A task takes this many queries over the stretch. Each tile then comes into its core's own cache once for all of them.
+/// A task takes this many queries over the stretch. Each tile then comes into its core's own cache
+/// once for all of them.
 const QUERIES_PER_TASK: usize = 32;
 
 /// One query of the batch.

@@ -1,7 +1,7 @@
 //! Searching the rows that pass a filter through their own sketches, wherever their buckets lie.
 //!
-//! No bucket is chosen, so no row is missed but by its sketch, whose error has a formula. That holds for any query and any
-//! filter, and the cost follows the rows that pass.
+//! No bucket is chosen, so no row is missed but by its sketch, whose error has a formula. That holds for any query and
+//! any filter, and the cost follows the rows that pass.
 
 use roaring::RoaringBitmap;
 
@@ -18,8 +18,8 @@ use crate::storage::{RowSketches, Rows};
 const STRETCH: usize = 8 * LANES;
 /// With this many candidates waiting, the best are measured, so that the bound rules out more of those to come.
 const FIRST_PILE: usize = 512;
-/// After the most promising k, candidates are measured this many at a time. More would be fetched only to be ruled out by
-/// those before them.
+/// After the most promising k, candidates are measured this many at a time. More would be fetched only to be ruled out
+/// by those before them.
 const ITEMS_AT_ONCE: usize = 16;
 
 /// A sketch's lower bound lies this many standard `errors` below its estimate.

@@ -36,7 +36,8 @@ pub(crate) trait FileSystem: Send + Sync {
     /// Locks the file, creating it if need be. Fails with `WouldBlock` if it is locked already.
     fn lock(&self, path: &Path) -> io::Result<Box<dyn Lock>>;
 
-    /// Starts a thread that will use the files. A simulation runs one thread at a time, in an order of its own choosing.
+    /// Starts a thread that will use the files. A simulation runs one thread at a time, in an order
+    /// of its own choosing.
     fn spawn(&self, work: Box<dyn FnOnce() + Send>) -> io::Result<()>;
     /// Waits for such a thread, or as one. `sleep` does that by the clock, which a simulation has no use for.
     fn wait(&self, sleep: &dyn Fn());

@@ -10,8 +10,8 @@ use super::model::{Change, Edit, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::Error;
 
-/// A create, commits to the log, updates, checkpoints, flushes and merges in the background, a compaction, a bulk load, a replace,
-/// and a merge of another index, between tuning and clearing if the family allows.
+/// A create, commits to the log, updates, checkpoints, flushes and merges in the background, a compaction, a bulk load,
+/// a replace, and a merge of another index, between tuning and clearing if the family allows.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
     let mut steps = vec![Step::AbandonBuild(adds(2)), Step::Build(Vec::new())];

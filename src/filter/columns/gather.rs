@@ -10,8 +10,8 @@ use crate::filter::outcome::{Watch, bitmap_of};
 use crate::kernel::bitmap;
 use crate::storage::Dictionary;
 
-/// Rows are sorted if they are fewer than one in so many, and otherwise set in an array with a bit for each. Clearing and
-/// reading that costs about what sorting this share does.
+/// Rows are sorted if they are fewer than one in so many, and otherwise set in an array with a bit for each. Clearing
+/// and reading that costs about what sorting this share does.
 const SPARSE: usize = 256;
 /// Below this share, a bitmap lists its rows. The rows of one value are in order already, and are then only copied.
 const LISTED: usize = 16;

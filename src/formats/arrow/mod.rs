@@ -53,7 +53,8 @@ pub(super) fn slices(
     })
 }
 
-/// `schema` is that of the batches, with the metadata of their file. `count_rows` is asked only if the batches claim an index of a certain length.
+/// `schema` is that of the batches, with the metadata of their file. `count_rows` is asked only if the batches claim an
+/// index of a certain length.
 pub(super) fn open(
     name: String,
     schema: &Schema,

@@ -1,7 +1,7 @@
 //! Which flushes and merges run in the background, and when the writer's caller waits for them.
 //!
-//! A task starts when a turn ends with something due. A flush never waits for a merge, and a long merge does not hold up the
-//! short ones behind it, so commits go on however large the index is.
+//! A task starts when a turn ends with something due. A flush never waits for a merge, and a long merge does not hold
+//! up the short ones behind it, so commits go on however large the index is.
 
 use std::ops::Range;
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -19,12 +19,13 @@ use crate::storage::Rows;
 /// Each further merge takes only what has come since the one before it began, so it is some tens of times shorter. With
 /// three, the last is brief beside an index of any size.
 const MOST_MERGES: usize = 3;
-/// Beside a running merge, another starts only for this many segments. For fewer it would take the cores from the first,
-/// to hash rows that will be hashed again when that ends.
+/// Beside a running merge, another starts only for this many segments. For fewer it would take the cores from the
+/// first, to hash rows that will be hashed again when that ends.
 const LEAST_PILE: usize = 24;
 /// With more segments of its own than this, the writer is outrunning its merges, and queries are slow.
 const MOST_SEGMENTS: usize = 64;
-/// Each flush then costs the caller this many pauses. To wait for a merge to end instead would stall one commit for seconds.
+/// Each flush then costs the caller this many pauses. To wait for a merge to end instead would stall
+/// one commit for seconds.
 const PAUSES_WHEN_OUTRUNNING: usize = 8;
 
 // Shares of the memory budget, as divisors. A job seldom uses much over half of its share.

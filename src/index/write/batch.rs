@@ -165,8 +165,9 @@ impl<'a> Batch<'a> {
         self.push(Change::Delete { id: id.into() })
     }
 
-    /// Makes the commit also do what [`Writer::tune`](crate::Writer::tune) does, and returns the number of queries kept. They may come
-    /// before or after the records, and a build that has them hashes only once. After an error the batch is as it was.
+    /// Makes the commit also do what [`Writer::tune`](crate::Writer::tune) does, and returns the number of queries
+    /// kept. They may come before or after the records, and a build that has them hashes only once. After an error
+    /// the batch is as it was.
     ///
     /// ```
     /// use nearkin::{Metric, WriteOptions};

@@ -198,8 +198,9 @@ impl Checkpoint<'_> {
         drafts.into_iter().map(|draft| self.renew_rows(draft)?.finish(&builder, self.numbers, is_compaction)).collect()
     }
 
-    /// Rewrites rows that are about to be hashed, if they are of an older format, many are dead or some updated. That costs little
-    /// beside the hashing, and a reader refuses a segment with more rows than its postings could account for.
+    /// Rewrites rows that are about to be hashed, if they are of an older format, many are dead or some
+    /// updated. That costs little beside the hashing, and a reader refuses a segment with more rows than its
+    /// postings could account for.
     fn renew_rows(&self, draft: Draft) -> Result<Draft> {
         let size = draft.size(self.merging.first_own_file);
         if draft.built.is_none() && (size.is_outdated || size.has_many_dead() || !draft.updates.is_empty()) {

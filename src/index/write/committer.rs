@@ -80,7 +80,8 @@ impl Committer {
         self.snapshot.manifest.version < FormatVersion::LATEST
     }
 
-    /// Whether its files may be rearranged. Only a commit upgrades an index, so one of an older format is left as it is.
+    /// Whether its files may be rearranged. Only a commit upgrades an index, so one of an older
+    /// format is left as it is.
     pub fn may_tidy(&self) -> bool {
         self.state == State::Open && !self.has_old_format()
     }

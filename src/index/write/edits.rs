@@ -31,8 +31,8 @@ impl Writer {
     /// Patches the payloads of the records with these ids, in one commit. Their items are not hashed again, and they
     /// keep their places in an export.
     ///
-    /// The patch is a JSON merge patch (RFC 7396): its objects are merged in, a null removes a field, and any other value
-    /// takes the field's place.
+    /// The patch is a JSON merge patch (RFC 7396): its objects are merged in, a null removes a field, and any other
+    /// value takes the field's place.
     ///
     /// ```
     /// use nearkin::{Metric, Payload, Record, Writer};

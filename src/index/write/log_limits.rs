@@ -13,7 +13,8 @@ const HEADROOM: f64 = 8.0;
 pub(crate) struct LogLimits {
     /// Every query scans the tail's items. The default is about what a core's own cache holds.
     pub tail_bytes: usize,
-    /// Every query measures each of the tail's rows, however short, and every filter parses those and the logged updates.
+    /// Every query measures each of the tail's rows, however short, and every filter parses those
+    /// and the logged updates.
     pub tail_rows: usize,
     /// Every reader that opens or refreshes reads the log. The default holds a sector for each row of a full tail.
     pub log_bytes: u64,

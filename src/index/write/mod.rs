@@ -1,5 +1,5 @@
-//! How a change becomes durable: a batch goes to the log, or through a checkpoint into segments. Tasks in the background
-//! flush the log and merge the segments.
+//! How a change becomes durable: a batch goes to the log, or through a checkpoint into segments. Tasks in the
+//! background flush the log and merge the segments.
 
 mod adopt;
 mod background;

@@ -12,9 +12,9 @@ use crate::settings::Settings;
 use crate::snapshot::{Schema, Snapshot};
 use crate::storage::{Contents, Folder, FormatVersion, Log, LogWriter, Manifest};
 
-/// A waiting writer tries the lock again after a pause, which doubles from the first of these to the second. The system's
-/// own wait could be neither limited nor cancelled. With longer pauses the lock would lie idle, and with shorter ones a few
-/// hundred waiters would take the time that the writer needs.
+/// A waiting writer tries the lock again after a pause, which doubles from the first of these to the second. The
+/// system's own wait could be neither limited nor cancelled. With longer pauses the lock would lie idle, and with
+/// shorter ones a few hundred waiters would take the time that the writer needs.
 const FIRST_PAUSE: Duration = Duration::from_millis(1);
 const LONGEST_PAUSE: Duration = Duration::from_millis(32);
 
@@ -57,8 +57,8 @@ impl WriteOptions {
         self
     }
 
-    /// Waits up to this long for another writer to finish, instead of failing at once with [`Error::InUse`]. The progress
-    /// hook can cancel the wait. Those that wait get their turns in no certain order.
+    /// Waits up to this long for another writer to finish, instead of failing at once with [`Error::InUse`]. The
+    /// progress hook can cancel the wait. Those that wait get their turns in no certain order.
     pub fn wait(mut self, wait: Duration) -> Self {
         self.wait = wait;
         self

@@ -1,8 +1,8 @@
 //! A flush of the log or a merge of segments, on a thread of its own.
 //!
 //! A task builds one segment from the commit that it started at, while the writer goes on. It then takes a turn to
-//! publish that segment in place of its sources, with the deletes and updates that they have had meanwhile. It changes no
-//! record, so whether and when it finishes matters only to speed.
+//! publish that segment in place of its sources, with the deletes and updates that they have had meanwhile. It changes
+//! no record, so whether and when it finishes matters only to speed.
 
 use std::ops::Range;
 use std::sync::Arc;

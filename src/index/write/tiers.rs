@@ -1,8 +1,9 @@
 //! Which segments are rewritten.
 //!
-//! Only neighbours merge, so rows keep their order. The newest segment swallows the one before it for as long as that
-//! is not much larger. Sizes then grow geometrically with age: there are O(log n) segments, and a row is rewritten
-//! O(log n) times. Segments that pile up while a merge runs are merged together, which spares their rows most of those times.
+//! Only neighbours merge, so rows keep their order. The newest segment swallows the one before it for as long as
+//! that is not much larger. Sizes then grow geometrically with age: there are O(log n) segments, and a row is
+//! rewritten O(log n) times. Segments that pile up while a merge runs are merged together, which spares their rows
+//! most of those times.
 
 use std::ops::Range;
 
@@ -18,8 +19,8 @@ const RATIO: f64 = 1.5;
 /// further segment costs a query about a third more, however small it is.
 const CLOSING_RATIO: f64 = 32.0;
 
-/// A batch merges at once what has at most this many times its own rows, which spares those a hashing. It leaves more to
-/// the background, so that a commit takes time in proportion to its size.
+/// A batch merges at once what has at most this many times its own rows, which spares those a hashing. It leaves more
+/// to the background, so that a commit takes time in proportion to its size.
 const ROWS_MERGED_PER_ROW_ADDED: usize = 3;
 /// So many segments are merged at once whatever their size. They show that tasks never get to finish, as when every
 /// writer's process ends without closing it.

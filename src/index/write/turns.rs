@@ -1,7 +1,7 @@
 //! How a writer's caller and its background tasks take turns with the [`Committer`].
 //!
-//! A batch keeps its turn for as long as it lives, and may move between threads meanwhile, which a mutex's guard may not.
-//! So the committer is lent out whole, and the mutex is held only to hand it over.
+//! A batch keeps its turn for as long as it lives, and may move between threads meanwhile, which a mutex's guard may
+//! not. So the committer is lent out whole, and the mutex is held only to hand it over.
 
 use std::ops::{Deref, DerefMut};
 use std::sync::{Arc, Condvar, Mutex, MutexGuard, PoisonError};
@@ -13,7 +13,7 @@ use crate::snapshot::Snapshot;
 use crate::storage::{Folder, LOCK_IS_LOST};
 
 /// The longest that a thread sleeps before it looks again, so that a caller's progress hook is still heard.
-pub(super) const PAUSE: Duration = Duration::from_millis(20);
+const PAUSE: Duration = Duration::from_millis(20);
 
 pub(super) struct Turns {
     state: Mutex<State>,

@@ -16,11 +16,12 @@ use crate::snapshot::Snapshot;
 
 /// The one handle that can change an index. Each commit is atomic, and durable when it returns.
 ///
-/// A small commit costs one append to the log. Threads of the writer's own move the log into segments and merge those. If
-/// one fails, no commit is lost: the next call changes nothing and returns that error.
+/// A small commit costs one append to the log. Threads of the writer's own move the log into segments and merge those.
+/// If one fails, no commit is lost: the next call changes nothing and returns that error.
 ///
-/// Dropping it loses no commit, and waits for the merges that are due. [`Writer::close`] tidies up further, and can report a
-/// failure to do so. The progress hook can cut either short. Do one or the other before the folder is moved or removed.
+/// Dropping it loses no commit, and waits for the merges that are due. [`Writer::close`] tidies up further, and
+/// can report a failure to do so. The progress hook can cut either short. Do one or the other before the folder
+/// is moved or removed.
 ///
 /// The first commit to an index of an older file format upgrades it, after which older releases refuse it.
 pub struct Writer {
