@@ -13,7 +13,7 @@ use std::hint::black_box;
 use std::time::Instant;
 
 use fastrand::Rng;
-use kernel::{BitMeasure, BitRule, Estimator, Kernel, LANES, Line, List, Quantised};
+use kernel::{BitMeasure, BitRule, Estimator, Kernel, LANES, Line, List, Precision, Quantised, Tables};
 
 /// Far more than any cache holds.
 const MEMORY: usize = 256 << 20;
@@ -36,7 +36,9 @@ fn main() {
     for kernel in Kernel::available() {
         let mut out = Vec::new();
         for width in [128, 384, 800] {
-            let (tables, estimator) = (&lines[..width / 16], Estimator { base: 1e9, slope: 1.0, intercept: 0.0 });
+            // The entries are too large for six bits, which changes the sums but not the time.
+            let tables = Tables { lines: &lines[..width / 16], precision: Precision::SixBits };
+            let estimator = Estimator { base: 1e9, slope: 1.0, intercept: 0.0 };
             let scan = |list: List| kernel.scan_tables(list.by_byte(true), tables, estimator, 0.0, &mut out);
             report_scan(kernel, &format!("an entry of {width} signs"), lines, width / 32 + 2, scan);
         }

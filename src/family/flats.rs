@@ -87,7 +87,7 @@ impl Hashing for Flats {
 
     fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>) {
         let (coordinates, distance_map) = self.transform.apply_to_query(query);
-        let signs = SignScanner::new(&coordinates, &Quantised::new(&coordinates), distance_map, 0.0);
+        let signs = SignScanner::new(&coordinates, &Quantised::new(&coordinates), distance_map, 0.0, None);
         // Errors of e in the products move the squared distance by 2 (e₀ + Σ (uᵢ·q) eᵢ). A product's error grows with
         // the length of what was sketched, so together they come to 2 √(|p|² + Σ (uᵢ·q)²) errors of a unit vector.
         let margin = 2.0 * standard_errors(params.miss) as f32 * signs.product_error();

@@ -4,7 +4,7 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
+use super::{BitRule, Candidate, Estimator, LANES, Line, List, Precision, Quantised, Tables, centre_block_lines};
 
 /// A word adds up to 8 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 32;
@@ -48,19 +48,33 @@ fn load(line: &Line) -> [__m256i; 2] {
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
 pub fn scan_tables<const BY_BYTE: bool>(
     list: List,
-    tables: &[Line],
+    tables: Tables,
     estimator: Estimator,
     cutoff: f32,
     out: &mut Vec<Candidate>,
 ) {
-    let tables = tables.as_chunks().0;
+    let lines = tables.lines.as_chunks().0;
+    match tables.precision {
+        Precision::EightBits => scan_blocks::<BY_BYTE, false>(list, lines, estimator, cutoff, out),
+        Precision::SixBits => scan_blocks::<BY_BYTE, true>(list, lines, estimator, cutoff, out),
+    }
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+fn scan_blocks<const BY_BYTE: bool, const SIX_BITS: bool>(
+    list: List,
+    tables: &[[Line; 2]],
+    estimator: Estimator,
+    cutoff: f32,
+    out: &mut Vec<Candidate>,
+) {
     // Nearly all codes fit one narrow sum, and are spared the loop over several.
     let (first_tables, later_tables) = tables.split_at(tables.len().min(WORDS_PER_NARROW_SUM));
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let mut sums = table_sums::<BY_BYTE>(codes, first_tables);
+        let mut sums = table_sums::<BY_BYTE, SIX_BITS>(codes, first_tables);
         for (run, tables) in (1..).zip(later_tables.chunks(WORDS_PER_NARROW_SUM)) {
-            let [first, last] = table_sums::<BY_BYTE>(&codes[run * WORDS_PER_NARROW_SUM..], tables);
+            let [first, last] = table_sums::<BY_BYTE, SIX_BITS>(&codes[run * WORDS_PER_NARROW_SUM..], tables);
             sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
         }
         let lower_bounds = estimator.lower_bounds(cast(sums), factors);
@@ -120,25 +134,34 @@ fn push_lanes(lanes: u16, lower_bounds: &[f32; LANES], rows: &Line, out: &mut Ve
 /// The sums of the first eight entries and of the last eight, over as many words as there are tables for.
 #[inline]
 #[target_feature(enable = "avx2")]
-fn table_sums<const BY_BYTE: bool>(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
+fn table_sums<const BY_BYTE: bool, const SIX_BITS: bool>(codes: &[Line], tables: &[[Line; 2]]) -> [__m256i; 2] {
     let nibble = _mm256_set1_epi8(15);
     // Widening every byte would double the work. Instead `both` adds each pair of entries as one 16-bit number, and
     // `odd` its high byte alone. Taking 256 times `odd` from `both` leaves the even entry, however often it wrapped.
     let mut both = _mm256_setzero_si256();
     let mut odd = _mm256_setzero_si256();
-    let mut add = |table, nibbles| {
-        // A byte shuffle is a look-up in a table of sixteen.
-        let found = _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, nibble));
+    let mut add = |found| {
         both = _mm256_add_epi16(both, found);
         odd = _mm256_add_epi16(odd, _mm256_srli_epi16::<8>(found));
     };
+    // A byte shuffle is a look-up in a table of sixteen.
+    let look_up = |table, nibbles| _mm256_shuffle_epi8(table, _mm256_and_si256(nibbles, nibble));
     for word in 0..codes.len().min(tables.len()) {
         let bytes = if BY_BYTE { load(&codes[word]) } else { group_by_byte(&codes[word]) };
         let low = load(&tables[word][0]);
         let high = load(&tables[word][1]);
-        for half in 0..2 {
-            add(low[half], bytes[half]);
-            add(high[half], _mm256_srli_epi16::<4>(bytes[half]));
+        let found = [
+            look_up(low[0], bytes[0]),
+            look_up(high[0], _mm256_srli_epi16::<4>(bytes[0])),
+            look_up(low[1], bytes[1]),
+            look_up(high[1], _mm256_srli_epi16::<4>(bytes[1])),
+        ];
+        if SIX_BITS {
+            add(_mm256_add_epi8(_mm256_add_epi8(found[0], found[1]), _mm256_add_epi8(found[2], found[3])));
+        } else {
+            for found in found {
+                add(found);
+            }
         }
     }
 
@@ -202,25 +225,31 @@ pub fn centre_distances<const N: usize>(
     points: [&Quantised; N],
     out: [&mut [Line]; N],
 ) {
+    /// A word at a time, a quarter of the instructions would be the loop's own. Every width is a multiple of these.
+    const WORDS_AT_ONCE: usize = 4;
     let ones = _mm256_set1_epi16(1);
     let lines = centre_block_lines(points[0].codes.len());
     // Cutting the codes to a known length takes the bounds checks out of the loop.
     let mut words = [[].as_slice(); N];
     for point in 0..N {
-        words[point] = &points[point].codes.as_chunks::<4>().0[..lines - 2];
+        words[point] =
+            &points[point].codes.as_chunks::<4>().0.as_chunks::<WORDS_AT_ONCE>().0[..(lines - 2) / WORDS_AT_ONCE];
     }
     for at in 0..blocks.len() {
         let [codes @ .., steps, squared_norms] = &centres[blocks[at] as usize * lines..][..lines] else { return };
         let mut sums = [[_mm256_setzero_si256(); 2]; N];
-        for word in 0..codes.len() {
-            let centres = load(&codes[word]);
-            for point in 0..N {
-                let own = _mm256_set1_epi32(cast(words[point][word]));
-                for half in 0..2 {
-                    // `maddubs` adds the products in pairs, which seven-bit codes keep from saturating. Multiplying
-                    // by one then adds those pairs, so each lane gets its centre's four.
-                    let products = _mm256_madd_epi16(_mm256_maddubs_epi16(centres[half], own), ones);
-                    sums[point][half] = _mm256_add_epi32(sums[point][half], products);
+        let runs = codes.as_chunks::<WORDS_AT_ONCE>().0;
+        for run in 0..runs.len() {
+            for word in 0..WORDS_AT_ONCE {
+                let centres = load(&runs[run][word]);
+                for point in 0..N {
+                    let own = _mm256_set1_epi32(cast(words[point][run][word]));
+                    for half in 0..2 {
+                        // `maddubs` adds the products in pairs, which seven-bit codes keep from saturating.
+                        // Multiplying by one then adds those pairs, so each lane gets its centre's four.
+                        let products = _mm256_madd_epi16(_mm256_maddubs_epi16(centres[half], own), ones);
+                        sums[point][half] = _mm256_add_epi32(sums[point][half], products);
+                    }
                 }
             }
         }

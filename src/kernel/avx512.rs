@@ -5,7 +5,7 @@ use std::arch::x86_64::*;
 use bytemuck::cast;
 
 pub use super::avx2::{squared_gaps, widen_halves};
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
+use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
 
 pub fn is_supported() -> bool {
     super::avx2::is_supported()
@@ -31,7 +31,7 @@ fn load(line: &Line) -> __m512i {
 #[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni,bmi2,popcnt")]
 pub fn scan_tables<const BY_BYTE: bool>(
     list: List,
-    tables: &[Line],
+    tables: Tables,
     estimator: Estimator,
     cutoff: f32,
     out: &mut Vec<Candidate>,
@@ -47,7 +47,7 @@ pub fn scan_tables<const BY_BYTE: bool>(
         _mm512_permutexvar_epi8(_mm512_ternarylogic_epi32::<MASK_THEN_SET>(codes, nibble, table_of_byte), load(table))
     };
     let cutoff = _mm512_set1_ps(cutoff);
-    let tables: &[[Line; 2]] = tables.as_chunks().0;
+    let tables: &[[Line; 2]] = tables.lines.as_chunks().0;
 
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };

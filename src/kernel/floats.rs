@@ -3,7 +3,7 @@
 use bytemuck::Pod;
 
 use super::distance::sum;
-use super::{Buffer, LANES, Line, vectorised};
+use super::{Buffer, LANES, Line, Precision, vectorised};
 
 /// The nearest whole number, modulo 256. Adding 1.5 × 2^23 leaves it in the low bits; a cast would not vectorise.
 #[inline(always)]
@@ -135,6 +135,7 @@ pub(crate) fn bound_on_least(lines: &[Line], count: usize) -> f32 {
                 below[lane] += u32::from(others[other] < minima[lane]);
             }
         }
+
         let mut bound = 0;
         for lane in 0..LANES {
             bound = bound.max(if below[lane] < count as u32 { minima[lane] } else { 0 });
@@ -234,17 +235,19 @@ fn across_lines(lines: &[[f32; LANES]], out: &mut [[[f32; LANES]; 2]]) {
 }
 
 /// Gives each four codes a table of their sixteen signed sums, for [`Kernel::scan_tables`](super::Kernel::scan_tables).
-/// An entry is its sum times the returned scale, plus 128.
-pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
+/// An entry is its sum times the returned scale, plus the middle of its range.
+pub(crate) fn fill_sign_tables(codes: &[i8], precision: Precision, tables: &mut [Line]) -> f32 {
+    /// The sums are in fixed point, with this many bits after it. Those of a full byte then just fit in sixteen.
+    const FRACTION_BITS: u32 = 8;
     /// For each of the four codes and each entry, 1 if the entry's number has that bit, and else -1.
-    const SIGNS: [[f32; 16]; 4] = {
-        let mut signs = [[-1.0; 16]; 4];
+    const SIGNS: [[i16; 16]; 4] = {
+        let mut signs = [[-1; 16]; 4];
         let mut at = 0;
         while at < 64 {
             let code = at / 16;
             let entry = at % 16;
             if entry >> code & 1 == 1 {
-                signs[code][entry] = 1.0;
+                signs[code][entry] = 1;
             }
             at += 1;
         }
@@ -260,24 +263,30 @@ pub(crate) fn fill_sign_tables(codes: &[i8], tables: &mut [Line]) -> f32 {
         }
         largest
     });
-    let scale = 127.0 / largest as f32;
-    let scaled = map(codes, move |code| f32::from(code) * scale);
+    let middle = u16::from(precision.middle());
+    // A whole factor leaves the sums exact until they are rounded.
+    let factor = (u32::from(middle - 1) << FRACTION_BITS) / largest;
+    // The half makes the shift round to the nearest.
+    let start = (middle << FRACTION_BITS | 1 << (FRACTION_BITS - 1)) as i16;
 
+    let scaled = map(codes, move |code| i16::from(code).wrapping_mul(factor as i16));
     let tables: &mut [[u8; 16]] = bytemuck::cast_slice_mut(tables);
     vectorised!({
-        let fours = scaled.as_chunks().0;
+        let fours: &[[i16; 4]] = scaled.as_chunks().0;
         for number in 0..fours.len() {
-            let [a, b, c, d] = fours[number];
             let mut table = [0; 16];
             for entry in 0..16 {
-                let sum = (a * SIGNS[0][entry] + b * SIGNS[1][entry]) + (c * SIGNS[2][entry] + d * SIGNS[3][entry]);
-                // Flipping the top bit of a signed byte adds 128.
-                table[entry] = round_to_byte(sum) ^ 128;
+                // A sum may pass the sign bit, and is read as unsigned in the end.
+                let mut sum = start;
+                for code in 0..4 {
+                    sum = sum.wrapping_add(fours[number][code].wrapping_mul(SIGNS[code][entry]));
+                }
+                table[entry] = (sum as u16 >> FRACTION_BITS) as u8;
             }
             tables[table_position(number)] = table;
         }
     });
-    scale
+    factor as f32 / (1 << FRACTION_BITS) as f32
 }
 
 /// Where the table for the `number`th four bits of a code lies among the tables: by word, then low halves before

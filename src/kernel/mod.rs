@@ -72,6 +72,32 @@ impl Estimator {
     }
 }
 
+/// What each four bits of a code stand for: a byte from a table of their own. A word's eight tables fill two lines:
+/// those for the low halves of its bytes, then the high.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Tables<'a> {
+    pub lines: &'a [Line],
+    pub precision: Precision,
+}
+
+/// How large the entries of tables may be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Precision {
+    EightBits,
+    /// Four entries add up within a byte, which spares AVX2 a quarter of its work.
+    SixBits,
+}
+
+impl Precision {
+    /// The entry in the middle of the range.
+    pub fn middle(self) -> u8 {
+        match self {
+            Self::EightBits => 128,
+            Self::SixBits => 32,
+        }
+    }
+}
+
 /// How an entry's bits become a lower bound.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct BitRule<'a> {
@@ -184,11 +210,10 @@ impl Kernel {
 
     /// Appends the entries whose lower bound is at most `cutoff`.
     ///
-    /// An entry is its code words, its factors and its row. Each four bits of code pick a byte from a table
-    /// of their own. A word's eight tables fill two lines: those for the low halves of its bytes, then the high.
-    pub fn scan_tables(self, list: List, tables: &[Line], estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
+    /// An entry is its code words, its factors and its row.
+    pub fn scan_tables(self, list: List, tables: Tables, estimator: Estimator, cutoff: f32, out: &mut Vec<Candidate>) {
         // There are two lines of tables for every word but the factors and the row.
-        assert_eq!(tables.len() + 4, 2 * list.words(), "a family's tables must fit its entries");
+        assert_eq!(tables.lines.len() + 4, 2 * list.words(), "a family's tables must fit its entries");
         if list.is_by_byte() {
             dispatch!(self, scan_tables::<true>(list, tables, estimator, cutoff, out));
         } else {

@@ -5,7 +5,7 @@ use std::arch::aarch64::*;
 use bytemuck::cast;
 
 use super::list::push_lanes;
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
+use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
 
 /// A word adds up to 8 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 32;
@@ -31,12 +31,12 @@ fn group_by_byte(line: &Line) -> [uint8x16_t; 4] {
 #[target_feature(enable = "neon")]
 pub fn scan_tables<const BY_BYTE: bool>(
     list: List,
-    tables: &[Line],
+    tables: Tables,
     estimator: Estimator,
     cutoff: f32,
     out: &mut Vec<Candidate>,
 ) {
-    let tables: &[[[uint8x16_t; 4]; 2]] = bytemuck::cast_slice(tables);
+    let tables: &[[[uint8x16_t; 4]; 2]] = bytemuck::cast_slice(tables.lines);
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
         let mut sums = [vdupq_n_u32(0); 4];

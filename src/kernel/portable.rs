@@ -1,7 +1,7 @@
 //! The kernels in plain Rust: the reference for the others. [`Kernel`](super::Kernel) says what each does.
 
 use super::list::push_lanes;
-use super::{BitMeasure, BitRule, Candidate, Estimator, LANES, Line, List, Quantised, centre_block_lines};
+use super::{BitMeasure, BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
 
 pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -9,7 +9,7 @@ pub fn run<T>(work: impl FnOnce() -> T) -> T {
 
 pub fn scan_tables<const BY_BYTE: bool>(
     list: List,
-    tables: &[Line],
+    tables: Tables,
     estimator: Estimator,
     cutoff: f32,
     out: &mut Vec<Candidate>,
@@ -17,7 +17,7 @@ pub fn scan_tables<const BY_BYTE: bool>(
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
         let mut sums = [0; LANES];
-        for (codes, [low, high]) in codes.iter().zip(tables.as_chunks().0) {
+        for (codes, [low, high]) in codes.iter().zip(tables.lines.as_chunks().0) {
             for lane in 0..LANES {
                 // Each byte of an entry's word has a table for its low four bits, and one for its high.
                 for table in 0..4 {

@@ -35,13 +35,17 @@ const LISTS: [Range<usize>; 6] = [0..80, 0..0, 5..6, 15..17, 16..32, 3..73];
 #[test]
 fn table_scans_follow_the_formula() {
     let mut random = Rng::with_seed(1);
-    for code_words in [1, 2, 25, 32, 33, 64, 65, 200] {
+    let both_precisions = |words| [(words, Precision::EightBits), (words, Precision::SixBits)];
+    for (code_words, precision) in [1, 2, 25, 32, 33, 64, 65, 200].into_iter().flat_map(both_precisions) {
         let mut factors = random.fork();
         let entries =
             random_entries(code_words, 1, || Estimator::factors(factors.f32() - 0.5, factors.f32()), &mut random);
         // The longest codes get the largest entries, to show that no narrow sum overflows.
-        let tables =
+        let mut tables =
             if code_words == 200 { vec![Line([255; 64]); 400] } else { random_lines(2 * code_words, &mut random) };
+        if precision == Precision::SixBits {
+            bytemuck::cast_slice_mut::<Line, u8>(&mut tables).iter_mut().for_each(|entry| *entry >>= 2);
+        }
         let estimator = Estimator { base: 3.0, slope: 0.01, intercept: -2.0 };
         let lower_bound = |entry: &Vec<u32>| {
             let found = |four: usize| {
@@ -65,8 +69,28 @@ fn table_scans_follow_the_formula() {
             let expected: Vec<_> = close.map(|at| Candidate::new(lower_bound(&entries[at]), at as u32)).collect();
             for kernel in Kernel::available() {
                 let mut found = Vec::new();
-                kernel.scan_tables(list, &tables, estimator, cutoff, &mut found);
+                kernel.scan_tables(list, Tables { lines: &tables, precision }, estimator, cutoff, &mut found);
                 assert_eq!(found, expected, "{kernel:?}, {code_words} words");
+            }
+        }
+    }
+}
+
+#[test]
+fn sign_tables_hold_the_signed_sums_to_half_a_unit() {
+    let mut random = Rng::with_seed(8);
+    let usual = Vec::from_iter((0..64).map(|_| random.i8(-127..)));
+    for codes in [usual, vec![127; 64], vec![-127; 64], vec![0; 64], [vec![1], vec![0; 63]].concat()] {
+        for precision in [Precision::EightBits, Precision::SixBits] {
+            let mut lines = [Line::zeroed(); 4];
+            let scale = floats::fill_sign_tables(&codes, precision, &mut lines);
+            let tables: &[[u8; 16]] = bytemuck::cast_slice(&lines);
+            for (number, four) in codes.chunks(4).enumerate() {
+                for (entry, &found) in tables[table_position(number)].iter().enumerate() {
+                    let signed = |at: usize| f32::from(four[at]) * if entry >> at & 1 == 1 { 1.0 } else { -1.0 };
+                    let expected = (0..4).map(signed).sum::<f32>() * scale + f32::from(precision.middle());
+                    assert!((f32::from(found) - expected).abs() <= 0.5 && found / 2 < precision.middle());
+                }
             }
         }
     }

@@ -283,7 +283,10 @@ impl Hashing for Learned {
         let quantised = Quantised::new(&coordinates);
         let scanner = match &self.sketch {
             Some(sketch) => sketch.scanner(query, params.errors()),
-            None => Box::new(SignScanner::new(&coordinates, &quantised, distance_map, params.errors())),
+            None => {
+                let residual = self.residuals.are_known().then_some(self.residuals.squared_length);
+                Box::new(SignScanner::new(&coordinates, &quantised, distance_map, params.errors(), residual))
+            }
         };
         let probe = NearestCentres::new(self, quantised, distance_map, params);
         (Box::new(probe), scanner)

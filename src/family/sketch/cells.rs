@@ -10,7 +10,7 @@ use crate::error::Result;
 use crate::family::Training;
 use crate::family::persist::Persist;
 use crate::kernel::floats::table_position;
-use crate::kernel::{self, Candidate, Estimator, Line, List};
+use crate::kernel::{self, Candidate, Estimator, Line, List, Precision, Tables};
 use crate::metric::Point;
 use crate::storage::v1::functions as v1;
 
@@ -126,6 +126,7 @@ impl Scanner for CellScanner {
 
     fn scan(&mut self, list: List, _value: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
         let plain_sum = Estimator { base: 0.0, slope: 1.0, intercept: 0.0 };
-        kernel::active().scan_tables(list, &self.tables, plain_sum, self.cutoff(bound), out);
+        let tables = Tables { lines: &self.tables, precision: Precision::EightBits };
+        kernel::active().scan_tables(list, tables, plain_sum, self.cutoff(bound), out);
     }
 }

@@ -13,7 +13,7 @@ use std::f32::consts::FRAC_PI_2;
 
 use super::Scanner;
 use crate::family::geometry::{DistanceMap, Transform};
-use crate::kernel::{self, Buffer, Candidate, Estimator, Line, List, Quantised, floats};
+use crate::kernel::{self, Buffer, Candidate, Estimator, Line, List, Precision, Quantised, Tables, floats};
 use crate::metric::Point;
 
 /// The estimate's standard error is this × weight × the length of `q - c` across `r`. It is √(1 - 2/π): a sign has
@@ -27,8 +27,9 @@ const FLOAT_SLACK: f32 = 1e-5;
 /// A table holds the sixteen signed sums of this many coordinates.
 const COORDINATES_PER_TABLE: usize = 4;
 const TABLES_PER_LINE: usize = 4;
-/// A table's entries are unsigned bytes, and this one stands for zero.
-const TABLE_ZERO: f32 = 128.0;
+/// With tables of six bits, [`ROUNDING_ERRORS`] come to about 0.15 |q|. A sketch's own margin is about 0.6 |r| or more,
+/// which is the wider while the squared residual is at least this share of the query's squared length.
+const LEAST_RESIDUAL_FOR_SIX_BITS: f32 = 1.0 / 16.0;
 
 /// The sign words, and one for the offset and the weight.
 pub fn words(width: usize) -> usize {
@@ -54,48 +55,74 @@ pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
 /// Estimates squared distances from the quantised query, and widens the bound by what quantising changed.
 pub struct SignScanner {
     tables: Buffer<Line>,
+    precision: Precision,
     /// The value of one unit in a table.
     unit: f32,
     /// Of the quantised query.
     squared_norm: f32,
     /// From the query to its quantised form.
     squared_error: f32,
+    /// The standard error of the same along one axis.
+    error_along_axis: f32,
     distance_map: DistanceMap,
     /// How many standard errors a lower bound lies below its estimate.
     errors: f32,
+    /// What rounding adds to the variance of `s·q`.
+    rounding_variance: f32,
 }
 
 impl SignScanner {
-    /// `query` is in the segment's own coordinates, and `quantised` is made from it.
-    pub fn new(query: &[f32], quantised: &Quantised, distance_map: DistanceMap, errors: f32) -> Self {
+    /// `query` is in the segment's own coordinates, and `quantised` is made from it. `squared_residual` is that of a
+    /// usual entry, if it is known.
+    pub fn new(
+        query: &[f32],
+        quantised: &Quantised,
+        distance_map: DistanceMap,
+        errors: f32,
+        squared_residual: Option<f32>,
+    ) -> Self {
         debug_assert_eq!(query.len(), quantised.codes.len());
-        let mut tables = Buffer::stale(query.len() / (COORDINATES_PER_TABLE * TABLES_PER_LINE));
-        let scale = floats::fill_sign_tables(&quantised.codes, &mut tables);
+        let precision = match squared_residual {
+            Some(squared) if squared >= LEAST_RESIDUAL_FOR_SIX_BITS * quantised.squared_norm => Precision::SixBits,
+            _ => Precision::EightBits,
+        };
+        let table_count = query.len() / COORDINATES_PER_TABLE;
+        let mut tables = Buffer::stale(table_count / TABLES_PER_LINE);
+        let unit = quantised.step / floats::fill_sign_tables(&quantised.codes, precision, &mut tables);
+        let squared_error = quantised.squared_error(query);
         Self {
             tables,
-            unit: quantised.step / scale,
+            precision,
+            unit,
             squared_norm: quantised.squared_norm,
-            squared_error: quantised.squared_error(query),
+            squared_error,
+            error_along_axis: (squared_error / query.len() as f32).sqrt().max(f32::MIN_POSITIVE),
             distance_map,
             errors,
+            // Each table's entry is rounded to a whole unit, an error whose variance is a twelfth.
+            rounding_variance: unit.powi(2) * table_count as f32 / 12.0 + ERROR.powi(2) * squared_error,
         }
     }
 
     pub(in crate::family) fn for_query(query: &Point, transform: &Transform, errors: f32) -> Self {
         let (coordinates, distance_map) = transform.apply_to_query(query);
-        Self::new(&coordinates, &Quantised::new(&coordinates), distance_map, errors)
+        Self::new(&coordinates, &Quantised::new(&coordinates), distance_map, errors, None)
     }
 
     /// For every entry that was written with no centre, its offset less an estimate of its product with the query.
     pub fn products(&self, list: List, out: &mut Vec<Candidate>) {
         let estimator = Estimator { base: 0.0, slope: self.unit, intercept: -self.table_bias() };
-        kernel::active().scan_tables(list, &self.tables, estimator, f32::INFINITY, out);
+        kernel::active().scan_tables(list, self.tables(), estimator, f32::INFINITY, out);
     }
 
     /// The standard error of such an estimate, for an entry of unit length. Its d coordinates have the mean size
     /// √(2 / πd), so its weight is √(π / 2d).
     pub fn product_error(&self) -> f32 {
         ERROR * (FRAC_PI_2 * self.squared_norm / self.width()).sqrt()
+    }
+
+    fn tables(&self) -> Tables<'_> {
+        Tables { lines: &self.tables, precision: self.precision }
     }
 
     fn table_count(&self) -> f32 {
@@ -108,7 +135,7 @@ impl SignScanner {
 
     /// What an entry's look-ups add up to when `s·q` is zero.
     fn table_bias(&self) -> f32 {
-        TABLE_ZERO * self.table_count() * self.unit
+        f32::from(self.precision.middle()) * self.table_count() * self.unit
     }
 }
 
@@ -117,8 +144,7 @@ impl Scanner for SignScanner {
         // Quantising moves the query by e, and |q + e - row|² = |q - row|² + |e|² + 2 e·(q - row). The direction of e
         // is as good as random, so its part along q - row has the standard error |e| / √d.
         let squared = self.distance_map.squared(bound) as f32;
-        let along_one_axis = (self.squared_error / self.width()).sqrt().max(f32::MIN_POSITIVE);
-        let cross_term = 2.0 * self.errors.max(1.0) * along_one_axis * squared.sqrt();
+        let cross_term = 2.0 * self.errors.max(1.0) * self.error_along_axis * squared.sqrt();
         let slack = FLOAT_SLACK * (squared + self.squared_norm);
         squared + self.squared_error + cross_term + slack
     }
@@ -128,13 +154,12 @@ impl Scanner for SignScanner {
         let cutoff = self.cutoff(bound);
 
         // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
-        let sketch_variance = (self.errors * ERROR).powi(2) * base.min(cutoff);
-        // Each table's entry is rounded to a whole unit, an error whose variance is a twelfth.
-        let rounding_variance = self.unit.powi(2) * self.table_count() / 12.0 + ERROR.powi(2) * self.squared_error;
-        let margin = (sketch_variance + ROUNDING_ERRORS.powi(2) * rounding_variance).sqrt();
+        let variance = ERROR.powi(2) * base.min(cutoff) + self.rounding_variance;
+        // An exact copy has no error but that of rounding.
+        let margin = (self.errors.powi(2) * variance).max(ROUNDING_ERRORS.powi(2) * self.rounding_variance).sqrt();
 
         // The kernel works out base + offset - 2 weight (s·q + margin).
         let estimator = Estimator { base, slope: 2.0 * self.unit, intercept: 2.0 * (margin - self.table_bias()) };
-        kernel::active().scan_tables(list, &self.tables, estimator, cutoff, out);
+        kernel::active().scan_tables(list, self.tables(), estimator, cutoff, out);
     }
 }
