@@ -1,7 +1,6 @@
 //! The nearest records of many queries, or of every record, as two plain arrays.
 
 use super::Index;
-use crate::defaults;
 use crate::error::{Error, Result};
 use crate::job::Stage;
 use crate::record::{Id, Item, ItemKind};
@@ -31,14 +30,18 @@ impl Index {
     /// [`Index::search_batch`], as plain arrays without payloads. `k` is 10 unless given, with a radius too.
     pub fn knn(&self, queries: impl IntoIterator<Item: Into<Item>>, search: &Search) -> Result<Knn> {
         let items: Vec<Item> = queries.into_iter().map(Into::into).collect();
-        let search = search.with_limit(defaults::K);
+        let search = search.with_usual_k();
         let job = search.resources.start()?;
         let query = self.check_search(&search, items.first().map_or(ItemKind::Vector, Item::kind))?;
 
-        let mut knn = Knn::with_room(items.len(), &query)?;
+        let mut knn = Knn::without_hits(items.len(), &query)?;
         let stage = Stage::new("searching", items.len());
+        let mut done = 0;
         for wave in items.chunks(knn.wave()) {
-            knn.extend(self.answer_each(&query, wave, &job, stage.after(knn.rows))?);
+            for hits in self.answer_each(&query, wave, &job, stage.after(done))? {
+                knn.fill_row(done, hits);
+                done += 1;
+            }
         }
         Ok(knn)
     }
@@ -57,28 +60,33 @@ impl Index {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn knn_graph(&self, search: &Search) -> Result<Knn> {
-        let search = search.with_limit(defaults::K);
+        let search = search.with_usual_k();
         let job = search.resources.start()?;
         let query = self.check_search(&search, ItemKind::Vector)?;
-        let mut knn = Knn::with_room(self.len(), &query)?;
+        let mut knn = Knn::without_hits(self.len(), &query)?;
         let Some(space) = self.snapshot.schema.space() else { return Ok(knn) };
 
         let corpus = &self.snapshot.corpus;
         let stage = Stage::new("searching", self.len());
-        let mut next = RowAddress::START;
-        while knn.rows < self.len() {
-            let rows = corpus.take_places(&mut next, knn.wave());
-            knn.extend(query.answer_rows(corpus, space, &rows, &job, stage.after(knn.rows))?);
+        let mut done = 0;
+        // The rows of a bucket want the same centres, lists and items, which the first of them brings into the cache.
+        for wave in corpus.places_by_bucket()?.chunks(knn.wave()) {
+            let (numbers, rows): (Vec<usize>, Vec<RowAddress>) = wave.iter().copied().unzip();
+            let answers = query.answer_rows(corpus, space, &rows, &job, stage.after(done))?;
+            for (number, hits) in numbers.into_iter().zip(answers) {
+                knn.fill_row(number, hits);
+            }
+            done += wave.len();
         }
         Ok(knn)
     }
 }
 
 impl Knn {
-    fn with_room(queries: usize, query: &Query) -> Result<Self> {
+    fn without_hits(queries: usize, query: &Query) -> Result<Self> {
         let no_hits = || Error::BadOption("knn needs a number of hits for each query; give a k, and no count".into());
         let k = query.most_hits().ok_or_else(no_hits)?;
-        let mut knn = Self { rows: 0, k, ids: Vec::new(), distances: Vec::new() };
+        let mut knn = Self { rows: queries, k, ids: Vec::new(), distances: Vec::new() };
 
         let places = queries.saturating_mul(k);
         if places > crate::limits::KNN_PLACES
@@ -86,6 +94,8 @@ impl Knn {
         {
             return Err(Error::BadOption(format!("{queries} rows of {k} hits do not fit in memory; ask for fewer")));
         }
+        knn.ids.resize(places, None);
+        knn.distances.resize(places, f64::INFINITY);
         Ok(knn)
     }
 
@@ -93,16 +103,11 @@ impl Knn {
         (HITS_PER_WAVE / self.k.max(1)).max(LEAST_WAVE)
     }
 
-    fn extend(&mut self, answers: Vec<Hits>) {
-        for hits in answers {
-            debug_assert!(hits.len() <= self.k);
-            for hit in hits {
-                self.ids.push(Some(hit.id));
-                self.distances.push(hit.distance);
-            }
-            self.rows += 1;
-            self.ids.resize(self.rows * self.k, None);
-            self.distances.resize(self.rows * self.k, f64::INFINITY);
+    fn fill_row(&mut self, row: usize, hits: Hits) {
+        debug_assert!(hits.len() <= self.k);
+        for (place, hit) in (row * self.k..).zip(hits) {
+            self.ids[place] = Some(hit.id);
+            self.distances[place] = hit.distance;
         }
     }
 }

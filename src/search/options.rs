@@ -240,9 +240,9 @@ impl Search {
 
 impl Search {
     /// The same search, but where a radius would lift the limit on its hits, with this one.
-    pub(crate) fn with_limit(&self, k: usize) -> Self {
+    pub(crate) fn with_usual_k(&self) -> Self {
         let lists_hits = self.sample.is_none() && self.related.is_none() && !self.count;
-        Self { k: self.k.or(lists_hits.then_some(k)), ..self.clone() }
+        Self { k: self.k.or(lists_hits.then_some(crate::defaults::K)), ..self.clone() }
     }
 }
 

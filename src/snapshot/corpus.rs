@@ -138,6 +138,18 @@ impl Corpus {
         self.live_from(RowAddress::START)
     }
 
+    /// Every live row with its number among [`Corpus::places`], in an order that keeps the rows of a bucket together.
+    pub fn places_by_bucket(&self) -> Result<Vec<(usize, RowAddress)>> {
+        let mut places: Vec<(usize, RowAddress)> = self.places().enumerate().collect();
+        for rows in places.chunk_by_mut(|(_, a), (_, b)| a.segment == b.segment) {
+            if let Some(segment) = self.segments.get(rows[0].1.segment as usize) {
+                let entries = segment.tables.postings.place_of_each(segment.rows.len())?;
+                rows.sort_unstable_by_key(|(_, address)| entries[address.row as usize]);
+            }
+        }
+        Ok(places)
+    }
+
     /// Up to `count` live rows from `next` on, moving it past them.
     pub fn take_places(&self, next: &mut RowAddress, count: usize) -> Vec<RowAddress> {
         let addresses: Vec<RowAddress> = self.live_from(*next).take(count).collect();

@@ -181,6 +181,17 @@ impl Postings {
         Ok(rows)
     }
 
+    /// For each of the segment's `rows`, where one of its entries stands in the first table, or 0 if it has none.
+    pub fn place_of_each(&self, rows: u32) -> Result<Vec<u32>> {
+        let mut places = vec![0; rows as usize];
+        if self.tables() > 0 {
+            for (place, row) in (0..).zip(self.request(0, 0..self.entries(0), PageCache::Warm)?.take()?.rows()) {
+                *places.get_mut(row as usize).ok_or_else(|| self.malformed_list())? = place;
+            }
+        }
+        Ok(places)
+    }
+
     /// The rows that have copies, once for each.
     pub fn copied_rows(&self) -> Result<impl ExactSizeIterator<Item = u32>> {
         Ok(self.file.whole_array::<Duplicate>(self.layout.copies)?.iter().map(|pair| pair.first))
