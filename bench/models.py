@@ -49,7 +49,7 @@ def minilm(texts: list[str]) -> Array:
 
 
 class Transformer:
-    """The parts that BERT and GPT-2 share, over one model's weights. Both have twelve heads here."""
+    """The parts that BERT, MPNet and GPT-2 share, over one model's weights. All have twelve heads here."""
 
     HEADS = 12
 
@@ -69,6 +69,11 @@ class Transformer:
         flat = x.reshape(-1, x.shape[-1]) @ (weight.T if transposed else weight) + self.weights[f"{name}.bias"]
         return np.asarray(flat.reshape(*x.shape[:-1], -1))
 
+    def feed_forward(self, x: Array, layer: str) -> Array:
+        """The second half of an encoder's layer."""
+        wide = gelu(self.linear(x, f"{layer}.intermediate.dense", True))
+        return self.norm(x + self.linear(wide, f"{layer}.output.dense", True), f"{layer}.output.LayerNorm")
+
     def attend(self, queries: Array, keys: Array, values: Array, hidden: Array) -> Array:
         """Each argument is texts × tokens × width. `hidden` is added to the scores."""
         q, k, v = (x.reshape(*x.shape[:2], self.HEADS, -1).swapaxes(1, 2) for x in (queries, keys, values))
@@ -79,7 +84,16 @@ class Transformer:
 
 
 def gelu(x: Array) -> Array:
-    return np.asarray(x * (1 + np.tanh(0.7978846 * x * (1 + 0.044715 * x * x))) / 2)
+    """x/2 × (1 + tanh(√(2/π) × (x + 0.044715 x³))), worked out in place, since new arrays would take most of the time."""
+    out = x * x
+    out *= 0.7978846 * 0.044715
+    out += 0.7978846
+    out *= x
+    np.tanh(out, out=out)
+    out += 1
+    out *= x
+    out *= 0.5
+    return np.asarray(out)
 
 
 def e5(texts: list[str]) -> Array:
@@ -96,9 +110,35 @@ def e5(texts: list[str]) -> Array:
         for layer in (f"encoder.layer.{number}" for number in range(12)):
             q, k, v = (bert.linear(x, f"{layer}.attention.self.{of}", True) for of in ("query", "key", "value"))
             mixed = bert.linear(bert.attend(q, k, v, padding), f"{layer}.attention.output.dense", True)
-            x = bert.norm(x + mixed, f"{layer}.attention.output.LayerNorm")
-            wide = gelu(bert.linear(x, f"{layer}.intermediate.dense", True))
-            x = bert.norm(x + bert.linear(wide, f"{layer}.output.dense", True), f"{layer}.output.LayerNorm")
+            x = bert.feed_forward(bert.norm(x + mixed, f"{layer}.attention.output.LayerNorm"), layer)
+        pooled.append((x * mask[..., None]).sum(axis=1))
+    return unit(np.concatenate(pooled))
+
+
+def offset_buckets(length: int) -> Array:
+    """MPNet's bucket for each pair of places: sixteen for each direction, exact up to 8 and then logarithmic to 128."""
+    offsets = np.arange(length) - np.arange(length)[:, None]
+    sizes = abs(offsets)
+    far = 8 + (8 * np.log(np.maximum(sizes, 8) / 8) / np.log(128 / 8)).astype(int)
+    return np.asarray(16 * (offsets > 0) + np.where(sizes < 8, sizes, np.minimum(far, 15)))
+
+
+def mpnet(texts: list[str]) -> Array:
+    """Unit vectors from all-mpnet-base-v2."""
+    name = "sentence-transformers/all-mpnet-base-v2"
+    net = Transformer(name, epsilon=1e-5)
+    words, places = (net.weights[f"embeddings.{of}_embeddings.weight"] for of in ("word", "position"))
+    pooled = []
+    for tokens, mask in batches(name, texts):
+        length = tokens.shape[1]
+        # Places are numbered from 2, after the padding token.
+        x = net.norm(words[tokens] + places[2 : 2 + length], "embeddings.LayerNorm")
+        by_offset = net.weights["encoder.relative_attention_bias.weight"][offset_buckets(length)].transpose(2, 0, 1)
+        bias = by_offset + np.where(mask, 0, -np.inf).astype("f4")[:, None, None]
+        for layer in (f"encoder.layer.{number}" for number in range(12)):
+            q, k, v = (net.linear(x, f"{layer}.attention.attn.{of}", True) for of in "qkv")
+            mixed = net.linear(net.attend(q, k, v, bias), f"{layer}.attention.attn.o", True)
+            x = net.feed_forward(net.norm(x + mixed, f"{layer}.attention.LayerNorm"), layer)
         pooled.append((x * mask[..., None]).sum(axis=1))
     return unit(np.concatenate(pooled))
 
