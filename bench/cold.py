@@ -3,13 +3,12 @@
 import ctypes
 import mmap
 import os
-import re
 import time
 from pathlib import Path
 
 import numpy as np
 from corpora import Array
-from measuring import Search
+from measuring import Search, counter
 
 
 def evict(folder: Path) -> None:
@@ -25,10 +24,6 @@ def evict(folder: Path) -> None:
             with path.open("rb") as file:
                 os.fsync(file.fileno())
                 os.posix_fadvise(file.fileno(), 0, 0, os.POSIX_FADV_DONTNEED)
-
-
-def counter(file: str, name: str) -> int:
-    return int(re.findall(rf"^{name}:\s+(\d+)", Path(file).read_text(), re.MULTILINE)[0])
 
 
 def cold_queries(search: Search, queries: Array) -> dict[str, float]:

@@ -1,10 +1,12 @@
 """What the benchmarks share: the data sets, the clock, and a line of JSON for each result."""
 
 import json
+import re
+import subprocess
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from statistics import median
@@ -62,6 +64,24 @@ def median_ratio(first: Callable[[], float], second: Callable[[], float], rounds
 
 def speed_ratio(ours: Search, theirs: Search, queries: Array) -> float:
     return median_ratio(lambda: microseconds(theirs, queries), lambda: microseconds(ours, queries), rounds=9)
+
+
+def counter(file: str, name: str) -> int:
+    return int(re.findall(rf"^{name}:\s+(\d+)", Path(file).read_text(), re.MULTILINE)[0])
+
+
+def run_command(*arguments: str | Path) -> dict[str, float]:
+    """The seconds that a `nearkin` command takes, and the peak of its memory apart from mapped files."""
+    start, heap = time.perf_counter(), 0
+    with subprocess.Popen(["nearkin", *arguments], stdout=subprocess.DEVNULL) as process:
+        while process.poll() is None:
+            # A process that has just ended has no such line.
+            with suppress(IndexError):
+                heap = max(heap, counter(f"/proc/{process.pid}/status", "RssAnon"))
+            time.sleep(0.01)
+    if process.returncode:
+        raise subprocess.CalledProcessError(process.returncode, process.args)
+    return {"seconds": round(time.perf_counter() - start, 1), "heap_mb": heap // 1024}
 
 
 @contextmanager

@@ -84,7 +84,7 @@ class Transformer:
 
 
 def gelu(x: Array) -> Array:
-    """x/2 × (1 + tanh(√(2/π) × (x + 0.044715 x³))), worked out in place, since new arrays would take most of the time."""
+    """x/2 × (1 + tanh(√(2/π) × (x + 0.044715 x³))), in place, since new arrays would take most of the time."""
     out = x * x
     out *= 0.7978846 * 0.044715
     out += 0.7978846

@@ -5,16 +5,13 @@ The rows are `sift` and nine copies of it with noise, which leaves a copy about 
 from its nearest neighbour.
 """
 
-import contextlib
-import subprocess
-import time
 from functools import partial
 from pathlib import Path
 
 import numpy as np
-from cold import cold_queries, counter, evict
+from cold import cold_queries, evict
 from corpora import Array
-from measuring import Dataset, say, scratch, speed_ratio
+from measuring import Dataset, run_command, say, scratch, speed_ratio
 
 import nearkin
 
@@ -33,20 +30,6 @@ def enlarge(data: Dataset, copies: int, path: Path) -> None:
     out.flush()
 
 
-def run(*arguments: str | Path) -> dict[str, float]:
-    """The seconds that a command takes, and the peak of its memory apart from mapped files."""
-    start, heap = time.perf_counter(), 0
-    with subprocess.Popen(["nearkin", *arguments, "--memory", "512M"], stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            # A process that has just ended has no such line.
-            with contextlib.suppress(IndexError):
-                heap = max(heap, counter(f"/proc/{process.pid}/status", "RssAnon"))
-            time.sleep(0.01)
-    if process.returncode:
-        raise subprocess.CalledProcessError(process.returncode, process.args)
-    return {"seconds": round(time.perf_counter() - start, 1), "heap_mb": heap // 1024}
-
-
 def recalls(index: nearkin.Index, queries: Array) -> list[float]:
     """The recall measured for each that is asked."""
     last = np.array([[hits.distances[-1]] for hits in index.search_batch(queries, exact=True)])
@@ -58,11 +41,11 @@ def measure(data: Dataset, copies: int, folder: Path) -> tuple[nearkin.Index, fl
     """The index, and the recall to ask of it to get 0.95."""
     rows, path = folder / "rows.npy", folder / f"{copies}.nk"
     enlarge(data, copies, rows)
-    built = run("build", path, rows, "--metric", "euclidean", "--replace")
+    built = run_command("build", path, rows, "--metric", "euclidean", "--replace", "--memory", "512M")
     # With nothing to drop or merge, compacting would do nothing.
     with nearkin.open(path, write=True) as db:
         db.delete([0])
-    compacted = run("compact", path)
+    compacted = run_command("compact", path, "--memory", "512M")
     evict(path)
     with nearkin.open(path) as index:
         cold = cold_queries(index.search, data.queries)

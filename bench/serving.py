@@ -19,8 +19,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
-from cold import counter
-from measuring import Dataset, best_seconds, median_ratio, say, scratch
+from measuring import Dataset, best_seconds, counter, median_ratio, say, scratch
 
 import nearkin
 

@@ -2,7 +2,7 @@
 
 use std::fmt;
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, LazyLock, OnceLock};
 use std::time::{Duration, Instant};
 
@@ -22,6 +22,13 @@ const MOST_WAVE_GROWTH: f64 = 32.0;
 /// With this many tasks each, threads finish a wave at about the same time. More would only hold more outputs in
 /// memory.
 const TASKS_PER_THREAD: usize = 64;
+/// Enough inputs that handing out a run costs little beside its work, and few enough that threads finish a wave
+/// together.
+const LONGEST_RUN: usize = 256;
+/// The share of the memory that one wave of runs may hold, as a divisor.
+const RUNS_SHARE: usize = 16;
+/// The most bytes that it holds, however large the budget. More would only push them out of the cache.
+const MOST_BYTES_IN_RUNS: usize = 32 << 20;
 
 /// Finding this out reads several files, which would slow every small commit.
 static CORES: LazyLock<usize> = LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
@@ -252,6 +259,67 @@ impl Job {
             len *= growth as usize;
         }
         Ok(outputs)
+    }
+
+    /// Like [`Job::map_in_stage`], but inputs are started in order, and no more once `is_enough`. So the outputs are
+    /// those of the first so many, and of at least one. How many depends on the threads.
+    pub fn map_until<I: Sync, T: Send>(
+        &self,
+        stage: Stage,
+        inputs: &[I],
+        work: impl Fn(&I) -> Result<T> + Sync,
+        is_enough: impl Fn() -> bool + Sync,
+    ) -> Result<Vec<T>> {
+        let next = AtomicUsize::new(0);
+        let work_until = |&deadline: &Instant| {
+            let mut outcomes = Vec::new();
+            loop {
+                let at = next.fetch_add(1, Relaxed);
+                let Some(input) = inputs.get(at) else { break };
+                outcomes.push((at, work(input)));
+                if is_enough() || Instant::now() > deadline {
+                    break;
+                }
+            }
+            Ok(outcomes)
+        };
+
+        let mut outputs = Vec::with_capacity(inputs.len());
+        while outputs.len() < inputs.len() && (outputs.is_empty() || !is_enough()) {
+            self.report_stage(stage.after(outputs.len()))?;
+            let deadlines = vec![Instant::now() + WAVE_TIME; self.threads.min(inputs.len() - outputs.len())];
+            let mut outcomes: Vec<_> = self.map(&deadlines, work_until)?.into_iter().flatten().collect();
+            outcomes.sort_by_key(|&(at, _)| at);
+            for (_, outcome) in outcomes {
+                outputs.push(outcome?);
+            }
+        }
+        Ok(outputs)
+    }
+
+    /// Runs `work` on runs of `inputs` in parallel, and `take` on the results in order. `input_bytes` is about the
+    /// memory that one input takes on the way.
+    pub fn for_each_run<I: Sync, T: Send>(
+        &self,
+        stage: &'static str,
+        mut inputs: impl ExactSizeIterator<Item = I>,
+        input_bytes: usize,
+        work: impl Fn(&[I]) -> Result<T> + Sync,
+        mut take: impl FnMut(T) -> Result<()>,
+    ) -> Result<()> {
+        let wave_bytes = (self.memory() / RUNS_SHARE).min(MOST_BYTES_IN_RUNS);
+        let run = (wave_bytes / self.wave() / input_bytes.max(1)).clamp(1, LONGEST_RUN);
+
+        let total = inputs.len();
+        for done in (0..total).step_by(self.wave() * run) {
+            self.report(stage, done, total)?;
+            let wave: Vec<I> = inputs.by_ref().take(self.wave() * run).collect();
+            let runs: Vec<&[I]> = wave.chunks(run).collect();
+            for result in self.map(&runs, |inputs| work(inputs))? {
+                take(result)?;
+            }
+        }
+        Ok(())
     }
 
     /// Enough tasks to keep every thread busy.

@@ -93,9 +93,9 @@ pub use error::{Error, Result};
 pub use family::Family;
 pub use filter::Filter;
 pub use index::{
-    Audit, Batch, Commit, Dedup, Duplicate, Eval, Evaluation, Index, Info, Knn, Measurement, Pair, Pairs, Records,
-    Salvage, SegmentInfo, Selection, Sink, TableInfo, TuningGain, Verdict, Verdicts, Verification, WriteOptions,
-    Writer,
+    Audit, Batch, Cluster, Clusters, Commit, Dedup, DedupSummary, DistanceBin, Duplicate, Eval, Evaluation, Index,
+    Info, Keep, KeptCluster, Knn, Measurement, Pair, Pairs, Records, Salvage, SegmentInfo, Selection, Sink, TableInfo,
+    TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::{Metric, Store};

@@ -23,14 +23,14 @@ from ._errors import (
     WriterFailedError,
 )
 from ._native import Hits, Index, __version__
-from ._results import Commit, Count, Deduplication, Duplicate, Hit, Pair, Record
+from ._results import Cluster, Commit, Count, Deduplication, Duplicate, Hit, Pair, Record
 
 if TYPE_CHECKING:
     from typing_extensions import Unpack
 
 __all__ = [
-    "Commit", "Count", "DamagedError", "Deduplication", "Duplicate", "Error", "Hit", "Hits", "InUseError", "Index",
-    "InputError", "OptionError", "Pair", "Record", "StorageError", "UnknownOptionError", "WriterFailedError",
+    "Cluster", "Commit", "Count", "DamagedError", "Deduplication", "Duplicate", "Error", "Hit", "Hits", "InUseError",
+    "Index", "InputError", "OptionError", "Pair", "Record", "StorageError", "UnknownOptionError", "WriterFailedError",
     "__version__", "build", "create", "dedup", "merge", "open", "plan", "salvage", "verify",
 ]  # fmt: skip
 
@@ -85,8 +85,12 @@ def dedup(
 ) -> Deduplication:
     """Finds the near-duplicates in `data`, which is whatever `build` takes.
 
-    A record is dropped only if an earlier one that was kept, or one in the index `against`, is within `threshold`
-    (0.8 unless given) or `radius`. Where `data` names files, `output` writes the kept records in the same format.
+    A record is dropped only if one that is kept, or one in the index `against`, is within `threshold` (0.8 unless
+    given) or `radius`. `keep` says which stays: "first", "longest", "max:FIELD" or "min:FIELD". With `containment`,
+    a record is dropped for one of that index if it holds that share of its shingles.
+
+    Where `data` names files, `output` writes the kept records in the same format: to one file, or to a "folder/" with
+    a kept file for each input file.
     """
     if against is not None and not isinstance(against, Index):
         against = Index(against)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from typing_extensions import Self, Unpack
 
 from . import _options
-from ._results import Commit, Count, Deduplication, Hit, Id, Pair, Record
+from ._results import Cluster, Commit, Count, Deduplication, Hit, Id, Pair, Record
 
 __version__: str
 
@@ -92,7 +92,12 @@ class Index:
         recall: float | None = None,
         **options: Unpack[_options.SearchBatch],
     ) -> tuple[NDArray[Any], NDArray[np.float64]]: ...
+    @overload
     def pairs(self, *, recall: float | None = None, **options: Unpack[_options.Pairs]) -> Iterator[Pair]: ...
+    @overload
+    def pairs(
+        self, *, recall: float | None = None, clusters: Literal[True], **options: Unpack[_options.Pairs]
+    ) -> Iterator[Cluster]: ...
     def get(self, id: Id) -> Record | None: ...
     @overload
     def export(self) -> Iterator[Record]: ...

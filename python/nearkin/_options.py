@@ -57,6 +57,7 @@ class Near(TypedDict, total=False):
 
 
 class Search(Near, total=False):
+    containment: float | None
     candidates: int | None
     approx: float | None
     where: Filter | None
@@ -95,7 +96,10 @@ class Build(Create, Add, total=False):
 
 class Dedup(Settings, Resources, Reading, total=False):
     ids: Iterable[Any] | None
+    payloads: Any
     output: Path | None
+    keep: str | None
+    containment: float | None
 
 
 class Plan(Settings, Reading, total=False):

@@ -45,6 +45,13 @@ class Pair(NamedTuple):
     distance: float
 
 
+class Cluster(NamedTuple):
+    """Two or more records that chains of near pairs link, in the order in which they were added."""
+
+    cluster: int
+    ids: list[Id]
+
+
 @dataclass(frozen=True)
 class Commit:
     """What a commit did. `added` includes the records that replaced another."""
@@ -59,12 +66,17 @@ class Commit:
 
 @dataclass(frozen=True)
 class Duplicate:
-    """A dropped record, and the one that it matches: a kept one, or one of the index if `against`."""
+    """A dropped record, and the one that it matches: a kept one, or one of the index if `against`.
+
+    If the input is several files or a folder of shards, `file` and `row` say where the dropped record lies.
+    """
 
     id: Id
     duplicate_of: Id
     distance: float
     against: bool
+    file: str | None = None
+    row: int | None = None
 
 
 class Deduplication(NamedTuple):
@@ -73,5 +85,32 @@ class Deduplication(NamedTuple):
     kept: NDArray[np.int64]
     duplicates: list[Duplicate]
 
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The records and bytes kept, a histogram of distances, and the largest clusters. It prints as a report."""
+        return getattr(self, "_summary", {})
+
     def __repr__(self) -> str:
         return f"<nearkin.Deduplication: {len(self.kept)} kept, {len(self.duplicates)} dropped>"
+
+
+class _Summary(dict[str, Any]):
+    report: str
+
+    def __str__(self) -> str:
+        return self.report
+
+
+class _Summarised(Deduplication):
+    """Unlike a plain tuple, it can hold something beside its fields."""
+
+    _summary: _Summary
+
+
+def with_summary(
+    kept: NDArray[np.int64], duplicates: list[Duplicate], figures: dict[str, Any], report: str
+) -> Deduplication:
+    result = _Summarised(kept, duplicates)
+    result._summary = _Summary(figures)
+    result._summary.report = f"kept {len(kept):,} of {len(kept) + len(duplicates):,} records\n{report}"
+    return result

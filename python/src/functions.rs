@@ -2,8 +2,9 @@
 
 use std::path::{Path, PathBuf};
 
+use nearkin::formats::Origins;
 use nearkin::lsh::Planner;
-use nearkin::{Dedup, Duplicate, Id, Settings, WriteOptions};
+use nearkin::{Dedup, DedupSummary, Duplicate, Id, Keep, Settings, WriteOptions};
 use numpy::PyArray1;
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
@@ -66,9 +67,11 @@ pub fn dedup<'py>(
     let target = against.as_ref().map_or(Target::New(metric), Target::Index);
     let input = Input::new(data, target, &mut options)?;
     let output = options.take::<PathBuf>("output")?;
+    let keep = options.take::<String>("keep")?.map_or(Ok(Keep::First), |keep| keep.parse()).or_raise()?;
+    let mut dedup =
+        options.set(Dedup::new(settings).keep(keep).resources(resources), "containment", Dedup::containment)?;
     options.finish()?;
 
-    let mut dedup = Dedup::new(settings).resources(resources);
     if let Some(index) = &against {
         dedup = dedup.against(index);
     }
@@ -81,7 +84,10 @@ pub fn dedup<'py>(
 struct Deduplication {
     /// Rows of the input, as NumPy indexes them.
     kept: Vec<i64>,
-    dropped: Vec<(Id, Duplicate)>,
+    /// Each after its row and its id.
+    dropped: Vec<(u64, Id, Duplicate)>,
+    origins: Option<Origins>,
+    summary: DedupSummary,
     warnings: Vec<String>,
 }
 
@@ -99,11 +105,13 @@ impl Deduplication {
         for verdict in &mut verdicts {
             let verdict = verdict?;
             match verdict.duplicate {
-                Some(duplicate) => outcome.dropped.push((verdict.id, duplicate)),
+                Some(duplicate) => outcome.dropped.push((verdict.row, verdict.id, duplicate)),
                 None => outcome.kept.push(verdict.row as i64),
             }
         }
 
+        outcome.origins = reader.origins();
+        outcome.summary = verdicts.summary().clone();
         outcome.warnings = verdicts.warnings();
 
         if let Some(extract) = extract {
@@ -118,12 +126,15 @@ impl Deduplication {
         }
         let class = result_type(py, "Duplicate")?;
         let mut duplicates = Vec::with_capacity(self.dropped.len());
-        for (id, duplicate) in &self.dropped {
+        for (row, id, duplicate) in &self.dropped {
             let id = id_to_python(py, id)?;
             let duplicate_of = id_to_python(py, &duplicate.duplicate_of)?;
-            duplicates.push(class.call1((id, duplicate_of, duplicate.distance, duplicate.against))?);
+            let (file, row) = self.origins.as_ref().and_then(|origins| origins.locate(*row)).unzip();
+            let file = file.map(Path::as_os_str);
+            duplicates.push(class.call1((id, duplicate_of, duplicate.distance, duplicate.against, file, row))?);
         }
-        result_type(py, "Deduplication")?.call1((PyArray1::from_vec(py, self.kept), duplicates))
+        let kept = PyArray1::from_vec(py, self.kept);
+        result_type(py, "with_summary")?.call1((kept, duplicates, report(py, &self.summary)?, self.summary.to_string()))
     }
 }
 

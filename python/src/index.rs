@@ -5,7 +5,7 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
 use nearkin::formats::memory;
-use nearkin::{Commit, Filter, Id, Pair, Search, Selection, Writer};
+use nearkin::{Cluster, Commit, Filter, Id, Pair, Search, Selection, Writer};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple, PyType};
 
@@ -178,7 +178,8 @@ impl Index {
     /// Finds the records nearest to `query`, or to the stored record `id`.
     ///
     /// `k` is 10, or unlimited with a `radius` or `threshold`. `recall` is the share of the true hits to find on
-    /// average, 0.95 unless given; `exact=True` measures every record.
+    /// average, 0.95 unless given; `exact=True` measures every record. `containment` finds the records that hold that
+    /// share of the query's shingles.
     ///
     /// `where` (an expression or a dict) and `allow` filter the hits by payload and by id, and `offset` leaves out the
     /// first. `group_by`, `mmr`, `diverse`, `sample`, `count`, `missing`,
@@ -266,13 +267,22 @@ impl Index {
     }
 
     /// Yields each pair of records within `threshold` or `radius` once, as a `Pair`. The recall is 0.99 unless given.
+    ///
+    /// With `clusters=True` it yields a `Cluster` for each group of records that chains of pairs link.
     #[pyo3(signature = (*, recall = None, **options))]
     fn pairs(&self, recall: Option<f64>, options: Option<&Bound<PyDict>>) -> PyResult<Stream> {
         let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
-        let search = options.search(None, recall)?;
+        let search = options.search(None, recall)?.resources(resources);
+        let wants_clusters = options.take("clusters")?.unwrap_or(false);
         options.finish()?;
-        let pairs = self.view()?.pairs(&search.resources(resources)).or_raise()?;
+        if wants_clusters {
+            return Ok(Stream::new(self.view()?.clusters(&search).or_raise()?, calls, |py, cluster: Cluster| {
+                let ids = cluster.ids.iter().map(|id| id_to_python(py, id)).collect::<PyResult<Vec<_>>>()?;
+                result_type(py, "Cluster")?.call1((cluster.cluster, ids))
+            }));
+        }
+        let pairs = self.view()?.pairs(&search).or_raise()?;
         Ok(Stream::new(pairs, calls, |py, pair: Pair| {
             result_type(py, "Pair")?.call1((id_to_python(py, &pair.a)?, id_to_python(py, &pair.b)?, pair.distance))
         }))

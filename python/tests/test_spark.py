@@ -19,7 +19,7 @@ from pyspark.sql import SparkSession
 
 import nearkin
 from nearkin import spark
-from nearkin.spark import _batches, _greedy, _index
+from nearkin.spark import _batches, _components, _index
 
 
 @pytest.fixture(scope="module")
@@ -92,11 +92,31 @@ def test_dedup_keeps_what_one_process_keeps_though_an_executor_dies(session, tex
 
 @pytest.mark.parametrize("is_remote", [False, True])
 def test_rounds_settle_a_chain_of_sets_as_one_task_does(session, monkeypatch, is_remote):
-    monkeypatch.setattr(_greedy, "is_remote", lambda _: is_remote)
-    monkeypatch.setattr(_greedy, "PAIRS_IN_ONE_TASK", 3)
+    monkeypatch.setattr(_components, "is_remote", lambda _: is_remote)
+    monkeypatch.setattr(_components, "EDGES_IN_ONE_TASK", 3)
     chain = [(f"set {at}", list(range(at, at + 12))) for at in range(7)]
     kept = spark.dedup(session.createDataFrame(chain, "name string, tags array<int>"), field="tags", id_field="name")
     assert sorted(row.name for row in kept.collect()) == ["set 0", "set 2", "set 4", "set 6"]
+
+
+def test_a_site_and_a_flood_are_joined_within_their_tasks_and_the_best_copy_stays(session):
+    menu, chance = " ".join(f"menu{at}" for at in range(100)), random.Random(1)
+    site = [f"{menu} {' '.join(f'w{page}x{at}' for at in range(21))}" for page in range(300)]
+    flood = [f"{' '.join(f'word{at}' for at in range(60))} {'!' * (copy % 90 + 1)}" for copy in range(100)]
+    texts = [*site, *flood, f"{site[5]} again"]
+    scores = [None if at % 7 == 0 else chance.random() for at in range(len(texts))]
+    rows = [(at, text, {"score": score}) for at, (text, score) in enumerate(zip(texts, scores, strict=True))]
+    rows = session.createDataFrame(rows, "id long, text string, meta struct<score: double>").repartition(2)
+
+    assert sorted(map(tuple, spark.pairs(rows, clusters=True).collect())) == [(5, [5, 400]), (300, [*range(300, 400)])]
+    found = sorted((row.a, row.b) for row in spark.pairs(rows).collect())
+    assert found == [(5, 400), *itertools.combinations(range(300, 400), 2)]
+
+    best = max(range(300, 400), key=lambda at: scores[at] or 0)
+    for keep, stay in [("longest", (389, 400)), ("max:meta.score", (best, max(5, 400, key=scores.__getitem__)))]:
+        kept = {row.id: row.duplicates for row in spark.dedup(rows, keep=keep, clusters=True).collect()}
+        expected = {stay[0]: sorted({*range(300, 400)} - {stay[0]}), stay[1]: [405 - stay[1]]}
+        assert len(kept) == 301 and {id: others for id, others in kept.items() if others} == expected
 
 
 def test_no_bucket_is_cut_between_batches():

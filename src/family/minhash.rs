@@ -82,7 +82,7 @@ impl Functions for MinHashes {
 
     /// The one margin is the size of the set.
     fn evaluate(&self, point: &Point, _role: Role) -> HashedPoint {
-        let values = signature(point.elements(), self.count as usize, self.seed);
+        let values = signature(point, self.count as usize, self.seed);
         HashedPoint { values, margins: vec![point.elements().len() as f64], ..HashedPoint::default() }
     }
 

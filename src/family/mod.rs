@@ -5,6 +5,7 @@
 
 // What the families share.
 mod classic;
+mod darts;
 mod definition;
 #[cfg(test)]
 mod fixture;

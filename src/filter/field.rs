@@ -1,11 +1,12 @@
-//! A field that records are grouped by, and the filters that pick out its groups.
+//! A field that records are grouped or sorted by, and the filters that pick out its groups.
 
 use std::sync::Arc;
 
 use super::condition::{Condition, Expression, Literal, look_up};
-use super::value::Value;
+use super::scale::Scale;
+use super::value::{self, Number, Value};
 use super::{Filter, Rule, parse};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::record::{Id, Payload};
 
 pub(crate) struct Field {
@@ -23,6 +24,29 @@ impl Field {
 
     pub fn key_of(&self, id: &Id, payload: Option<&Payload>) -> GroupKey {
         GroupKey(look_up(&self.path, id, payload).map_or(Value::Null, Value::into_owned))
+    }
+
+    /// Bytes that sort as the field's values do on their scale. `None` if it is absent, null or empty. False and true
+    /// are 0 and 1, and a string is the number or date that it spells, if any.
+    pub fn sort_key(&self, id: Option<&Id>, payload: Option<&Payload>) -> Result<Option<(Scale, Vec<u8>)>> {
+        let found = match id {
+            Some(id) => look_up(&self.path, id, payload),
+            None => payload.and_then(|payload| value::field(payload.as_str(), &self.path)),
+        };
+        let value = match found.unwrap_or(Value::Null) {
+            Value::Bool(flag) => Value::Number(Number::whole(flag.into())),
+            Value::Text(text) if text.is_empty() => Value::Null,
+            Value::Text(text) => Number::parse(&text).map_or(Value::Text(text), Value::Number),
+            Value::Compound(_) => {
+                let path = self.path.join(".");
+                return Err(Error::BadRecord(format!(
+                    "{path} is a list or an object, which has no order; name a value in it"
+                )));
+            }
+            value => value,
+        };
+        let key_on = |scale: Scale| Some((scale, scale.key(&value)?.into_owned()));
+        Ok([Scale::Number, Scale::Date, Scale::Text].into_iter().find_map(key_on))
     }
 
     /// The records of these groups; or, if `is_negated`, of all the others. It fails if no record has the field.

@@ -21,6 +21,7 @@ pub(crate) use field::{Field, GroupKey};
 pub(crate) use former_fields::FormerFields;
 pub(crate) use kinds::Kinds;
 pub(crate) use outcome::{Filterable, Outcome, without};
+pub(crate) use scale::Scale;
 pub(crate) use value::count_in;
 
 use self::condition::Expression;

@@ -17,7 +17,7 @@ const ABOVE_ALL: [u8; 2] = [0xFF; 2];
 const LONGEST_DATE: usize = 100;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(super) enum Scale {
+pub(crate) enum Scale {
     Number,
     /// By code point.
     Text,
@@ -37,7 +37,7 @@ pub(super) enum Order {
 
 impl Scale {
     /// `None` if the value has no place on this scale.
-    pub fn key<'a>(self, value: &'a Value) -> Option<Cow<'a, [u8]>> {
+    pub(super) fn key<'a>(self, value: &'a Value) -> Option<Cow<'a, [u8]>> {
         match (self, value) {
             (Self::Number, Value::Number(number)) => Some(number_key(*number).into()),
             (Self::Text, Value::Text(text)) => Some(text.as_bytes().into()),

@@ -1,4 +1,4 @@
-//! Compressing an output as its name asks.
+//! Compressing an output.
 
 use std::fs::File;
 use std::io::{self, BufWriter, Write};
@@ -10,6 +10,24 @@ use flate2::write::GzEncoder;
 /// The encoders have buffers of their own.
 const BUFFER_BYTES: usize = 1 << 20;
 
+/// What a whole file is wrapped in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Compression {
+    None,
+    Gzip,
+    Zstd,
+}
+
+impl Compression {
+    pub fn by_name(path: &Path) -> Self {
+        match path.extension().and_then(|extension| extension.to_str()) {
+            Some("gz") => Self::Gzip,
+            Some("zst") => Self::Zstd,
+            _ => Self::None,
+        }
+    }
+}
+
 pub(super) enum Compressor<'a> {
     Plain(BufWriter<&'a mut File>),
     Gzip(GzEncoder<&'a mut File>),
@@ -17,12 +35,11 @@ pub(super) enum Compressor<'a> {
 }
 
 impl<'a> Compressor<'a> {
-    /// `name` is the one that `file` will have in the end.
-    pub fn new(file: &'a mut File, name: &Path) -> io::Result<Self> {
-        Ok(match name.extension().and_then(|extension| extension.to_str()) {
-            Some("gz") => Self::Gzip(GzEncoder::new(file, flate2::Compression::default())),
-            Some("zst") => Self::Zstd(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?),
-            _ => Self::Plain(BufWriter::with_capacity(BUFFER_BYTES, file)),
+    pub fn new(file: &'a mut File, compression: Compression) -> io::Result<Self> {
+        Ok(match compression {
+            Compression::Gzip => Self::Gzip(GzEncoder::new(file, flate2::Compression::default())),
+            Compression::Zstd => Self::Zstd(zstd::Encoder::new(file, zstd::DEFAULT_COMPRESSION_LEVEL)?),
+            Compression::None => Self::Plain(BufWriter::with_capacity(BUFFER_BYTES, file)),
         })
     }
 

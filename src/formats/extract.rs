@@ -1,21 +1,24 @@
 //! Writing some of the inputs' records, unchanged, in the inputs' own format.
 
-use std::fs::{self, File};
-use std::io;
+use std::collections::HashSet;
+use std::fs::File;
+use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use roaring::RoaringTreemap;
 
-use super::compressor::Compressor;
+use super::compressor::{Compression, Compressor};
 use super::context::Context;
 use super::input::{Input, Opened};
 use super::output::{Output, parent_of};
+use super::output_folder::OutputFolder;
 use super::parser::Framing;
 use super::rewrite::Rewriting;
 use super::source::inner_extension;
 use super::{Format, ReadOptions, Reader, dataset, folder};
 use crate::error::{Error, Result, ensure_option};
+use crate::job::Stage;
 
 /// Some inputs that are read twice: once for their records, and once to write some of those out as they were.
 ///
@@ -63,6 +66,23 @@ struct Layout {
     framing: Framing,
 }
 
+/// What a file of kept records is written as.
+#[derive(Clone, Copy)]
+enum Target {
+    /// As the output itself, for any number of inputs.
+    Alone,
+    /// As the like of one input, which has this compression.
+    Shard(Compression),
+}
+
+/// A file of an output folder.
+struct Kept {
+    name: PathBuf,
+    input: Input,
+    /// `None` if it keeps all that it holds.
+    rows: Option<RoaringTreemap>,
+}
+
 impl Extract {
     /// The records of the inputs.
     pub fn read(&self) -> Reader {
@@ -73,8 +93,9 @@ impl Extract {
     /// whole, and may be one of the inputs. If it exists it keeps its mode and its links, and it may be a pipe. A name
     /// that ends in `.gz` or `.zst` gets that compression.
     ///
-    /// The files of a folder are copied into a new folder. So are the shards of a data set, each with its kept records,
-    /// unless the output is named as a file of their format.
+    /// The output is a folder if it is one already, which must be empty, or if its name ends in a slash. So it is for
+    /// inputs that are folders, unless it is named as a file of their shards' format. Each input file then has a kept
+    /// file there, with its own name, format and compression.
     pub fn write(&self, rows: impl IntoIterator<Item = u64>) -> Result<()> {
         let rows = RoaringTreemap::from_sorted_iter(rows)
             .map_err(|_| Error::BadOption("the rows to write must rise; sort them".into()))?;
@@ -84,7 +105,7 @@ impl Extract {
             return self.write_folder(&rows);
         }
         let mut output = Output::create(&self.output).map_err(|cause| self.unwritable(cause))?;
-        self.write_file(&self.inputs, &rows, &self.output, output.file())?;
+        self.write_file(&self.inputs, &rows, Target::Alone, output.file())?;
         output.finish().map_err(|cause| self.unwritable(cause))
     }
 
@@ -93,16 +114,29 @@ impl Extract {
         self.options.context.for_new_reading().quiet()
     }
 
-    /// `name` is the one that `file` will have in the end.
-    fn write_file(&self, inputs: &[Input], rows: &RoaringTreemap, name: &Path, file: &mut File) -> Result<()> {
+    fn write_file(&self, inputs: &[Input], rows: &RoaringTreemap, target: Target, file: &mut File) -> Result<()> {
+        let unwritable = |cause| self.unwritable(cause);
         let context = self.context();
-        let Some(layout) = layout(inputs, rows.len(), &context)? else { return Ok(()) };
-        let Some(rewrite) = layout.format.rewrite() else {
-            let out = Compressor::new(file, name).map_err(|cause| self.unwritable(cause))?;
-            return self.copy_raw(inputs, rows, &layout.framing, out);
+        let Some(Layout { format, mut framing }) = layout(inputs, rows.len(), &context)? else { return Ok(()) };
+        let Some(rewrite) = format.rewrite() else {
+            let compression = match target {
+                Target::Alone => Compression::by_name(&self.output),
+                Target::Shard(compression) => compression,
+            };
+            // No other file's record follows the last of a shard.
+            framing.ends_lines &= matches!(target, Target::Alone);
+            return self.copy_raw(inputs, rows, &framing, Compressor::new(file, compression).map_err(unwritable)?);
         };
+
         let mut sources = inputs.iter().map(|input| Ok(input.source(&context, &Arc::default())?.0));
-        rewrite(Rewriting::new(&mut sources, rows, &context), file)
+        let rewriting = Rewriting::new(&mut sources, rows, &context);
+        let Target::Shard(compression @ (Compression::Gzip | Compression::Zstd)) = target else {
+            return rewrite(rewriting, file);
+        };
+        let mut plain = tempfile::tempfile().map_err(unwritable)?;
+        rewrite(rewriting, &mut plain)?;
+        let mut out = Compressor::new(file, compression).map_err(unwritable)?;
+        plain.rewind().and_then(|()| io::copy(&mut plain, out.writer())).and_then(|_| out.finish()).map_err(unwritable)
     }
 
     /// Copies the bytes of each record, which is found but not parsed.
@@ -132,46 +166,59 @@ impl Extract {
     }
 
     fn writes_folder(&self) -> bool {
-        let names_file = named_format(&self.output).is_some() || (self.output.exists() && !self.output.is_dir());
+        if self.output.is_dir() || self.output.as_os_str().as_encoded_bytes().ends_with(b"/") {
+            return true;
+        }
+        let names_file = named_format(&self.output).is_some() || self.output.exists();
         let is_in_folder = |input: &Input| input.is_folder() || (input.shard.is_some() && !names_file);
         !self.inputs.is_empty() && self.inputs.iter().all(is_in_folder)
     }
 
-    /// Fills a scratch folder, which is then renamed to the output.
     fn write_folder(&self, rows: &RoaringTreemap) -> Result<()> {
-        let unwritable = |cause| self.unwritable(cause);
-        let scratch = tempfile::tempdir_in(parent_of(&self.output)).map_err(unwritable)?;
-        // The scratch folder deletes itself, so what is renamed is a folder within it.
-        let kept = scratch.path().join("kept");
-        fs::create_dir(&kept).map_err(unwritable)?;
+        let files = self.kept_files(rows)?;
+        check_distinct(files.iter().map(|file| &file.name))?;
 
-        let context = self.context();
+        let folder = OutputFolder::create(&self.output).map_err(|cause| self.unwritable(cause))?;
+        let write = |kept: &Kept| folder.write(&kept.name, |file| self.write_kept(kept, file));
+        self.options.resources.start()?.map_until(Stage::new("writing", files.len()), &files, write, || false)?;
+        folder.finish().map_err(|cause| self.unwritable(cause))
+    }
+
+    fn kept_files(&self, rows: &RoaringTreemap) -> Result<Vec<Kept>> {
+        let mut files = Vec::new();
         let mut wanted = rows.iter().peekable();
         let mut start = 0;
         for input in &self.inputs {
-            let Some(shard) = &input.shard else {
-                for file in folder::files(&input.path) {
-                    let file = file?;
+            if input.is_folder() {
+                for path in folder::files(&input.path) {
+                    let path = path?;
                     if wanted.next_if_eq(&start).is_some() {
-                        let target = new_path(&kept, file.strip_prefix(&input.path).unwrap_or(&file))?;
-                        fs::copy(&file, target).map_err(Error::io("copy", &file))?;
+                        let name = path.strip_prefix(&input.path).unwrap_or(&path).to_owned();
+                        files.push(Kept { name, input: Input::new(path, None, None), rows: None });
                     }
                     start += 1;
                 }
                 continue;
-            };
+            }
 
-            let end = start + count_rows(input, &context)?;
+            let len = input.rows.get().map_or_else(|| count_rows(input, &self.context()), |&rows| Ok(rows))?;
             let own: RoaringTreemap =
-                std::iter::from_fn(|| wanted.next_if(|&row| row < end)).map(|row| row - start).collect();
-            let mut file = File::create(new_path(&kept, &shard.name)?).map_err(unwritable)?;
-            self.write_file(std::slice::from_ref(input), &own, &shard.name, &mut file)?;
-            start = end;
+                std::iter::from_fn(|| wanted.next_if(|&row| row < start + len)).map(|row| row - start).collect();
+            // Kept records are written as UTF-8, and the files of one folder must not differ in that.
+            let is_copied = own.len() == len && self.options.context.encoding.is_none();
+            files.push(Kept { name: name_in_folder(input)?, input: input.clone(), rows: (!is_copied).then_some(own) });
+            start += len;
         }
-        if wanted.peek().is_some() {
-            return Err(input_has_shrunk());
-        }
-        fs::rename(kept, &self.output).map_err(unwritable)
+        if wanted.peek().is_some() { Err(input_has_shrunk()) } else { Ok(files) }
+    }
+
+    fn write_kept(&self, Kept { input, rows, .. }: &Kept, file: &mut File) -> Result<()> {
+        let Some(rows) = rows else {
+            let copied = File::open(input.location()).and_then(|mut whole| io::copy(&mut whole, file));
+            return copied.map(drop).map_err(Error::io("copy", &input.path));
+        };
+        let (source, _) = input.source(&self.context(), &Arc::default())?;
+        self.write_file(std::slice::from_ref(input), rows, Target::Shard(source.compression), file)
     }
 
     /// Refuses an output that could not be written, or whose name would mislead.
@@ -183,14 +230,11 @@ impl Extract {
         parent.join(".").metadata().map_err(Error::io("write in", parent))?;
 
         if self.writes_folder() {
-            if output.exists() {
-                let reason = "exists; the files that are kept need a new folder";
-                return Err(Error::Occupied { path: output.clone(), reason });
-            }
-            return Ok(());
+            let files = self.inputs.iter().filter(|input| !input.is_folder());
+            check_distinct(&files.map(name_in_folder).collect::<Result<Vec<_>>>()?)?;
+            return OutputFolder::check(output);
         }
 
-        ensure_option!(!output.is_dir(), "{} is a folder; name a file to write", output.display());
         ensure_option!(
             self.inputs.iter().all(|input| input.partitions().is_empty()),
             "one file would lose the fields that are in the names of the input's folders; name a new folder to write"
@@ -247,12 +291,28 @@ fn count_rows(input: &Input, context: &Context) -> Result<u64> {
     Ok(rows)
 }
 
-/// The path for a file `name` in `folder`, with the folders between them made.
-fn new_path(folder: &Path, name: &Path) -> Result<PathBuf> {
-    let path = folder.join(name);
-    ensure_option!(!path.exists(), "two of the folders have {}, so no one folder can hold both", name.display());
-    fs::create_dir_all(parent_of(&path)).map_err(Error::io("create", parent_of(&path)))?;
-    Ok(path)
+/// What an input that is a file is called in an output folder.
+fn name_in_folder(input: &Input) -> Result<PathBuf> {
+    ensure_option!(
+        input.path != Path::new("-"),
+        "standard input has no name to be given in a folder; name a file to write"
+    );
+    Ok(input
+        .shard
+        .as_ref()
+        .map_or_else(|| input.path.file_name().unwrap_or_default().into(), |shard| shard.name.clone()))
+}
+
+fn check_distinct<'a>(names: impl IntoIterator<Item = &'a PathBuf>) -> Result<()> {
+    let mut seen = HashSet::new();
+    for name in names {
+        ensure_option!(
+            seen.insert(name),
+            "two of the inputs have {}, so no one folder can hold both; give a folder that holds them as the input",
+            name.display()
+        );
+    }
+    Ok(())
 }
 
 fn input_has_shrunk() -> Error {

@@ -1,8 +1,8 @@
 //! One file or stream to read, and opening it as its format.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
+use std::sync::{Arc, OnceLock};
 
 use tempfile::NamedTempFile;
 
@@ -20,6 +20,8 @@ pub(super) struct Input {
     pub format: Option<Format>,
     /// Set for a file of a data set.
     pub shard: Option<Shard>,
+    /// Its records, bad ones included, once it has been read to its end. Clones share it.
+    pub rows: Arc<OnceLock<u64>>,
     /// What is read in place of a stream that has been saved.
     copy: Option<Arc<NamedTempFile>>,
 }
@@ -41,7 +43,7 @@ pub(super) struct Opened {
 
 impl Input {
     pub fn new(path: PathBuf, format: Option<Format>, shard: Option<Shard>) -> Self {
-        Self { path, format, shard, copy: None }
+        Self { path, format, shard, rows: Arc::default(), copy: None }
     }
 
     pub fn is_folder(&self) -> bool {
@@ -64,7 +66,8 @@ impl Input {
         self.shard.as_ref().map_or(&[], |shard| &shard.partitions)
     }
 
-    fn location(&self) -> &Path {
+    /// Where its bytes can be read.
+    pub fn location(&self) -> &Path {
         self.copy.as_ref().map_or(&self.path, |copy| copy.path())
     }
 

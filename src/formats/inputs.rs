@@ -48,6 +48,8 @@ pub(super) struct Inputs {
     /// The place of the first that has not been opened.
     next: usize,
     current: Option<Opened>,
+    /// The records of the current one so far.
+    rows: u64,
     context: Context,
     /// Made when the first input that needs it is opened.
     survey: Option<Survey>,
@@ -60,7 +62,17 @@ pub(super) struct Inputs {
 impl Inputs {
     pub fn new(inputs: Vec<Input>, context: Context, resources: Resources) -> Self {
         let bytes_read = Arc::default();
-        Self { inputs, next: 0, current: None, context, survey: None, resources, first_thread: None, bytes_read }
+        Self {
+            inputs,
+            next: 0,
+            current: None,
+            rows: 0,
+            context,
+            survey: None,
+            resources,
+            first_thread: None,
+            bytes_read,
+        }
     }
 
     /// After an error there are no more.
@@ -80,18 +92,22 @@ impl Inputs {
     }
 
     fn advance(&mut self) -> Result<bool> {
-        if let Some(opened) = &mut self.current
-            && opened.parser.advance()?
-        {
-            return Ok(true);
+        if let Some(opened) = &mut self.current {
+            if opened.parser.advance()? {
+                self.rows += 1;
+                return Ok(true);
+            }
+            self.inputs[self.next - 1].rows.get_or_init(|| self.rows);
         }
         while self.next < self.inputs.len() {
             self.current = None;
             let mut opened = self.open_next()?;
             if opened.parser.advance()? {
                 self.current = Some(opened);
+                self.rows = 1;
                 return Ok(true);
             }
+            self.inputs[self.next - 1].rows.get_or_init(|| 0);
             self.context.tell_once(&format!("{} holds no records", opened.name));
         }
         Ok(false)

@@ -8,6 +8,7 @@ use std::sync::mpsc::sync_channel;
 
 use super::input::Input;
 use super::inputs::{Entry, Inputs, Origin};
+use super::origins::Origins;
 use super::{ReadOptions, dataset};
 use crate::error::{Error, Result};
 use crate::index::Sink;
@@ -39,16 +40,16 @@ impl ReadOptions {
         }
     }
 
-    pub(super) fn read_inputs(&self, inputs: Vec<Input>) -> Reader {
-        let total_bytes: Option<u64> = inputs.iter().map(Input::size).sum();
+    pub(super) fn read_inputs(&self, files: Vec<Input>) -> Reader {
+        let total_bytes: Option<u64> = files.iter().map(Input::size).sum();
         // A thread that waited on a pipe could not be told to stop, so only regular files are read ahead.
         let reads_ahead = total_bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
 
         let options = self.for_new_reading();
-        let mut inputs = Inputs::new(inputs, options.context.clone(), options.resources.clone());
+        let mut inputs = Inputs::new(files.clone(), options.context.clone(), options.resources.clone());
         let tally = Tally::new(options, inputs.bytes_read.clone(), total_bytes);
         let entries = std::iter::from_fn(move || inputs.next_entry().transpose());
-        Reader { entries: Box::new(entries), reads_ahead, tally }
+        Reader { entries: Box::new(entries), reads_ahead, tally, files }
     }
 
     /// Treats records from elsewhere as those of a file. Each [`Error::BadRecord`] stands for one bad record.
@@ -72,7 +73,7 @@ impl ReadOptions {
             }
             Err(error) => Err(error),
         });
-        Reader { entries: Box::new(entries), reads_ahead: false, tally }
+        Reader { entries: Box::new(entries), reads_ahead: false, tally, files: Vec::new() }
     }
 
     pub(super) fn for_new_reading(&self) -> Self {
@@ -86,6 +87,7 @@ pub struct Reader {
     entries: Entries,
     reads_ahead: bool,
     tally: Tally,
+    files: Vec<Input>,
 }
 
 impl Reader {
@@ -97,6 +99,12 @@ impl Reader {
     /// The number of records skipped so far.
     pub fn skipped(&self) -> u64 {
         self.tally.skipped
+    }
+
+    /// Once all the records have been read, which file each came from. It is `None` if that goes without saying,
+    /// because one file was named, or none.
+    pub fn origins(&self) -> Option<Origins> {
+        Origins::of(&self.files)
     }
 
     /// Adds every record to `sink`. A skipped record uses up its number, so the ids of the others still match their

@@ -11,6 +11,7 @@ use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::bufread::MultiGzDecoder;
 use tempfile::NamedTempFile;
 
+use super::compressor::Compression;
 use super::context::Context;
 use super::position::Position;
 use crate::error::{Error, Result};
@@ -32,6 +33,8 @@ pub(super) struct Source {
     file: Option<PathBuf>,
     /// Whether the bytes may be slow to come, as from a pipe.
     is_stream: bool,
+    /// What they have been unwrapped from.
+    pub compression: Compression,
     bytes: BufReader<Bytes>,
 }
 
@@ -55,16 +58,21 @@ impl Source {
     }
 
     pub fn decompressed(mut self) -> Result<Self> {
-        let unwrapped: Bytes = match self.peek()? {
+        let (compression, unwrapped): (_, Bytes) = match self.peek()? {
             // The magic number of gzip, and its only method (RFC 1952).
-            [0x1F, 0x8B, 8, ..] => Box::new(MultiGzDecoder::new(self.bytes)),
+            [0x1F, 0x8B, 8, ..] => (Compression::Gzip, Box::new(MultiGzDecoder::new(self.bytes))),
             // A zstd frame, or a skippable frame before one (RFC 8878).
             [0x28, 0xB5, 0x2F, 0xFD, ..] | [0x50..=0x5F, 0x2A, 0x4D, 0x18, ..] => {
-                zstd_decoder(self.bytes).map_err(|cause| unreadable(&self.name, &cause))?
+                (Compression::Zstd, zstd_decoder(self.bytes).map_err(|cause| unreadable(&self.name, &cause))?)
             }
             _ => return Ok(self),
         };
-        Ok(Self { extension: self.extension, is_stream: self.is_stream, ..Self::new(self.name, unwrapped)? })
+        Ok(Self {
+            extension: self.extension,
+            is_stream: self.is_stream,
+            compression,
+            ..Self::new(self.name, unwrapped)?
+        })
     }
 
     pub fn new(name: String, mut bytes: Bytes) -> Result<Self> {
@@ -77,6 +85,7 @@ impl Source {
             extension: None,
             file: None,
             is_stream: false,
+            compression: Compression::None,
             bytes: BufReader::with_capacity(BUFFER_BYTES, whole),
         })
     }

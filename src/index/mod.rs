@@ -1,8 +1,8 @@
 //! What users hold. An [`Index`] is a snapshot to read from; all that changes one is in `write`.
 
 mod audit;
+mod clusters;
 mod dedup;
-mod dedup_guard;
 mod eval;
 mod export;
 mod info;
@@ -17,7 +17,8 @@ mod write;
 
 pub use crate::snapshot::Commit;
 pub use audit::Audit;
-pub use dedup::{Dedup, Duplicate, Verdict, Verdicts};
+pub use clusters::{Cluster, Clusters};
+pub use dedup::{Dedup, DedupSummary, DistanceBin, Duplicate, Keep, KeptCluster, Verdict, Verdicts};
 pub use eval::{Eval, Evaluation, Measurement, TuningGain};
 pub use export::{Records, Selection};
 pub use info::{Info, SegmentInfo, TableInfo};

@@ -4,14 +4,12 @@ use std::fmt;
 use std::path::Path;
 use std::sync::Arc;
 
-use roaring::RoaringBitmap;
-
 use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::job::{Job, Stage};
 use crate::metric::Metric;
 use crate::record::{Bits, FieldNames, Id, IdKind, Item, ItemKind, Record, plain_integer};
-use crate::search::{Hits, Join, Query, Search};
+use crate::search::{Hits, Join, Joiner, Query, Search};
 use crate::settings::Settings;
 use crate::snapshot::Snapshot;
 use crate::storage::Folder;
@@ -210,12 +208,14 @@ impl Index {
         }
     }
 
-    /// The only rows that a join need look at, if that is not all.
-    pub(super) fn colliding_rows(&self, join: Option<&Join>) -> Result<Option<RoaringBitmap>> {
-        match (self.snapshot.schema.space(), join) {
-            (Some(space), Some(join)) => join.colliding_rows(&self.snapshot.corpus, space),
-            _ => Ok(None),
+    /// The join of its rows that a search asks for. `None` if it has never had a record.
+    pub(super) fn joiner(&self, search: &Search) -> Result<Option<Joiner>> {
+        let schema = &self.snapshot.schema;
+        if let Some(space) = schema.space() {
+            space.check_records_are_comparable()?;
         }
+        let Some(metric) = self.metric() else { return Ok(None) };
+        Joiner::of_rows(Join::new(search, metric, &schema.settings.tuning)?, &self.snapshot)
     }
 
     pub(super) fn search_item(&self, item: &Item, search: &Search) -> Result<Hits> {

@@ -113,6 +113,12 @@ pub(crate) fn dot_and_square(a: &[f64], b: &[impl Coordinate]) -> (f64, f64) {
     vectorised!(two_sums(a, b, |a, b| (a * b.value(), b.value() * b.value())))
 }
 
+/// The sum of the absolute differences, and that of the greater of each two.
+pub(crate) fn gaps_and_maxima(a: &[f64], b: &[impl Coordinate]) -> (f64, f64) {
+    // `max` would take further instructions, to deal with NaN.
+    vectorised!(two_sums(a, b, |a, b| ((a - b.value()).abs(), if a > b.value() { a } else { b.value() })))
+}
+
 pub(crate) fn squared_euclidean(a: &[f64], b: &[impl Coordinate]) -> f64 {
     vectorised!(sum(a, b, |a, b| (a - b.value()) * (a - b.value())))
 }

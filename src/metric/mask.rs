@@ -1,10 +1,10 @@
-//! Leaving some coordinates of a query out of its distances.
+//! Leaving some coordinates of a query, or some elements, out of its distances.
 
 use std::ops::Range;
 
 use super::trimmed::Trimmed;
 use super::vector::{self, Stored, Vector};
-use super::{Geometry, Metric, Point};
+use super::{Containment, Geometry, Metric, Point};
 use crate::error::{Result, ensure_option, ensure_record};
 use crate::kernel::screen::RUN;
 use crate::kernel::{Buffer, floats};
@@ -17,6 +17,8 @@ pub(crate) struct QueryMask {
     pub missing: bool,
     /// The number of coordinates to leave out of each distance.
     pub ignore_worst: usize,
+    /// Leaves out the elements that only the containing set has.
+    pub containment: Option<Containment>,
 }
 
 impl QueryMask {
@@ -29,6 +31,10 @@ impl QueryMask {
             self.ignore_worst == 0 || metric.exponent().is_some(),
             "{metric} is no sum of differences between coordinates, so none is the worst; \
              ignoring the worst needs euclidean, manhattan or lp:P"
+        );
+        ensure_option!(
+            self.containment.is_none() || metric.geometry() == Geometry::Jaccard,
+            "containment is a share of a text's shingles or of a set, so it needs jaccard and not {metric}"
         );
         Ok(())
     }

@@ -25,6 +25,7 @@ use std::str::FromStr;
 pub(crate) use assembler::{Assembled, Assembler};
 pub(crate) use mask::QueryMask;
 pub(crate) use point::Point;
+pub(crate) use set::Containment;
 pub(crate) use space::Space;
 pub use store::Store;
 
@@ -58,6 +59,9 @@ pub enum Metric {
     /// The fewest insertions, deletions, substitutions and swaps of neighbours that turn one short text into another,
     /// with no part edited twice.
     Edit,
+    /// One minus the sum of the lesser of each two weights, over the sum of the greater. The weights are the numbers of
+    /// a vector, of which none may be negative, or how often a text has each shingle.
+    WeightedJaccard,
 }
 
 /// What hashing and sketching need to know of a metric. Families match on this, never on the metric.
@@ -76,7 +80,8 @@ pub(crate) enum Geometry {
     Lp(f64),
     /// The number of [`Point::bits`] that differ.
     Hamming,
-    /// One minus the share of [`Point::elements`] that are common to both.
+    /// One minus the share of [`Point::elements`] that are common to both. A vector stands for the area under its
+    /// [`Point::heights`].
     Jaccard,
     /// One minus the cosine of the angle between [`Point::weights`], of which the coordinates are a random projection.
     SparseAngular,
@@ -130,6 +135,7 @@ names! {
     Jaccard => "jaccard",
     Tfidf => "tfidf",
     Edit => "edit",
+    WeightedJaccard => "weighted-jaccard",
 }
 
 impl Metric {
@@ -153,6 +159,7 @@ impl Metric {
                 usual_shingle: Some(Shingle::Words(5)),
                 ..Description::of(Geometry::Jaccard, &[Set, Text, Bits])
             },
+            Self::WeightedJaccard => Description { item_kinds: &[Vector, Text], ..Self::Jaccard.description() },
             Self::Tfidf => Description {
                 // No weight is negative.
                 least_similarity: Some(0.0),
@@ -235,6 +242,11 @@ impl Metric {
             SparseAngular => true,
             Euclidean | Angular | InnerProduct | Lp(_) | Hamming | Jaccard | Edit => false,
         }
+    }
+
+    /// Whether it matters how often a text has a shingle, and not only that it does.
+    fn counts_repeats(self) -> bool {
+        self == Self::WeightedJaccard
     }
 
     pub(crate) fn check(self) -> Result<Self> {

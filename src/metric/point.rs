@@ -4,7 +4,7 @@ use super::bits::BitString;
 use super::edit::Spelling;
 use super::flat::{AmongFlats, Flat};
 use super::mask::Masked;
-use super::set::Members;
+use super::set::{Containment, Members};
 use super::text::Shingles;
 use super::tfidf::Weights;
 use super::trimmed::Trimmed;
@@ -73,9 +73,26 @@ impl Point {
         use Point::*;
 
         match self {
-            Vector(_) | Bits(_) | Set(_) | Shingles(_) | Weights(_) | Spelling(_) | AmongFlats(_) => true,
+            Vector(_) | Bits(_) | Weights(_) | Spelling(_) | AmongFlats(_) => true,
+            Set(_) | Shingles(_) => self.containment().is_none(),
             Masked(_) | Trimmed(_) | Flat(_) => false,
         }
+    }
+
+    /// Set if, as a query, it is measured by a share and not by the Jaccard distance.
+    pub fn containment(&self) -> Option<Containment> {
+        match self {
+            Self::Set(members) | Self::Shingles(Shingles { members, .. }) => members.containment,
+            _ => None,
+        }
+    }
+
+    /// It has no effect unless the point is a set or a text's shingles.
+    pub(super) fn measured_by(mut self, containment: Option<Containment>) -> Self {
+        if let Self::Set(members) | Self::Shingles(Shingles { members, .. }) = &mut self {
+            members.containment = containment;
+        }
+        self
     }
 }
 
@@ -107,6 +124,11 @@ impl Point {
             Spelling(spelling) => spelling.grams(),
             Vector(_) | Masked(_) | Trimmed(_) | Flat(_) | AmongFlats(_) => &[],
         }
+    }
+
+    /// Under the Jaccard geometry, a vector's numbers. `None` for a point that has elements instead.
+    pub fn heights(&self) -> Option<&[f64]> {
+        if let Self::Vector(vector) = self { Some(vector.values()) } else { None }
     }
 
     /// The orthonormal directions in which a flat extends.

@@ -6,13 +6,14 @@
 use std::sync::OnceLock;
 
 use byteorder::{ByteOrder, LittleEndian};
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::item_type::ItemType;
 use super::{Point, Space};
 use crate::error::{Result, ensure_record};
 use crate::limits;
+use crate::maths::mix;
 use crate::record::{Element, Item, Set};
 
 /// The tag before a `u64`.
@@ -105,12 +106,23 @@ fn decode_element(bytes: &[u8]) -> Option<Element> {
     }
 }
 
+/// A distance that is one minus the share of one set that the other holds. An empty set is held by none.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Containment {
+    /// The share of the query that a record holds.
+    OfQuery,
+    /// The share of a record that the query holds.
+    OfRecord,
+}
+
 /// The hashes of a set's elements, ready to measure from.
 pub(crate) struct Members {
     /// Distinct.
     hashes: Vec<u64>,
     /// Only the side that is measured from needs it.
     lookup: OnceLock<FxHashSet<u64>>,
+    /// Set for a query that is not measured by the Jaccard distance.
+    pub(super) containment: Option<Containment>,
 }
 
 impl Members {
@@ -118,7 +130,20 @@ impl Members {
     pub(super) fn of_shingles(mut hashes: Vec<u64>) -> Self {
         let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len().min(MOST_RESERVED), Default::default());
         hashes.retain(|&hash| lookup.insert(hash));
-        Self { hashes, lookup: lookup.into() }
+        Self { hashes, lookup: lookup.into(), containment: None }
+    }
+
+    /// The same, but each repeat of a hash is an element of its own. Two such sets share the lesser of their counts,
+    /// and their union has the greater, so their Jaccard distance is the weighted one.
+    pub(super) fn of_counted_shingles(mut hashes: Vec<u64>) -> Self {
+        let mut counts = FxHashMap::with_capacity_and_hasher(hashes.len().min(MOST_RESERVED), Default::default());
+        for hash in &mut hashes {
+            let earlier = counts.entry(*hash).or_insert(0);
+            // `mix` leaves 0 as it is, so a shingle's first time keeps its hash.
+            *hash ^= mix(*earlier);
+            *earlier += 1;
+        }
+        Self { hashes, lookup: OnceLock::new(), containment: None }
     }
 
     pub(super) fn of_stored(mut stored: &[u8]) -> Option<Self> {
@@ -126,7 +151,7 @@ impl Members {
         while !stored.is_empty() {
             hashes.push(xxh3_64(take_element(&mut stored)?));
         }
-        Some(Self { hashes, lookup: OnceLock::new() })
+        Some(Self { hashes, lookup: OnceLock::new(), containment: None })
     }
 
     pub(super) fn hashes(&self) -> &[u64] {
@@ -139,8 +164,12 @@ impl Members {
         let found = other.hashes.iter().filter(|hash| lookup.contains(hash)).count();
         // If two of the other's elements had one hash, more might be found than there are.
         let shared = found.min(self.hashes.len());
-        let either = self.hashes.len() + other.hashes.len() - shared;
-        (either - shared) as f64 / either.max(1) as f64
+        let whole = match self.containment {
+            None => self.hashes.len() + other.hashes.len() - shared,
+            Some(Containment::OfQuery) => self.hashes.len().max(1),
+            Some(Containment::OfRecord) => other.hashes.len().max(1),
+        };
+        (whole - shared) as f64 / whole.max(1) as f64
     }
 }
 

@@ -123,6 +123,22 @@ impl Space {
         self.text.is_some() || self.flat.is_some()
     }
 
+    /// Whether its items are texts or sets, compared by the elements that they share.
+    pub fn has_members(&self) -> bool {
+        self.metric.geometry() == Geometry::Jaccard && !self.kind.has_dimension()
+    }
+
+    /// For whatever measures by containment.
+    pub fn check_has_members(&self) -> Result<()> {
+        let Self { metric, kind, .. } = self;
+        ensure_option!(
+            self.has_members(),
+            "containment needs texts or sets under jaccard, but here an item is {} under {metric}",
+            kind.noun()
+        );
+        Ok(())
+    }
+
     /// The size of an item as users hold it; zero where that varies.
     pub fn item_bytes(&self) -> usize {
         match self.kind {
@@ -166,10 +182,13 @@ impl Space {
 
     /// Checks a query and prepares it. It may be other than an item: partly unknown, partly wrong, or a flat.
     pub fn query(&self, item: &Item, mask: QueryMask) -> Result<Point> {
+        if mask.containment.is_some() {
+            self.check_has_members()?;
+        }
         match item {
             Item::Flat(points) => flat::prepare_flat_query(self, points, mask),
             Item::Vector(_) | Item::Bits(_) | Item::Set(_) | Item::Text(_) => {
-                self.item_type().prepare_query(self, item, mask)
+                Ok(self.item_type().prepare_query(self, item, mask)?.measured_by(mask.containment))
             }
         }
     }
@@ -270,7 +289,7 @@ mod tests {
         for record in [[7.0, 3.0, 12.0, 4.0], [0.5, -3.0, 12.0, 4.0]] {
             let stored = stored(&space, &record.into());
             for (ignore_worst, expected) in [(0, 13.0), (1, 5.0), (2, 3.0)] {
-                let point = space.query(&query, QueryMask { missing: true, ignore_worst }).unwrap();
+                let point = space.query(&query, QueryMask { missing: true, ignore_worst, containment: None }).unwrap();
                 assert_eq!(point.distance(&stored), Some(expected));
                 assert_eq!(point.screen(&[&stored], expected) & 1, 1);
             }

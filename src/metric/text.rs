@@ -54,7 +54,7 @@ impl ItemType for Texts {
         let text = str::from_utf8(stored).ok()?;
         let rules = space.text.as_ref()?;
         match space.metric.geometry() {
-            Jaccard => Some(Point::Shingles(Shingles::new(text, rules))),
+            Jaccard => Some(Point::Shingles(Shingles::new(text, rules, space.metric.counts_repeats()))),
             SparseAngular => Some(Point::Weights(Weights::new(text, rules, space.frequencies.as_ref()))),
             Edit => Some(Point::Spelling(Spelling::new(text, rules))),
             Euclidean | Angular | InnerProduct | Lp(_) | Hamming => None,
@@ -70,15 +70,21 @@ fn text_of<'a>(space: &Space, item: &'a Item) -> Result<&'a str> {
 /// A text as the set of its shingles, ready to measure from.
 pub(crate) struct Shingles {
     rules: Arc<Rules>,
+    counts_repeats: bool,
     pub(super) members: Members,
 }
 
 impl Shingles {
-    fn new(text: &str, rules: &Arc<Rules>) -> Self {
-        Self { rules: rules.clone(), members: Members::of_shingles(rules.shingles(text)) }
+    fn new(text: &str, rules: &Arc<Rules>, counts_repeats: bool) -> Self {
+        Self { rules: rules.clone(), counts_repeats, members: members_of(text, rules, counts_repeats) }
     }
 
     pub(super) fn distance(&self, text: &str) -> f64 {
-        self.members.distance(&Members::of_shingles(self.rules.shingles(text)))
+        self.members.distance(&members_of(text, &self.rules, self.counts_repeats))
     }
+}
+
+fn members_of(text: &str, rules: &Rules, counts_repeats: bool) -> Members {
+    let shingles = rules.shingles(text);
+    if counts_repeats { Members::of_counted_shingles(shingles) } else { Members::of_shingles(shingles) }
 }

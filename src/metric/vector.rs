@@ -97,6 +97,14 @@ pub(super) fn check_values(metric: Metric, values: &[f32]) -> Result<()> {
         let value = if value.is_nan() { "NaN or null".into() } else { value.to_string() };
         return Err(Error::BadRecord(format!("column {column} is {value}; every number must be a finite float32")));
     }
+    if metric.geometry() == Geometry::Jaccard
+        && let Some(column) = values.iter().position(|&value| value < 0.0)
+    {
+        let value = values[column];
+        return Err(Error::BadRecord(format!(
+            "column {column} is {value}, but {metric} takes no negative numbers; for those, use cosine or manhattan"
+        )));
+    }
     ensure_record!(
         largest > 0.0 || metric.geometry() != Geometry::Angular,
         "the vector is all zeros, so it has no direction for {metric}; leave it out, or use euclidean"
@@ -228,7 +236,7 @@ impl Vector {
         let values = floats::widen(given);
         let squared_norm = match metric {
             Cosine | Dot => distance::dot(&values, &values),
-            Euclidean | Manhattan | Lp(_) | Hamming | Jaccard | Tfidf | Edit => 0.0,
+            Euclidean | Manhattan | Lp(_) | Hamming | Jaccard | WeightedJaccard | Tfidf | Edit => 0.0,
         };
         Self { metric, values, bytes: floats::narrow(given), squared_norm }
     }
@@ -252,7 +260,7 @@ impl Vector {
                 let least = ((-bound / norm) as f32).next_down();
                 screen::by_product(&scaled(1.0 / norm), run, least, 0.0)
             }
-            Dot | Manhattan | Lp(_) | Hamming | Jaccard | Tfidf | Edit => Point::ALL_PASS,
+            Dot | Manhattan | Lp(_) | Hamming | Jaccard | WeightedJaccard | Tfidf | Edit => Point::ALL_PASS,
         }
     }
 
@@ -290,6 +298,11 @@ impl Vector {
                 // For a copy all three sums are the same bits, and the root of a square is exact: the result is 0.
                 let (product, square) = distance::dot_and_square(own, other);
                 (1.0 - product / (self.squared_norm * square).sqrt()).clamp(0.0, 2.0)
+            }
+            WeightedJaccard => {
+                // 1 - Σ min / Σ max is Σ |a - b| / Σ max, which loses nothing to cancelling. Two vectors of zeros are equal.
+                let (gaps, greater) = distance::gaps_and_maxima(own, other);
+                if greater > 0.0 { gaps / greater } else { 0.0 }
             }
             // `Space::check` gives these no vectors.
             Hamming | Jaccard | Tfidf | Edit => f64::NAN,

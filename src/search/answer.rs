@@ -1,16 +1,11 @@
-//! Answering a checked query or join from one snapshot, by the question that it asks.
+//! Answering a checked query from one snapshot, by the question that it asks.
 
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::Instant;
 
-use roaring::RoaringBitmap;
-
 use super::batch::{Among, Batch, Members};
-use super::collector::Collector;
-use super::found::Found;
 use super::hits::{Count, Hits, Work};
 use super::plan::Asker;
-use super::query::{Accuracy, Join, Neighbours, Query, Question};
+use super::query::{Accuracy, Neighbours, Query, Question};
 use super::questions::{count, diverse, fair, groups, mmr, related};
 use super::scope::Scope;
 use super::searcher::Searcher;
@@ -18,7 +13,7 @@ use crate::error::{Error, Result, ensure_option};
 use crate::filter::count_in;
 use crate::job::{Job, Stage};
 use crate::limits;
-use crate::metric::{Geometry, QueryMask, Space};
+use crate::metric::{Geometry, Space};
 use crate::record::Item;
 use crate::snapshot::{Corpus, Limit, RowAddress};
 
@@ -103,7 +98,16 @@ impl Query<'_> {
         job: &'b Job,
         stage: Stage,
     ) -> Batch<'b> {
-        Batch { searcher: *searcher, members, wanted, mask: self.mask, timeout: self.timeout, job, stage }
+        Batch {
+            searcher: *searcher,
+            members,
+            wanted,
+            mask: self.mask,
+            timeout: self.timeout,
+            prefixes: None,
+            job,
+            stage,
+        }
     }
 
     /// The most hits that one answer can have. `None` if it is a count, or they have no limit.
@@ -194,51 +198,4 @@ fn has_counts(corpus: &Corpus) -> Result<bool> {
         }
     }
     Ok(false)
-}
-
-/// The rows that a join searches.
-#[derive(Clone, Copy)]
-pub(crate) struct Joined<'a> {
-    pub corpus: &'a Corpus,
-    pub space: &'a Space,
-    pub scope: Scope<'a>,
-}
-
-impl Join {
-    /// For each member, the rows in scope that are near it, in no order. `None` if they are over `most` in all.
-    pub fn find_each(
-        &self,
-        Joined { corpus, space, scope }: Joined,
-        members: Members,
-        most: usize,
-        job: &Job,
-        stage: Stage,
-    ) -> Result<Option<Vec<Vec<Found>>>> {
-        let searcher = Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::Record, scope };
-        let batch =
-            Batch { searcher, members, wanted: self.neighbours, mask: QueryMask::default(), timeout: None, job, stage };
-
-        let total = AtomicUsize::new(0);
-        let keep = |_, collector: Collector| {
-            total.fetch_add(collector.rows_held(), Relaxed);
-            if total.load(Relaxed) > most { Err(Error::Cancelled) } else { Ok(collector.found().collect()) }
-        };
-        match batch.run(keep) {
-            Err(Error::Cancelled) if total.load(Relaxed) > most => Ok(None),
-            outcome => outcome.map(Some),
-        }
-    }
-
-    /// If the corpus is one segment whose rows would meet only in their own buckets, the rows that could meet any.
-    /// The others, which in most corpora are most, need not be hashed again to be told that they have no neighbour.
-    pub fn colliding_rows(&self, corpus: &Corpus, space: &Space) -> Result<Option<RoaringBitmap>> {
-        let [segment] = &corpus.segments[..] else { return Ok(None) };
-        if corpus.tail.live() > 0 || self.accuracy == Accuracy::Exact {
-            return Ok(None);
-        }
-        if !segment.tables.hashing(space)?.probes_only_own_buckets(self.params()) {
-            return Ok(None);
-        }
-        segment.tables.postings.rows_with_company().map(Some)
-    }
 }

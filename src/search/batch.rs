@@ -1,19 +1,21 @@
 //! Finding the neighbours of many points at once. Batches, `knn`, `pairs` and `dedup` all come here.
 //!
 //! An exact batch of vectors is [one matrix product](super::product), and a join within a radius goes
-//! [list by list](super::join). Any other is a search for each point, since each round depends on the last. Sharing its
+//! [list by list](super::by_lists). Any other is a search for each point, since each round depends on the last. Sharing its
 //! lists could gain a quarter at most, which is what a search saves when all that it reads is in the cache.
 
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use super::collector::Collector;
 use super::found::Found;
 use super::plan::{Asker, Plan, Probing};
+use super::prefixes::Prefixes;
 use super::product::{Product, Seeker};
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
 use super::searcher::Searcher;
-use super::{exact, join};
+use super::{by_lists, exact};
 use crate::error::Result;
 use crate::family::SearchParams;
 use crate::job::{Job, Stage};
@@ -46,12 +48,11 @@ pub(crate) enum Members<'a> {
 pub(crate) enum Among {
     /// Itself too.
     All,
-    Earlier,
     Later,
 }
 
 impl Members<'_> {
-    fn len(&self) -> usize {
+    pub(super) fn len(&self) -> usize {
         match self {
             Self::Items(items) => items.len(),
             Self::Rows(rows, _) => rows.len(),
@@ -73,6 +74,8 @@ pub(super) struct Batch<'a> {
     pub mask: QueryMask,
     /// For each member.
     pub timeout: Option<Duration>,
+    /// If they are given, each member's search tries them before the buckets.
+    pub prefixes: Option<&'a Prefixes>,
     pub job: &'a Job,
     /// Its steps are the members.
     pub stage: Stage,
@@ -81,6 +84,17 @@ pub(super) struct Batch<'a> {
 impl Batch<'_> {
     /// What `answer` makes of each member's neighbours, in the members' order.
     pub fn run<T: Send>(&self, answer: impl Fn(usize, Collector) -> Result<T> + Sync) -> Result<Vec<T>> {
+        self.run_until(answer, |_| 0, 0)
+    }
+
+    /// The same, but it ends with the first answer at which their weights come to more than `most`. What the threads
+    /// have done beyond that is dropped, so that the end does not depend on them.
+    pub fn run_until<T: Send>(
+        &self,
+        answer: impl Fn(usize, Collector) -> Result<T> + Sync,
+        weight: impl Fn(&T) -> usize + Sync,
+        most: usize,
+    ) -> Result<Vec<T>> {
         let way = self.way()?;
         let wave = match way {
             Way::Product => self.affordable_points().clamp(LEAST_FOR_PRODUCT, MOST_IN_PRODUCT),
@@ -90,6 +104,7 @@ impl Batch<'_> {
 
         let numbers: Vec<usize> = (0..self.members.len()).collect();
         let mut answers = Vec::with_capacity(numbers.len());
+        let mut total = 0;
         for numbers in numbers.chunks(wave) {
             let stage = self.stage.after(answers.len());
             let together = match way {
@@ -101,13 +116,37 @@ impl Batch<'_> {
             // Those that met a crowd of rows are left over, so that the hits of all of them are never held at once.
             let left: Vec<usize> =
                 numbers.iter().zip(&together).filter(|(_, found)| found.is_none()).map(|(&number, _)| number).collect();
-            let alone = self.job.map_in_stage(stage.after(numbers.len() - left.len()), &left, |&number| {
-                answer(number, self.searcher_of(number).find(&self.point(number)?, self.wanted)?)
-            })?;
-            let mut alone = alone.into_iter();
-            answers.extend(together.into_iter().filter_map(|found| found.or_else(|| alone.next())));
+            let with_left = AtomicUsize::new(total);
+            let answer_alone = |&number: &usize| {
+                let alone = answer(number, self.find_alone(number)?)?;
+                with_left.fetch_add(weight(&alone), Relaxed);
+                Ok(alone)
+            };
+            let stage = stage.after(numbers.len() - left.len());
+            let mut alone =
+                self.job.map_until(stage, &left, answer_alone, || with_left.load(Relaxed) > most)?.into_iter();
+
+            for next in together.into_iter().map_while(|found| found.or_else(|| alone.next())) {
+                total += weight(&next);
+                answers.push(next);
+                if total > most {
+                    return Ok(answers);
+                }
+            }
         }
         Ok(answers)
+    }
+
+    fn find_alone(&self, number: usize) -> Result<Collector<'_>> {
+        let searcher = self.searcher_of(number);
+        let point = self.point(number)?;
+        if let Some(prefixes) = self.prefixes {
+            let mut collector = searcher.collector(self.wanted);
+            if prefixes.search(searcher.corpus, &point, &mut collector)? {
+                return Ok(collector);
+            }
+        }
+        searcher.find(&point, self.wanted)
     }
 
     fn way(&self) -> Result<Way> {
@@ -162,8 +201,7 @@ impl Batch<'_> {
             let own = rows[number];
             match among {
                 Among::All => searcher.asker = Asker::RowOf(own.segment),
-                Among::Earlier => searcher.scope.before = own,
-                Among::Later => searcher.scope.first = RowAddress { row: own.row + 1, ..own },
+                Among::Later => searcher.scope.first = own.successor(),
             }
         }
         searcher
@@ -195,13 +233,13 @@ impl Batch<'_> {
         for of_first in searcher.segments(&points[0], self.wanted) {
             let searches = Vec::from_iter(points.iter().map(|point| SegmentSearch { point, ..of_first }));
             if let Some(params) = self.params_of_join(of_first)? {
-                join::search(&searches, params, &mut collectors)?;
+                by_lists::search(&searches, params, &mut collectors)?;
                 continue;
             }
             for (search, place) in searches.into_iter().zip(&mut collectors) {
                 let Some(collector) = place else { continue };
                 searcher.search_segment(search, collector)?;
-                place.take_if(|collector| join::is_crowded(collector));
+                place.take_if(|collector| by_lists::is_crowded(collector));
             }
         }
 

@@ -35,6 +35,9 @@ const SIFTED_SHARE: f64 = 0.02;
 /// A walk with no filter costs about as much as scanning this many times √n entries: its centres, some lists and its items.
 const WALK_PER_ROOT: f64 = 20.0;
 
+/// A row's part in the few dozen slices of Bloom filters that a short passage reads.
+const BLOOM_OF_ROW: f64 = 30.0;
+
 /// The sizes that decide what searching one segment costs.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Costs {
@@ -94,6 +97,10 @@ impl Costs {
     /// For scanning one entry of every row.
     pub fn of_all_sketches(&self) -> f64 {
         self.rows * self.entry
+    }
+
+    pub fn of_scanning_blooms(&self) -> f64 {
+        START_OF_WALK + self.rows * BLOOM_OF_ROW
     }
 
     /// For a whole sweep. Measuring the survivors costs about as much as the sketches.

@@ -10,22 +10,25 @@
 //! | when enough have been probed | `stop.rs`, from what `evidence.rs` gathers |
 //!
 //! `walk.rs` is the loop that carries them out, and `calibrate.rs` runs that loop on a new segment to learn how much
-//! effort each recall takes. `batch.rs` answers many queries together.
+//! effort each recall takes. `batch.rs` answers many queries together, and `joiner.rs` all the rows of a join.
 
 mod answer;
 mod batch;
 mod by_centres;
+mod by_lists;
 mod calibrate;
 mod candidates;
 mod collector;
+mod containment;
 mod costs;
 mod evidence;
 mod exact;
 mod found;
 mod hits;
-mod join;
+mod joiner;
 mod options;
 mod plan;
+mod prefixes;
 mod product;
 mod query;
 mod questions;
@@ -35,11 +38,10 @@ mod sift;
 mod stop;
 mod walk;
 
-pub(crate) use answer::Joined;
 pub(crate) use batch::{Among, Members};
 pub(crate) use calibrate::{calibrate, hold_out};
 pub(crate) use found::Found;
 pub use hits::{Count, Hit, Hits, Work};
+pub(crate) use joiner::{Joiner, Neighbourhood};
 pub use options::Search;
 pub(crate) use query::{Join, Query};
-pub(crate) use scope::Scope;

@@ -8,7 +8,7 @@ use std::time::Duration;
 use crate::defaults;
 use crate::filter::Filter;
 use crate::job::Resources;
-use crate::metric::QueryMask;
+use crate::metric::{Containment, QueryMask};
 use crate::named::{Group, NamedOption, Outline, Setter};
 use crate::record::Id;
 
@@ -30,6 +30,7 @@ pub struct Search {
     pub(super) exact: bool,
     pub(super) radius: Option<f64>,
     pub(super) threshold: Option<f64>,
+    pub(super) containment: Option<f64>,
     pub(super) probes: Option<usize>,
     pub(super) candidates: Option<usize>,
     pub(super) approx: Option<f64>,
@@ -87,6 +88,25 @@ impl Search {
     /// Returns only hits with this similarity or more, where the distance is one minus a similarity.
     pub fn threshold(mut self, threshold: f64) -> Self {
         self.threshold = Some(threshold);
+        self
+    }
+
+    /// Returns only records that hold this share or more of the query's shingles or elements, however much else they
+    /// hold. The distance is one minus that share, and no hit is missed.
+    ///
+    /// ```
+    /// use nearkin::{Item, Metric, Search, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    ///
+    /// let mut writer = Writer::create(folder.path(), Metric::Jaccard)?;
+    /// writer.add([Item::set(0..5000), Item::set(7..12)])?;
+    /// let hits = writer.index().search(Item::set(-1..3), &Search::new().containment(0.7))?;
+    /// assert_eq!((hits.len(), &hits[0].id, hits[0].distance), (1, &0.into(), 0.25));
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
+    pub fn containment(mut self, share: f64) -> Self {
+        self.containment = Some(share);
+        self.mask.containment = Some(Containment::OfQuery);
         self
     }
 
@@ -266,6 +286,9 @@ impl Search {
         NamedOption::new("threshold", Setter::Number(Self::threshold))
             .value_name("T")
             .help("Only hits with this similarity or more"),
+        NamedOption::new("containment", Setter::Number(Self::containment))
+            .value_name("SHARE")
+            .help("Only records that hold this share of the query's shingles; the distance is 1 - the share"),
         NamedOption::new("offset", Setter::Count(Self::offset))
             .value_name("N")
             .help("Leave out the first N hits, or groups"),
@@ -336,7 +359,7 @@ impl Search {
 
     #[doc(hidden)]
     pub fn outline(&self) -> Outline {
-        let has_radius = self.radius.is_some() || self.threshold.is_some();
+        let has_radius = self.radius.is_some() || self.threshold.is_some() || self.containment.is_some();
         let has_limit = self.k.is_some() || self.sample.is_some() || self.mmr.is_some() || self.diverse || self.count;
         // Hits that are left out, or only chosen among, must be found all the same.
         let mut hits_asked = self.k.max(self.sample);

@@ -11,6 +11,7 @@ use crate::error::{Result, ensure_option};
 use crate::family::{Effort, Residuals, SearchParams};
 use crate::limits;
 use crate::maths::standard_errors;
+use crate::metric::Containment;
 use crate::snapshot::{Calibration, Curves};
 
 /// A filter that leaves less than this share of the rows makes a walk go ten times as far or more. Its rows are then
@@ -51,6 +52,8 @@ pub(super) enum Plan {
     SiftRows { errors: f32 },
     /// Measure the rows around the nearest centres, for a distance that the sketches cannot estimate.
     MeasureAroundCentres,
+    /// Measure the rows whose Bloom filters allow that they hold enough of the query.
+    ScanBlooms,
     /// Probe buckets and scan their sketches.
     Probe(Probing),
 }
@@ -83,6 +86,8 @@ pub(super) struct Planner<'a> {
     asker: Asker,
     /// Whether the query's distance is the one that the sketches estimate.
     can_be_hashed: bool,
+    /// Whether it is the share of the query that a row holds.
+    seeks_containers: bool,
     has_centres: bool,
     has_row_sketches: bool,
     residuals: Residuals,
@@ -114,6 +119,7 @@ impl<'a> Planner<'a> {
             accuracy: search.accuracy,
             asker,
             can_be_hashed: search.point.can_be_hashed(),
+            seeks_containers: search.point.containment() == Some(Containment::OfQuery),
             has_centres: hashing.is_some_and(|hashing| hashing.has_centres()),
             has_row_sketches: search.segment.sketches.is_some(),
             residuals: hashing.map_or(Residuals::UNKNOWN, |hashing| hashing.residuals()),
@@ -129,6 +135,10 @@ impl<'a> Planner<'a> {
     pub fn plan(&self) -> Result<Plan> {
         if self.accuracy == Accuracy::Exact {
             return Ok(Plan::MeasureRows);
+        }
+        if self.seeks_containers {
+            let is_narrow = self.cost_of_scan() < self.costs.of_scanning_blooms();
+            return Ok(if is_narrow { Plan::MeasureRows } else { Plan::ScanBlooms });
         }
         if !self.can_be_hashed {
             let is_narrow = self.passing_rows.is_some_and(|rows| rows < LEAST_SHARE_FOR_CENTRES * self.live_rows);
@@ -343,6 +353,7 @@ mod tests {
             accuracy: Accuracy::Recall { miss: 0.05 },
             asker: Asker::User,
             can_be_hashed: true,
+            seeks_containers: false,
             has_centres: true,
             has_row_sketches: false,
             residuals: Residuals { squared_length: 1.0, dimension: 50.0 },

@@ -6,7 +6,7 @@ use super::options::Search;
 use crate::error::{Error, Result, ensure_option};
 use crate::family::{SearchParams, Tuning, check_recall};
 use crate::filter::Filter;
-use crate::metric::{Metric, QueryMask};
+use crate::metric::{Containment, Metric, QueryMask};
 use crate::{defaults, limits};
 
 /// A boundary is widened by this share of its size, so that rounding cannot leave out a distance that is exactly on
@@ -138,6 +138,7 @@ impl Accuracy {
 pub(crate) struct Join {
     pub(super) neighbours: Neighbours,
     pub(super) accuracy: Accuracy,
+    pub(super) mask: QueryMask,
 }
 
 impl<'a> Query<'a> {
@@ -169,6 +170,7 @@ impl<'a> Query<'a> {
 impl Join {
     /// What `search` leaves open comes from what the index was `planned` for.
     pub fn new(search: &Search, metric: Metric, planned: &Tuning) -> Result<Self> {
+        ensure_option!(search.containment.is_none(), "pairs take no containment, which has a direction; use a query");
         let mut search = search.clone();
         if search.radius.is_none() && search.threshold.is_none() {
             let usual_radius = metric.default_threshold().map(|threshold| 1.0 - threshold);
@@ -187,10 +189,24 @@ impl Join {
         let query = Query::new(&search, metric)?;
         match query.question {
             Question::Nearest(neighbours) if query.filters.is_empty() && query.mask == QueryMask::default() => {
-                Ok(Self { neighbours, accuracy: query.accuracy })
+                Ok(Self { neighbours, accuracy: query.accuracy, mask: query.mask })
             }
             _ => Err(Error::BadOption("pairs take no filter, and ask no other question".into())),
         }
+    }
+
+    /// For the records of which a member holds this `share`.
+    pub fn of_contained(share: f64, metric: Metric) -> Result<Self> {
+        ensure_option!(share > 0.0, "containment is {share}, which every record reaches; give a share such as 0.8");
+        let mask = QueryMask { containment: Some(Containment::OfRecord), ..QueryMask::default() };
+        mask.check(metric)?;
+        let radius = radius(&Search::new().containment(share), metric)?;
+        let neighbours = Neighbours { k: usize::MAX, radius, approx: None };
+        Ok(Self { neighbours, accuracy: Accuracy::Recall { miss: 1.0 - defaults::THOROUGH_RECALL }, mask })
+    }
+
+    pub fn is_by_containment(&self) -> bool {
+        self.mask.containment.is_some()
     }
 
     /// The distance within which records are near.
@@ -200,7 +216,7 @@ impl Join {
 
     /// What it asks of a family whose recall has a formula.
     pub fn params(&self) -> SearchParams {
-        let Self { neighbours, accuracy } = self;
+        let Self { neighbours, accuracy, .. } = self;
         SearchParams { miss: accuracy.miss(), radius: neighbours.radius, probes: accuracy.probes(), effort: None }
     }
 }
@@ -293,7 +309,16 @@ fn other_question(search: &Search) -> Result<Option<&'static str>> {
 }
 
 fn radius(search: &Search, metric: Metric) -> Result<Option<f64>> {
-    let Some(radius) = metric.boundary(search.radius, search.threshold)? else { return Ok(None) };
+    if let Some(share) = search.containment {
+        ensure_option!((0.0..=1.0).contains(&share), "containment is {share}; give a share from 0 to 1, as in 0.8");
+        ensure_option!(
+            search.radius.is_none() && search.threshold.is_none(),
+            "containment says what is near, so it takes no radius or threshold; leave one of them out"
+        );
+    }
+    let Some(radius) = metric.boundary(search.radius, search.threshold.or(search.containment))? else {
+        return Ok(None);
+    };
     // A distance of the form 1 - similarity is rounded at the scale of 1, however small it is.
     let scale = if metric.has_similarity() { 1.0 } else { radius.abs().min(f64::MAX) };
     Ok(Some(radius + BOUNDARY_SLACK * scale))

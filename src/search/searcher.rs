@@ -7,7 +7,7 @@ use super::plan::{Asker, Plan, Planner};
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
 use super::walk::{Step, Walk};
-use super::{by_centres, exact, sift};
+use super::{by_centres, containment, exact, sift};
 use crate::error::Result;
 use crate::metric::{Point, Space};
 use crate::snapshot::{Corpus, SegmentReader};
@@ -72,6 +72,7 @@ impl<'a> Searcher<'a> {
             Plan::SiftRows { errors } => sift::search(search, errors, collector),
             Plan::MeasureRows => exact::scan_segment(search, collector),
             Plan::MeasureAroundCentres => by_centres::search(search, collector),
+            Plan::ScanBlooms => containment::search(search, collector),
             Plan::Probe(probing) => {
                 let before = collector.clone();
                 if Walk::new(search, probing, collector)?.run(planner.budget())? == Step::GaveUp {

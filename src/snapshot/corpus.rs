@@ -23,6 +23,11 @@ impl RowAddress {
     pub const START: Self = Self { segment: 0, row: 0 };
     /// After every row.
     pub const END: Self = Self { segment: u32::MAX, row: u32::MAX };
+
+    /// The place after it, which need hold no row.
+    pub fn successor(self) -> Self {
+        Self { row: self.row + 1, ..self }
+    }
 }
 
 /// No id is live in two of its rows.
@@ -75,6 +80,12 @@ impl Corpus {
             number -= rows;
         }
         self.in_tail(number as u32)
+    }
+
+    /// The inverse of [`Corpus::nth_place`].
+    pub fn number_of(&self, address: RowAddress) -> usize {
+        let earlier = &self.segments[..address.segment as usize];
+        earlier.iter().map(|segment| segment.rows.len() as usize).sum::<usize>() + address.row as usize
     }
 
     pub fn is_live(&self, address: RowAddress) -> bool {
@@ -150,16 +161,8 @@ impl Corpus {
         Ok(places)
     }
 
-    /// Up to `count` live rows from `next` on, moving it past them.
-    pub fn take_places(&self, next: &mut RowAddress, count: usize) -> Vec<RowAddress> {
-        let addresses: Vec<RowAddress> = self.live_from(*next).take(count).collect();
-        if let Some(last) = addresses.last() {
-            *next = RowAddress { segment: last.segment, row: last.row + 1 };
-        }
-        addresses
-    }
-
-    fn live_from(&self, first: RowAddress) -> impl Iterator<Item = RowAddress> {
+    /// The live rows from this place on.
+    pub fn live_from(&self, first: RowAddress) -> impl Iterator<Item = RowAddress> {
         let segments = (0..).zip(&self.segments).skip(first.segment as usize);
         let in_segments = segments.flat_map(move |(segment, reader)| {
             let start = if segment == first.segment { first.row } else { 0 };

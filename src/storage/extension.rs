@@ -11,8 +11,11 @@ pub(crate) const FORMER_FIELDS: &str = "former-fields";
 /// In a postings file, with an empty section: each line of codes is arranged by byte.
 pub(super) const BY_BYTE: &str = "by-byte";
 
+/// In a postings file of sets or texts: a Bloom filter of each row's elements.
+pub(super) const BLOOMS: &str = "blooms";
+
 /// The tags that this release understands. A tag means the same wherever it stands, and for good.
-const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS, BY_BYTE];
+const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS, BY_BYTE, BLOOMS];
 
 /// A field of a manifest, whose value is bytes; or an extra section of a paged file.
 #[derive(Clone, Debug, PartialEq)]

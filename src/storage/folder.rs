@@ -82,6 +82,10 @@ impl Folder {
         Self { syncs_as_it_writes: true, ..self.clone() }
     }
 
+    pub fn is_scratch(&self) -> bool {
+        !self.is_durable
+    }
+
     pub fn maps_files(&self) -> bool {
         self.maps_files
     }

@@ -38,7 +38,7 @@ pub(crate) trait Layout: Sized {
     type V2: Stored + Into<Self> + From<Self>;
 
     /// Called for each extra section of the file.
-    fn note_extra(&mut self, _tag: &str) {}
+    fn note_extra(&mut self, _tag: &str, _section: Section) {}
 }
 
 /// For a file that has one section.
@@ -129,7 +129,7 @@ impl Footer {
                 }
                 let mut layout: L = L::V2::from_bytes(&stored.layout).ok_or_else(malformed)?.into();
                 for extra in &extras {
-                    layout.note_extra(&extra.tag);
+                    layout.note_extra(&extra.tag, extra.value);
                 }
                 Ok(layout)
             }

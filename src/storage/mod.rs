@@ -4,6 +4,7 @@
 //! the crate sees only the live types that they convert to.
 
 mod archive;
+mod blooms;
 mod changes;
 mod column;
 pub(crate) mod deletions;
@@ -25,6 +26,7 @@ mod paged_writer;
 mod postings;
 mod postings_writer;
 mod row_sketches;
+mod scratch;
 mod segment;
 mod segment_writer;
 mod sorter;
@@ -37,6 +39,7 @@ mod version;
 
 pub(crate) use self::log::{Log, LogWriter};
 pub(crate) use archive::Stored;
+pub(crate) use blooms::{Bloom, BloomBlock};
 pub(crate) use changes::{Change, Changes};
 pub(crate) use dictionaries::{Block, Dictionaries, Dictionary};
 pub(crate) use dictionaries_writer::{DictionariesWriter, Sorted, Unsorted};
@@ -54,6 +57,7 @@ pub(crate) use paged_writer::PagedWriter;
 pub(crate) use postings::{Postings, RequestedList};
 pub(crate) use postings_writer::{Entries, PostingsWriter};
 pub(crate) use row_sketches::RowSketches;
+pub(crate) use scratch::{ScratchArray, ScratchWriter};
 pub(crate) use segment::Segment;
 #[cfg(feature = "formats")]
 pub(crate) use segment::lookup_key;

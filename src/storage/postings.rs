@@ -6,7 +6,8 @@ use std::path::Path;
 use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
-use super::extension::BY_BYTE;
+use super::blooms::BloomBlocks;
+use super::extension::{BLOOMS, BY_BYTE};
 use super::footer::{Layout, Section};
 use super::{FileEntry, Folder, FormatVersion, PageCache, PagedFile, Requested, v1, v2};
 use crate::error::{Error, Result};
@@ -22,6 +23,7 @@ pub(super) struct PostingsLayout {
     pub words: u32,
     /// Whether in each block all lines but the last two are [arranged by byte](Line::by_byte).
     pub is_by_byte: bool,
+    pub blooms: Option<Section>,
     pub tables: Vec<Table>,
 }
 
@@ -29,8 +31,12 @@ impl Layout for PostingsLayout {
     type V1 = v1::PostingsLayout;
     type V2 = v2::PostingsLayout;
 
-    fn note_extra(&mut self, tag: &str) {
-        self.is_by_byte |= tag == BY_BYTE;
+    fn note_extra(&mut self, tag: &str, section: Section) {
+        match tag {
+            BY_BYTE => self.is_by_byte = true,
+            BLOOMS => self.blooms = Some(section),
+            _ => {}
+        }
     }
 }
 
@@ -166,6 +172,11 @@ impl Postings {
         })
     }
 
+    /// The Bloom filters of the rows that have entries, if it holds any.
+    pub fn blooms(&self) -> Option<BloomBlocks<'_>> {
+        self.layout.blooms.map(|section| BloomBlocks::new(&self.file, section))
+    }
+
     /// The rows that share a bucket with another, or an item.
     pub fn rows_with_company(&self) -> Result<RoaringBitmap> {
         let mut rows = RoaringBitmap::from_iter(self.file.whole_array::<u32>(self.layout.copies)?);
@@ -192,7 +203,7 @@ impl Postings {
         Ok(places)
     }
 
-    /// The rows that have copies, once for each.
+    /// The rows that have copies, in order, and once for each copy.
     pub fn copied_rows(&self) -> Result<impl ExactSizeIterator<Item = u32>> {
         Ok(self.file.whole_array::<Duplicate>(self.layout.copies)?.iter().map(|pair| pair.first))
     }

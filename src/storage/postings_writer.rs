@@ -2,7 +2,8 @@
 
 use bytemuck::Zeroable;
 
-use super::extension::{BY_BYTE, Extension};
+use super::blooms::{Bloom, BloomsWriter};
+use super::extension::{BLOOMS, BY_BYTE, Extension};
 use super::paged_writer::PagedWriter;
 use super::postings::{BucketStart, Duplicate, PostingsLayout, Table};
 use super::spool::Spool;
@@ -38,6 +39,7 @@ pub(crate) struct PostingsWriter {
     file: PagedWriter,
     layout: PostingsLayout,
     entries: Sorter,
+    blooms: Option<BloomsWriter>,
 }
 
 impl PostingsWriter {
@@ -58,9 +60,16 @@ impl PostingsWriter {
         })?;
         let copies = file.end_section()?;
 
-        let layout = PostingsLayout { functions, copies, words: words as u32, is_by_byte: false, tables: Vec::new() };
+        let layout = PostingsLayout {
+            functions,
+            copies,
+            words: words as u32,
+            is_by_byte: false,
+            blooms: None,
+            tables: Vec::new(),
+        };
         let entries = Sorter::new(folder, words * size_of::<u32>(), Sorter::main_share(job));
-        Ok(Self { folder: folder.clone(), file, layout, entries })
+        Ok(Self { folder: folder.clone(), file, layout, entries, blooms: None })
     }
 
     /// For entries whose codes are looked up in tables: all their words but the last two.
@@ -78,9 +87,19 @@ impl PostingsWriter {
         Ok(())
     }
 
+    /// Either every row that has entries is given a filter, or none is.
+    pub fn add_bloom(&mut self, bloom: Bloom) -> Result<()> {
+        self.blooms.get_or_insert_default().push(bloom, &mut self.file)
+    }
+
     /// Sorts the entries into `tables` tables, finishes and syncs the file, and opens it.
     pub fn finish(self, tables: usize, job: &Job) -> Result<Postings> {
-        let Self { folder, mut file, mut layout, entries } = self;
+        let Self { folder, mut file, mut layout, entries, blooms } = self;
+        let mut extras = Vec::new();
+        if let Some(blooms) = blooms {
+            extras.push(Extension { tag: BLOOMS.into(), is_required: false, value: blooms.finish(&mut file)? });
+        }
+
         let words = layout.words as usize;
         let mut writer = TableWriter::new(&folder, words, if layout.is_by_byte { words.saturating_sub(2) } else { 0 });
         entries.drain(job, |table_and_key, entry| {
@@ -95,7 +114,7 @@ impl PostingsWriter {
             layout.tables.push(writer.finish(&folder, &mut file)?);
         }
         let by_byte = Extension { tag: BY_BYTE.into(), is_required: true, value: file.end_section()? };
-        let extras = Vec::from_iter(layout.is_by_byte.then_some(by_byte));
+        extras.extend(layout.is_by_byte.then_some(by_byte));
         Postings::open(&folder, file.finish_with_extras(layout, extras)?)
     }
 }

@@ -63,20 +63,27 @@ impl Rules {
 
     /// The hash of each shingle in turn, repeats included. A text shorter than a shingle is one shingle.
     pub fn shingles(&self, text: &str) -> Vec<u64> {
+        shingle::roll(self.units(text), self.shingle.len())
+    }
+
+    /// Whether it has too few words or characters for a whole shingle.
+    pub fn is_short(&self, text: &str) -> bool {
+        self.units(text).len() < self.shingle.len()
+    }
+
+    /// The hash of each word or character.
+    fn units(&self, text: &str) -> Vec<u64> {
         match self.shingle {
-            Shingle::Words(len) => {
+            Shingle::Words(_) => {
                 let mut words = Vec::with_capacity(text.len() / USUAL_WORD_BYTES);
                 words::split(&self.normalise(text), Unspaced::Split, |word| {
                     if !self.is_stop_word(word) {
                         words.push(xxhash_rust::xxh3::xxh3_64(word.as_bytes()));
                     }
                 });
-                shingle::roll(words, len)
+                words
             }
-            Shingle::Characters(len) => {
-                let units = self.characters(text).into_iter().map(shingle::unit).collect();
-                shingle::roll(units, len)
-            }
+            Shingle::Characters(_) => self.characters(text).into_iter().map(shingle::unit).collect(),
         }
     }
 

@@ -64,8 +64,10 @@ def holds_sets(frame: DataFrame, name: str, metric: object) -> bool:
     return bool(sizes) and (metric == "jaccard" or sizes[0][0] > LARGEST_DIMENSION)
 
 
-def ids_and_items(frame: DataFrame, id_field: str | None, field: str | None, metric: object) -> DataFrame:
-    """Just those two columns, named `id` and `item`."""
+def ids_and_items(
+    frame: DataFrame, id_field: str | None, field: str | None, metric: object, *more: Column
+) -> DataFrame:
+    """Just those two columns, named `id` and `item`, and any `more`."""
     name = item_name(frame, field)
     item = item_column(frame, name, as_sets=holds_sets(frame, name, metric))
-    return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"))
+    return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"), *more)

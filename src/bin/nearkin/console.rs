@@ -5,7 +5,7 @@ use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use indicatif::{ProgressBar, ProgressStyle};
+use indicatif::{ProgressBar, ProgressState, ProgressStyle};
 use nearkin::{Progress, Resources};
 use serde::Serialize;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -38,8 +38,9 @@ pub struct Messages {
 impl Console {
     pub fn new(json: bool, threads: Option<usize>) -> Self {
         // A template that indicatif refused would only cost the bar its looks.
-        let style = ProgressStyle::with_template("{msg:>14} [{bar:40}] {percent:>3}%  {elapsed}")
+        let style = ProgressStyle::with_template("{msg:>14} [{bar:40}] {percent:>3}%  {elapsed}{left}")
             .unwrap_or(ProgressStyle::default_bar())
+            .with_key("left", write_time_left)
             .progress_chars("=> ");
         let messages = Messages { bar: ProgressBar::no_length().with_style(style), interrupted: Arc::default() };
         Self {
@@ -112,6 +113,14 @@ impl Console {
     }
 }
 
+/// The time that the stage will yet take, if its length is known.
+fn write_time_left(state: &ProgressState, out: &mut dyn std::fmt::Write) {
+    if state.len().is_some_and(|len| len < u64::MAX) && state.eta().as_secs() > 0 {
+        // The bar gathers its line in memory, which cannot fail.
+        _ = write!(out, ", {:#} left", indicatif::HumanDuration(state.eta()));
+    }
+}
+
 impl Messages {
     /// Prints a line, with the bar out of its way.
     pub fn say(&self, message: &str) {
@@ -121,6 +130,11 @@ impl Messages {
 
     fn show(&self, Progress { stage, done, total, .. }: Progress) -> ControlFlow<()> {
         if !self.bar.is_hidden() {
+            // Each stage has a pace of its own.
+            if self.bar.message() != stage {
+                self.bar.set_position(0);
+                self.bar.reset_eta();
+            }
             self.bar.update(|state| {
                 state.set_len(total.unwrap_or(u64::MAX));
                 state.set_pos(done);

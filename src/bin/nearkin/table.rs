@@ -11,6 +11,8 @@ use crate::printable::printable;
 const PAGE: usize = 4096;
 /// The characters shown of an item or a payload: one line of a narrow terminal.
 const LONGEST_EXCERPT: usize = 80;
+/// A longer cell sticks out, so that it does not make every row as long.
+const WIDEST_COLUMN: usize = 200;
 
 pub fn excerpt(text: &str) -> String {
     cut(text, LONGEST_EXCERPT)
@@ -116,7 +118,7 @@ impl<const N: usize> Table<N> {
         self.insert_headings();
         for row in &self.rows {
             for (width, cell) in self.widths.iter_mut().zip(row) {
-                *width = cell.chars().count().max(*width);
+                *width = cell.chars().count().min(WIDEST_COLUMN).max(*width);
             }
         }
         for row in self.rows.drain(..) {

@@ -180,6 +180,9 @@ fn coordinate_spread(metric: Metric, dimension: usize, unrelated: f64) -> f64 {
 /// A stand-in for a query.
 fn random_item(space: &Space, spread: f64, random: &mut Rng) -> Item {
     match space.kind {
+        ItemKind::Vector if space.metric.geometry() == Geometry::Jaccard => {
+            Item::Vector((0..space.dimension).map(|_| random.f32()).collect())
+        }
         ItemKind::Vector => Item::Vector((0..space.dimension).map(|_| (spread * gaussian(random)) as f32).collect()),
         ItemKind::Bits => Bits::from_iter((0..space.dimension).map(|_| random.bool())).into(),
         ItemKind::Set => Item::set([random.u64(..)]),

@@ -6,6 +6,7 @@ use super::Scanner;
 use crate::family::SearchParams;
 use crate::family::signature::signature;
 use crate::kernel::{self, BitMeasure, BitRule, Candidate, LANES, Line, List};
+use crate::metric::Point;
 
 /// At a distance of 0.2 this many estimate it with a standard error of 0.04. Halving that would take four times the
 /// bytes, in every band.
@@ -15,12 +16,13 @@ const BIT_WORDS: usize = BITS / 32;
 pub const WORDS: usize = BIT_WORDS + 1;
 
 /// Replaces the contents of `out` with the sketch of a set.
-pub fn write(elements: &[u64], seed: u64, out: &mut Vec<u32>) {
+pub fn write(point: &Point, seed: u64, out: &mut Vec<u32>) {
     out.clear();
-    for minima in signature(elements, BITS, seed).chunks(32) {
+    for minima in signature(point, BITS, seed).chunks(32) {
         out.push(minima.iter().fold(0, |word, minimum| word << 1 | minimum & 1));
     }
-    out.push(elements.len() as u32);
+    // A vector has no elements, so sizes rule none out.
+    out.push(point.elements().len() as u32);
 }
 
 /// Its lower bounds count the bits that differ.
@@ -32,7 +34,7 @@ pub struct MinimaScanner {
 }
 
 impl MinimaScanner {
-    pub fn new(query: &[u64], seed: u64, errors: f32) -> Self {
+    pub fn new(query: &Point, seed: u64, errors: f32) -> Self {
         let mut sketch = Vec::new();
         write(query, seed, &mut sketch);
         Self::of_sketch(&sketch, errors)

@@ -136,7 +136,7 @@ impl Sketch {
             Self::Signs(transform) => signs::write(&transform.apply_to_row(point), None, out),
             Self::Cells(cells) => cells.write(point.coordinates(), out),
             Self::Bits { .. } => bits::write(point.bits(), out),
-            Self::Minima { seed } => minima::write(point.elements(), *seed, out),
+            Self::Minima { seed } => minima::write(point, *seed, out),
             Self::Letters(letters) => letters.write(point.characters(), out),
         }
         debug_assert_eq!(out.len(), self.words());
@@ -151,7 +151,7 @@ impl Sketch {
                 let measure = if *is_tanimoto { BitMeasure::Tanimoto } else { BitMeasure::Differing };
                 Box::new(BitScanner::new(query.bits(), measure))
             }
-            Self::Minima { seed } => Box::new(MinimaScanner::new(query.elements(), *seed, errors)),
+            Self::Minima { seed } => Box::new(MinimaScanner::new(query, *seed, errors)),
             Self::Letters(letters) => Box::new(letters.scanner(query.characters())),
         }
     }

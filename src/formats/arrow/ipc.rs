@@ -1,11 +1,13 @@
 //! Arrow's own files: the kind with a footer, which is also Feather, and the stream.
 
 use std::fs::File;
-use std::io::{BufReader, BufWriter};
+use std::io::{BufReader, BufWriter, Read};
+use std::path::Path;
 
 use arrow_array::{BooleanArray, RecordBatchReader};
+use arrow_ipc::CompressionType;
 use arrow_ipc::reader::{FileReader, StreamReader};
-use arrow_ipc::writer::{FileWriter, StreamWriter};
+use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
 use arrow_schema::{ArrowError, SchemaRef};
 use arrow_select::filter::filter_record_batch;
 
@@ -47,13 +49,14 @@ fn batches(mut source: Source) -> Result<(Batches, bool)> {
     Ok((Box::new(guarded(&name, || StreamReader::try_new(source.into_bytes(), None))?), false))
 }
 
-/// The output is of the first input's kind.
+/// The output is of the first input's kind, and has its compression.
 pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> Result<()> {
     let Some(first) = rewriting.next_source()? else { return Ok(()) };
     let mut name = first.name().to_owned();
+    let compression = first.path().and_then(compression_of);
     let (mut batches, has_footer) = batches(first)?;
     let schema = batches.schema();
-    let mut writer = guarded(&name, || Writer::new(out, &schema, has_footer))?;
+    let mut writer = guarded(&name, || Writer::new(out, &schema, has_footer, compression))?;
     loop {
         let is_alike = batches.schema().fields() == schema.fields();
         ensure_option!(is_alike, "{name} differs in its columns from the first input, so no one file can hold both");
@@ -68,17 +71,43 @@ pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> R
     }
 }
 
+/// That of the first batch, which Arrow's readers do not tell. A file that is not as expected is refused by them.
+fn compression_of(path: &Path) -> Option<CompressionType> {
+    let mut file = BufReader::new(File::open(path).ok()?);
+    let mut next_message = || {
+        // A message starts at a multiple of eight bytes, with its marker and then its length.
+        let mut start = [0; 8];
+        while !start.starts_with(STREAM_MAGIC) {
+            file.read_exact(&mut start).ok()?;
+        }
+        let mut message = Vec::new();
+        file.by_ref().take(u64::from_le_bytes(start) >> 32).read_to_end(&mut message).ok()?;
+        Some(message)
+    };
+    let _schema = next_message()?;
+    let bytes = next_message()?;
+    let message = arrow_ipc::root_as_message(&bytes).ok()?;
+    let batch = message.header_as_record_batch().or_else(|| message.header_as_dictionary_batch()?.data())?;
+    Some(batch.compression()?.codec())
+}
+
 enum Writer<'a> {
     File(FileWriter<BufWriter<&'a mut File>>),
     Stream(StreamWriter<BufWriter<&'a mut File>>),
 }
 
 impl<'a> Writer<'a> {
-    fn new(out: &'a mut File, schema: &SchemaRef, has_footer: bool) -> Result<Self, ArrowError> {
+    fn new(
+        out: &'a mut File,
+        schema: &SchemaRef,
+        has_footer: bool,
+        compression: Option<CompressionType>,
+    ) -> Result<Self, ArrowError> {
+        let options = IpcWriteOptions::default().try_with_compression(compression)?;
         if has_footer {
-            return FileWriter::try_new_buffered(out, schema).map(Self::File);
+            return FileWriter::try_new_with_options(BufWriter::new(out), schema, options).map(Self::File);
         }
-        StreamWriter::try_new_buffered(out, schema).map(Self::Stream)
+        StreamWriter::try_new_with_options(BufWriter::new(out), schema, options).map(Self::Stream)
     }
 
     fn write(&mut self, batch: &arrow_array::RecordBatch) -> Result<(), ArrowError> {

@@ -25,11 +25,13 @@ pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> R
 
     // The metadata goes along, since pandas and Arrow keep their own types in it.
     let metadata = reader.metadata().file_metadata();
-    let first_column = reader.metadata().row_groups().iter().flat_map(|group| group.columns()).next();
-    let properties = WriterProperties::builder()
-        .set_compression(first_column.map_or(Compression::SNAPPY, |column| column.compression()))
-        .set_key_value_metadata(metadata.key_value_metadata().cloned())
-        .build();
+    let mut properties = WriterProperties::builder()
+        .set_compression(Compression::SNAPPY)
+        .set_key_value_metadata(metadata.key_value_metadata().cloned());
+    for column in reader.metadata().row_groups().iter().take(1).flat_map(|group| group.columns()) {
+        properties = properties.set_column_compression(column.column_path().clone(), column.compression());
+    }
+    let properties = properties.build();
     let schema = metadata.schema_descr().root_schema_ptr();
     let mut writer = guarded(&name, || SerializedFileWriter::new(out, schema.clone(), Arc::new(properties)))?;
 

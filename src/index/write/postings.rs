@@ -13,14 +13,7 @@ use crate::job::Job;
 use crate::metric::Space;
 use crate::search;
 use crate::snapshot::{HashTables, Shape};
-use crate::storage::{Entries, Folder, Frequencies, PostingsWriter, RowSketches, Rows, Segment, Sorter};
-
-/// Enough rows that handing out a task costs little beside its work, and few enough that threads finish a wave
-/// together.
-const MOST_ROWS_PER_TASK: usize = 256;
-
-/// The most bytes that one wave of tasks holds, however large the budget. More would only push them out of the cache.
-const MOST_WAVE_BYTES: usize = 32 << 20;
+use crate::storage::{Bloom, Entries, Folder, Frequencies, PostingsWriter, RowSketches, Rows, Segment, Sorter};
 
 /// A filter leaves so few rows of a smaller segment that they are measured at once.
 const LEAST_ROWS_FOR_SKETCHES: u32 = 1024;
@@ -28,11 +21,10 @@ const LEAST_ROWS_FOR_SKETCHES: u32 = 1024;
 /// Items that are less than this many times as large as their sketches are read nearly as fast.
 const LEAST_ITEM_PER_SKETCH: usize = 4;
 
-// The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third, come to
+// The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third and the rows in flight, come to
 // just over a half; the rest is for fitting the family. A smaller share only spills to disk sooner.
 const DIGESTS_SHARE: usize = 6;
 const COPIES_SHARE: usize = 8;
-const WAVE_SHARE: usize = 16;
 
 pub(super) struct PostingsBuilder<'a> {
     pub folder: &'a Folder,
@@ -77,15 +69,21 @@ impl PostingsBuilder<'_> {
         if has_table_codes(space) {
             postings.arrange_by_byte();
         }
+        // Nothing asks a scratch index what its rows contain.
+        let has_blooms = space.has_members() && !folder.is_scratch();
         let post = |rows: &[u32]| {
             let points = rows.iter().map(|&row| Ok((row, training.point(row)?))).collect::<Result<Vec<_>>>()?;
             let mut entries = Entries::default();
             hashing.post(&points, &mut entries);
-            Ok(entries)
+            let blooms = points.iter().filter(|_| has_blooms).map(|(row, point)| Bloom::new(*row, point.elements()));
+            Ok((entries, blooms.collect::<Vec<_>>()))
         };
         // A row in flight is a point, which is about twice its item, and an entry with its key for each table.
         let row_bytes = 2 * segment.item_bytes() + hashing.tables() * (words * size_of::<u32>() + size_of::<u64>());
-        self.for_each_task("hashing", &rows, row_bytes, post, |entries| postings.add(&entries, job))?;
+        job.for_each_run("hashing", rows.iter(), row_bytes, post, |(entries, blooms)| {
+            postings.add(&entries, job)?;
+            blooms.into_iter().try_for_each(|bloom| postings.add_bloom(bloom))
+        })?;
         let postings = postings.finish(hashing.tables(), job)?;
         log::info!(
             "{}: hashed {} rows with {family} in {:.1?}: {} tables, {} bytes",
@@ -125,9 +123,9 @@ impl PostingsBuilder<'_> {
             }
             Ok(all)
         };
-        let rows = (0..segment.len()).collect();
         let sketches = RowSketches::write(self.folder, numbers.take(), |write| {
-            self.for_each_task("sketching", &rows, 2 * segment.item_bytes(), sketch, |words| write(&words))
+            self.job
+                .for_each_run("sketching", 0..segment.len(), 2 * segment.item_bytes(), sketch, |words| write(&words))
         });
         sketches.map(Some)
     }
@@ -158,8 +156,7 @@ impl PostingsBuilder<'_> {
                 }
                 Ok(())
             };
-            let rows = (0..segment.len()).collect();
-            self.for_each_task("counting words", &rows, 2 * segment.item_bytes(), gather, sort)?;
+            job.for_each_run("counting words", 0..segment.len(), 2 * segment.item_bytes(), gather, sort)?;
             documents += u64::from(segment.len());
         }
         if documents == 0 {
@@ -181,7 +178,7 @@ impl PostingsBuilder<'_> {
         let Self { folder, job, .. } = *self;
         let mut by_digest = Sorter::new(folder, size_of::<u32>(), job.memory() / DIGESTS_SHARE);
         let digest = |rows: &[u32]| rows.iter().map(|&row| Ok((xxh3_64(segment.item(row)?), row))).collect();
-        self.for_each_task("finding copies", rows, segment.item_bytes(), digest, |digests: Vec<_>| {
+        job.for_each_run("finding copies", rows.iter(), segment.item_bytes(), digest, |digests: Vec<_>| {
             for (digest, row) in digests {
                 by_digest.push(digest, &u32::to_le_bytes(row), job)?;
             }
@@ -204,32 +201,5 @@ impl PostingsBuilder<'_> {
             Ok(())
         })?;
         Ok(copies)
-    }
-
-    /// Runs `work` on runs of `rows` in parallel, and `take` on the results in order. `row_bytes` is about the
-    /// memory that one row takes on the way.
-    fn for_each_task<T: Send>(
-        &self,
-        stage: &'static str,
-        rows: &RoaringBitmap,
-        row_bytes: usize,
-        work: impl Fn(&[u32]) -> Result<T> + Sync,
-        mut take: impl FnMut(T) -> Result<()>,
-    ) -> Result<()> {
-        let wave = self.job.wave();
-        let wave_bytes = (self.job.memory() / WAVE_SHARE).min(MOST_WAVE_BYTES);
-        let per_task = (wave_bytes / wave / row_bytes.max(1)).clamp(1, MOST_ROWS_PER_TASK);
-
-        let total = rows.len() as usize;
-        let mut left = rows.iter();
-        for done in (0..total).step_by(wave * per_task) {
-            self.job.report(stage, done, total)?;
-            let wave_rows: Vec<u32> = left.by_ref().take(wave * per_task).collect();
-            let tasks: Vec<&[u32]> = wave_rows.chunks(per_task).collect();
-            for result in self.job.map(&tasks, |rows| work(rows))? {
-                take(result)?;
-            }
-        }
-        Ok(())
     }
 }

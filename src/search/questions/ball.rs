@@ -120,7 +120,7 @@ impl<'a> Ball<'a> {
                     }
                     Walk::new(search, probing, &mut collector)?.list_survivors(&mut pool)?;
                 }
-                Plan::MeasureRows | Plan::SiftRows { .. } | Plan::MeasureAroundCentres => {
+                Plan::MeasureRows | Plan::SiftRows { .. } | Plan::MeasureAroundCentres | Plan::ScanBlooms => {
                     let every_row = || (0..search.segment.rows.len()).collect();
                     let live =
                         scope.passing_in(search.number).map_or_else(every_row, Clone::clone) - &*search.segment.dead;

@@ -84,6 +84,7 @@ impl From<PostingsLayout> for postings::PostingsLayout {
             copies: frozen.copies.into(),
             words: frozen.words,
             is_by_byte: false,
+            blooms: None,
             tables: frozen.tables.into_iter().map(Into::into).collect(),
         }
     }

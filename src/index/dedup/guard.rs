@@ -1,10 +1,12 @@
 //! A second look at a deduplication, which throws data away: at its radius before it starts, and at its outcome after.
 
 use fastrand::Rng;
+use roaring::RoaringBitmap;
 
 use crate::error::{Result, ensure_option};
 use crate::metric::{Geometry, Metric, Space};
 use crate::record::{Item, ItemKind};
+use crate::snapshot::Snapshot;
 use crate::storage::Rows;
 
 /// Where the distance is one minus a similarity, items with nothing in common are 1 apart.
@@ -17,7 +19,7 @@ const SAMPLE_PAIRS: usize = 200;
 /// Fewer records may well be all copies of one, so nothing can be told from their distances.
 const LEAST_RECORDS: u32 = 20;
 const NEARLY_ALL: f64 = 0.95;
-/// An item that is stored in more bytes is not blank.
+/// An item that is stored in more bytes is not blank, nor shorter than any usual shingle.
 const LONGEST_BLANK: usize = 256;
 
 /// Refuses a radius that holds nearly every distance that the metric has.
@@ -84,41 +86,46 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// What has been dropped so far.
-#[derive(Default)]
-pub(super) struct Losses {
-    records: u64,
-    dropped: u64,
-    blank: u64,
+/// A sentence for each sign that rows were dropped by mistake.
+pub(super) fn warnings(space: &Space, rows: &dyn Rows, dropped: &RoaringBitmap) -> Result<Vec<String>> {
+    let mut blank = 0;
+    for row in dropped {
+        blank += u64::from(is_blank(space, rows, row)?);
+    }
+
+    let mut warnings = Vec::new();
+    if blank > 0 {
+        warnings.push(format!(
+            "{blank} of the dropped records are blank, and went as copies of another blank one; \
+             if they differ elsewhere, name the field to compare"
+        ));
+    }
+    if 2 * dropped.len() > rows.len().into() {
+        warnings.push(format!(
+            "most of the input was dropped ({} of {}); check the field and the threshold before the rest is used",
+            dropped.len(),
+            rows.len()
+        ));
+    }
+    Ok(warnings)
 }
 
-impl Losses {
-    pub fn note(&mut self, space: &Space, rows: &dyn Rows, row: u32, is_dropped: bool) -> Result<()> {
-        self.records += 1;
-        if is_dropped {
-            self.dropped += 1;
-            self.blank += u64::from(is_blank(space, rows, row)?);
-        }
-        Ok(())
+/// A text that is shorter than a shingle is one shingle, which no longer text has. So its containment goes unnoticed.
+pub(super) fn warning_about_short_items(index: &Snapshot) -> Result<Option<String>> {
+    let Some(space) = index.schema.space() else { return Ok(None) };
+    let Some(rules) = space.text.as_ref().filter(|rules| rules.shingle.len() > 1) else { return Ok(None) };
+    let mut short = 0;
+    for address in index.corpus.places() {
+        let stored = index.corpus.rows(address.segment).item(address.row)?;
+        short += usize::from(stored.len() <= LONGEST_BLANK && rules.is_short(&String::from_utf8_lossy(stored)));
     }
-
-    pub fn warnings(&self) -> Vec<String> {
-        let Self { records, dropped, blank } = self;
-        let mut warnings = Vec::new();
-        if *blank > 0 {
-            warnings.push(format!(
-                "{blank} of the dropped records are blank, and went as copies of another blank one; \
-                 if they differ elsewhere, name the field to compare"
-            ));
-        }
-        if 2 * dropped > *records {
-            warnings.push(format!(
-                "most of the input was dropped ({dropped} of {records}); \
-                 check the field and the threshold before the rest is used"
-            ));
-        }
-        warnings
-    }
+    Ok((short > 0).then(|| {
+        format!(
+            "{short} of the index's texts are shorter than a shingle ({}), so no longer text can hold them; \
+             to find those, build the index with a shorter shingle",
+            rules.shingle
+        )
+    }))
 }
 
 /// Whether a text or a set has nothing to be compared by.
