@@ -29,6 +29,9 @@ impl Fixture {
         let mut segment = Tail::default();
         for number in 0..count as u64 {
             let item = match kind {
+                ItemKind::Vector if metric == Metric::WeightedJaccard => {
+                    Item::Vector((0..dimension).map(|_| gaussian(&mut random).abs() as f32).collect())
+                }
                 ItemKind::Vector => Item::Vector((0..dimension).map(|_| gaussian(&mut random) as f32).collect()),
                 ItemKind::Bits => Bits::from_iter((0..dimension).map(|_| random.bool())).into(),
                 ItemKind::Set => Item::set((0..20).map(|_| random.u64(..40))),

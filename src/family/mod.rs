@@ -194,7 +194,7 @@ mod tests {
     fn functions_that_are_read_back_hash_alike() {
         use Metric::*;
 
-        for metric in [Cosine, Euclidean, Dot, Manhattan, Lp(0.5), Hamming, Jaccard, Edit] {
+        for metric in [Cosine, Euclidean, Dot, Manhattan, Lp(0.5), Hamming, Jaccard, WeightedJaccard, Edit] {
             let data = Fixture::random(metric, 40, 50);
             for family in Family::ALL.iter().filter(|family| family.suits(metric)) {
                 let fitted = family.fit(&data.training()).unwrap();
@@ -248,6 +248,8 @@ mod tests {
             (Family::BitSampling, Metric::Hamming),
             (Family::MinHash, Metric::Jaccard),
             (Family::OneBitMinHash, Metric::Jaccard),
+            (Family::MinHash, Metric::WeightedJaccard),
+            (Family::OneBitMinHash, Metric::WeightedJaccard),
         ] {
             let mut data = Fixture::random(metric, 32, 2);
             let query = data.point(0);

@@ -9,6 +9,7 @@ pub(crate) mod coarse;
 mod edit;
 mod flat;
 mod item_type;
+mod lookup;
 mod mask;
 mod point;
 mod set;

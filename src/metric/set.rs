@@ -3,13 +3,12 @@
 //! Elements are compared by a 64-bit hash of their stored form. Two sets of a million elements each make 10^12 pairs,
 //! against 2^64 hashes, so they are measured wrongly, and then by one element, about once in 20 million comparisons.
 
-use std::sync::OnceLock;
-
 use byteorder::{ByteOrder, LittleEndian};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 use xxhash_rust::xxh3::xxh3_64;
 
 use super::item_type::ItemType;
+use super::lookup::Lookup;
 use super::{Point, Space};
 use crate::error::{Result, ensure_record};
 use crate::limits;
@@ -119,23 +118,21 @@ pub(crate) enum Containment {
 pub(crate) struct Members {
     /// Distinct.
     hashes: Vec<u64>,
-    /// Only the side that is measured from needs it.
-    lookup: OnceLock<FxHashSet<u64>>,
+    lookup: Lookup,
     /// Set for a query that is not measured by the Jaccard distance.
     pub(super) containment: Option<Containment>,
 }
 
 impl Members {
     /// From hashes that may repeat.
-    pub(super) fn of_shingles(mut hashes: Vec<u64>) -> Self {
-        let mut lookup = FxHashSet::with_capacity_and_hasher(hashes.len().min(MOST_RESERVED), Default::default());
-        hashes.retain(|&hash| lookup.insert(hash));
-        Self { hashes, lookup: lookup.into(), containment: None }
+    pub(super) fn new(mut hashes: Vec<u64>) -> Self {
+        let lookup = Lookup::without_repeats(&mut hashes);
+        Self { hashes, lookup, containment: None }
     }
 
     /// The same, but each repeat of a hash is an element of its own. Two such sets share the lesser of their counts,
     /// and their union has the greater, so their Jaccard distance is the weighted one.
-    pub(super) fn of_counted_shingles(mut hashes: Vec<u64>) -> Self {
+    pub(super) fn with_repeats(mut hashes: Vec<u64>) -> Self {
         let mut counts = FxHashMap::with_capacity_and_hasher(hashes.len().min(MOST_RESERVED), Default::default());
         for hash in &mut hashes {
             let earlier = counts.entry(*hash).or_insert(0);
@@ -143,7 +140,7 @@ impl Members {
             *hash ^= mix(*earlier);
             *earlier += 1;
         }
-        Self { hashes, lookup: OnceLock::new(), containment: None }
+        Self::new(hashes)
     }
 
     pub(super) fn of_stored(mut stored: &[u8]) -> Option<Self> {
@@ -151,7 +148,7 @@ impl Members {
         while !stored.is_empty() {
             hashes.push(xxh3_64(take_element(&mut stored)?));
         }
-        Some(Self { hashes, lookup: OnceLock::new(), containment: None })
+        Some(Self::new(hashes))
     }
 
     pub(super) fn hashes(&self) -> &[u64] {
@@ -160,10 +157,7 @@ impl Members {
 
     /// Two empty sets are equal.
     pub(super) fn distance(&self, other: &Self) -> f64 {
-        let lookup = self.lookup.get_or_init(|| self.hashes.iter().copied().collect());
-        let found = other.hashes.iter().filter(|hash| lookup.contains(hash)).count();
-        // If two of the other's elements had one hash, more might be found than there are.
-        let shared = found.min(self.hashes.len());
+        let shared = other.hashes.iter().filter(|&&hash| self.lookup.contains(&self.hashes, hash)).count();
         let whole = match self.containment {
             None => self.hashes.len() + other.hashes.len() - shared,
             Some(Containment::OfQuery) => self.hashes.len().max(1),

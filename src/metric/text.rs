@@ -86,5 +86,5 @@ impl Shingles {
 
 fn members_of(text: &str, rules: &Rules, counts_repeats: bool) -> Members {
     let shingles = rules.shingles(text);
-    if counts_repeats { Members::of_counted_shingles(shingles) } else { Members::of_shingles(shingles) }
+    if counts_repeats { Members::with_repeats(shingles) } else { Members::new(shingles) }
 }

@@ -84,11 +84,10 @@ impl Model {
         assert_eq!(corpus.dead_rows(), self.rows.len() - live.len());
         assert_eq!(Vec::from_iter(corpus.places()), live);
 
-        let mut next = RowAddress { segment: 0, row: 0 };
-        for run in live.chunks(7) {
-            assert_eq!(corpus.take_places(&mut next, 7), run);
+        for (done, &address) in live.iter().enumerate() {
+            assert_eq!(corpus.live_from(address.successor()).next(), live.get(done + 1).copied());
+            assert_eq!(corpus.nth_place(corpus.number_of(address)), address);
         }
-        assert!(corpus.take_places(&mut next, 7).is_empty());
 
         for id in (0..IDS).map(id) {
             assert_eq!(corpus.find(&id).unwrap(), self.find(&id).map(|number| corpus.nth_place(number)));

@@ -3,12 +3,16 @@
 mod normalise;
 mod shingle;
 mod stop_words;
+mod word_hashes;
 mod words;
 
 use serde::{Deserialize, Serialize};
 pub use shingle::Shingle;
 pub use stop_words::ENGLISH_STOP_WORDS;
+use word_hashes::WordHashes;
 use words::Unspaced;
+#[cfg(feature = "formats")]
+pub(crate) use words::bits_where;
 
 /// An English word with its space takes about this much. It only sizes a list, which grows if it must.
 const USUAL_WORD_BYTES: usize = 6;
@@ -75,13 +79,14 @@ impl Rules {
     fn units(&self, text: &str) -> Vec<u64> {
         match self.shingle {
             Shingle::Words(_) => {
-                let mut words = Vec::with_capacity(text.len() / USUAL_WORD_BYTES);
-                words::split(&self.normalise(text), Unspaced::Split, |word| {
+                let normal = self.normalise(text);
+                let mut hashes = WordHashes::with_capacity(text.len() / USUAL_WORD_BYTES);
+                words::split(&normal, Unspaced::Split, |word| {
                     if !self.is_stop_word(word) {
-                        words.push(xxhash_rust::xxh3::xxh3_64(word.as_bytes()));
+                        hashes.push(word);
                     }
                 });
-                words
+                hashes.finish()
             }
             Shingle::Characters(_) => self.characters(text).into_iter().map(shingle::unit).collect(),
         }
@@ -99,8 +104,10 @@ impl Rules {
         characters
     }
 
+    #[inline]
     fn is_stop_word(&self, word: &str) -> bool {
-        self.stop_words.binary_search_by(|stop_word| stop_word.as_str().cmp(word)).is_ok()
+        !self.stop_words.is_empty()
+            && self.stop_words.binary_search_by(|stop_word| stop_word.as_str().cmp(word)).is_ok()
     }
 }
 

@@ -44,7 +44,7 @@ fn split_ascii<'a>(text: &'a str, mut take: impl FnMut(&'a str)) {
         padded[..block.len()].copy_from_slice(block);
 
         // An edge is a byte that differs from the one before in whether it is in a word. Starts and ends alternate.
-        let in_word = word_bits(&padded);
+        let in_word = bits_where(&padded, |byte| byte != b' ' && !(b'\t'..=b'\r').contains(&byte));
         let follows_word = in_word << 1 | u64::from(start.is_some());
         let mut edges = in_word ^ follows_word;
         while edges != 0 {
@@ -63,10 +63,10 @@ fn split_ascii<'a>(text: &'a str, mut take: impl FnMut(&'a str)) {
     }
 }
 
-/// A bit for each byte that is not white space, with the first lowest.
+/// A bit for each byte that passes the test, with the first lowest.
 #[inline]
-fn word_bits(bytes: &[u8; BLOCK]) -> u64 {
-    let flags = bytes.map(|byte| u8::from(byte != b' ' && !(b'\t'..=b'\r').contains(&byte)));
+pub(crate) fn bits_where(bytes: &[u8; BLOCK], test: impl Fn(u8) -> bool) -> u64 {
+    let flags = bytes.map(|byte| u8::from(test(byte)));
     // Flag i is bit 8i, and the factor has bit 56 - 7i, so the product has the flag at bit 56 + i. No two partial
     // products share a bit, so nothing carries.
     let gather = |eight: u64| eight.wrapping_mul(0x0102_0408_1020_4080) >> 56;

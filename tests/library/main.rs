@@ -5,6 +5,7 @@ mod balls;
 mod batches;
 mod bits_and_sets;
 mod columns;
+mod corpora;
 mod duplicates;
 mod edits;
 mod eval;

@@ -108,6 +108,7 @@ pub fn distance(metric: Metric, a: &Item, b: &Item) -> f64 {
                 Metric::Manhattan => sum(&|a, b| (a - b).abs()),
                 Metric::Lp(0.5) => sum(&|a, b| (a - b).abs().sqrt()).powi(2),
                 Metric::Lp(p) => sum(&|a, b| (a - b).abs().powf(p)).powf(1.0 / p),
+                Metric::WeightedJaccard => 1.0 - sum(&f64::min) / sum(&f64::max),
                 _ => unreachable!(),
             }
         }

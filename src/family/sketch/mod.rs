@@ -205,7 +205,7 @@ mod tests {
     fn rows_at_the_bound_pass_and_far_rows_do_not() {
         use Metric::*;
 
-        for metric in [Euclidean, Cosine, Manhattan, Lp(0.5), Hamming, Jaccard, Edit] {
+        for metric in [Euclidean, Cosine, Manhattan, Lp(0.5), Hamming, Jaccard, WeightedJaccard, Edit] {
             let data = Fixture::random(metric, 100, 200);
             let sketch = Sketch::fit(&data.training(), &mut Rng::with_seed(2)).unwrap();
             let query = data.point(0);

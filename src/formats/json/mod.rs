@@ -3,6 +3,7 @@
 pub(super) mod array;
 pub(super) mod lines;
 mod repair;
+mod strings;
 mod values;
 
 use std::borrow::Cow;
@@ -54,7 +55,10 @@ pub(super) fn record(json: &str, table: &mut Table, context: &Context) -> Result
 
 fn parse(json: &str, table: &mut Table, context: &Context) -> Result<Record> {
     if json.starts_with('{') {
-        let Object(fields) = serde_json::from_str(json).map_err(invalid)?;
+        let fields = match strings::members(json) {
+            Some(fields) => fields,
+            None => serde_json::from_str::<Object>(json).map_err(invalid)?.0,
+        };
         return table.record(fields, context);
     }
     let raw: &RawValue = serde_json::from_str(json).map_err(invalid)?;

@@ -5,6 +5,7 @@ use std::ops::RangeInclusive;
 
 use memchr::memmem;
 
+use super::strings::is_escaped;
 use crate::formats::context::Context;
 
 /// The length of an escape such as `\u00e9`.
@@ -21,7 +22,7 @@ pub(super) fn lone_surrogates<'a>(json: &'a str, context: &Context) -> Cow<'a, s
         let Some(unit) = code_unit_at(json, at) else { continue };
         let is_high = HIGH_SURROGATES.contains(&unit);
         let is_surrogate = is_high || LOW_SURROGATES.contains(&unit);
-        if !is_surrogate || at < end_of_pair || is_escaped(json, at) {
+        if !is_surrogate || at < end_of_pair || is_escaped(json.as_bytes(), at) {
             continue;
         }
 
@@ -41,13 +42,11 @@ fn code_unit_at(json: &str, at: usize) -> Option<u16> {
     u16::from_str_radix(digits, 16).ok()
 }
 
-/// Whether an odd number of backslashes comes just before.
-fn is_escaped(json: &str, at: usize) -> bool {
-    json.as_bytes()[..at].iter().rev().take_while(|&&byte| byte == b'\\').count() % 2 == 1
-}
-
 /// Replaces each bare NaN with null, and each Infinity with `infinity`; `None` if there are none.
 pub(super) fn non_finite_numbers(json: &str, infinity: &str) -> Option<String> {
+    if !json.contains("NaN") && !json.contains("Infinity") {
+        return None;
+    }
     let replacements = [("NaN", "null"), ("Infinity", infinity), ("-Infinity", infinity)];
     let mut repaired = String::new();
     let mut has_replaced = false;

@@ -4,7 +4,7 @@ use std::borrow::Cow;
 
 use serde_json::value::RawValue;
 
-use super::Object;
+use super::{Object, strings};
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::context::Context;
 use crate::formats::scalar::zeros_and_ones;
@@ -66,36 +66,10 @@ impl<'a> Json<'a> {
     }
 
     fn string(&self) -> Result<String> {
-        match self.plain_string() {
+        match strings::unescape(self.0) {
             Some(text) => Ok(text),
             None => serde_json::from_str(self.0).map_err(|_| self.is_not("a string")),
         }
-    }
-
-    /// A string with only the common escapes. It has been checked once already, and a second full parse of each text
-    /// would be a fifth of a deduplication's time.
-    fn plain_string(&self) -> Option<String> {
-        let inside = self.0.strip_prefix('"')?.strip_suffix('"')?;
-        let mut text = String::with_capacity(inside.len());
-        let mut copied = 0;
-        for at in memchr::memchr_iter(b'\\', inside.as_bytes()) {
-            // The second backslash of `\\` starts no escape.
-            if at < copied {
-                continue;
-            }
-            let unescaped = match inside.as_bytes().get(at + 1)? {
-                b'n' => '\n',
-                b't' => '\t',
-                b'r' => '\r',
-                same @ (b'"' | b'\\' | b'/') => char::from(*same),
-                _ => return None,
-            };
-            text.push_str(&inside[copied..at]);
-            text.push(unescaped);
-            copied = at + 2;
-        }
-        text.push_str(&inside[copied..]);
-        Some(text)
     }
 
     /// Cutting at commas is enough, since a piece of anything nested is not a number.
