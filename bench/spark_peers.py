@@ -1,7 +1,8 @@
 #!/usr/bin/env python3
 """All pairs of `kernel` at 0.8 on two Spark executors, beside MLlib: `python spark_peers.py [DOCUMENTS...]`.
 
-Nearkin runs on the whole set, and then both run on each number of documents, evenly spread.
+Nearkin runs on the whole set, and then both run on each number of documents, evenly spread. Last, it thins out the pages
+of `cleaning.py`.
 """
 
 import json
@@ -14,6 +15,7 @@ from pathlib import Path
 
 import pyarrow.parquet
 import pyspark
+from cleaning import PAGES, pages
 from corpora import ROOT
 from measuring import say, scratch
 from pyspark.ml.feature import HashingTF, MinHashLSH, NGram, RegexTokenizer
@@ -77,6 +79,16 @@ def main(session: SparkSession, folder: Path) -> None:
         measure(f"mllib, {count}", mllib, rows, truth)
 
 
+def templates(session: SparkSession, folder: Path) -> None:
+    for kind in ("unrelated", "site", "flood"):
+        table = pyarrow.table({"id": range(PAGES), "text": list(pages(kind, PAGES))})
+        pyarrow.parquet.write_table(table, folder / kind, row_group_size=PAGES // 8)
+        start = time.perf_counter()
+        kept = spark.dedup(session.read.parquet(str(folder / kind))).count()
+        say(pages=kind, kept=kept, seconds=round(time.perf_counter() - start, 1))
+        session.catalog.clearCache()
+
+
 if __name__ == "__main__":
     os.environ |= {"PYSPARK_PYTHON": sys.executable, "SPARK_LOCAL_IP": "127.0.0.1"}
     os.environ |= {"SPARK_HOME": pyspark.__path__[0], "SPARK_SCALA_VERSION": "2.13"}
@@ -89,3 +101,4 @@ if __name__ == "__main__":
     cluster = SparkSession.builder.master("local-cluster[2,1,4096]").config(map=settings)
     with scratch() as place, cluster.getOrCreate() as started:
         main(started, place)
+        templates(started, place)

@@ -80,26 +80,24 @@ def test_an_output_folder_may_be_an_empty_one_but_no_other(run):
     assert "two of the inputs have a.txt" in run("dedup", "a.txt", "out/a.txt", "-o", "new/", status=2).said
 
 
-def test_a_killed_run_leaves_no_shard_that_is_not_whole_and_can_be_run_again():
-    os.mkdir("in")
+def test_a_killed_run_leaves_no_shard_that_is_not_whole_and_can_be_run_again(run):
+    """The system kills it as a file passes 2 MB, which only a kept shard does."""
     os.mkdir("out")
-    for shard in range(6):
-        write(f"in/{shard}.jsonl", [{"text": f"{shard} {row % 300}"} for row in range(400)])
+    for shard in range(3):
+        write(f"in/{shard}.jsonl", [{"text": f"{shard} {row % 300}", "page": "x" * 10_000} for row in range(400)])
     script = """if True:
-        import nearkin, os, signal, resource
+        import nearkin, resource, signal
+        signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-        def limit_files(stage, done, total):
-            if stage == "writing":
-                signal.signal(signal.SIGXFSZ, signal.SIG_DFL)
-                resource.setrlimit(resource.RLIMIT_FSIZE, (1000, 1000))
-        nearkin.dedup("in", output="out", progress=limit_files)
+        resource.setrlimit(resource.RLIMIT_FSIZE, (2_000_000, 2_000_000))
+        nearkin.dedup("in", output="out")
     """
     assert subprocess.run([sys.executable, "-c", script]).returncode < 0
     left = files_in("out")
     assert left and all(name.startswith(".nearkin-partial") and name.endswith(".partial") for name in left)
 
-    nearkin.dedup("in", output="out")
-    assert [len(Path(f"out/{shard}.jsonl").read_text().splitlines()) for shard in range(6)] == [300] * 6
+    run("dedup", "in", "-o", "out")
+    assert [len(Path(f"out/{shard}.jsonl").read_text().splitlines()) for shard in range(3)] == [300] * 3
 
 
 def test_the_command_and_python_agree_on_clusters_and_containment(run):
