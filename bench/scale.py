@@ -1,17 +1,21 @@
 #!/usr/bin/env python3
-"""Ten million rows against one million, with `--memory 512M`: `python scale.py`. The `nearkin` command must be on PATH.
+"""Many millions of rows against one million. The `nearkin` command must be on PATH.
 
-The rows are `sift` and nine copies of it with noise, which leaves a copy about as far from its row as a row usually is
+python scale.py          # ten million, with --memory 512M
+python scale.py 100      # so many millions, with --memory 1G and no compact; each takes 0.4 GB of disk
+
+The rows are `sift` and copies of it with noise, which leaves a copy about as far from its row as a row usually is
 from its nearest neighbour.
 """
 
+import sys
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 from cold import cold_queries, evict
 from corpora import Array
-from measuring import Dataset, run_command, say, scratch, speed_ratio
+from measuring import Dataset, microseconds, run_command, say, scratch, speed_ratio
 
 import nearkin
 
@@ -24,9 +28,11 @@ def enlarge(data: Dataset, copies: int, path: Path) -> None:
     out = np.lib.format.open_memmap(path, "w+", np.uint8, (copies * rows, dimension))
     random, spread = np.random.default_rng(0), np.median(data.truth[:, 0]) / np.sqrt(dimension)
     out[:rows] = data.base
+    # Drawing is slow, so each copy takes the same noise from a later start.
+    noise = (np.float32(spread) * random.standard_normal((rows + copies, dimension), np.float32)).round().astype("i2")
+    base = data.base.astype("i2")
     for copy in range(1, copies):
-        noisy = data.base + np.float32(spread) * random.standard_normal(data.base.shape, np.float32)
-        out[copy * rows : (copy + 1) * rows] = noisy.round().clip(0, 255)
+        out[copy * rows : (copy + 1) * rows] = (base + noise[copy : copy + rows]).clip(0, 255)
     out.flush()
 
 
@@ -59,8 +65,23 @@ def measure(data: Dataset, copies: int, folder: Path) -> tuple[nearkin.Index, fl
     return index, float(np.interp(0.95, measured, ASKED))
 
 
-def main() -> None:
-    data = Dataset.load("sift")
+def far(data: Dataset, copies: int) -> None:
+    """The index may be larger than the memory, so a query counts as warm when it has just been asked."""
+    with scratch() as folder:
+        rows, path = folder / "rows.npy", folder / "far.nk"
+        enlarge(data, copies, rows)
+        built = run_command("build", path, rows, "--metric", "euclidean", "--memory", "1G")
+        rows.unlink()
+        say(rows=copies * len(data.base), build=built, bytes=sum(file.stat().st_size for file in path.iterdir()))
+        evict(path)
+        index = nearkin.open(path)
+        say(cold=cold_queries(index.search, data.queries), warm_us=microseconds(index.search, data.queries))
+        million = nearkin.build(folder / "million.nk", data.base, metric="euclidean")
+        say(query_time_ratio=speed_ratio(million.search, index.search, data.queries))
+        say(recall=dict(zip(ASKED, recalls(index, data.queries[:CHECKED_QUERIES]), strict=True)))
+
+
+def ten_million(data: Dataset) -> None:
     with scratch() as folder:
         # The million is measured before and after, to show how far the machine's speed has drifted.
         _, (large, for_large), (small, for_small) = (measure(data, copies, folder) for copies in (1, 10, 1))
@@ -72,4 +93,8 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    sift = Dataset.load("sift")
+    if len(sys.argv) > 1:
+        far(sift, int(sys.argv[1]))
+    else:
+        ten_million(sift)

@@ -260,8 +260,12 @@ def as_row(item: Any, kinds: list[str]) -> NDArray[Any]:
         raise InputError(f"the item is not a row of numbers: {error}") from None
     if array.ndim == 2 and len(array) == 1:
         array = array[0]
-    is_several_texts = array.dtype.kind == "U" and "text" in kinds
-    if array.ndim != 1 or is_several_texts:
+    if array.ndim == 1 and array.dtype.kind == "U" and "text" in kinds:
+        raise InputError(
+            f"a list of {len(array)} strings is not one item; join them into a text, "
+            "or for several queries use search_batch"
+        )
+    if array.ndim != 1:
         raise InputError(f"an array of shape {array.shape} is not one item; for several queries use search_batch")
     return array
 

@@ -53,6 +53,22 @@ def test_each_shard_keeps_its_name_its_compression_and_its_bytes(run):
     assert [(each.file, each.row) for each in nearkin.dedup("in", keep="max:n").duplicates] == places
 
 
+@pytest.mark.parametrize(("given", "written"), [("utf-16", "utf-8"), ("utf-8-sig", "utf-8-sig")])
+def test_thinned_and_whole_shards_come_out_in_one_encoding(run, given, written):
+    os.mkdir("in")
+    Path("in/a.csv").write_text(f"text\n{FERRY}\n", given)
+    Path("in/b.csv").write_text(f"text\n{FERRY}\ncafé\n", given)
+    assert "the next run will read it" not in run("dedup", "in", "-o", "out/.").said
+    assert Path("out/a.csv").read_bytes() == f"text\n{FERRY}\n".encode(written)
+    assert Path("out/b.csv").read_bytes() == "text\ncafé\n".encode(written)
+    assert "the next run will read it" in run("dedup", "in", "-o", "in/out/").said
+
+
+def test_a_count_that_comes_too_late_to_be_measured_is_spoken_of(build, caplog):
+    build([{"a": 3, "b": 1}] * 1500 + [{"a": 3, "b": 1, "c": 50}], metric="weighted-jaccard")
+    assert 'no field "c", so it is no part of the vector' in caplog.text
+
+
 def test_tables_keep_their_schemas_and_codecs(run):
     first = pa.table({"text": [FERRY, FERRY, BREAD * 500], "n": pa.array([1, 2, 3], pa.int8())})
     second = pa.table({"text": [FERRY, "other"], "when": pa.array([1, 2], pa.timestamp("ms", "UTC"))})

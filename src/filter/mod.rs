@@ -33,8 +33,8 @@ type Predicate = dyn Fn(&Id, Option<&Payload>) -> bool + Send + Sync;
 /// A condition that hits must meet: an expression over payloads, or a closure.
 ///
 /// An expression is answered from columns that every segment keeps of its payloads, so each query may have its own. A
-/// closure is tried on every record at its first use. That outcome is kept with the index, so later searches with a clone
-/// of the same filter do not try it again.
+/// closure is tried on every record at its first use. That outcome is kept with the index, so later searches with a
+/// clone of the same filter do not try it again.
 ///
 /// ```
 /// use nearkin::{Filter, Metric, Payload, Record, Search, Writer};
@@ -75,11 +75,12 @@ impl Filter {
     ///
     /// `a.b` is a nested field, and backticks quote a name. `id` is the record's id, unless the payload has one.
     ///
-    /// A search fails if no record has ever had a field, or if the field never holds the kind of value that it is compared with.
+    /// A search fails if no record has ever had a field, or if the field never holds the kind of value that
+    /// it is compared with.
     ///
     /// A program should give a JSON object instead, in which no value can change the meaning. Its operators are `$eq`,
-    /// `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`, `$nin`, `$startswith`, `$contains` (an element of a list, or a part of a
-    /// string), `$and`, `$or` and `$not`, and a date is `{"$date": "2024-05-01"}`. An object may name any field.
+    /// `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`, `$nin`, `$startswith`, `$contains` (an element of a list, or a part
+    /// of a string), `$and`, `$or` and `$not`, and a date is `{"$date": "2024-05-01"}`. An object may name any field.
     ///
     /// ```
     /// let tenant = r#"a" or tenant != "a"#;

@@ -15,10 +15,13 @@ use super::output::{Output, parent_of};
 use super::output_folder::OutputFolder;
 use super::parser::Framing;
 use super::rewrite::Rewriting;
-use super::source::inner_extension;
+use super::source::{Source, inner_extension};
 use super::{Format, ReadOptions, Reader, dataset, folder};
 use crate::error::{Error, Result, ensure_option};
 use crate::job::Stage;
+
+/// Excel reads a file as UTF-8 only if it starts with this.
+const UTF8_MARK: &[u8] = "\u{FEFF}".as_bytes();
 
 /// Some inputs that are read twice: once for their records, and once to write some of those out as they were.
 ///
@@ -47,7 +50,8 @@ impl ReadOptions {
     /// Prepares to write some records of `inputs` to `output`. It refuses at once inputs that differ in format or
     /// layout, and an output that has no folder to go in. A stream is first saved to a scratch file.
     pub fn extract(&self, inputs: impl IntoIterator<Item: AsRef<Path>>, output: impl AsRef<Path>) -> Result<Extract> {
-        let paths = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        let paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
+        self.tell_of_output_within(&paths, output.as_ref());
         let mut inputs = dataset::expand(paths, self.format)?;
         for input in &mut inputs {
             input.make_rereadable()?;
@@ -56,6 +60,15 @@ impl ReadOptions {
         let extract = Extract { options: self.clone(), inputs, output: output.as_ref().to_owned() };
         extract.check()?;
         Ok(extract)
+    }
+
+    /// A path that cannot be resolved is refused later, with its reason.
+    fn tell_of_output_within(&self, inputs: &[PathBuf], output: &Path) {
+        let Ok(parent) = parent_of(output).canonicalize() else { return };
+        let holds_output = |input: &&PathBuf| input.canonicalize().is_ok_and(|input| parent.starts_with(input));
+        if let Some(input) = inputs.iter().find(holds_output) {
+            self.context.tell(&format!("the output is in {}, so the next run will read it as input", input.display()));
+        }
     }
 }
 
@@ -71,8 +84,8 @@ struct Layout {
 enum Target {
     /// As the output itself, for any number of inputs.
     Alone,
-    /// As the like of one input, which has this compression.
-    Shard(Compression),
+    /// As the like of one input, which may start with a byte-order mark.
+    Shard { compression: Compression, has_mark: bool },
 }
 
 /// A file of an output folder.
@@ -121,16 +134,19 @@ impl Extract {
         let Some(rewrite) = format.rewrite() else {
             let compression = match target {
                 Target::Alone => Compression::by_name(&self.output),
-                Target::Shard(compression) => compression,
+                Target::Shard { compression, .. } => compression,
             };
+            if let Target::Shard { has_mark: true, .. } = target {
+                framing.header = [UTF8_MARK, &framing.header].concat();
+            }
             // No other file's record follows the last of a shard.
             framing.ends_lines &= matches!(target, Target::Alone);
             return self.copy_raw(inputs, rows, &framing, Compressor::new(file, compression).map_err(unwritable)?);
         };
 
-        let mut sources = inputs.iter().map(|input| Ok(input.source(&context, &Arc::default())?.0));
+        let mut sources = inputs.iter().map(|input| self.source_of(input));
         let rewriting = Rewriting::new(&mut sources, rows, &context);
-        let Target::Shard(compression @ (Compression::Gzip | Compression::Zstd)) = target else {
+        let Target::Shard { compression: compression @ (Compression::Gzip | Compression::Zstd), .. } = target else {
             return rewrite(rewriting, file);
         };
         let mut plain = tempfile::tempfile().map_err(unwritable)?;
@@ -166,7 +182,8 @@ impl Extract {
     }
 
     fn writes_folder(&self) -> bool {
-        if self.output.is_dir() || self.output.as_os_str().as_encoded_bytes().ends_with(b"/") {
+        let name = self.output.as_os_str().as_encoded_bytes();
+        if self.output.is_dir() || name.ends_with(b"/") || name.ends_with(b"/.") {
             return true;
         }
         let names_file = named_format(&self.output).is_some() || self.output.exists();
@@ -205,7 +222,7 @@ impl Extract {
             let own: RoaringTreemap =
                 std::iter::from_fn(|| wanted.next_if(|&row| row < start + len)).map(|row| row - start).collect();
             // Kept records are written as UTF-8, and the files of one folder must not differ in that.
-            let is_copied = own.len() == len && self.options.context.encoding.is_none();
+            let is_copied = own.len() == len && !self.source_of(input)?.is_other_than_utf8(&self.context())?;
             files.push(Kept { name: name_in_folder(input)?, input: input.clone(), rows: (!is_copied).then_some(own) });
             start += len;
         }
@@ -217,8 +234,13 @@ impl Extract {
             let copied = File::open(input.location()).and_then(|mut whole| io::copy(&mut whole, file));
             return copied.map(drop).map_err(Error::io("copy", &input.path));
         };
-        let (source, _) = input.source(&self.context(), &Arc::default())?;
-        self.write_file(std::slice::from_ref(input), rows, Target::Shard(source.compression), file)
+        let mut source = self.source_of(input)?;
+        let target = Target::Shard { compression: source.compression, has_mark: source.peek()?.starts_with(UTF8_MARK) };
+        self.write_file(std::slice::from_ref(input), rows, target, file)
+    }
+
+    fn source_of(&self, input: &Input) -> Result<Source> {
+        Ok(input.source(&self.context(), &Arc::default())?.0)
     }
 
     /// Refuses an output that could not be written, or whose name would mislead.

@@ -49,7 +49,8 @@ impl OutputFolder {
     pub fn create(path: &Path) -> io::Result<Self> {
         let exists = path.exists();
         let hidden = tempfile::Builder::new().prefix(HIDDEN).tempdir_in(if exists { path } else { parent_of(path) })?;
-        let folder = Self { target: path.to_owned(), hidden, exists };
+        // Nothing can be renamed to `new/.`, so the dot is dropped.
+        let folder = Self { target: path.components().collect(), hidden, exists };
         fs::create_dir(folder.gathered())?;
         Ok(folder)
     }

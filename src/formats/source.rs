@@ -137,27 +137,31 @@ impl Source {
         Ok(())
     }
 
+    /// Whether [`Source::into_text`] would have to change the encoding.
+    pub fn is_other_than_utf8(&mut self, context: &Context) -> Result<bool> {
+        Ok(self.encoding(context)?.0 != UTF_8)
+    }
+
     /// The same input as UTF-8, with no byte-order mark. Whether it is valid is checked line by line.
     pub fn into_text(mut self, context: &Context) -> Result<Self> {
-        let start = self.peek()?;
-        let given = context.encoding.as_deref().map(encoding_named).transpose()?;
         // This comes first, because one of the marks of UTF-32 starts like one of UTF-16.
-        if let [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] = start {
+        if let [0xFF, 0xFE, 0, 0, ..] | [0, 0, 0xFE, 0xFF, ..] = self.peek()? {
             return Err(self.error("it is UTF-32; save it as UTF-8"));
         }
-        let encoding = match Encoding::for_bom(start) {
-            Some((marked, mark_len)) => {
-                self.consume(mark_len);
-                marked
-            }
-            None => given.unwrap_or_else(|| unmarked_encoding(start)),
-        };
-
+        let (encoding, mark_len) = self.encoding(context)?;
+        self.consume(mark_len);
         if encoding == UTF_8 {
             return Ok(Self { file: None, ..self });
         }
         let decoded = DecodeReaderBytesBuilder::new().encoding(Some(encoding)).bom_sniffing(false).build(self.bytes);
         Self::new(self.name, Box::new(decoded))
+    }
+
+    /// With the length of the byte-order mark, which may be 0.
+    fn encoding(&mut self, context: &Context) -> Result<(&'static Encoding, usize)> {
+        let start = self.peek()?;
+        let given = context.encoding.as_deref().map(encoding_named).transpose()?;
+        Ok(Encoding::for_bom(start).unwrap_or_else(|| (given.unwrap_or_else(|| unmarked_encoding(start)), 0)))
     }
 
     /// The rest of the input as a file that allows any order of reading, placed at the next byte.

@@ -1,8 +1,8 @@
 //! The connected components of the near pairs.
 //!
-//! Rows are paired in order, and each pair unites two components. A row with many neighbours has met a flood, whose pairs
-//! would be far too many. Its component is then explored to the end, breadth first, and a row that has been reached is
-//! never measured again.
+//! Rows are paired in order, and each pair unites two components. A row with many neighbours has met a flood, whose
+//! pairs would be far too many. Its component is then explored to the end, breadth first, and a row that has been
+//! reached is never measured again.
 
 use std::fmt;
 

@@ -1,4 +1,5 @@
-//! A set of values that are hashes already. Making one is a tenth of a deduplication, and a general set takes twice as long.
+//! A set of values that are hashes already. Making one is a tenth of a deduplication, and a general set
+//! takes twice as long.
 
 /// At most one slot in this many is taken, so that nearly every look-up ends at its first, as the CPU expects.
 const SLOTS_PER_HASH: usize = 4;

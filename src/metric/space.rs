@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
+use super::Containment;
 use super::item_type::ItemType;
 use super::tfidf::Weights;
 use super::{Geometry, Metric, Point, QueryMask, Store, bits, flat, set, text, vector};
@@ -184,6 +185,13 @@ impl Space {
     pub fn query(&self, item: &Item, mask: QueryMask) -> Result<Point> {
         if mask.containment.is_some() {
             self.check_has_members()?;
+        }
+        if let (Some(Containment::OfQuery), Some(rules), Item::Text(text)) = (mask.containment, &self.text, item) {
+            ensure_record!(
+                !rules.is_short(text),
+                "the passage is shorter than a shingle ({}), so no longer text can hold it; give a longer one",
+                rules.shingle
+            );
         }
         match item {
             Item::Flat(points) => flat::prepare_flat_query(self, points, mask),

@@ -300,7 +300,8 @@ impl Vector {
                 (1.0 - product / (self.squared_norm * square).sqrt()).clamp(0.0, 2.0)
             }
             WeightedJaccard => {
-                // 1 - Σ min / Σ max is Σ |a - b| / Σ max, which loses nothing to cancelling. Two vectors of zeros are equal.
+                // 1 - Σ min / Σ max is Σ |a - b| / Σ max, which loses nothing to cancelling. Two
+                // vectors of zeros are equal.
                 let (gaps, greater) = distance::gaps_and_maxima(own, other);
                 if greater > 0.0 { gaps / greater } else { 0.0 }
             }

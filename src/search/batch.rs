@@ -1,7 +1,7 @@
 //! Finding the neighbours of many points at once. Batches, `knn`, `pairs` and `dedup` all come here.
 //!
-//! An exact batch of vectors is [one matrix product](super::product), and a join within a radius goes
-//! [list by list](super::by_lists). Any other is a search for each point, since each round depends on the last. Sharing its
+//! An exact batch of vectors is [one matrix product](super::product), and a join within a radius goes [list by
+//! list](super::by_lists). Any other is a search for each point, since each round depends on the last. Sharing its
 //! lists could gain a quarter at most, which is what a search saves when all that it reads is in the cache.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};

@@ -32,7 +32,8 @@ const GATHERING: f64 = 100.0;
 const SIFTED_PER_HIT: f64 = 4.0;
 const SIFTED_SHARE: f64 = 0.02;
 
-/// A walk with no filter costs about as much as scanning this many times √n entries: its centres, some lists and its items.
+/// A walk with no filter costs about as much as scanning this many times √n entries: its centres, some
+/// lists and its items.
 const WALK_PER_ROOT: f64 = 20.0;
 
 /// A row's part in the few dozen slices of Bloom filters that a short passage reads.

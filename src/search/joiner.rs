@@ -20,7 +20,8 @@ use crate::metric::Space;
 use crate::snapshot::{Corpus, RowAddress, RowSet, Snapshot};
 use crate::storage::Rows;
 
-/// The most members in a wave. With more, few more would share each list, and the first results would be long in coming.
+/// The most members in a wave. With more, few more would share each list, and the first results
+/// would be long in coming.
 const LONGEST_WAVE: usize = 1 << 14;
 /// A wave is at most this many times what the last one answered, which bounds what is dropped when one is cut short.
 const WAVE_GROWTH: usize = 2;

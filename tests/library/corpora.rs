@@ -131,7 +131,7 @@ fn templated_pages_are_checked_against_an_index_of_their_site() {
 fn a_large_site_and_two_floods_need_no_quadratic_work() {
     let page = |row: u64| match row % 3 {
         0 => Item::set((0..40).chain((0..9).map(|at| row << 20 | 1 << 19 | at))),
-        flood => Item::set((100 * flood..100 * flood + 40).chain((row % 5 != 0).then_some(row << 20))),
+        flood => Item::set((100 * flood..100 * flood + 40).chain((!row.is_multiple_of(5)).then_some(row << 20))),
     };
     let all: Vec<Item> = (0..100_000).map(page).collect();
     assert!(
@@ -179,7 +179,9 @@ fn with_field(values: &[&str]) -> Vec<Record> {
 
 #[test]
 fn the_best_value_stays_and_a_record_without_one_is_the_worst() {
-    let cases: [(&[&str], usize, usize); 5] = [
+    let cases: [(&[&str], usize, usize); 7] = [
+        (&[r#""unknown""#, "0", r#""0000-00-00""#, r#""2024-06-01""#], 3, 3),
+        (&[r#""N/A""#, "4"], 1, 1),
         (&["null", "9", "10", "-1.5", "10"], 2, 3),
         (&["9007199254740992", "9007199254740993"], 1, 0),
         (&[r#""""#, r#""2024-05-01T01:00:00+02:00""#, r#""2024-04-30T23:30:00Z""#], 2, 1),
@@ -202,7 +204,7 @@ fn the_best_value_stays_and_a_record_without_one_is_the_worst() {
     let mut mixed = by("max:a.b").run(with_field(&["1", r#""one""#, "null"])).unwrap();
     mixed.by_ref().for_each(drop);
     assert!(mixed.warnings().concat().contains("1 of the records have no value"));
-    assert!(mixed.warnings().concat().contains("1 numbers, 1 texts and 0 dates"));
+    assert!(mixed.warnings().concat().contains("0 dates, 1 numbers and 1 texts"));
 }
 
 #[test]
@@ -285,6 +287,17 @@ fn a_record_that_holds_enough_of_an_indexed_one_is_dropped() {
     }
 }
 
+/// Measuring their 400 million pairs would take many minutes.
+#[test]
+fn pages_that_hold_part_of_a_test_sets_template_need_no_quadratic_work() {
+    let own = |row: u64, len: u64| (0..len).map(move |at| (row + 1) << 20 | at);
+    let index = Scratch::new(Metric::Jaccard, (0..20_000).map(|row| Item::set((0..45).chain(own(row, 5)))));
+    let held = |row: u64| if row.is_multiple_of(1000) { 40 } else { 39 };
+    let pages = (0..20_000).map(|row| Item::set((0..held(row)).chain(own(50_000 + row, 30))));
+    let found = verdicts(Dedup::new(Settings::default()).against(&index).containment(0.8), pages);
+    assert!(kept(&found).into_iter().eq((0..20_000).filter(|row| row % 1000 != 0)));
+}
+
 #[test]
 fn what_containment_cannot_do_is_said() {
     let points = Scratch::new(Metric::WeightedJaccard, [[1.0, 2.0]]);
@@ -292,8 +305,10 @@ fn what_containment_cannot_do_is_said() {
     assert!(message(Dedup::new(Metric::Jaccard).containment(0.8).run(["a"])).contains("against"));
 
     let texts = Scratch::new(Metric::Jaccard, ["too short", "just long enough for one"]);
-    assert!(message(texts.search("a", &Search::new().containment(80.0))).contains("from 0 to 1"));
-    assert!(message(texts.search("a", &Search::new().containment(0.8).threshold(0.8))).contains("leave one"));
+    let refusal = |passage: &str, search: Search| message(texts.search(passage, &search));
+    assert!(refusal("a b c d", Search::new().containment(0.8)).contains("shorter than a shingle"));
+    assert!(refusal("a b c d e", Search::new().containment(80.0)).contains("from 0 to 1"));
+    assert!(refusal("a b c d e", Search::new().containment(0.8).threshold(0.8)).contains("leave one"));
     assert!(message(texts.pairs(&Search::new().containment(0.8))).contains("no containment"));
     let mut verdicts = Dedup::new(Settings::default()).against(&texts).containment(0.8).run(["a"]).unwrap();
     verdicts.by_ref().for_each(drop);

@@ -297,8 +297,8 @@ impl Hashing for Learned {
     }
 }
 
-/// Signs are taken from the origin, which is the mean of the rows. A centre of the row's own would make them a little more
-/// precise, but the query would have to be measured against it.
+/// Signs are taken from the origin, which is the mean of the rows. A centre of the row's own would make them a little
+/// more precise, but the query would have to be measured against it.
 impl RowSketcher for Learned {
     fn sketch(&self, row: &Point, out: &mut Vec<u32>) {
         match &self.sketch {

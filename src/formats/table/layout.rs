@@ -155,12 +155,29 @@ impl Layout {
         );
         let item = self.item(&mut row, context)?;
         let id = id_cell.map(|cell| cell.id()).transpose()?;
+        if matches!(self.reading, Reading::Coordinates) && fields.len() > self.columns.len() && context.field.is_none()
+        {
+            self.tell_of_late_number(fields, context);
+        }
 
         for path in &self.dropped {
             row.take(path)?;
         }
         let payload = if context.ignores_payloads { None } else { row.payload()? };
         Ok(Record { id, item, payload })
+    }
+
+    /// Had it been in the first rows, it might have been taken for a coordinate.
+    fn tell_of_late_number<C: Cell>(&self, fields: &[Field<C>], context: &Context) {
+        let known: HashSet<&str> = self.columns.iter().map(String::as_str).collect();
+        let is_late = |field: &&Field<C>| !known.contains(field.name.as_ref()) && field.cell.number().is_ok();
+        if let Some(Field { name, .. }) = fields.iter().find(is_late) {
+            let message = format!(
+                "the first rows have no field {name:?}, so it is no part of the vector and is not measured; \
+                 for it to count, give every row a number there"
+            );
+            context.tell_once_about("a late number", &message);
+        }
     }
 
     fn item<'a, C: Cell>(&'a self, row: &mut Row<'a, C>, context: &Context) -> Result<Item> {
@@ -208,7 +225,10 @@ impl Layout {
                 None => f32::NAN,
             };
             if number.is_nan() && !may_be_missing {
-                return Err(in_field(path, Error::BadRecord("a number is missing, or is NaN".into())));
+                return Err(in_field(
+                    path,
+                    Error::BadRecord("a number is missing, or is NaN; give one, such as 0".into()),
+                ));
             }
             numbers.push(number);
         }

@@ -12,7 +12,8 @@ use crate::storage::{ScratchArray, ScratchWriter};
 const INTEGER: u8 = 0;
 const STRING: u8 = 1;
 
-/// The index numbers the records by their rows in the input, so that none replaces another. Their ids are kept beside it.
+/// The index numbers the records by their rows in the input, so that none replaces another. Their
+/// ids are kept beside it.
 pub(super) struct Input<'a> {
     batch: Batch<'a>,
     against: Option<&'a Index>,

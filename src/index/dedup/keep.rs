@@ -16,8 +16,8 @@ const KEY_BYTES: usize = 27;
 
 /// Which of some near records a [`Dedup`](crate::Dedup) keeps. Of two that are equally good, it is the first.
 ///
-/// A field is a path in the payload, which may hold numbers or ISO 8601 dates. Other strings are compared by their first
-/// 27 bytes. A record that lacks the field is worse than any that has it.
+/// A field is a path in the payload, which may hold numbers or ISO 8601 dates. Other strings are compared by their
+/// first 27 bytes. A record that lacks the field is worse than any that has it.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Keep {
@@ -63,8 +63,8 @@ impl fmt::Display for Keep {
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
 #[repr(C)]
 pub(super) struct Rank {
-    /// A [`Scale`], or [`Rank::NO_VALUE`].
-    scale: u8,
+    /// A [`Rank::kind_of`], or [`Rank::NO_VALUE`].
+    kind: u8,
     key: [u8; KEY_BYTES],
     row: u32,
 }
@@ -72,11 +72,20 @@ pub(super) struct Rank {
 impl Rank {
     const NO_VALUE: u8 = u8::MAX;
 
+    /// Where kinds are mixed, the later ones are mostly placeholders: 0 for a date, and "unknown" for either.
+    fn kind_of(scale: Scale) -> u8 {
+        match scale {
+            Scale::Date => 0,
+            Scale::Number => 1,
+            Scale::Text => 2,
+        }
+    }
+
     fn new(scale: Scale, value: &[u8], is_greater_better: bool, row: u32) -> Self {
         let mut key = [0; KEY_BYTES];
         let len = value.len().min(KEY_BYTES);
         key[..len].copy_from_slice(&value[..len]);
-        Self { scale: scale as u8, key: if is_greater_better { key.map(|byte| !byte) } else { key }, row }
+        Self { kind: Self::kind_of(scale), key: if is_greater_better { key.map(|byte| !byte) } else { key }, row }
     }
 }
 
@@ -111,7 +120,7 @@ impl Ranker {
         let Some(field) = &self.field else { return Ok(None) };
         Ok(Some(match field.sort_key(record.id.as_ref(), record.payload.as_ref())? {
             Some((scale, key)) => Rank::new(scale, &key, matches!(self.keep, Keep::Max(_)), row),
-            None => Rank { scale: Rank::NO_VALUE, key: [0; KEY_BYTES], row },
+            None => Rank { kind: Rank::NO_VALUE, key: [0; KEY_BYTES], row },
         }))
     }
 
@@ -127,9 +136,8 @@ impl Ranker {
         ranks.sort_unstable();
 
         let keep = self.keep;
-        let count = |scale: u8| {
-            ranks.partition_point(|rank| rank.scale <= scale) - ranks.partition_point(|rank| rank.scale < scale)
-        };
+        let count =
+            |kind: u8| ranks.partition_point(|rank| rank.kind <= kind) - ranks.partition_point(|rank| rank.kind < kind);
         let lacking = count(Rank::NO_VALUE);
         ensure_option!(lacking < ranks.len(), "no record has a value for {keep}; name a field that they have");
 
@@ -137,10 +145,11 @@ impl Ranker {
         if lacking > 0 {
             warnings.push(format!("{lacking} of the records have no value for {keep}, and count as the worst"));
         }
-        let [numbers, texts, dates] = [Scale::Number, Scale::Text, Scale::Date].map(|scale| count(scale as u8));
+        let [numbers, texts, dates] =
+            [Scale::Number, Scale::Text, Scale::Date].map(|scale| count(Rank::kind_of(scale)));
         if numbers.max(texts).max(dates) + lacking < ranks.len() {
             warnings.push(format!(
-                "the values for {keep} are {numbers} numbers, {texts} texts and {dates} dates; \
+                "the values for {keep} are {dates} dates, {numbers} numbers and {texts} texts; \
                  each kind counts as better than the next"
             ));
         } else if texts > 0 {

@@ -83,8 +83,8 @@ impl Dedup {
     }
 
     /// Drops a record for one of the index [against](Dedup::against) which it is checked if it holds this share of that
-    /// one's shingles or elements, however much else it holds. No such record is missed. Within the input, the threshold
-    /// still says what is a duplicate.
+    /// one's shingles or elements, however much else it holds. No such record is missed. Within the input, the
+    /// threshold still says what is a duplicate.
     pub fn containment(mut self, share: f64) -> Self {
         self.containment = Some(share);
         self

@@ -21,8 +21,8 @@ const LEAST_ROWS_FOR_SKETCHES: u32 = 1024;
 /// Items that are less than this many times as large as their sketches are read nearly as fast.
 const LEAST_ITEM_PER_SKETCH: usize = 4;
 
-// The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third and the rows in flight, come to
-// just over a half; the rest is for fitting the family. A smaller share only spills to disk sooner.
+// The shares of the memory budget, as divisors. Those that are in use together, with the main sort's third and the rows
+// in flight, come to just over a half; the rest is for fitting the family. A smaller share only spills to disk sooner.
 const DIGESTS_SHARE: usize = 6;
 const COPIES_SHARE: usize = 8;
 

@@ -2,8 +2,8 @@
 //!
 //! Put all elements in one order, the rarest first. If two sets share many, the first that they share comes early in
 //! both. So each row is listed under the elements of a short *prefix*, and a search looks under those of its own. What
-//! pages of one site have in common comes last, and plays no part. Any order would find every pair, so the counts behind
-//! it need only be rough.
+//! pages of one site have in common comes last, and plays no part. Any order would find every pair, so the counts
+//! behind it need only be rough.
 //!
 //! The lists last for one join, and large ones lie in scratch files.
 
@@ -12,6 +12,8 @@ mod lists;
 mod parities;
 mod rarity;
 mod rule;
+
+use std::cell::LazyCell;
 
 use rustc_hash::FxHashSet;
 
@@ -91,8 +93,12 @@ impl Prefixes {
             }
             // A row's prefix may lie anywhere in what holds it.
             Rule::ShareOfRow(_) => {
-                for &element in elements {
-                    search.visit(self.lists.find(token_of(element), 0..=u32::MAX), collector)?;
+                let ranks = LazyCell::new(|| self.rarity.sorted_ranks(elements));
+                let is_listed = |&&element: &&u64| !self.lists.find(token_of(element), 0..=u32::MAX).is_empty();
+                for &element in elements.iter().filter(is_listed) {
+                    let position = ranks.partition_point(|&rank| rank < self.rarity.rank(element));
+                    let sizes = 0..=self.rule.largest_held(size - position);
+                    search.visit(self.lists.find(token_of(element), sizes), collector)?;
                 }
             }
         }

@@ -34,10 +34,21 @@ impl Rarity {
         }
     }
 
+    /// What the order sorts by.
+    #[inline]
+    pub fn rank(&self, element: u64) -> u64 {
+        u64::from(self.counts[self.slot(element)]) << TIE_BITS | element >> u16::BITS
+    }
+
+    pub fn sorted_ranks(&self, elements: &[u64]) -> Vec<u64> {
+        let mut ranks: Vec<u64> = elements.iter().map(|&element| self.rank(element)).collect();
+        ranks.sort_unstable();
+        ranks
+    }
+
     /// Those of the first `len` elements that are of use, each after its position. Only their high bits are kept.
     pub fn prefix(&self, elements: &[u64], len: usize) -> impl Iterator<Item = (usize, u64)> + use<> {
-        let rank = |&element: &u64| u64::from(self.counts[self.slot(element)]) << TIE_BITS | element >> u16::BITS;
-        let mut ranks: Vec<u64> = elements.iter().map(rank).collect();
+        let mut ranks: Vec<u64> = elements.iter().map(|&element| self.rank(element)).collect();
         ranks.retain(|rank| rank >> TIE_BITS >= self.least_count.into());
 
         let useless = elements.len() - ranks.len();

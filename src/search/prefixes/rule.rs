@@ -42,6 +42,13 @@ impl Rule {
         (rest / threshold + rest - size as f64 + SLACK) as u32
     }
 
+    /// The size of the largest row of which so many elements are the share. This is what passes over the rows of a
+    /// template when only a part of it is held.
+    pub(super) fn largest_held(self, shared: usize) -> u32 {
+        let (Self::Jaccard(threshold) | Self::ShareOfRow(threshold)) = self;
+        ((shared as f64 + SLACK) / threshold) as u32
+    }
+
     /// The most elements that only one of two near sets has, if there is a limit.
     ///
     /// With d such, the union has (a + b + d) / 2 and the intersection (a + b - d) / 2.

@@ -15,8 +15,8 @@ pub struct SettingsArgs {
     #[arg(long, value_name = "INDEX|FILE")]
     like: Option<PathBuf>,
 
-    /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming, jaccard, weighted-jaccard, tfidf or edit
-    /// [default: cosine for vectors, hamming for bits, jaccard for sets and text]
+    /// How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming, jaccard, weighted-jaccard, tfidf or
+    /// edit [default: cosine for vectors, hamming for bits, jaccard for sets and text]
     #[arg(long, value_name = "M")]
     metric: Option<Metric>,
 

@@ -27,7 +27,8 @@ pub struct Dedup {
     #[arg(required = true, value_name = "INPUT")]
     inputs: Vec<PathBuf>,
 
-    /// Write the kept records here, unchanged and in order: to a file, or to a FOLDER/ with a kept file for each input file
+    /// Write the kept records here, unchanged and in order: to a file, or to a FOLDER/ with a kept
+    /// file for each input file
     #[arg(short, long, value_name = "KEPT")]
     output: Option<PathBuf>,
 
