@@ -31,7 +31,9 @@ get i 0
 query i --id 0 --work
 query i --id 0 --radius 1 --count
 pairs i
+pairs i --clusters
 dedup in.jsonl --against i
+dedup in.jsonl in.jsonl
 count i
 update i 0 9 --set {}
 delete i 1 9
@@ -74,6 +76,8 @@ def rust() -> Lines:
 def python() -> Lines:
     modules = {
         "nearkin": (["__init__.py", "_errors.py", "_native.pyi", "_results.py"], nearkin.__all__),
+        "nearkin.langchain": (["langchain.py"], ["NearkinVectorStore"]),
+        "nearkin.llama_index": (["llama_index.py"], ["NearkinVectorStore"]),
         "nearkin.sklearn": (["sklearn.py"], ["NeighborsTransformer"]),
         "nearkin.spark": (["spark/_index.py", "spark/_join.py"], ["build", "dedup", "pairs", "search"]),
     }

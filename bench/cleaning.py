@@ -107,10 +107,11 @@ def shards(folder: Path) -> None:
         (folder / f"shards/{number}.jsonl.gz").write_bytes(gzip.compress(b"".join(lines[number::4]), 1))
     given = ids_in(*(folder / "shards").iterdir())
 
-    for name, work in [
-        ("nearkin", partial(nearkin.dedup, folder / "shards", output=folder / "nearkin/kept")),
-        ("datatrove", partial(datatrove, folder / "shards", folder / "datatrove")),
-    ]:
+    engines: dict[str, Callable[[], object]] = {
+        "nearkin": partial(nearkin.dedup, folder / "shards", output=folder / "nearkin/kept"),
+        "datatrove": partial(datatrove, folder / "shards", folder / "datatrove"),
+    }
+    for name, work in engines.items():
         (folder / name).mkdir()
         seconds = once(work)()
         say(engine=name, seconds=round(seconds, 2), **quality(given, ids_in(*(folder / name / "kept").iterdir())))
@@ -132,7 +133,7 @@ def templates(folder: Path) -> None:
             nearkin.dedup(others, against=nearkin.build(folder / "x", texts, replace=True)).duplicates
         ),
     }
-    usual = {}
+    usual: dict[str, float] = {}
     for kind in ("unrelated", "site", "flood"):
         texts, others = list(pages(kind, PAGES)), list(pages(kind, PAGES, first=PAGES))
         for name, job in jobs.items():
@@ -172,7 +173,7 @@ def containment(folder: Path) -> None:
         "datasketch": lambda passage: set(ensemble.query(*ensemble_entry(passage))),
     }
     for length in (50, 300):
-        passages = []
+        passages: list[str] = []
         for words in (text.split() for text in chance.sample(texts, 2000)):
             if len(words) >= length and len(passages) < 200:
                 first = chance.randrange(len(words) - length + 1)

@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """All pairs of `kernel` at 0.8 on two Spark executors, beside MLlib: `python spark_peers.py [DOCUMENTS...]`.
 
-Nearkin runs on the whole set, and then both run on each number of documents, evenly spread. Last, it thins out the pages
-of `cleaning.py`.
+Nearkin runs on the whole set, and then both run on each number of documents, evenly spread. Last, it thins out the
+pages of `cleaning.py`.
 """
 
 import json
