@@ -101,7 +101,7 @@ def definition(owner: str, node: ast.stmt) -> Lines:
             yield f"{owner}.{node.name} unpacks as {', '.join(fields)}"
         for member in node.body:
             yield from definition(f"{owner}.{node.name}", member)
-    elif isinstance(node, ast.AnnAssign):
+    elif isinstance(node, ast.AnnAssign) and not re.match("_[^_]", ast.unparse(node)):
         yield f"{owner}.{ast.unparse(node)}"
     elif isinstance(node, ast.FunctionDef) and (node.name.startswith("__") or not node.name.startswith("_")):
         yield f"{owner}.{node.name}({ast.unparse(node.args)}) -> {ast.unparse(node.returns or ast.Constant(None))}"

@@ -1,6 +1,6 @@
 """Search a folder of text and Markdown documents by meaning, with the all-MiniLM-L6-v2 model in its ONNX form.
 
-pip install nearkin huggingface_hub onnxruntime tokenizers
+pip install nearkin huggingface_hub onnxruntime "tokenizers<1"
 python semantic_search.py FOLDER "a question" ["another" ...] [--where 'folder = "recipes"']
 
 The index lies beside the folder. Each run embeds only the files that have changed since the last.
