@@ -23,6 +23,12 @@ pub const ID_BYTES: usize = 4_096;
 pub const PAYLOAD_BYTES: usize = 16 << 20;
 /// Levels of arrays and objects in JSON, and of brackets in a filter. Parsers take stack for each.
 pub const NESTING: usize = 100;
+/// Bytes in the text of a filter, which is enough to list 400,000 UUIDs.
+pub const FILTER_BYTES: usize = 16 << 20;
+/// Different fields in one filter. A record that has no column is searched for each.
+pub const FILTER_FIELDS: usize = 4_096;
+/// Bytes in the path of a field that records are filtered, grouped or ranked by. It has at most [`NESTING`] names.
+pub const PATH_BYTES: usize = 4_096;
 /// Bytes in one line of an input file.
 pub const LINE_BYTES: usize = 128 << 20;
 /// Records in one batch, and so in one segment, whose rows are numbered in 32 bits. An index may hold many segments.

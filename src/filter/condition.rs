@@ -6,7 +6,8 @@ use std::ops::Range;
 use super::kinds::Kinds;
 use super::scale::{Order, Scale, starting_with};
 use super::value::{self, Number, Value};
-use crate::error::Result;
+use crate::error::{Result, ensure_option};
+use crate::limits;
 use crate::record::{Id, Payload};
 
 pub(crate) struct Expression {
@@ -64,12 +65,33 @@ pub(super) struct Paths {
 }
 
 impl Paths {
-    pub fn number_of(&mut self, path: &[String]) -> usize {
-        *self.numbers.entry(path.to_vec()).or_insert_with(|| {
-            self.all.push(path.to_vec());
-            self.all.len() - 1
-        })
+    pub fn number_of(&mut self, path: &[String]) -> Result<usize> {
+        if let Some(&number) = self.numbers.get(path) {
+            return Ok(number);
+        }
+        check_path(path.iter().map(String::as_str))?;
+        let number = self.all.len();
+        let most = limits::FILTER_FIELDS;
+        ensure_option!(number < most, "the filter names fields over the limit of {most}; keep such data in a list");
+        self.numbers.insert(path.to_vec(), number);
+        self.all.push(path.to_vec());
+        Ok(number)
     }
+}
+
+/// Refuses a path at the first name that takes it past a limit.
+pub(super) fn check_path<'a>(names: impl Iterator<Item = &'a str>) -> Result<()> {
+    let mut bytes = 0;
+    for (depth, name) in names.enumerate() {
+        bytes += name.len();
+        ensure_option!(
+            depth < limits::NESTING && bytes <= limits::PATH_BYTES,
+            "a field's path is over the limit of {} names or {} bytes; is a value in the place of a field?",
+            limits::NESTING,
+            limits::PATH_BYTES
+        );
+    }
+    Ok(())
 }
 
 impl Expression {

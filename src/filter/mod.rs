@@ -25,7 +25,8 @@ pub(crate) use scale::Scale;
 pub(crate) use value::count_in;
 
 use self::condition::Expression;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure_option};
+use crate::limits;
 use crate::record::{Id, Payload};
 
 type Predicate = dyn Fn(&Id, Option<&Payload>) -> bool + Send + Sync;
@@ -89,6 +90,12 @@ impl Filter {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn parse(expression: &str) -> Result<Self> {
+        ensure_option!(
+            expression.len() <= limits::FILTER_BYTES,
+            "the filter has {} bytes, over the limit of {}; give a long list of ids as the allow option",
+            expression.len(),
+            limits::FILTER_BYTES
+        );
         let is_object = expression.trim_start().starts_with('{');
         let parsed = if is_object { object::expression(expression)? } else { parse::expression(expression)? };
         Ok(Self(Rule::Expression(Arc::new(parsed))))

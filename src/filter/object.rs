@@ -2,7 +2,7 @@
 
 use serde_json::value::RawValue;
 
-use super::condition::{Condition, Expression, Literal, Paths, Test};
+use super::condition::{Condition, Expression, Literal, Paths, Test, check_path};
 use super::parse;
 use super::scale::Order;
 use super::tokens::error_at;
@@ -50,12 +50,18 @@ impl Reader<'_> {
             conditions.push(if name.starts_with('$') {
                 self.operator(&name, member, path, depth)?
             } else {
-                let inner = parse::path(&name)
-                    .map_err(|_| self.fault(member.quoted_name, "its backticks do not quote whole names"))?;
-                self.requirement(member.value, &[path, &inner].concat(), depth + 1)?
+                let inner = self.path_within(path, &name, member)?;
+                self.requirement(member.value, &inner, depth + 1)?
             });
         }
         Ok(Condition::all(conditions))
+    }
+
+    fn path_within(&self, outer: &[String], name: &str, member: Member) -> Result<Vec<String>> {
+        check_path(outer.iter().map(String::as_str).chain(name.split('.')))?;
+        let inner =
+            parse::path(name).map_err(|_| self.fault(member.quoted_name, "its backticks do not quote whole names"))?;
+        Ok([outer, &inner].concat())
     }
 
     /// What a field must be: a literal, or an object of conditions.
@@ -63,7 +69,7 @@ impl Reader<'_> {
         if path.is_empty() || (json.starts_with('{') && date_in(json).is_none()) {
             return self.object(json, path, depth);
         }
-        Ok(Condition::one_of(self.paths.number_of(path), vec![self.literal(json)?]))
+        Ok(Condition::one_of(self.paths.number_of(path)?, vec![self.literal(json)?]))
     }
 
     fn operator(&mut self, name: &str, member: Member, path: &[String], depth: usize) -> Result<Condition> {
@@ -88,7 +94,7 @@ impl Reader<'_> {
 
     /// `None` if there is no such operator.
     fn test(&mut self, name: &str, json: &str, path: &[String]) -> Result<Option<Condition>> {
-        let field = self.paths.number_of(path);
+        let field = self.paths.number_of(path)?;
         let ordered = |order| {
             let unordered = || self.fault(json, "only numbers, strings and dates have an order; use $eq or $ne");
             Condition::ordered(field, order, &self.literal(json)?).ok_or_else(unordered)

@@ -13,7 +13,7 @@
 //!
 //! `starts`, `with`, `contains` and `date` mean something only where no field could stand, so fields may have those names.
 
-use super::condition::{Condition, Expression, Literal, Paths, Test};
+use super::condition::{Condition, Expression, Literal, Paths, Test, check_path};
 use super::scale::Order;
 use super::tokens::{self, Located, Token, error_at};
 use super::value::Value;
@@ -32,10 +32,12 @@ pub(super) fn expression(text: &str) -> Result<Expression> {
 /// A field that stands alone. Dots part its names, and only a name that has one needs backticks.
 pub(super) fn path(text: &str) -> Result<Vec<String>> {
     if !text.contains('`') {
+        check_path(text.split('.'))?;
         return Ok(text.split('.').map(String::from).collect());
     }
     let mut parser = Parser::new(text)?;
     let path = parser.separated(".", Parser::name)?;
+    check_path(path.iter().map(String::as_str))?;
     if *parser.peek() == Token::End { Ok(path) } else { Err(parser.expected("a dot, or the end of the field")) }
 }
 
@@ -147,7 +149,7 @@ impl Parser<'_> {
     /// The number of the field whose path comes next.
     fn field(&mut self) -> Result<usize> {
         let path = self.separated(".", Self::name)?;
-        Ok(self.paths.number_of(&path))
+        self.paths.number_of(&path)
     }
 
     fn name(&mut self) -> Result<String> {

@@ -3,6 +3,7 @@
 
 mod bad_input;
 mod bits_and_sets;
+mod limits;
 mod logging;
 mod memory;
 mod mistakes;

@@ -174,3 +174,11 @@ fn a_filter_is_tried_on_each_record_once_until_the_records_change() {
     assert_eq!(index.search([1.0; 8], &search).unwrap().len(), 2);
     assert_eq!(calls.load(Relaxed), 6);
 }
+
+#[test]
+fn a_filter_may_list_very_many_values_but_has_a_limit() {
+    let listing = |count: usize| format!(r#"{{"key": {{"$in": [{}0]}}}}"#, "1234567,".repeat(count));
+    assert!(Filter::parse(&listing(100_000)).is_ok());
+    let refusal = Filter::parse(&listing(nearkin::limits::FILTER_BYTES / 8)).unwrap_err().to_string();
+    assert!(refusal.contains("over the limit of 16777216"), "{refusal}");
+}

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::io::{BufReader, BufWriter, Read};
+use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use arrow_array::{BooleanArray, RecordBatchReader};
@@ -16,7 +17,7 @@ use crate::error::{Result, ensure_option};
 use crate::formats::context::Context;
 use crate::formats::parser::Parser;
 use crate::formats::rewrite::Rewriting;
-use crate::formats::source::Source;
+use crate::formats::source::{Source, unreadable};
 
 pub(in crate::formats) const FILE_MAGIC: &[u8] = b"ARROW1\0\0";
 /// Each message of a stream starts so.
@@ -40,13 +41,29 @@ pub(in crate::formats) fn open(source: Source, context: &Context) -> Result<Box<
 fn batches(mut source: Source) -> Result<(Batches, bool)> {
     let name = source.name().to_owned();
     if source.peek()?.starts_with(FILE_MAGIC) {
-        let file = BufReader::new(source.into_file(0)?);
+        let file = source.into_file(0)?;
+        check_footer(&name, &file)?;
+        let file = BufReader::new(file);
         return Ok((Box::new(guarded(&name, || FileReader::try_new(file, None))?), true));
     }
     if !source.peek()?.starts_with(STREAM_MAGIC) {
         return Err(source.error("it does not start as an Arrow file does; is this the right format?"));
     }
     Ok((Box::new(guarded(&name, || StreamReader::try_new(source.into_bytes(), None))?), false))
+}
+
+/// Arrow's reader takes as much memory as a file claims for its footer, before it looks whether that much is there.
+fn check_footer(name: &str, file: &File) -> Result<()> {
+    /// The footer's length, and then `ARROW1`.
+    const TRAILER_BYTES: u64 = 10;
+    let len = file.metadata().map_err(|cause| unreadable(name, &cause))?.len();
+    let end_of_footer = len.saturating_sub(TRAILER_BYTES);
+    let mut claim = [0; 4];
+    file.read_exact_at(&mut claim, end_of_footer).map_err(|cause| unreadable(name, &cause))?;
+    if u64::from(u32::from_le_bytes(claim)) > end_of_footer {
+        return Err(unreadable(name, &"it does not end as an Arrow file does; was it cut short?"));
+    }
+    Ok(())
 }
 
 /// The output is of the first input's kind, and has its compression.

@@ -1,0 +1,83 @@
+//! Inputs that claim or ask for too much, with so little memory that to believe them would end the process.
+#![cfg(target_os = "linux")]
+
+use crate::support::*;
+
+const MEMORY_KIB: usize = 256 << 10;
+const HUGE: u64 = 1 << 60;
+
+fn books() -> Shell {
+    let shell = Shell::new();
+    let record = |n: usize| format!("{{\"vector\": [{n}, 1], \"book\": {}}}\n", n % 3);
+    shell.write("books.jsonl", String::from_iter((0..9).map(record)));
+    shell.run("build books.nk books.jsonl --metric euclidean");
+    shell
+}
+
+fn capped(shell: &Shell, line: &str) -> (Option<i32>, String) {
+    shell.script(&format!("ulimit -c 0 && ulimit -d {MEMORY_KIB} && $0 {line} --threads 2 > out.txt"))
+}
+
+fn assert_refused(shell: &Shell, line: &str, reason: &str) {
+    let (status, message) = capped(shell, line);
+    assert!(matches!(status, Some(1 | 2)) && message.contains(reason), "{status:?}: {message:.300}");
+}
+
+#[test]
+fn long_paths_and_many_fields_are_refused() {
+    let shell = books();
+    let deep = vec!["a"; 101].join(".");
+    let long = "a".repeat(5000);
+    for path in [deep, long] {
+        assert_refused(&shell, &format!("count books.nk --where '{path} = 1'"), "limit of 100 names or 4096 bytes");
+        assert_refused(&shell, &format!("count books.nk --where '{{\"{path}\": 1}}'"), "limit of 100 names");
+        assert_refused(&shell, &format!("query books.nk --id 0 --group-by {path}"), "limit of 100 names");
+        assert_refused(&shell, &format!("dedup books.jsonl --keep max:{path}"), "limit of 100 names");
+        assert_refused(&shell, &format!("dedup books.jsonl --field {path}"), "has no field");
+    }
+    let many = Vec::from_iter((0..4097).map(|n| format!("\"f{n}\":1"))).join(",");
+    assert_refused(&shell, &format!("count books.nk --where '{{{many}}}'"), "limit of 4096");
+    let nested = format!("{}1{}", r#"{"a":"#.repeat(5000), "}".repeat(5000));
+    assert_refused(&shell, &format!("update books.nk 0 --set '{nested}'"), "limit of 100");
+}
+
+#[test]
+fn numbers_beyond_the_index_cost_no_more_than_all_of_it() {
+    let shell = books();
+    let cases = [
+        (format!("-k {HUGE} --group-by book --per-group {HUGE}"), 9),
+        (format!("-k {HUGE} --mmr 0.5 --pool {HUGE}"), 9),
+        (format!("--offset {}", u64::MAX), 0),
+        (format!("--offset {HUGE} --group-by book"), 0),
+        (format!("--offset {HUGE} --mmr 0.5"), 0),
+    ];
+    for (options, hits) in cases {
+        assert_eq!(capped(&shell, &format!("query books.nk --id 0 {options} --json")), (Some(0), String::new()));
+        assert_eq!(shell.read("out.txt").matches("distance").count(), hits, "{options}");
+    }
+    assert_eq!(capped(&shell, &format!("export books.nk --offset 7 --limit {HUGE}")).0, Some(0));
+    assert_eq!(shell.read("out.txt").lines().count(), 2);
+}
+
+#[test]
+fn headers_that_claim_too_much_are_refused() {
+    let shell = Shell::new();
+    let tensors = |header: &str| [&(header.len() as u64).to_le_bytes(), header.as_bytes()].concat();
+    let bytes = 4u64 << 40;
+    let vast = format!(r#"{{"vector":{{"dtype":"F32","shape":[1048576,1048576],"data_offsets":[0,{bytes}]}}}}"#);
+    let claim = i32::MAX.to_le_bytes();
+    let files: [(&str, Vec<u8>); 7] = [
+        ("vast.safetensors", tensors(&vast)),
+        ("header.safetensors", [&HUGE.to_le_bytes()[..], b"{\""].concat()),
+        ("words.bin --format word2vec-binary", format!("{HUGE} 4\nword 0123456789abcdef").into()),
+        ("wide.bin --format word2vec-binary", format!("1 {HUGE}\nword 0123").into()),
+        ("footer.arrow", [&b"ARROW1\0\0"[..], &claim, b"ARROW1"].concat()),
+        ("message.arrow", [&[0xFF; 4][..], &claim, &[0; 8]].concat()),
+        ("footer.parquet", [&b"PAR1"[..], &claim, b"PAR1"].concat()),
+    ];
+    for (arguments, contents) in files {
+        let name = arguments.split(' ').next().unwrap();
+        shell.write(name, contents);
+        assert_refused(&shell, &format!("build x.nk {arguments}"), name);
+    }
+}
