@@ -31,7 +31,10 @@
 //!
 //! An [`Index`] is a snapshot. Any number of threads and processes may read while one writes, and each moves to the
 //! latest commit when it calls [`Index::refresh`]. Queries run straight from mapped files, whose pages are checked
-//! against their checksums at first touch: damage gives an [`Error`], never a wrong answer.
+//! against their checksums at first touch, so a file that was damaged on disk gives the right answer or an [`Error`].
+//! There are two exceptions. If a writer died without closing, damage to the very end of its log looks like a torn
+//! write, and drops those commits. And a file must not change while it is open: a page is not checked twice, and the
+//! system ends a process whose mapped file is cut short or cannot be read.
 //!
 //! A [`Search`] says what to find: the k nearest or all within a radius, at a recall or exactly.
 //! It can also take a [`Filter`], or ask for diverse hits, fair draws or a count, or forgive a damaged query.
@@ -63,7 +66,14 @@
 //! Enums and results may gain variants and fields. The only other crate in the API is `serde`: results implement
 //! `Serialize`, in the form that the command line prints.
 
+// The command names the library as any other program would, and so keeps to its public API.
+#[cfg(feature = "cli")]
+extern crate self as nearkin;
+
 mod as_text;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod defaults;
 mod error;
 mod family;

@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ._errors import InputError
-from ._native import Cell, Frame
+from ._native import Cell, Frame, vector_of_floats
 from ._progress import log
 from ._tables import column_frames, frames, has, is_arrow_column, is_table
 
@@ -213,6 +213,8 @@ def attempt(convert: Callable[..., Any], *arguments: Any) -> Any:
 
 def one(item: Any, kinds: list[str]) -> Any:
     """One item in a form that the compiled module takes."""
+    if type(item) is list and kinds[0] == "vector" and (vector := vector_of_floats(item)) is not None:
+        return vector
     if isinstance(item, str | bytes):
         return item
     if isinstance(item, Set):

@@ -4,8 +4,6 @@ import os
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-
 import nearkin
 
 from ._options import Path
@@ -58,7 +56,7 @@ class SharedIndex:
                 writer.add(vectors, ids=ids, payloads=payloads)
 
     def search(self, vector: Sequence[float], k: int, options: Mapping[str, Any]) -> nearkin.Hits:
-        hits: nearkin.Hits = self.latest().search(np.asarray(vector, np.float32), k, **options)
+        hits: nearkin.Hits = self.latest().search(vector, k, **options)
         return hits
 
     def similarity(self, distance: float) -> float:

@@ -5,7 +5,8 @@ use nearkin::{Bits, Element, Id, Item, ItemKind, Payload, Record};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
-use pyo3::types::{PyBool, PyBytes, PyFrozenSet, PyString};
+use pyo3::sync::PyOnceLock;
+use pyo3::types::{PyBool, PyBytes, PyFloat, PyFrozenSet, PyList, PyString};
 
 use crate::error::{GeneralError, InputError, OrRaise};
 use crate::values::{self, Cell, text};
@@ -111,6 +112,17 @@ impl Expected {
     }
 }
 
+/// A list of floats as a vector, or `None` if it holds anything else. Most embedding services return such lists, and
+/// NumPy takes several times as long over one. A float too large for `f32` becomes infinite, and is refused later.
+#[pyfunction]
+pub fn vector_of_floats<'py>(list: &Bound<'py, PyList>) -> Option<Bound<'py, PyArray1<f32>>> {
+    let mut vector = Vec::with_capacity(list.len());
+    for number in list.iter() {
+        vector.push(number.cast_exact::<PyFloat>().ok()?.value() as f32);
+    }
+    Some(PyArray1::from_vec(list.py(), vector))
+}
+
 /// NumPy takes any byte but zero for true, and Pillow uses 255. Rust's `bool` may only be 0 or 1, so they are read as
 /// bytes.
 pub fn bytes_of_booleans<'py>(array: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
@@ -164,7 +176,8 @@ pub fn report<'py>(py: Python<'py>, value: &impl serde::Serialize) -> PyResult<B
 }
 
 fn json_to_python<'py>(py: Python<'py>, json: &str) -> PyResult<Bound<'py, PyAny>> {
-    py.import("json")?.call_method1("loads", (json,))
+    static LOADS: PyOnceLock<Py<PyAny>> = PyOnceLock::new();
+    LOADS.import(py, "json", "loads")?.call1((json,))
 }
 
 pub fn record_to_python(py: Python<'_>, record: Record) -> PyResult<Bound<'_, PyAny>> {

@@ -3,6 +3,7 @@
 mod bands;
 mod blocks;
 mod call;
+mod command;
 mod convert;
 mod error;
 mod filters;
@@ -31,6 +32,8 @@ mod _native {
     use crate::functions::{build, dedup, item_names, merge, plan, salvage, verify};
     #[pymodule_export]
     use crate::{bands::Bands, hits::Hits, index::Index, stream::Stream, values::Cell};
+    #[pymodule_export]
+    use crate::{command::command, convert::vector_of_floats};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

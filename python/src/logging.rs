@@ -22,6 +22,9 @@ const MOST_DETAIL: LevelFilter = LevelFilter::Debug;
 
 static FIRST_QUEUE: Queue = Queue::new();
 
+/// The logger of the `nearkin` command, in a process that runs it.
+static REPLACEMENT: OnceLock<Box<dyn Log>> = OnceLock::new();
+
 thread_local! {
     /// A handler may itself call Nearkin, and that call must not set off the handlers again.
     static IS_DELIVERING: Cell<bool> = const { Cell::new(false) };
@@ -74,11 +77,16 @@ struct Logger;
 impl Log for Logger {
     /// The crates that the library uses may log too.
     fn enabled(&self, metadata: &Metadata) -> bool {
-        metadata.level() <= MOST_DETAIL && metadata.target().starts_with("nearkin")
+        match REPLACEMENT.get() {
+            Some(replacement) => replacement.enabled(metadata),
+            None => metadata.level() <= MOST_DETAIL && metadata.target().starts_with("nearkin"),
+        }
     }
 
     fn log(&self, record: &Record) {
-        if self.enabled(record.metadata()) {
+        if let Some(replacement) = REPLACEMENT.get() {
+            replacement.log(record);
+        } else if self.enabled(record.metadata()) {
             Queue::current().push(Entry { level: record.level(), message: record.args().to_string() });
         }
     }
@@ -99,6 +107,11 @@ pub fn start(py: Python) -> PyResult<()> {
     py.import("logging")?;
     py.import("atexit")?.call_method1("register", (wrap_pyfunction!(deliver, py)?,))?;
     Ok(())
+}
+
+/// Sends all later records to `logger`, and none to Python.
+pub fn replace(logger: Box<dyn Log>) {
+    REPLACEMENT.get_or_init(|| logger);
 }
 
 #[pyfunction]

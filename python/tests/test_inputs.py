@@ -9,6 +9,8 @@ import pytest
 from conftest import contents
 from scipy import sparse
 
+import nearkin
+
 FORMS = {
     "fortran": np.asfortranarray,
     "strided": lambda v: np.repeat(v, 2, axis=1)[:, ::2],
@@ -82,3 +84,9 @@ def test_texts_ids_and_payloads_come_from_columns(build):
         assert contents(build(whole, id_field="name")) == expected
     assert contents(build(pd.DataFrame({"id": [7], "a": [1], "b": [2]}))) == [(7, [1, 2], None)]
     assert build(["a\ud83db"]).get(0).item == "a\ufffdb"
+
+
+@pytest.mark.parametrize("number", [1e39, float("nan"), "1", None])
+def test_a_list_with_one_unfit_number_is_refused_with_its_row(build, number):
+    with pytest.raises(nearkin.InputError, match="row 1"):
+        build([[0.5, 1.0], [0.5, number]], metric="cosine")

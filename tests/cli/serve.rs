@@ -27,8 +27,8 @@ impl Server {
     fn begin(&self, start: &str, len: usize) -> TcpStream {
         let mut stream = TcpStream::connect(&self.address).unwrap();
         let (line, headers) = start.split_once('\n').unwrap_or((start, "Accept: */*"));
-        let head =
-            format!("{line} HTTP/1.1\r\nHost: test\r\nConnection: close\r\n{headers}\r\nContent-Length: {len}\r\n\r\n");
+        let host = if headers.starts_with("Host:") { "" } else { "Host: localhost\r\n" };
+        let head = format!("{line} HTTP/1.1\r\n{host}Connection: close\r\n{headers}\r\nContent-Length: {len}\r\n\r\n");
         stream.write_all(head.as_bytes()).unwrap();
         stream
     }
@@ -336,6 +336,38 @@ fn an_address_beyond_loopback_needs_a_token() {
     }
     assert_refused(server.query(json!({"id": 1})), 401, "Bearer");
     assert_eq!(server.get("/health")["status"], "ok");
+}
+
+#[test]
+fn without_a_token_it_answers_only_to_its_own_names() {
+    let shell = ruler();
+    let status = |server: &Server, host: &str| server.request(&format!("GET /info\nHost: {host}"), "").0;
+
+    let plain = Server::start(&mut shell.command("serve ruler.nk"));
+    for own in [&plain.address, "localhost", "LocalHost.:9000", "app.localhost", "[::1]:7700"] {
+        assert_eq!(status(&plain, own), 200, "{own}");
+    }
+    let others = ["page.example", "localhost.page.example", "127.0.0.1.page.example", "a@localhost", "10.0.0.7", ""];
+    for other in others {
+        assert_eq!(status(&plain, other), 403, "{other}");
+    }
+    for start in ["POST /query", "POST /count", "POST /records", "GET /records/1", "GET /metrics"] {
+        assert_refused(plain.request(&format!("{start}\nHost: page.example:7700"), "{}"), 403, "--allow-host");
+    }
+    assert_eq!(plain.request("GET http://page.example/info", "").0, 403);
+    assert_eq!(plain.request("GET /health\nHost: page.example", "").0, 200);
+
+    let proxied = Server::start(&mut shell.command("serve ruler.nk --allow-host Search.example,search:80"));
+    let statuses = ["search.example:443", "search", "localhost", "page.example"].map(|host| status(&proxied, host));
+    assert_eq!(statuses, [200, 200, 200, 403]);
+
+    let open = Server::start(&mut shell.command("serve ruler.nk --allow-host *"));
+    assert_eq!(status(&open, "page.example"), 200);
+    let guarded = Server::start(shell.command("serve ruler.nk").env("NEARKIN_TOKEN", "sesame"));
+    assert_eq!(guarded.request("GET /info\nHost: page.example\r\nAuthorization: Bearer sesame", "").0, 200);
+    for mistaken in ["https://search.example", "*.example"] {
+        shell.fails(&format!("serve ruler.nk --allow-host {mistaken}"), 2, &["one whole name"]);
+    }
 }
 
 #[test]
