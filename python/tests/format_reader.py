@@ -6,6 +6,7 @@ import string
 import struct
 import unicodedata
 from collections import namedtuple
+from datetime import date
 from zlib import crc32
 
 from xxhash import xxh3_64_intdigest as xxh3
@@ -23,8 +24,14 @@ UNSPACED = re.compile(
     "\uf900-\ufaff\U00020000-\U0003ffff]"
 )
 
-Manifest = namedtuple("Manifest", "version shape segments frequencies log salt closed")
-Files = namedtuple("Files", "segment postings deletions updates", defaults=[None])
+Manifest = namedtuple("Manifest", "version shape segments frequencies queries log salt closed")
+Files = namedtuple("Files", "segment postings deletions updates columns updatecolumns sketches", defaults=[None] * 5)
+
+
+class Layout(bytes):
+    """A paged file's layout, with the contents of its extra sections by their tags."""
+
+    sections = {}
 
 
 class Damage(Exception):
@@ -90,15 +97,18 @@ def paged(folder, kind, data, at):
     contents = footer[:-12]
     if not contents.startswith(b"NEARKIN"):
         check(body.startswith(header(kind, 1)), f"{kind}: header")
-        return body, contents
+        return body, Layout(contents)
     check(body[:16] == contents[:16] == header(kind, 2), f"{kind}: header")
     root = len(contents) - 16
     refuse_required(contents, root + 8, 32, 16)
-    return body, byte_list(contents, root)
+    layout = Layout(byte_list(contents, root))
+    extras = elements(contents, root + 8, 32)
+    layout.sections = {byte_list(contents, at + 16).decode(): section(body, contents, at) for at in extras}
+    return body, layout
 
 
 def files_of_version_1(folder, data, root):
-    """The files of each segment, and the frequencies."""
+    """The files of each segment, the frequencies, and no sample queries."""
 
     def optional(kind, at):
         return paged(folder, kind, data, at + 8) if data[at] else None
@@ -109,11 +119,11 @@ def files_of_version_1(folder, data, root):
         )
         for at in elements(data, root + 56, 88)
     ]
-    return segments, optional("frequencies", root + 64)
+    return segments, optional("frequencies", root + 64), None
 
 
 def files_of_version_2(folder, data, root):
-    """The files of each segment, and the frequencies."""
+    """The files of each segment, the frequencies and the sample queries."""
 
     def listed(at):
         files = {}
@@ -130,9 +140,9 @@ def files_of_version_2(folder, data, root):
     segments = []
     for at in elements(data, root + 56, 24):
         refuse_required(data, at + 16, 20, 8)
-        files = listed(at)
-        segments.append(Files(files["segment"], files["postings"], files.get("deletions"), files.get("updates")))
-    return segments, listed(root + 64).get("frequencies")
+        segments.append(Files(**{kind: file for kind, file in listed(at).items() if kind in Files._fields}))
+    shared = listed(root + 64)
+    return segments, shared.get("frequencies"), shared.get("queries")
 
 
 def manifest(folder):
@@ -283,7 +293,7 @@ def copies(body, layout):
 def tables(body, layout):
     """A postings file's tables, each as {key: rows}."""
     root = len(layout) - 48  # The list of tables lies before it.
-    (width,) = unpack("I", layout, root + 32)
+    width = entry_words(body, layout)
     for at in elements(layout, root + 36, 56):
         blocks = section(body, layout, at)
         buckets = list(struct.iter_unpack("<II", section(body, layout, at + 16)))
@@ -291,6 +301,73 @@ def tables(body, layout):
         check(buckets[-1] == (0, count), "postings: last bucket")
         last = [unpack("I", blocks, 4 * ((e // 16 * width + width - 1) * 16 + e % 16))[0] for e in range(count)]
         yield {key: last[start:end] for (key, start), (_, end) in zip(buckets, buckets[1:], strict=False)}
+
+
+def entry_words(body, layout):
+    return unpack("I", layout, len(layout) - 48 + 32)[0]
+
+
+def blooms(body, layout):
+    """A postings file's Bloom filters, as {row: (order, the bits that are set)}."""
+    data = layout.sections["blooms"]
+    filters = {}
+    at = 0
+    while at < len(data):
+        count, order = unpack("II", data, at)
+        slices = at + 8 + 4 * count
+        width = (count + 7) // 8
+        for place, row in enumerate(unpack(f"{count}I", data, at + 8)):
+            is_set = (data[slices + bit * width + place // 8] >> place % 8 & 1 for bit in range(2**order))
+            filters[row] = (order, {bit for bit, flag in enumerate(is_set) if flag})
+        at = slices + width * 2**order
+    return filters
+
+
+def dictionary(body, at, row_count, key_count, width):
+    """Its (key, row) pairs, in the order of the keys."""
+    listed = unpack(f"{row_count}I", body, at)
+    at += 4 * row_count
+    starts = range(key_count + 1)
+    if key_count != row_count:
+        starts = unpack(f"{key_count + 1}I", body, at)
+        at += 4 * len(starts)
+    offsets = [key * width for key in range(key_count + 1)]
+    if width == 0:
+        offsets = unpack(f"{key_count + 1}I", body, at)
+        at += 4 * len(offsets)
+    keys = [body[at + offsets[key] : at + offsets[key + 1]] for key in range(key_count)]
+    check(keys == sorted(keys), "columns: order of keys")
+    return [(key, row) for number, key in enumerate(keys) for row in listed[starts[number] : starts[number + 1]]]
+
+
+def columns(body, layout):
+    """A file of columns, as a set of (path, number of the dictionary, key, row)."""
+    found = set()
+    for directory, names, _, _, count, _ in struct.iter_unpack("<QQIIII", section(body, layout, 0)):
+        for at, name_at, name_length, *sizes, _ in struct.iter_unpack("<Q6I", body[directory:][: 32 * count]):
+            name = body[names + name_at :][:name_length]
+            if name != b"unlisted":
+                path = tuple(part.decode() for part in name[:-2].split(b"\xff")[1:])
+                found |= {(path, name[-1], key, row) for key, row in dictionary(body, at, *sizes)}
+    return found
+
+
+def keys_of(value):
+    """The keys that a short value has, as (number of the dictionary, key). Its numbers must be `f64`s."""
+    if isinstance(value, list):
+        scalars = (each for each in value if not isinstance(each, list | dict))
+        return [(0, b"\3"), *((4 + number, key) for each in scalars for number, key in keys_of(each) if number < 3)]
+    if isinstance(value, dict):
+        return [(0, b"\4")]
+    if value is None or isinstance(value, bool):
+        return [(0, bytes([0 if value is None else 1 + value]))]
+    if not isinstance(value, str):
+        bits = int.from_bytes(struct.pack(">d", value), "big")
+        return [(1, (bits ^ (ONES if value < 0 else 1 << 63)).to_bytes(8, "big"))]
+    if not re.fullmatch(r"\d{4}-\d\d-\d\d", value):
+        return [(2, value.encode())]
+    seconds = (date.fromisoformat(value) - date(1970, 1, 1)).days * 86_400
+    return [(2, value.encode()), (3, (2**39 + seconds).to_bytes(5, "big"))]
 
 
 def frequencies(body, layout):

@@ -16,6 +16,8 @@ import nearkin
 
 GOLDEN = ROOT / "tests/golden/v1"
 NAMES = sorted(path.stem for path in GOLDEN.glob("*.json"))
+LATEST = ROOT / "tests/golden/v2"
+LATEST_NAMES = sorted(path.stem for path in LATEST.glob("*.json"))
 TFIDF = [name for name in NAMES if name.startswith("tfidf")]
 
 
@@ -32,11 +34,12 @@ def versions(folder):
     return {path.read_bytes()[8] for path in folder.iterdir() if path.name != "lock"}
 
 
-@pytest.fixture(params=[1, 2], ids=["golden", "compacted"])
+@pytest.fixture(params=["v1", "compacted", "v2"])
 def folder(request, name, tmp_path):
-    """The golden index of this name, or its records in files of version 2."""
-    if request.param == 1:
-        return GOLDEN / name
+    """A golden index of this name, or the records of the first in files of version 2."""
+    if request.param != "compacted":
+        return ROOT / "tests/golden" / request.param / name
+    shutil.copyfile(GOLDEN / f"{name}.json", tmp_path / "x.json")
     copy = copy_of(name, tmp_path)
     with nearkin.open(copy, write=True) as index:
         index.compact()
@@ -45,18 +48,62 @@ def folder(request, name, tmp_path):
 
 
 def test_the_golden_indexes_are_there():
-    assert NAMES and TFIDF
+    assert TFIDF and set(NAMES) < set(LATEST_NAMES)
 
 
-@pytest.mark.parametrize("name", NAMES)
-def test_golden_records(name, folder):
-    expected = json.loads((GOLDEN / f"{name}.json").read_bytes())
+def check_records(folder):
+    expected = json.loads(folder.with_suffix(".json").read_bytes())
     found = read(folder)
     assert len(found) == expected["count"]
     assert found.keys().isdisjoint(expected["deleted"])
     for record in expected["records"]:
         (kind,) = record.keys() - {"id", "payload"}
         assert found[record["id"]] == (record[kind], record["payload"])
+
+
+@pytest.mark.parametrize("name", NAMES)
+def test_golden_records(folder):
+    check_records(folder)
+
+
+@pytest.mark.parametrize("name", sorted(set(LATEST_NAMES) - set(NAMES)))
+def test_golden_records_of_kinds_that_came_with_version_2(name):
+    check_records(LATEST / name)
+
+
+def fields_of(value, path=()):
+    for name, inner in value.items():
+        yield (*path, name), inner
+        if isinstance(inner, dict):
+            yield from fields_of(inner, (*path, name))
+
+
+@pytest.mark.parametrize("name", LATEST_NAMES)
+def test_columns_hold_every_field_of_every_payload(name):
+    first, _ = reader.manifest(LATEST / name).segments
+    for rows, columns in ((first.segment, first.columns), (first.updates, first.updatecolumns)):
+        payloads = [json.loads(payload or "{}") for _, _, payload in reader.rows(*rows)]
+        fields = [(path, value, row) for row, payload in enumerate(payloads) for path, value in fields_of(payload)]
+        expected = {(path, *key, row) for path, value, row in fields for key in reader.keys_of(value)}
+        assert expected and reader.columns(*columns) == expected
+
+
+@pytest.mark.parametrize("name", ["jaccard-minhash-texts", "jaccard-one-bit-minhash-texts"])
+def test_blooms_hold_the_top_bits_of_each_shingle(name):
+    index = reader.manifest(LATEST / name)
+    for files in index.segments:
+        filters = reader.blooms(*files.postings)
+        assert filters.keys() == {row for rows in next(reader.tables(*files.postings)).values() for row in rows}
+        for row, (order, bits) in filters.items():
+            text = reader.rows(*files.segment)[row][1].decode()
+            assert bits == {each >> 64 - order for each in reader.shingles(text, **index.shape["space"]["text"])}
+
+
+def test_sample_queries_and_row_sketches():
+    assert [id for id, _, _ in reader.rows(*reader.manifest(LATEST / "dot-learned-tuned").queries)] == [*range(200)]
+    files, _ = reader.manifest(LATEST / "cosine-learned-wide").segments
+    words = reader.entry_words(*files.postings) - 1
+    assert len(reader.section(*files.sketches, 0)) == 4 * words * len(reader.rows(*files.segment))
 
 
 @pytest.mark.parametrize("name", ["cosine-sign-vectors", "tfidf-hyperplane-texts"])

@@ -1,10 +1,11 @@
 //! Indexes that releases wrote must open, answer and accept writes for good. `tests/golden/write.py` made them.
 
+use std::collections::BTreeMap;
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use nearkin::{Bits, Element, Family, Id, Index, Item, Record, Resources, Search, Writer};
+use nearkin::{Bits, Element, Family, Filter, Id, Index, Item, Record, Resources, Search, Writer};
 use serde::Deserialize;
 use serde_json::Value;
 
@@ -18,6 +19,11 @@ struct Expected {
     /// All of them, or the first and last of a large index.
     records: Vec<Value>,
     queries: Vec<Value>,
+    /// From format 2 on: how many records each filter passes.
+    #[serde(default)]
+    filters: BTreeMap<String, usize>,
+    #[serde(default)]
+    tuned_queries: usize,
 }
 
 /// Every version's indexes.
@@ -55,6 +61,10 @@ fn check_records(index: &Index, expected: &Expected) {
         assert_eq!(record.item, item(json));
         assert_eq!(serde_json::to_value(record.payload).unwrap(), json["payload"]);
     }
+    for (text, &count) in &expected.filters {
+        assert_eq!(index.count(Filter::parse(text).unwrap()).unwrap(), count, "{text}");
+    }
+    assert_eq!(index.info().unwrap().tuned_queries, expected.tuned_queries);
 }
 
 fn check_answers(index: &Index, expected: &Expected) {
@@ -68,6 +78,9 @@ fn check_answers(index: &Index, expected: &Expected) {
             assert!((hit.distance - distance).abs() <= 1e-9 * distance.abs().max(1.0), "{hit:?} is not at {distance}");
         }
         found += search(Search::top(5)).iter().filter(|hit| hit.distance <= exact[4].distance).count();
+        if let Some(count) = query["holding_half"].as_u64() {
+            assert_eq!(search(Search::new().containment(0.5)).len() as u64, count);
+        }
         if let Some(union) = parse::<Option<Vec<Id>>>(&query["union"]) {
             assert_eq!(Vec::from_iter(search(Search::top(40).probes(1)).into_iter().map(|hit| hit.id)), union);
         }
