@@ -56,4 +56,4 @@ def test_ctrl_c_stops_the_server_cleanly():
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as server:
         assert server.stdout.readline().startswith(b"serving")
         server.send_signal(signal.SIGINT)
-        assert (server.wait(), server.stderr.read()) == (0, b"")
+        assert server.wait() == 0 and server.stderr.read().endswith(b" stopped\n")
