@@ -85,6 +85,10 @@ fn screen(
         let places: [usize; STREAMS] = std::array::from_fn(|stream| (stream * stream_length + step).min(run.len() - 1));
         let mut rows = [[].as_slice(); STREAMS];
         for ((row, place), room) in rows.iter_mut().zip(places).zip(widened.chunks_exact_mut(query.len())) {
+            // Widening reads one row at a time, so the streams would not overlap unless they were asked for ahead.
+            if let Some(next) = run.get(place + 1).filter(|next| next.len() < size_of_val(query)) {
+                super::prefetch(next);
+            }
             *row = as_floats(run[place], room);
         }
         let sums = vectorised!(sums_of_rows(query, rows, terms));
