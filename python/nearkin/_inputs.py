@@ -133,7 +133,7 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
 
     is_sequence = isinstance(data, Iterable) or hasattr(data, "shape")
     if not is_sequence or isinstance(data, Mapping | Set | bytes):
-        raise InputError(f"a {type(data).__name__} is not a sequence of items; for one item, put it in a list")
+        raise InputError(f"this {type(data).__name__} is not a sequence of items; for one item, put it in a list")
     shape = tuple(getattr(data, "shape", ()))
     # A column of objects, or one with no NumPy type, has an item in each cell.
     dtype_kind = getattr(getattr(data, "dtype", None), "kind", "O")
@@ -229,7 +229,7 @@ def one(item: Any, kinds: list[str]) -> Any:
     if item is None or isinstance(item, float):
         raise InputError(f"the item is {item}; drop the rows that are missing, or pass skip_bad=True")
     if isinstance(item, Mapping) or not isinstance(item, Iterable):
-        raise InputError(f"a {type(item).__name__} cannot be an item; give numbers, bits, a set or a text")
+        raise InputError(f"this {type(item).__name__} cannot be an item; give numbers, bits, a set or a text")
 
     # It is about to be looked at twice, which an iterator would not survive.
     if not hasattr(item, "__array__"):

@@ -54,7 +54,7 @@ def describe(value: Any) -> Description:
         return describe_array(np.asanyarray(value))
     if hasattr(value, "isoformat"):
         return "plain", str(value.isoformat())
-    return "unfit", f"a {type_name} cannot be stored; make it a string, a number, a list or a dict"
+    return "unfit", f"this {type_name} cannot be stored; make it a string, a number, a list or a dict"
 
 
 def describe_decimal(value: decimal.Decimal) -> Description:

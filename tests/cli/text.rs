@@ -92,3 +92,14 @@ fn dedup_writes_the_kept_records_unchanged() {
         npy("<f4", false, "(2, 2)", &floats(&[1.0, 0.0, 5.0, 5.0]))
     );
 }
+
+#[test]
+fn a_lone_word_with_a_number_is_not_taken_in_silence() {
+    let shell = Shell::new();
+    shell.write("words.txt", "tea 4000\nthe 900000\n");
+    shell.write("one.txt", "yak 5\n");
+    shell.run("build words.nk words.txt --metric edit");
+    let (_, said) = shell.both("add words.nk one.txt");
+    assert!(said.contains("taking the one line as a text"), "{said}");
+    assert_eq!(shell.json("get words.nk 2")[0]["text"], "yak 5");
+}

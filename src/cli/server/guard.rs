@@ -131,7 +131,7 @@ fn bearer_token(request: &Request) -> Option<&[u8]> {
 pub async fn limit(State(server): State<Arc<Server>>, mut request: Request, next: Next) -> Result<Response, Refusal> {
     let limits = &server.config.limits;
     let Ok(place) = server.under_way.clone().try_acquire_owned() else {
-        let message = format!("the limit of {} requests are under way; try again", limits.max_requests);
+        let message = format!("the limit on requests under way, {}, is reached; try again", limits.max_requests);
         return Err(Refusal::new(StatusCode::SERVICE_UNAVAILABLE, message));
     };
     let ticket =

@@ -19,9 +19,7 @@ impl CountPlace {
             let words: Option<Vec<&str>> = lines.iter().map(|line| Some(place.split(line)?.0)).collect();
             let is_plain = |word: &&&str| !word.contains(char::is_whitespace) && !word.starts_with(char::is_uppercase);
             let has_tabs = matches!(place, Self::Last) && lines.iter().all(|line| line.contains('\t'));
-            words.is_some_and(|words| {
-                lines.len() > 1 && (has_tabs || 2 * words.iter().filter(is_plain).count() > lines.len())
-            })
+            words.is_some_and(|words| has_tabs || 2 * words.iter().filter(is_plain).count() > lines.len())
         })
     }
 

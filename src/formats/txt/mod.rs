@@ -73,7 +73,15 @@ pub(super) fn open_texts(source: Source, context: &Context) -> Result<Box<dyn Pa
 }
 
 fn words(lines: &[&str], context: &Context) -> Contents {
-    let Some(place) = CountPlace::of(lines).filter(|_| !context.is_for_queries) else { return Contents::Texts };
+    let is_judged = !lines.is_empty() && !context.is_for_queries;
+    let Some(place) = CountPlace::of(lines).filter(|_| is_judged) else { return Contents::Texts };
+    // One line, such as "route 66", shows no pattern.
+    if lines.len() == 1 {
+        context.tell_once(
+            r#"taking the one line as a text; for a word and its count, give JSON as in {"text": "tea", "count": 5}"#,
+        );
+        return Contents::Texts;
+    }
     context
         .tell_once("taking a word and its count from each line; to take whole lines, give lines as the format option");
     Contents::CountedWords(place)
