@@ -77,6 +77,7 @@ impl Estimator {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Tables<'a> {
     pub lines: &'a [Line],
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code, reason = "only the AVX2 kernel gains by fewer bits"))]
     pub precision: Precision,
 }
 
