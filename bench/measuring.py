@@ -85,6 +85,17 @@ def run_command(*arguments: str | Path) -> dict[str, float]:
 
 
 @contextmanager
+def running_server(index: Path, *options: str) -> Iterator[tuple[int, str]]:
+    """The process id and the address of `nearkin serve`, on a free port."""
+    command = ["nearkin", "serve", str(index), "--listen", "127.0.0.1:0", "--json", *options]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as server:
+        try:
+            yield server.pid, json.loads(next(iter(server.stdout or [])))["listen"]
+        finally:
+            server.terminate()
+
+
+@contextmanager
 def scratch() -> Iterator[Path]:
     """A folder on the disk that holds the data sets, since the system's own may be in memory."""
     with tempfile.TemporaryDirectory(dir=ROOT) as folder:

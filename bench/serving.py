@@ -7,7 +7,6 @@ python serving.py churn      # a minute of load while a writer commits, compacts
 """
 
 import itertools
-import json
 import os
 import re
 import shutil
@@ -19,7 +18,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from statistics import median
 
-from measuring import Dataset, best_seconds, counter, median_ratio, say, scratch
+from measuring import Dataset, best_seconds, counter, median_ratio, running_server, say, scratch
 
 import nearkin
 
@@ -60,13 +59,8 @@ def serving(folder: Path, data: Dataset) -> Iterator[tuple[int, list[str]]]:
     nearkin.build(folder / "index", data.base, metric=data.metric)
     (folder / "load.lua").write_text(SCRIPT)
     (folder / "queries.jsonl").write_text("".join(f'{{"vector": [{",".join(map(str, q))}]}}\n' for q in data.queries))
-    command = ["nearkin", "serve", "index", "--listen", "127.0.0.1:0", "--json"]
-    with subprocess.Popen(command, cwd=folder, stdout=subprocess.PIPE) as server:
-        address = json.loads(next(iter(server.stdout or [])))["listen"]
-        try:
-            yield server.pid, ["wrk", "-t1", "-c16", "--latency", "-s", "load.lua", f"http://{address}"]
-        finally:
-            server.terminate()
+    with running_server(folder / "index") as (server, address):
+        yield server, ["wrk", "-t1", "-c16", "--latency", "-s", "load.lua", f"http://{address}"]
 
 
 def summary(report: str) -> dict[str, float]:

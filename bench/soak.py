@@ -18,7 +18,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from measuring import Dataset, counter, say, scratch
+from measuring import Dataset, counter, running_server, say, scratch
 
 import nearkin
 
@@ -108,19 +108,15 @@ def main(minutes: float) -> None:
         with nearkin.create(path, metric="cosine") as db:
             for number in range(LIVE):
                 add_document(db, data, number)
-        command = ["nearkin", "serve", str(path), "--listen", "127.0.0.1:0", "--audit", "0.05", "--json"]
-        with subprocess.Popen(command, stdout=subprocess.PIPE) as server, ThreadPoolExecutor() as threads:
-            try:
-                address = json.loads(next(iter(server.stdout or [])))["listen"]
-                end = time.monotonic() + 60 * minutes
-                jobs = [threads.submit(ask, address, data, end, seed) for seed in range(CLIENTS)]
-                jobs.append(threads.submit(write, path, data, end))
-                for _ in range(REPORTS):
-                    time.sleep(60 * minutes / REPORTS)
-                    say(**watch(server.pid, address, path))
-                outcomes = sum((job.result() for job in jobs), Counter[str]())
-            finally:
-                server.terminate()
+        # The server ends first, so that after an interrupt the clients do not go on until their time is up.
+        with ThreadPoolExecutor() as threads, running_server(path, "--audit", "0.05") as (server, address):
+            end = time.monotonic() + 60 * minutes
+            jobs = [threads.submit(ask, address, data, end, seed) for seed in range(CLIENTS)]
+            jobs.append(threads.submit(write, path, data, end))
+            for _ in range(REPORTS):
+                time.sleep(60 * minutes / REPORTS)
+                say(**watch(server, address, path))
+            outcomes = sum((job.result() for job in jobs), Counter[str]())
         nearkin.verify(path)
     say(**{name: outcomes[name] for name in ("commits", "whole", "half_made", "failed")})
     sys.exit(outcomes["half_made"] + outcomes["failed"] > 0)
