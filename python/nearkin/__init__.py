@@ -19,6 +19,7 @@ from ._errors import (
     InUseError,
     OptionError,
     StorageError,
+    TimedOutError,
     UnknownOptionError,
     WriterFailedError,
 )
@@ -30,8 +31,8 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Cluster", "Commit", "Count", "DamagedError", "Deduplication", "Duplicate", "Error", "Hit", "Hits", "InUseError",
-    "Index", "InputError", "OptionError", "Pair", "Record", "StorageError", "UnknownOptionError", "WriterFailedError",
-    "__version__", "build", "create", "dedup", "merge", "open", "plan", "salvage", "verify",
+    "Index", "InputError", "OptionError", "Pair", "Record", "StorageError", "TimedOutError", "UnknownOptionError",
+    "WriterFailedError", "__version__", "build", "create", "dedup", "merge", "open", "plan", "salvage", "verify",
 ]  # fmt: skip
 
 

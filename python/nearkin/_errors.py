@@ -17,6 +17,10 @@ class UnknownOptionError(OptionError, TypeError):
     """A keyword that the call does not take, which Python itself would make a `TypeError`."""
 
 
+class TimedOutError(Error):
+    """A search ran past its `timeout`."""
+
+
 class StorageError(Error, OSError):
     """A path is not what it should be, or the system refused an operation."""
 

@@ -11,6 +11,7 @@ mod classes {
     pyo3::import_exception!(nearkin._errors, InputError);
     pyo3::import_exception!(nearkin._errors, OptionError);
     pyo3::import_exception!(nearkin._errors, StorageError);
+    pyo3::import_exception!(nearkin._errors, TimedOutError);
     pyo3::import_exception!(nearkin._errors, UnknownOptionError);
     pyo3::import_exception!(nearkin._errors, WriterFailedError);
 }
@@ -25,14 +26,15 @@ pub fn exception(error: Error) -> PyErr {
         Error::Damaged { .. } => classes::DamagedError::new_err(message),
         Error::InUse { .. } => classes::InUseError::new_err(message),
         Error::WriterFailed { .. } => WriterFailedError::new_err(message),
-        Error::Cancelled | Error::TimedOut => GeneralError::new_err(message),
+        Error::TimedOut => classes::TimedOutError::new_err(message),
+        Error::Cancelled => GeneralError::new_err(message),
         _ => classes::StorageError::new_err(message),
     }
 }
 
 /// The library names an option in words that suit any binding, as in "the format option".
 pub fn with_keywords(mut message: String) -> String {
-    for name in ["field", "id-field", "format", "decimal", "header", "wait"] {
+    for name in ["field", "id-field", "format", "encoding", "decimal", "header", "wait"] {
         message = message.replace(&format!("the {name} option"), &format!("{}=", name.replace('-', "_")));
     }
     message = message.replace("the replace option", "replace=True");

@@ -129,7 +129,9 @@ impl Messages {
     }
 
     fn show(&self, Progress { stage, done, total, .. }: Progress) -> ControlFlow<()> {
-        if !self.bar.is_hidden() {
+        // A bar would get in the way of records that are being typed.
+        let may_be_typed = || stage == "reading" && total.is_none() && io::stdin().is_terminal();
+        if !self.bar.is_hidden() && !may_be_typed() {
             // Each stage has a pace of its own.
             if self.bar.message() != stage {
                 self.bar.set_position(0);

@@ -83,7 +83,7 @@ impl From<Error> for Failure {
 
 /// The library names an option in words that suit any binding, as in "the format option".
 pub fn with_flags(mut message: String) -> String {
-    for name in ["field", "id-field", "format", "decimal", "header", "replace", "wait"] {
+    for name in ["field", "id-field", "format", "encoding", "decimal", "header", "replace", "wait"] {
         message = message.replace(&format!("the {name} option"), &format!("--{name}"));
     }
     for option in Search::OPTIONS {

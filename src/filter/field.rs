@@ -19,7 +19,7 @@ pub(crate) struct GroupKey(Value<'static>);
 
 impl Field {
     pub fn parse(text: &str) -> Result<Self> {
-        Ok(Self { path: parse::path(text)? })
+        Ok(Self { path: parse::path(text, |error| error)? })
     }
 
     pub fn key_of(&self, id: &Id, payload: Option<&Payload>) -> GroupKey {

@@ -2,7 +2,7 @@
 
 use serde_json::value::RawValue;
 
-use super::condition::{Condition, Expression, Literal, Paths, Test, check_path};
+use super::condition::{Condition, Expression, Literal, Paths, Test};
 use super::parse;
 use super::scale::Order;
 use super::tokens::error_at;
@@ -58,9 +58,8 @@ impl Reader<'_> {
     }
 
     fn path_within(&self, outer: &[String], name: &str, member: Member) -> Result<Vec<String>> {
-        check_path(outer.iter().map(String::as_str).chain(name.split('.')))?;
-        let inner =
-            parse::path(name).map_err(|_| self.fault(member.quoted_name, "its backticks do not quote whole names"))?;
+        let misquoted = |_| self.fault(member.quoted_name, "its backticks do not quote whole names");
+        let inner = parse::path(name, misquoted)?;
         Ok([outer, &inner].concat())
     }
 

@@ -30,14 +30,20 @@ pub(super) fn expression(text: &str) -> Result<Expression> {
 }
 
 /// A field that stands alone. Dots part its names, and only a name that has one needs backticks.
-pub(super) fn path(text: &str) -> Result<Vec<String>> {
+/// An error of syntax goes through `reword`.
+pub(super) fn path(text: &str, reword: impl FnOnce(Error) -> Error) -> Result<Vec<String>> {
     if !text.contains('`') {
         check_path(text.split('.'))?;
         return Ok(text.split('.').map(String::from).collect());
     }
+    let path = quoted_path(text).map_err(reword)?;
+    check_path(path.iter().map(String::as_str))?;
+    Ok(path)
+}
+
+fn quoted_path(text: &str) -> Result<Vec<String>> {
     let mut parser = Parser::new(text)?;
     let path = parser.separated(".", Parser::name)?;
-    check_path(path.iter().map(String::as_str))?;
     if *parser.peek() == Token::End { Ok(path) } else { Err(parser.expected("a dot, or the end of the field")) }
 }
 

@@ -1,12 +1,13 @@
 //! Named arrays as the columns of a table, as `.npz` and safetensors files hold them.
 
+use super::cell::{Content, Field};
 use super::context::Context;
 use super::matrix::Matrix;
 use super::parser::Parser;
 use super::position::Position;
 use super::scalar::Scalar;
 use super::table::names::{list, named};
-use super::table::{Chooser, Content, Field, FieldInfo, Table};
+use super::table::{Chooser, FieldInfo, Table};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::limits;

@@ -2,12 +2,12 @@
 
 use std::collections::HashMap;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use percent_encoding::percent_decode_str;
 
-use super::csv::ColumnType;
+use super::column_type::ColumnType;
 use super::input::{Input, Shard};
+use super::meter::Meter;
 use super::source::{Source, inner_extension};
 use super::{Format, folder, sniff};
 use crate::error::{Error, Result};
@@ -94,7 +94,7 @@ fn record_format(file: &Path) -> Option<Format> {
     let format = match inner_extension(file) {
         Some(extension) => extension.parse().ok()?,
         // A file that cannot be read is refused when it is read as a text.
-        None => sniff::by_magic_number(Source::open(file, &Arc::default()).ok()?.peek().ok()?)?,
+        None => sniff::by_magic_number(Source::open(file, &Meter::default()).ok()?.peek().ok()?)?,
     };
     match format {
         // Spark writes JSON Lines under the name of JSON.

@@ -4,13 +4,13 @@ use std::collections::HashSet;
 use std::fs::File;
 use std::io::{self, Seek};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use roaring::RoaringTreemap;
 
 use super::compressor::{Compression, Compressor};
 use super::context::Context;
 use super::input::{Input, Opened};
+use super::meter::Meter;
 use super::output::{Output, parent_of};
 use super::output_folder::OutputFolder;
 use super::parser::Framing;
@@ -53,8 +53,9 @@ impl ReadOptions {
         let paths: Vec<PathBuf> = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
         self.tell_of_output_within(&paths, output.as_ref());
         let mut inputs = dataset::expand(paths, self.format)?;
+        let meter = Meter::new(&self.resources, None);
         for input in &mut inputs {
-            input.make_rereadable()?;
+            input.make_rereadable(&meter).map_err(|error| meter.explain(error))?;
         }
 
         let extract = Extract { options: self.clone(), inputs, output: output.as_ref().to_owned() };
@@ -240,7 +241,7 @@ impl Extract {
     }
 
     fn source_of(&self, input: &Input) -> Result<Source> {
-        Ok(input.source(&self.context(), &Arc::default())?.0)
+        Ok(input.source(&self.context(), &Meter::default())?.0)
     }
 
     /// Refuses an output that could not be written, or whose name would mislead.
@@ -281,7 +282,7 @@ impl Extract {
 }
 
 fn open(input: &Input, context: &Context) -> Result<Opened> {
-    input.clone().open(context, &Arc::default())
+    input.clone().open(context, &Meter::default())
 }
 
 fn named_format(path: &Path) -> Option<Format> {

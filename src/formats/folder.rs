@@ -1,13 +1,12 @@
 //! A folder of text files. Each is a record, whose id is its path within the folder.
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 
 use walkdir::{DirEntry, WalkDir};
 
 use super::context::Context;
 use super::lines::utf8;
+use super::meter::Meter;
 use super::parser::Parser;
 use super::position::Position;
 use super::source::{Source, inner_extension, unreadable};
@@ -35,13 +34,13 @@ fn is_visible(entry: &DirEntry) -> bool {
 }
 
 /// `is_as_asked` says whether the user has said that each file is a text.
-pub(super) fn open(root: &Path, is_as_asked: bool, bytes_read: &Arc<AtomicU64>) -> Box<dyn Parser> {
+pub(super) fn open(root: &Path, is_as_asked: bool, meter: &Meter) -> Box<dyn Parser> {
     Box::new(Folder {
         is_as_asked,
         root: root.to_owned(),
         files: Box::new(files(root)),
         current: PathBuf::new(),
-        bytes_read: bytes_read.clone(),
+        meter: meter.clone(),
     })
 }
 
@@ -50,7 +49,7 @@ struct Folder {
     root: PathBuf,
     files: Box<dyn Iterator<Item = Result<PathBuf>> + Send>,
     current: PathBuf,
-    bytes_read: Arc<AtomicU64>,
+    meter: Meter,
 }
 
 impl Folder {
@@ -60,7 +59,7 @@ impl Folder {
 
     /// The first `len` bytes of the current file's text.
     fn read_text(&self, len: usize, context: &Context) -> Result<Vec<u8>> {
-        let mut source = Source::open(&self.current, &self.bytes_read)?.into_text(context)?;
+        let mut source = Source::open(&self.current, &self.meter)?.into_text(context)?;
         let mut bytes = Vec::new();
         source.read_up_to(len, &mut bytes)?;
         Ok(bytes)

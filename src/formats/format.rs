@@ -8,7 +8,7 @@ use super::parser::Parser;
 use super::rewrite::Rewrite;
 use super::scalar::Scalar;
 use super::source::Source;
-use super::{arrow, csv, fbin, fps, json, npy, npz, parquet, safetensors, txt, vecs, word2vec};
+use super::{arrow, csv, fbin, fps, json_records, npy, npz, parquet, safetensors, txt, vecs, word2vec};
 use crate::error::{Error, Result};
 
 /// A format of input file. Any may be wrapped in gzip or zstd.
@@ -120,8 +120,8 @@ impl Format {
             Self::U8bin => fbin::open(source, Scalar::U8),
             Self::I8bin => fbin::open(source, Scalar::I8),
             Self::Parquet => parquet::open(source, context),
-            Self::JsonLines => json::lines::open(source, context),
-            Self::Json => json::array::open(source, context),
+            Self::JsonLines => json_records::lines::open(source, context),
+            Self::Json => json_records::array::open(source, context),
             Self::Csv => csv::open(source, b',', context),
             Self::Tsv => csv::open(source, b'\t', context),
             Self::Txt => txt::open(source, context),

@@ -6,8 +6,9 @@ use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::FieldRef;
 
 use super::arrow::values::value_at;
+use super::cell::Field;
 use super::context::Context;
-use super::table::{Field, SAMPLE_ROWS, Table};
+use super::table::{SAMPLE_ROWS, Table};
 use super::value::Value;
 
 /// Named columns of one length.

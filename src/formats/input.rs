@@ -1,12 +1,12 @@
 //! One file or stream to read, and opening it as its format.
 
 use std::path::{Path, PathBuf};
-use std::sync::atomic::AtomicU64;
 use std::sync::{Arc, OnceLock};
 
 use tempfile::NamedTempFile;
 
 use super::context::Context;
+use super::meter::Meter;
 use super::parser::Parser;
 use super::source::Source;
 use super::{Format, fbin, folder, impostors, sniff};
@@ -72,17 +72,17 @@ impl Input {
     }
 
     /// Saves a stream to a scratch file, so that it can be read again and again.
-    pub fn make_rereadable(&mut self) -> Result<()> {
+    pub fn make_rereadable(&mut self, meter: &Meter) -> Result<()> {
         if self.is_stream() {
-            let source = Source::open_as(&self.path, &self.path, &Arc::default())?;
+            let source = Source::open_as(&self.path, &self.path, meter)?;
             self.copy = Some(Arc::new(source.save()?));
         }
         Ok(())
     }
 
     /// Its bytes, decompressed, and their format.
-    pub fn source(&self, context: &Context, bytes_read: &Arc<AtomicU64>) -> Result<(Source, Format)> {
-        let mut source = Source::open_as(self.location(), &self.path, bytes_read)?;
+    pub fn source(&self, context: &Context, meter: &Meter) -> Result<(Source, Format)> {
+        let mut source = Source::open_as(self.location(), &self.path, meter)?;
         // Such a file starts with its number of rows, which may look like any magic number.
         let claimed = self.format.or(source.extension().and_then(|extension| extension.parse().ok()));
         if let Some(format @ (Format::Fbin | Format::U8bin | Format::I8bin)) = claimed
@@ -102,17 +102,17 @@ impl Input {
         Ok((source, format))
     }
 
-    pub fn open(&mut self, context: &Context, bytes_read: &Arc<AtomicU64>) -> Result<Opened> {
+    pub fn open(&mut self, context: &Context, meter: &Meter) -> Result<Opened> {
         if self.is_folder() {
             let name = self.path.display().to_string().into();
-            let parser = folder::open(&self.path, self.format == Some(Format::Files), bytes_read);
+            let parser = folder::open(&self.path, self.format == Some(Format::Files), meter);
             return Ok(Opened { format: Format::Files, name, parser });
         }
 
-        let (mut source, format) = self.source(context, bytes_read)?;
+        let (mut source, format) = self.source(context, meter)?;
         if self.is_stream() && format.is_often_surveyed() && !context.is_for_queries {
             self.copy = Some(Arc::new(source.save()?));
-            (source, _) = self.source(context, &Arc::default())?;
+            (source, _) = self.source(context, &Meter::default())?;
         }
         Ok(Opened { format, name: source.name().into(), parser: format.open(source, context)? })
     }

@@ -2,12 +2,12 @@
 
 use std::fmt;
 use std::sync::Arc;
-use std::sync::atomic::AtomicU64;
 use std::thread::ThreadId;
 
 use super::context::Context;
 use super::input::{Input, Opened};
 use super::json::{Json, object};
+use super::meter::Meter;
 use super::position::Position;
 use super::survey::{Survey, Surveyor};
 use crate::error::Result;
@@ -56,23 +56,12 @@ pub(super) struct Inputs {
     resources: Resources,
     /// The thread that read first, which alone may call the progress hook.
     first_thread: Option<ThreadId>,
-    pub bytes_read: Arc<AtomicU64>,
+    meter: Meter,
 }
 
 impl Inputs {
-    pub fn new(inputs: Vec<Input>, context: Context, resources: Resources) -> Self {
-        let bytes_read = Arc::default();
-        Self {
-            inputs,
-            next: 0,
-            current: None,
-            rows: 0,
-            context,
-            survey: None,
-            resources,
-            first_thread: None,
-            bytes_read,
-        }
+    pub fn new(inputs: Vec<Input>, context: Context, resources: Resources, meter: Meter) -> Self {
+        Self { inputs, next: 0, current: None, rows: 0, context, survey: None, resources, first_thread: None, meter }
     }
 
     /// After an error there are no more.
@@ -82,7 +71,7 @@ impl Inputs {
             self.current = None;
             self.next = self.inputs.len();
         }
-        advanced?;
+        advanced.map_err(|error| self.meter.explain(error))?;
 
         let Some(opened) = &mut self.current else { return Ok(None) };
         let origin = Origin { input: Some(opened.name.clone()), position: opened.parser.position() };
@@ -118,7 +107,7 @@ impl Inputs {
         let input = &mut self.inputs[self.next];
         self.next += 1;
         self.context.partition_keys = input.partitions().iter().map(|(key, _)| key.clone()).collect();
-        let mut opened = input.open(&self.context, &self.bytes_read)?;
+        let mut opened = input.open(&self.context, &self.meter)?;
 
         // A query's id only names it, and its payload is not used.
         if self.context.is_for_queries || !opened.parser.needs_survey() {
@@ -145,13 +134,13 @@ impl Inputs {
         let mut surveyor = Surveyor::new(&resources)?;
         for (place, input) in self.inputs.iter_mut().enumerate() {
             if place >= self.next {
-                input.make_rereadable()?;
+                input.make_rereadable(&self.meter)?;
             }
             // Such a stream has been read already.
             if input.is_stream() {
                 continue;
             }
-            let mut parser = input.open(&context, &Arc::default())?.parser;
+            let mut parser = input.open(&context, &Meter::default())?.parser;
             if has_labels || parser.needs_survey() {
                 surveyor.start_input();
                 parser.survey(&mut surveyor, &context)?;

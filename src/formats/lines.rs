@@ -160,7 +160,8 @@ pub(super) fn utf8(bytes: &[u8]) -> Result<&str> {
         let at = error.valid_up_to();
         let byte = bytes[at];
         Error::BadRecord(format!(
-            "byte {at} (0x{byte:02X}) is not UTF-8; give the file's encoding, such as windows-1252"
+            "byte {at} (0x{byte:02X}) is not UTF-8; name the file's encoding, such as windows-1252, \
+             with the encoding option"
         ))
     })
 }

@@ -7,10 +7,11 @@ pub use arrow_array::ffi_stream::FFI_ArrowArrayStream as ArrowStream;
 use arrow_array::ffi_stream::RecordBatchStreamReader;
 
 use super::arrow::{PandasIndex, guarded, slices};
+use super::cell::{Cell, Field};
 use super::context::Context;
 pub use super::frame::Frame;
 use super::table::names::ITEM_NAMES;
-use super::table::{Cell, Field, SAMPLE_ROWS, Table};
+use super::table::{SAMPLE_ROWS, Table};
 pub use super::value::Value;
 use super::{ReadOptions, Reader};
 use crate::error::{Error, Result};

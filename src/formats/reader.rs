@@ -2,17 +2,15 @@
 
 use std::fmt;
 use std::path::Path;
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc::sync_channel;
 
 use super::input::Input;
 use super::inputs::{Entry, Inputs, Origin};
+use super::meter::Meter;
 use super::origins::Origins;
 use super::{ReadOptions, dataset};
 use crate::error::{Error, Result};
 use crate::index::Sink;
-use crate::job::Progress;
 use crate::record::Record;
 
 /// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
@@ -42,12 +40,13 @@ impl ReadOptions {
 
     pub(super) fn read_inputs(&self, files: Vec<Input>) -> Reader {
         let total_bytes: Option<u64> = files.iter().map(Input::size).sum();
-        // A thread that waited on a pipe could not be told to stop, so only regular files are read ahead.
+        // A wait for a pipe calls the progress hook, which only this thread may do, so only files are read ahead.
         let reads_ahead = total_bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
 
         let options = self.for_new_reading();
-        let mut inputs = Inputs::new(files.clone(), options.context.clone(), options.resources.clone());
-        let tally = Tally::new(options, inputs.bytes_read.clone(), total_bytes);
+        let meter = Meter::new(&options.resources, total_bytes);
+        let mut inputs = Inputs::new(files.clone(), options.context.clone(), options.resources.clone(), meter.clone());
+        let tally = Tally::new(options, meter);
         let entries = std::iter::from_fn(move || inputs.next_entry().transpose());
         Reader { entries: Box::new(entries), reads_ahead, tally, files }
     }
@@ -64,11 +63,11 @@ impl ReadOptions {
         records: impl Iterator<Item = Result<Record>> + Send + 'static,
         total: Option<u64>,
     ) -> Reader {
-        let rows_read = Arc::new(AtomicU64::new(0));
-        let tally = Tally::new(self, rows_read.clone(), total);
+        let meter = Meter::new(&self.resources, total);
+        let tally = Tally::new(self, meter.clone());
         let entries = records.map(move |record| match record {
             Ok(_) | Err(Error::BadRecord(_)) => {
-                let row = rows_read.fetch_add(1, Relaxed);
+                let row = meter.advance(1);
                 Ok(Entry { origin: Origin::row(row), record })
             }
             Err(error) => Err(error),
@@ -111,7 +110,7 @@ impl Reader {
     /// rows.
     pub fn add_to(&mut self, sink: &mut dyn Sink) -> Result<()> {
         let mut chunks =
-            Chunks { entries: &mut self.entries, done: self.tally.done.clone(), has_ended: false, failure: None };
+            Chunks { entries: &mut self.entries, meter: self.tally.meter.clone(), has_ended: false, failure: None };
         if self.reads_ahead {
             // The first may take a survey of all the inputs, whose progress is reported from this thread.
             self.tally.add_all(chunks.next(), sink)?;
@@ -130,7 +129,7 @@ impl Reader {
         for entry in &mut self.entries {
             let Entry { origin, record } = entry?;
             if self.tally.rows.is_multiple_of(CHUNK_RECORDS as u64) {
-                self.tally.report()?;
+                self.tally.meter.report()?;
             }
             match self.tally.count_and_check(record) {
                 Ok(record) => return Ok(Some(record)),
@@ -166,8 +165,7 @@ fn add_reading_ahead(chunks: Chunks, tally: &mut Tally, sink: &mut dyn Sink) -> 
 /// Entries, a chunk at a time. An error that ends the inputs comes after the entries before it.
 struct Chunks<'a> {
     entries: &'a mut Entries,
-    /// As in [`Tally`].
-    done: Arc<AtomicU64>,
+    meter: Meter,
     has_ended: bool,
     failure: Option<Error>,
 }
@@ -179,9 +177,9 @@ impl Iterator for Chunks<'_> {
         if self.has_ended {
             return self.failure.take().map(Err);
         }
-        let start = self.done.load(Relaxed);
+        let start = self.meter.done();
         let mut chunk = Vec::new();
-        while !self.has_ended && chunk.len() < CHUNK_RECORDS && self.done.load(Relaxed) - start < CHUNK_BYTES {
+        while !self.has_ended && chunk.len() < CHUNK_RECORDS && self.meter.done() - start < CHUNK_BYTES {
             match self.entries.next() {
                 Some(Ok(entry)) => chunk.push(entry),
                 Some(Err(error)) => {
@@ -201,18 +199,12 @@ struct Tally {
     rows: u64,
     skipped: u64,
     has_finished: bool,
-    /// The progress so far: in bytes for files, and otherwise in records.
-    done: Arc<AtomicU64>,
-    total: Option<u64>,
+    meter: Meter,
 }
 
 impl Tally {
-    fn new(options: ReadOptions, done: Arc<AtomicU64>, total: Option<u64>) -> Self {
-        Self { options, rows: 0, skipped: 0, has_finished: false, done, total }
-    }
-
-    fn report(&self) -> Result<()> {
-        self.options.resources.report(Progress { stage: "reading", done: self.done.load(Relaxed), total: self.total })
+    fn new(options: ReadOptions, meter: Meter) -> Self {
+        Self { options, rows: 0, skipped: 0, has_finished: false, meter }
     }
 
     /// Counts a record, good or bad. A query that the search would refuse is a bad one.
@@ -230,7 +222,7 @@ impl Tally {
             for entry in chunk? {
                 self.add(entry, sink)?;
             }
-            self.report()?;
+            self.meter.report()?;
         }
         Ok(())
     }

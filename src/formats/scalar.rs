@@ -4,9 +4,10 @@ use std::borrow::Cow;
 
 use half::{bf16, f16};
 
+use super::cell::zeros_and_ones;
 use super::context::Context;
 use super::value::Value;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::record::{Bits, Item, ItemKind};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -175,18 +176,6 @@ impl Scalar {
             numbers.map(|&bytes| convert(bytes)).collect()
         }
     }
-}
-
-/// Bits that are given as one number each.
-pub(super) fn zeros_and_ones(values: &[f32]) -> Result<Item> {
-    let bits = values.iter().enumerate().map(|(column, &value)| match value {
-        0.0 => Ok(false),
-        1.0 => Ok(true),
-        _ => Err(Error::BadRecord(format!(
-            "column {column} is {value}; give bits as 0 and 1, in hex, or packed as uint8"
-        ))),
-    });
-    Ok(Item::Bits(bits.collect::<Result<Bits>>()?))
 }
 
 #[cfg(test)]

@@ -3,8 +3,6 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Cursor, Read, Seek, Write};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
 use encoding_rs_io::DecodeReaderBytesBuilder;
@@ -13,7 +11,9 @@ use tempfile::NamedTempFile;
 
 use super::compressor::Compression;
 use super::context::Context;
+use super::meter::Meter;
 use super::position::Position;
+use super::stream::Stream;
 use crate::error::{Error, Result};
 
 /// Large enough that system calls cost little beside parsing, and small enough to stay in a core's cache.
@@ -39,21 +39,24 @@ pub(super) struct Source {
 }
 
 impl Source {
-    /// Opens a file, and unwraps gzip and zstd. What is read from it is added to `bytes_read`.
-    pub fn open(path: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
-        Self::open_as(path, path, bytes_read)?.decompressed()
+    /// Opens a file, and unwraps gzip and zstd. What is read from it is counted by the `meter`.
+    pub fn open(path: &Path, meter: &Meter) -> Result<Self> {
+        Self::open_as(path, path, meter)?.decompressed()
     }
 
     /// The bytes at `path`, or of standard input for `-`, as they are. The user knows them as `named`.
-    pub fn open_as(path: &Path, named: &Path, bytes_read: &Arc<AtomicU64>) -> Result<Self> {
+    pub fn open_as(path: &Path, named: &Path, meter: &Meter) -> Result<Self> {
         let name = if named == "-" { "standard input".to_owned() } else { named.display().to_string() };
-        let inner: Bytes = if path == "-" {
+        let file = (path != "-" && path.is_file()).then(|| path.to_owned());
+        let mut inner: Bytes = if path == "-" {
             Box::new(io::stdin())
         } else {
             Box::new(File::open(path).map_err(Error::io("open", path))?)
         };
-        let source = Self::new(name, Box::new(Counted { inner, bytes_read: bytes_read.clone() }))?;
-        let file = (path != "-" && path.is_file()).then(|| path.to_owned());
+        if file.is_none() {
+            inner = Box::new(Stream::new(inner, meter.clone()).map_err(Error::io("start a thread to read", path))?);
+        }
+        let source = Self::new(name, Box::new(Counted { inner, meter: meter.clone() }))?;
         Ok(Self { extension: inner_extension(named), is_stream: file.is_none(), file, ..source })
     }
 
@@ -258,13 +261,13 @@ pub(super) fn unreadable(name: &str, cause: &dyn std::fmt::Display) -> Error {
 /// Counts bytes before they are decompressed, so that progress can be set against the sizes of the files.
 struct Counted {
     inner: Bytes,
-    bytes_read: Arc<AtomicU64>,
+    meter: Meter,
 }
 
 impl Read for Counted {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let len = self.inner.read(buffer)?;
-        self.bytes_read.fetch_add(len as u64, Relaxed);
+        self.meter.advance(len as u64);
         Ok(len)
     }
 }

@@ -3,8 +3,8 @@
 
 use std::collections::HashMap;
 
+use super::column_type::ColumnType;
 use super::context::Context;
-use super::csv::ColumnType;
 use super::table::Table;
 use crate::error::Result;
 use crate::job::{Job, Progress, Resources};

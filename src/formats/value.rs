@@ -8,11 +8,10 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD as BASE64;
 
 use super::calendar;
+use super::cell::{Cell, Content, zeros_and_ones};
 use super::context::Context;
 use super::json::{Json, in_columns, quoted};
 use super::lines::utf8;
-use super::scalar::zeros_and_ones;
-use super::table::{Cell, Content};
 use crate::error::{Error, Result};
 use crate::record::{Bits, Element, Id, Item, ItemKind};
 

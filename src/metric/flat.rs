@@ -6,7 +6,7 @@
 use super::item_type::ItemType;
 use super::vector::{self, Stored, Vectors};
 use super::{Metric, Point, QueryMask, Space};
-use crate::error::{Error, Result, ensure_option, ensure_record};
+use crate::error::{Error, Result, ensure_option};
 use crate::kernel::distance::dot;
 use crate::kernel::{Buffer, floats};
 use crate::limits;
@@ -74,22 +74,12 @@ impl Metric {
     }
 }
 
-pub(super) fn check(space: &Space, points: &[Vec<f32>]) -> Result<()> {
-    let count = points.len();
-    let most = limits::FLAT_POINTS;
-    ensure_record!((1..=most).contains(&count), "the flat has {count} points; give from 1 to {most}");
-    for (number, point) in points.iter().enumerate() {
-        vector::check(space, point).map_err(|error| error.about(format_args!("point {number}")))?;
-    }
-    Ok(())
-}
-
 /// Checks a query that is a flat, and prepares it.
 pub(super) fn prepare_flat_query(space: &Space, points: &[Vec<f32>], mask: QueryMask) -> Result<Point> {
     space.metric.check_measures_flats()?;
     ensure_option!(space.flat.is_none(), "this index holds flats, so a query must be a point");
     ensure_option!(mask.hides_nothing(), "a flat can have no missing or ignored coordinates");
-    check(space, points)?;
+    vector::check_points(space, points)?;
     Ok(Point::Flat(Flat::new(&floats::widen(&points.concat()), space.dimension)))
 }
 

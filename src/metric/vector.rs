@@ -4,10 +4,11 @@ use half::f16;
 use half::slice::HalfFloatSliceExt;
 
 use super::item_type::ItemType;
-use super::{Geometry, Metric, Point, QueryMask, Space, Store, flat};
+use super::{Geometry, Metric, Point, QueryMask, Space, Store};
 use crate::error::{Error, Result, ensure_record};
 use crate::kernel::distance::{self, Coordinate};
 use crate::kernel::{self, Buffer, floats, screen};
+use crate::limits;
 use crate::record::Item;
 
 /// An Lp distance in d dimensions reaches d^(1/p) times the largest gap, and a gap between `f32`s is below 10^39. With
@@ -31,7 +32,7 @@ impl ItemType for Vectors {
     fn check(&self, space: &Space, item: &Item) -> Result<()> {
         match item {
             Item::Vector(values) => check(space, values),
-            Item::Flat(points) => flat::check(space, points),
+            Item::Flat(points) => check_points(space, points),
             Item::Bits(_) | Item::Set(_) | Item::Text(_) => Err(space.wrong_kind(item)),
         }
     }
@@ -86,6 +87,17 @@ pub(super) fn check(space: &Space, values: &[f32]) -> Result<()> {
     let expected = space.dimension;
     ensure_record!(found == expected, "the vector has {found} dimensions, but those of the index have {expected}");
     check_values(space.metric, values)
+}
+
+/// The points that span a flat.
+pub(super) fn check_points(space: &Space, points: &[Vec<f32>]) -> Result<()> {
+    let count = points.len();
+    let most = limits::FLAT_POINTS;
+    ensure_record!((1..=most).contains(&count), "the flat has {count} points; give from 1 to {most}");
+    for (number, point) in points.iter().enumerate() {
+        check(space, point).map_err(|error| error.about(format_args!("point {number}")))?;
+    }
+    Ok(())
 }
 
 pub(super) fn check_values(metric: Metric, values: &[f32]) -> Result<()> {

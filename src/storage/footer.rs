@@ -10,7 +10,7 @@ use byteorder::{ByteOrder, LittleEndian};
 use super::extension::Extension;
 use super::file_kind::{HEADER, MAGIC};
 use super::fs::Handle;
-use super::paged::{CHECKSUM, PAGE};
+use super::page::{CHECKSUM, PAGE};
 use super::{FileEntry, FileKind, FormatVersion, Stored, v1, v2};
 use crate::error::{Error, Result};
 

@@ -20,6 +20,7 @@ mod log;
 mod manifest;
 mod os;
 mod os_lock;
+mod page;
 mod page_copies;
 mod paged;
 mod paged_writer;

@@ -7,7 +7,7 @@ use byteorder::{ByteOrder, LittleEndian};
 use elsa::sync::FrozenMap;
 
 use super::fs::Handle;
-use super::paged::{CHECKSUM, PAGE, bad_page, page_checksum};
+use super::page::{CHECKSUM, PAGE, bad_page, page_checksum};
 use crate::error::Result;
 
 /// Aligned as the sections within it are.

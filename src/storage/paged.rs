@@ -17,16 +17,11 @@ use memmap2::{Advice, Mmap, MmapMut};
 
 use super::footer::{self, Footer, Layout, Section};
 use super::fs::Handle;
+use super::page::{CHECKSUM, PAGE, bad_page, page_checksum};
 use super::page_copies::PageCopies;
 use super::{FileEntry, Folder, FormatVersion};
 use crate::error::{Error, Result};
 use crate::kernel::touch_ends;
-
-/// The bytes under one checksum. It is the usual page of memory, so that a check reads no more than its caller would.
-pub(super) const PAGE: usize = 4096;
-
-/// The bytes of a page's CRC-32.
-pub(super) const CHECKSUM: usize = 4;
 
 /// Aligned writes of this size let Linux cache the file in huge pages, which a map then uses as they are.
 pub(super) const WRITE_SIZE: usize = 2 << 20;
@@ -37,13 +32,6 @@ const RANDOM_MAP_FROM: u64 = 32 << 20;
 
 /// Linux may cut a request down to the device's read-ahead, whose default is this. Shorter ones only take more calls.
 const LONGEST_REQUEST: usize = 128 << 10;
-
-/// Starting from the page's number catches a good page in the wrong place.
-pub(super) fn page_checksum(number: usize, page: &[u8]) -> u32 {
-    let mut hasher = crc32fast::Hasher::new_with_initial(number as u32);
-    hasher.update(page);
-    hasher.finalize()
-}
 
 pub(crate) struct PagedFile {
     map: Mmap,
@@ -336,10 +324,6 @@ impl<'a> Requested<'a> {
 #[inline]
 fn pages(bytes: &Range<usize>) -> Range<usize> {
     bytes.start / PAGE..bytes.end.div_ceil(PAGE)
-}
-
-pub(super) fn bad_page(path: &Path, page: usize) -> Error {
-    Error::damaged(path, (page * PAGE) as u64, "the page there does not match its checksum")
 }
 
 #[cfg(test)]

@@ -3,7 +3,8 @@
 use super::extension::Extension;
 use super::footer::{Footer, Layout, Section};
 use super::fs::Handle;
-use super::paged::{PAGE, WRITE_SIZE, page_checksum};
+use super::page::{PAGE, page_checksum};
+use super::paged::WRITE_SIZE;
 use super::spool::Spool;
 use super::{FileEntry, FileKind, Folder, FormatVersion};
 use crate::error::Result;

@@ -3,7 +3,7 @@
 use byteorder::{ByteOrder, LittleEndian};
 
 use super::footer::Footer;
-use super::paged::{CHECKSUM, PAGE, bad_page, page_checksum};
+use super::page::{CHECKSUM, PAGE, bad_page, page_checksum};
 use super::{FileEntry, Folder};
 use crate::error::{Error, Result};
 

@@ -96,7 +96,7 @@ impl LoadArgs {
 fn tune(batch: &mut Batch, mut queries: Reader) -> Outcome<usize> {
     let reword = |message: String| {
         let message = message.replace("--field", "--queries-field");
-        if message.contains("--format") || message.contains("encoding") {
+        if message.contains("--format") || message.contains("--encoding") {
             return message + " (for queries, only nearkin tune takes that option)";
         }
         message

@@ -57,7 +57,13 @@ impl Export {
 fn salvage(path: &Path, console: &mut Console) -> Outcome {
     let mut rescued = 0u64;
     let mut losses = 0u64;
-    for record in Index::salvage(path)? {
+    let records = Index::salvage(path).map_err(|error| match error {
+        Error::Damaged { .. } => {
+            Failure::Failed(format!("{}; nothing can be rescued without it, so restore a backup", describe(error)))
+        }
+        other => other.into(),
+    })?;
+    for record in records {
         match record {
             Ok(record) => {
                 print(record, console)?;

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearkin::{Cluster, Index, Pair, Search};
+use nearkin::{Cluster, Id, Index, Pair, Search};
 
 use crate::cli::args::with;
 use crate::cli::console::Console;
@@ -67,10 +67,17 @@ fn print_clusters(index: &Index, search: &Search, console: &mut Console) -> Outc
         }
         let Cluster { cluster, ids, .. } = &cluster;
         let text = table::text(index, &ids[0], TEXT_WIDTH)?;
-        let names: Vec<String> = ids.iter().map(table::id).collect();
+        let names: Vec<String> = ids.iter().map(as_word).collect();
         table.row([cluster.to_string(), table::count(ids.len()), text, names.join(" ")], console)?;
     }
     table.flush(console)
+}
+
+/// An id among others that spaces set apart, in quotes if it would not read as one word.
+fn as_word(id: &Id) -> String {
+    let plain = table::id(id);
+    let is_word = !plain.is_empty() && !plain.contains(|character: char| character.is_whitespace() || character == '"');
+    if is_word { plain } else { serde_json::Value::from(plain).to_string() }
 }
 
 fn print_pairs(index: &Index, search: &Search, console: &mut Console) -> Outcome {

@@ -43,7 +43,7 @@ impl Hosts {
 }
 
 /// The name in `name:port`, in lower case and without a final dot.
-pub fn name_of(host: &str) -> Option<String> {
+fn name_of(host: &str) -> Option<String> {
     let authority: Authority = host.parse().ok()?;
     let name = authority.host().trim_end_matches('.');
     (!name.is_empty() && !host.contains('@')).then(|| name.to_ascii_lowercase())

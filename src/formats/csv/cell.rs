@@ -2,13 +2,12 @@
 
 use std::borrow::Cow;
 
-use super::column_type::{self, ColumnType};
-use super::number::{self, Notation};
 use crate::error::{Error, Result, ensure_record};
+use crate::formats::cell::{Cell, Content, zeros_and_ones};
+use crate::formats::column_type::{self, ColumnType};
 use crate::formats::context::Context;
 use crate::formats::json::{Json, in_columns};
-use crate::formats::scalar::zeros_and_ones;
-use crate::formats::table::{Cell, Content};
+use crate::formats::notation::{self, Notation};
 use crate::limits;
 use crate::record::{Bits, Id, Item, ItemKind, plain_integer};
 
@@ -132,11 +131,11 @@ impl Cell for Text<'_> {
                 return Content::Elements;
             }
         }
-        if number::is_missing(self.text) {
+        if notation::is_missing(self.text) {
             Content::Other
         } else if column_type::boolean(self.text.trim()).is_some() {
             Content::Boolean
-        } else if self.number().is_ok() || number::looks_numeric(self.text) {
+        } else if self.number().is_ok() || notation::looks_numeric(self.text) {
             // A number that cannot be read is an error if it is used, and not a coordinate less.
             Content::Number
         } else {
@@ -171,7 +170,7 @@ impl Cell for Text<'_> {
         {
             return Ok(number);
         }
-        if number::is_missing(self.text) {
+        if notation::is_missing(self.text) {
             return Ok(f32::NAN);
         }
         if let Some(is_true) = column_type::boolean(self.text.trim()) {

@@ -3,10 +3,11 @@
 use std::collections::{HashMap, HashSet};
 
 use super::cell::{self, Style, Text};
-use super::number::{Marks, Notation};
 use super::split::Splitter;
+use crate::formats::cell::{Cell, Content, Field};
 use crate::formats::context::Context;
-use crate::formats::table::{Cell, Content, Field, SAMPLE_ROWS, Table, names};
+use crate::formats::notation::{Marks, Notation};
+use crate::formats::table::{SAMPLE_ROWS, Table, names};
 use crate::metric::Metric;
 
 /// In order of preference. A comma comes last, because it also occurs inside numbers and lists.

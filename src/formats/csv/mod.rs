@@ -1,14 +1,10 @@
 //! CSV and TSV, as programs and spreadsheets save them.
 
 mod cell;
-mod column_type;
 mod dialect;
-mod number;
 mod split;
 
 use std::collections::HashSet;
-
-pub(super) use column_type::ColumnType;
 
 use self::dialect::Dialect;
 use self::split::Splitter;

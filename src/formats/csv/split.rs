@@ -68,7 +68,9 @@ impl Splitter {
         }
 
         // Whatever the line's ending, the parser is given an LF.
-        self.parse(text, most_cells);
+        if self.parse(text, most_cells) {
+            return Err("a row ends here with LF, but the first ones end with CR; make the endings alike".into());
+        }
         self.is_open = !self.parse(b"\n", most_cells);
         if self.is_open {
             // Inside a cell, a line ends as it did in the file.
@@ -177,5 +179,12 @@ mod tests {
             assert!(splitter.cells().eq(cells.iter().map(String::as_bytes)), "{row:?}");
             assert_eq!(splitter.raw(), row.as_bytes());
         }
+    }
+
+    #[test]
+    fn rows_that_end_with_lf_within_a_line_that_ends_with_cr_are_not_dropped() {
+        let mut splitter = Splitter::new(b',', true);
+        assert_eq!(splitter.feed(b"1,\"a\nb\"\r"), Ok(true));
+        assert!(splitter.feed(b"2,c\n3,d\r").unwrap_err().contains("ends here with LF"));
     }
 }

@@ -15,7 +15,7 @@ const HIGH_SURROGATES: RangeInclusive<u16> = 0xD800..=0xDBFF;
 const LOW_SURROGATES: RangeInclusive<u16> = 0xDC00..=0xDFFF;
 
 /// Replaces each escape for half a surrogate pair with that for U+FFFD. Sound JSON is not copied.
-pub(super) fn lone_surrogates<'a>(json: &'a str, context: &Context) -> Cow<'a, str> {
+pub(in crate::formats) fn lone_surrogates<'a>(json: &'a str, context: &Context) -> Cow<'a, str> {
     let mut repaired = Cow::Borrowed(json);
     let mut end_of_pair = 0;
     for at in memmem::find_iter(json.as_bytes(), b"\\u") {
@@ -43,7 +43,7 @@ fn code_unit_at(json: &str, at: usize) -> Option<u16> {
 }
 
 /// Replaces each bare NaN with null, and each Infinity with `infinity`; `None` if there are none.
-pub(super) fn non_finite_numbers(json: &str, infinity: &str) -> Option<String> {
+pub(in crate::formats) fn non_finite_numbers(json: &str, infinity: &str) -> Option<String> {
     if !json.contains("NaN") && !json.contains("Infinity") {
         return None;
     }

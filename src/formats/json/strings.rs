@@ -8,7 +8,7 @@ use std::borrow::Cow;
 use serde_json::value::RawValue;
 
 use super::Json;
-use crate::formats::table::Field;
+use crate::formats::cell::Field;
 use crate::limits;
 use crate::text::bits_where;
 
@@ -18,7 +18,7 @@ const BLOCK: usize = 64;
 const LEAST_BYTES: usize = 4 * BLOCK;
 
 /// The members of a valid object.
-pub(super) fn members(json: &str) -> Option<Vec<Field<'_, Json<'_>>>> {
+pub(in crate::formats) fn members(json: &str) -> Option<Vec<Field<'_, Json<'_>>>> {
     let mut rest = json.strip_prefix('{').filter(|_| json.len() >= LEAST_BYTES)?;
     let mut members = Vec::new();
     while members.len() < limits::FIELDS {

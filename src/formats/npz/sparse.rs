@@ -2,11 +2,12 @@
 
 use super::archive::{Archive, Array, Output};
 use crate::error::{Error, Result, ensure_record};
+use crate::formats::cell::zeros_and_ones;
 use crate::formats::context::Context;
 use crate::formats::npy::Header;
 use crate::formats::parser::Parser;
 use crate::formats::position::Position;
-use crate::formats::scalar::{Scalar, zeros_and_ones};
+use crate::formats::scalar::Scalar;
 use crate::formats::source::unreadable;
 use crate::limits;
 use crate::record::{Item, ItemKind, Record};

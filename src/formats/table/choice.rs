@@ -3,7 +3,8 @@
 use std::collections::{HashMap, HashSet};
 
 use super::names::{self, ITEM_NAMES, is_named, list, named};
-use super::profile::{Content, FieldInfo};
+use super::profile::FieldInfo;
+use crate::formats::cell::Content;
 use crate::formats::context::Context;
 use crate::record::{FieldNames, ItemKind};
 

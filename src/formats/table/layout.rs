@@ -5,13 +5,12 @@ use std::collections::HashSet;
 use super::choice::{Chooser, ItemFields};
 use super::names::{self, list};
 use super::path::Path;
-use super::profile::{Content, FieldInfo, profile};
+use super::profile::{FieldInfo, profile};
 use super::row::{Row, in_field};
-use super::{Cell, Field};
 use crate::error::{Error, Result, ensure_record};
 use crate::formats::bit_strings::Notation;
+use crate::formats::cell::{Cell, Content, Field, zeros_and_ones};
 use crate::formats::context::Context;
-use crate::formats::scalar::zeros_and_ones;
 use crate::record::{Bits, FieldNames, Item, ItemKind, Record};
 
 /// Fields are known by name, since JSON objects may have them in any order.

@@ -10,40 +10,18 @@ mod path;
 mod profile;
 mod row;
 
-use std::borrow::Cow;
-
 pub(super) use choice::Chooser;
-pub(super) use profile::{Content, FieldInfo};
+pub(super) use profile::FieldInfo;
 
 use self::layout::Layout;
+use super::cell::{Cell, Field};
 use super::context::Context;
 use crate::error::{Error, Result};
-use crate::record::{Id, Item, ItemKind, Record};
+use crate::record::Record;
 
 /// The rows that a table is judged by. With fewer, a field that is often absent or null would be missed; more would
 /// only slow the opening of a wide table.
 pub(super) const SAMPLE_ROWS: usize = 256;
-
-/// One value of a row, which can be asked to be whatever its field is for.
-pub(super) trait Cell {
-    fn content(&self) -> Content;
-    fn id(&self) -> Result<Id>;
-    fn item(&self, kind: ItemKind, context: &Context) -> Result<Item>;
-    /// As one coordinate of a vector that is spread over several fields. It is NaN if it is missing.
-    fn number(&self) -> Result<f32>;
-    /// As a string, if it is one.
-    fn text(&self) -> Option<Cow<'_, str>>;
-    /// As a byte, if that is its type.
-    fn octet(&self) -> Option<u8> {
-        None
-    }
-    fn json(&self) -> Result<Cow<'_, str>>;
-}
-
-pub(super) struct Field<'a, C> {
-    pub name: Cow<'a, str>,
-    pub cell: C,
-}
 
 /// Reads the rows of one input.
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::path::{Path, Step};
-use super::{Cell, Field};
+use crate::formats::cell::{Cell, Content, Field};
 use crate::formats::context::Context;
 use crate::formats::json::Json;
 use crate::limits;
@@ -15,78 +15,6 @@ const DEEPEST_PATH: usize = 16;
 const LEAST_EMBEDDING: usize = 16;
 /// Under Hamming, a number this large is a hash, and no coordinate.
 const LEAST_HASH: f32 = 4_294_967_296.0;
-
-/// What a cell holds. Of two that a column has equally often, the earlier is taken.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::formats) enum Content {
-    Number,
-    Boolean,
-    /// A list of numbers.
-    Numbers,
-    /// A list of unsigned bytes.
-    Octets,
-    /// A list of booleans.
-    Booleans,
-    /// A list of strings, or a set.
-    Elements,
-    String,
-    Bytes,
-    Object,
-    /// A list of lists or of objects.
-    Rows,
-    /// Nothing that tells: a null, an empty list or a date.
-    Other,
-}
-
-impl Content {
-    /// That of a list of such.
-    pub fn listed(self) -> Self {
-        match self {
-            Self::Number => Self::Numbers,
-            Self::Boolean => Self::Booleans,
-            Self::String => Self::Elements,
-            Self::Numbers | Self::Octets | Self::Booleans | Self::Elements | Self::Object | Self::Rows => Self::Rows,
-            Self::Bytes | Self::Other => Self::Other,
-        }
-    }
-
-    pub fn is_list_of_numbers(self) -> bool {
-        matches!(self, Self::Numbers | Self::Octets | Self::Booleans)
-    }
-
-    pub(super) fn can_be(self, kind: ItemKind) -> bool {
-        match kind {
-            ItemKind::Vector => self.is_list_of_numbers(),
-            // A string may be hexadecimal.
-            ItemKind::Bits => self.is_list_of_numbers() || matches!(self, Self::String | Self::Bytes),
-            ItemKind::Set => matches!(self, Self::Numbers | Self::Octets | Self::Elements),
-            ItemKind::Text => self == Self::String,
-        }
-    }
-
-    /// The likeliest kind of item that it could be. As in a matrix, booleans are bits, and so are bytes unless a vector
-    /// would do.
-    pub(super) fn kind(self, context: &Context) -> Option<ItemKind> {
-        let is_bits = self == Self::Booleans || (self == Self::Octets && !context.accepts(ItemKind::Vector));
-        if is_bits && context.accepts(ItemKind::Bits) {
-            return Some(ItemKind::Bits);
-        }
-        context.kinds().iter().copied().find(|&kind| self.can_be(kind))
-    }
-
-    /// The kind of item to read it as. If none fits, the reading will fail and say what was expected.
-    pub fn kind_to_read(self, context: &Context) -> ItemKind {
-        self.kind(context).unwrap_or(context.likeliest_kind())
-    }
-
-    /// What most of a column's cells hold, so that one bad cell is an error in its row and does not change the column.
-    pub fn commonest(contents: impl Iterator<Item = Self>) -> Self {
-        let mut contents: Vec<Self> = contents.filter(|&content| content != Self::Other).collect();
-        contents.sort_unstable();
-        let longest_run = contents.chunk_by(|a, b| a == b).rev().max_by_key(|run| run.len());
-        longest_run.map_or(Self::Other, |run| run[0])
-    }
-}
 
 /// A field, as the first rows show it.
 pub(in crate::formats) struct FieldInfo {

@@ -2,9 +2,10 @@
 
 use std::borrow::Cow;
 
+use super::names;
 use super::path::{self, Path};
-use super::{Cell, Field, names};
 use crate::error::{Error, Result};
+use crate::formats::cell::{Cell, Field};
 use crate::formats::context::Context;
 use crate::formats::json::{Json, object};
 use crate::record::{Id, Item, ItemKind, Payload};

@@ -57,7 +57,7 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
         ItemKind::Bits | ItemKind::Set | ItemKind::Text => Contents::Texts,
     };
     if matches!(contents, Contents::Texts) && ahead.len() > 1 && ahead.iter().all(|line| line.contains('\t')) {
-        context.tell_once("each line is one text, tabs and all; if they are a table, give tsv as the format option");
+        context.tell_once("each line is one text, tabs and all; if they are a table, set the format option to tsv");
     }
     Ok(Box::new(Txt::new(lines, contents)))
 }
@@ -83,7 +83,7 @@ fn words(lines: &[&str], context: &Context) -> Contents {
         return Contents::Texts;
     }
     context
-        .tell_once("taking a word and its count from each line; to take whole lines, give lines as the format option");
+        .tell_once("taking a word and its count from each line; to take whole lines, set the format option to lines");
     Contents::CountedWords(place)
 }
 

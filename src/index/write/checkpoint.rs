@@ -13,13 +13,14 @@ use super::postings::PostingsBuilder;
 use super::sample::{Sample, SampleChange};
 use super::staging::{Staged, Staging};
 use super::tiers::{self, Appetite, Merging};
-use crate::error::{Error, Result, ensure_record};
+use crate::error::{Error, Result, ensure_option, ensure_record};
+use crate::family::Family;
 use crate::filter::FormerFields;
 use crate::index::{Commit, Index};
 use crate::job::Job;
 use crate::snapshot::{Schema, Shape, Snapshot};
 use crate::storage::{
-    Changes, Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogEntry, LogWriter, Manifest, Rows,
+    Changes, Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogEntry, LogWriter, Manifest, Rows, Segment,
 };
 
 /// Why a new manifest is written. It also decides which segments are rewritten.
@@ -158,6 +159,44 @@ impl Checkpoint<'_> {
         let sample = self.choose_sample()?;
         let builder = self.builder(shape, &sample, self.snapshot.corpus.len());
         drafts.into_iter().map(|draft| draft.finish(&builder, self.numbers, false)).collect()
+    }
+
+    /// The old sample is not read if it is to go, so that tuning or clearing mends an index whose sample is damaged.
+    fn choose_sample(&self) -> Result<Sample> {
+        match self.sample_change {
+            SampleChange::Clear => Ok(Sample { queries: None, has_changed: true }),
+            SampleChange::Replace(sample) => {
+                ensure_option!(
+                    self.schema.shape.is_some(),
+                    "the index has never had a record; give the queries with its first records, or after them"
+                );
+                Ok(Sample { queries: Some(sample.queries.clone()), has_changed: true })
+            }
+            SampleChange::Keep => {
+                if let Some(own) = self.snapshot.sample()? {
+                    return Ok(Sample { queries: Some(own), has_changed: false });
+                }
+                let adopted = self.adopt_sample()?;
+                Ok(Sample { has_changed: adopted.is_some(), queries: adopted })
+            }
+        }
+    }
+
+    /// Copies in the sample of the first index to be merged that has one.
+    fn adopt_sample(&self) -> Result<Option<Arc<Segment>>> {
+        let Reason::Adoption(others) = self.reason else { return Ok(None) };
+        if !self.schema.family().is_some_and(Family::can_be_tuned) {
+            return Ok(None);
+        }
+
+        let folder = &self.snapshot.folder;
+        for other in others {
+            if let Some(theirs) = other.snapshot.sample()? {
+                let copy = theirs.file().copy_to(folder, self.numbers.take())?;
+                return Ok(Some(Arc::new(Segment::open(folder, copy)?)));
+            }
+        }
+        Ok(None)
     }
 
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.

@@ -8,7 +8,6 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
-use super::checkpoint::{Checkpoint, Reason};
 use crate::error::{Error, Result, ensure_option};
 use crate::family::Family;
 use crate::index::Sink;
@@ -155,46 +154,6 @@ impl Sink for Reservoir<'_> {
     fn name_fields(&mut self, names: &FieldNames) -> Result<()> {
         self.fields = Some(names.clone());
         Ok(())
-    }
-}
-
-impl Checkpoint<'_> {
-    /// The old sample is not read if it is to go, so that tuning or clearing mends an index whose sample is damaged.
-    pub(super) fn choose_sample(&self) -> Result<Sample> {
-        match self.sample_change {
-            SampleChange::Clear => Ok(Sample { queries: None, has_changed: true }),
-            SampleChange::Replace(sample) => {
-                ensure_option!(
-                    self.schema.shape.is_some(),
-                    "the index has never had a record; give the queries with its first records, or after them"
-                );
-                Ok(Sample { queries: Some(sample.queries.clone()), has_changed: true })
-            }
-            SampleChange::Keep => {
-                if let Some(own) = self.snapshot.sample()? {
-                    return Ok(Sample { queries: Some(own), has_changed: false });
-                }
-                let adopted = self.adopt_sample()?;
-                Ok(Sample { has_changed: adopted.is_some(), queries: adopted })
-            }
-        }
-    }
-
-    /// Copies in the sample of the first index to be merged that has one.
-    fn adopt_sample(&self) -> Result<Option<Arc<Segment>>> {
-        let Reason::Adoption(others) = self.reason else { return Ok(None) };
-        if !self.schema.family().is_some_and(Family::can_be_tuned) {
-            return Ok(None);
-        }
-
-        let folder = &self.snapshot.folder;
-        for other in others {
-            if let Some(theirs) = other.snapshot.sample()? {
-                let copy = theirs.file().copy_to(folder, self.numbers.take())?;
-                return Ok(Some(Arc::new(Segment::open(folder, copy)?)));
-            }
-        }
-        Ok(None)
     }
 }
 

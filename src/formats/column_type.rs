@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::number::{Notation, is_missing};
-use crate::formats::json::quoted;
+use super::json::quoted;
+use super::notation::{Notation, is_missing};
 use crate::record::plain_integer;
 
 /// What every cell so far could be. It starts as anything, and each cell can only narrow it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::formats) struct ColumnType {
+pub(super) struct ColumnType {
     has_value: bool,
     has_non_id: bool,
     has_non_number: bool,
@@ -23,7 +23,7 @@ impl ColumnType {
         column
     }
 
-    pub(super) fn note(&mut self, cell: &str, notation: Notation) {
+    pub fn note(&mut self, cell: &str, notation: Notation) {
         let cell = cell.trim();
         if cell.is_empty() {
             return;
@@ -47,12 +47,12 @@ impl ColumnType {
     }
 
     /// Whether no further cell could change it.
-    pub(super) fn is_text(self) -> bool {
+    pub fn is_text(self) -> bool {
         self.has_non_number && self.has_non_boolean
     }
 
     /// Whether every cell that is filled is an integer, written plainly.
-    pub(super) fn has_integer_ids(self) -> bool {
+    pub fn has_integer_ids(self) -> bool {
         !self.has_non_id
     }
 
@@ -62,7 +62,7 @@ impl ColumnType {
     }
 
     /// An empty cell is null. So is "NA" among numbers, but among strings it may be Namibia.
-    pub(super) fn json(self, cell: &str, notation: Notation) -> Cow<'_, str> {
+    pub fn json(self, cell: &str, notation: Notation) -> Cow<'_, str> {
         let cell = cell.trim();
         let is_typed = self.has_value && !self.is_text();
         if cell.is_empty() || (is_typed && (is_missing(cell) || is_infinite(cell))) {
