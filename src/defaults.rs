@@ -21,8 +21,8 @@ pub(crate) const THRESHOLD: f64 = 0.8;
 /// Bytes of heap, which most machines can spare. With less, a large build sorts more on disk.
 pub(crate) const MEMORY: usize = 1 << 30;
 
-/// The nearest records that maximal marginal relevance chooses `k` from. A smaller pool leaves little to vary, and a much
-/// larger one lets in records that are merely different.
+/// The nearest records that maximal marginal relevance chooses `k` from. A smaller pool leaves little to vary, and a
+/// much larger one lets in records that are merely different.
 pub fn mmr_pool(k: usize) -> usize {
     k.saturating_mul(5).max(20)
 }

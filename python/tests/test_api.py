@@ -122,3 +122,8 @@ def test_merge_takes_indexes_and_paths(build, vectors, tmp_path):
         assert [record.item.tolist() for record in db.export()] == vectors.tolist()
         with pytest.raises(nearkin.InputError, match="first-id"):
             db.merge(shards[0])
+
+
+def test_a_timeout_has_an_exception_of_its_own(build, vectors):
+    with pytest.raises(nearkin.TimedOutError):
+        build(vectors).search(vectors[0], exact=True, timeout=1e-9)

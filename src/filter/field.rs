@@ -58,3 +58,34 @@ impl Field {
         Filter(Rule::Expression(Arc::new(Expression { text, fields: vec![self.path.clone()], condition, is_checked })))
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::limits;
+
+    fn value_at(path: &str, json: &str) -> Result<GroupKey> {
+        Ok(Field::parse(path)?.key_of(&0.into(), Some(&Payload::parse(json)?)))
+    }
+
+    #[test]
+    fn a_name_in_backticks_may_hold_a_dot() {
+        assert_eq!(value_at("a.`b.c`", r#"{"a": {"b.c": 7}}"#).unwrap(), GroupKey(Value::of("7")));
+        assert!(value_at("`a` `b`", "{}").is_err());
+    }
+
+    #[test]
+    fn a_path_has_a_limit_of_bytes_and_of_names() {
+        let long = |bytes: usize| format!("{}.b", "a".repeat(bytes - 1));
+        let deep = |names| vec!["a"; names].join(".");
+        assert!(Field::parse(&long(limits::PATH_BYTES)).is_ok() && Field::parse(&deep(limits::NESTING)).is_ok());
+        assert!(Field::parse(&long(limits::PATH_BYTES + 1)).is_err());
+        assert!(Field::parse(&deep(limits::NESTING + 1)).is_err());
+    }
+
+    #[test]
+    fn an_empty_string_sorts_as_an_absent_value_does() {
+        let payload = Payload::parse(r#"{"a": ""}"#).unwrap();
+        assert!(Field::parse("a").unwrap().sort_key(None, Some(&payload)).unwrap().is_none());
+    }
+}

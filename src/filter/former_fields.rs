@@ -11,7 +11,8 @@ use crate::record::members::members;
 /// The most bytes of names that are kept. It holds thousands of fields, and adds little to each reading of a manifest.
 const MOST_NAME_BYTES: usize = 64 << 10;
 
-/// The fields of payloads that are gone, or that an update wrote. With them, a filter that was right does not become a mistake.
+/// The fields of payloads that are gone, or that an update wrote. With them, a filter that was right does not become a
+/// mistake.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub(crate) struct FormerFields {
     /// By the path of each, as a list in JSON.
@@ -72,4 +73,31 @@ impl FormerFields {
 
 fn key(path: &[String]) -> String {
     serde_json::Value::from(path).to_string()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn kinds(fields: &FormerFields, name: &str) -> Kinds {
+        fields.kinds(&[name.into()])
+    }
+
+    #[test]
+    fn fields_are_told_apart_until_their_names_are_too_many() {
+        let mut other = FormerFields::default();
+        other.note(r#"{"a": 1, "b": "x"}"#);
+        let mut fields = FormerFields::default();
+        for _ in 0..MOST_NAME_BYTES {
+            fields.include(&other);
+        }
+        assert!(!fields.is_incomplete());
+        assert_eq!(["a", "b", "c"].map(|name| kinds(&fields, name)), [Kinds::NUMBER, Kinds::TEXT, Kinds::default()]);
+
+        other.note(&format!(r#"{{"{}": 1}}"#, "n".repeat(MOST_NAME_BYTES)));
+        fields.include(&other);
+        fields.note(r#"{"a": 1}"#);
+        assert!(fields.is_incomplete() && fields.kinds.is_empty());
+        assert_eq!(kinds(&fields, "c"), Kinds::ALL);
+    }
 }

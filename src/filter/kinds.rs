@@ -104,3 +104,18 @@ impl BitOrAssign for Kinds {
         self.0 |= other.0;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kinds_vouch_for_a_comparison_just_if_they_pass_its_check() {
+        for held in (0..=Kinds::ALL.0).map(Kinds) {
+            for compared in [Kinds::default(), Kinds::NULL, Kinds::NUMBER, Kinds(Kinds::TEXT.0 | Kinds::NULL.0)] {
+                let passes = |held| Kinds::check("field", held, compared).is_ok();
+                assert_eq!(held.vouch_for(compared), (0..=Kinds::ALL.0).all(|more| passes(Kinds(held.0 | more))));
+            }
+        }
+    }
+}

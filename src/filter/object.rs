@@ -1,4 +1,5 @@
-//! Filters as JSON objects, such as `{"tenant": "a", "year": {"$gte": 2020}}`, in which no value can change the meaning.
+//! Filters as JSON objects, such as `{"tenant": "a", "year": {"$gte": 2020}}`, in which no value can change the
+//! meaning.
 
 use serde_json::value::RawValue;
 
@@ -185,8 +186,10 @@ mod tests {
 
     #[test]
     fn nesting_stops_at_the_limit() {
-        let nested = |depth: usize| expression(&format!(r#"{}{{}}{}"#, r#"{"$not":"#.repeat(depth), "}".repeat(depth)));
-        assert!(nested(limits::NESTING).is_ok());
-        assert!(nested(10_000).err().unwrap().to_string().contains("nested over the limit"));
+        for (open, close) in [(r#"{"$not":"#, "}"), (r#"{"$or":["#, "]}"), (r#"{"a":"#, "}")] {
+            let nested = |depth| expression(&format!(r#"{}{{"b":1}}{}"#, open.repeat(depth), close.repeat(depth)));
+            assert!(nested(limits::NESTING - 1).is_ok());
+            assert!(nested(10_000).err().unwrap().to_string().contains("nested over the limit"));
+        }
     }
 }

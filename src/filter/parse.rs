@@ -11,7 +11,8 @@
 //! field = name { "." name }
 //! ```
 //!
-//! `starts`, `with`, `contains` and `date` mean something only where no field could stand, so fields may have those names.
+//! `starts`, `with`, `contains` and `date` mean something only where no field could stand, so fields may have those
+//! names.
 
 use super::condition::{Condition, Expression, Literal, Paths, Test, check_path};
 use super::scale::Order;

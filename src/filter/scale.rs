@@ -131,8 +131,18 @@ mod tests {
             "9999-12-31T23:59-23:00",
         ];
         assert!(rising.map(|text| date_key(text).unwrap()).is_sorted_by(|a, b| a < b));
+        let annotated = |len| format!("2024-05-01T00:00Z[{}]", "a".repeat(len - 19));
+        assert!(date_key(&annotated(LONGEST_DATE)).is_some() && date_key(&annotated(LONGEST_DATE + 1)).is_none());
         for text in ["2024", "2024-02-30", "01/05/2024", "2024-05-01 noon", "12345678", ""] {
             assert_eq!(date_key(text), None, "{text}");
         }
+    }
+
+    /// They are stored, so docs/format.md gives them byte by byte.
+    #[test]
+    fn keys_have_no_more_bytes_than_they_need() {
+        assert_eq!(number_key(Number::whole(2)), [0xC0, 0, 0, 0, 0, 0, 0, 0]);
+        assert_eq!(number_key(Number::whole((1 << 60) - 1))[8..], [1, 127]);
+        assert_eq!(date_key("1970-01-01T00:00:01").unwrap(), [0x80, 0, 0, 0, 1]);
     }
 }

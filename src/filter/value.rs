@@ -163,4 +163,16 @@ mod tests {
         assert_eq!(find("b.a"), Some(Value::of("2")));
         assert_eq!([find("c.a"), find("a.a"), find("d")], [None, None, None]);
     }
+
+    #[test]
+    fn only_a_string_or_a_whole_number_of_64_bits_is_an_id() {
+        let ids = [r#""7""#, "7", "7.0", "18446744073709551615"].map(|json| Value::of(json).as_id());
+        assert_eq!(ids, [Id::from("7"), 7.into(), 7.into(), u64::MAX.into()].map(Some));
+        assert!(["7.5", "-1", "18446744073709551616", "true"].iter().all(|json| Value::of(json).as_id().is_none()));
+    }
+
+    #[test]
+    fn a_count_goes_by_any_of_its_usual_names() {
+        assert_eq!([r#"{"n": 2, "Freq": 35}"#, r#"{"n": 2}"#].map(count_in), [Some(35.0), None]);
+    }
 }

@@ -47,8 +47,8 @@ impl Survey {
         match self.labels {
             Labels::Repeated => context.tell_once("the records are numbered, since labels of the pandas index repeat"),
             Labels::Unchecked => context.tell_once(
-                "the records are numbered, since the pandas index of a stream cannot be checked for labels that repeat; \
-                 to make it the ids, name it with the id-field option",
+                "the records are numbered, since the pandas index of a stream cannot be checked for labels that \
+                 repeat; to make it the ids, name it with the id-field option",
             ),
             Labels::Distinct | Labels::RowNumbers => {}
         }

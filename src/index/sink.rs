@@ -24,3 +24,34 @@ pub(super) fn add_all(sink: &mut dyn Sink, records: impl IntoIterator<Item: Into
     }
     Ok(())
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::{Metric, Writer};
+
+    fn coordinates(names: [&str; 2]) -> FieldNames {
+        FieldNames { id: None, item: names.map(String::from).into(), are_coordinates: true }
+    }
+
+    fn add_named(sink: &mut dyn Sink, names: [&str; 2]) -> Result<()> {
+        (0..100).try_for_each(|row| sink.add([row as f32, 1.0].into()))?;
+        sink.name_fields(&coordinates(names))
+    }
+
+    #[test]
+    fn the_first_records_name_the_fields_and_the_sample_queries_must_agree() {
+        let folder = tempfile::tempdir().unwrap();
+        let mut writer = Writer::create(folder.path(), Metric::Euclidean).unwrap();
+        let mut batch = writer.batch().unwrap();
+        batch.tune_with(|sink| add_named(sink, ["y", "x"])).unwrap();
+        assert!(add_named(&mut batch, ["x", "y"]).is_err());
+        drop(batch);
+
+        let mut batch = writer.batch().unwrap();
+        add_named(&mut batch, ["x", "y"]).unwrap();
+        add_named(&mut batch, ["a", "b"]).unwrap();
+        batch.commit().unwrap();
+        assert_eq!(writer.index().fields(), Some(&coordinates(["x", "y"])));
+    }
+}

@@ -158,7 +158,8 @@ impl Search {
     /// # let folder = tempfile::tempdir().unwrap();
     ///
     /// let mut writer = Writer::create(folder.path(), Metric::Euclidean)?;
-    /// let chunk = |n: u32| Record::new([n as f32]).with_payload(Payload::parse(&format!(r#"{{"doc": {}}}"#, n / 10)).unwrap());
+    /// let about = |n: u32| Payload::parse(&format!(r#"{{"doc": {}}}"#, n / 10)).unwrap();
+    /// let chunk = |n: u32| Record::new([n as f32]).with_payload(about(n));
     /// writer.add((0..100).map(chunk))?;
     /// let hits = writer.index().search([0.0], &Search::top(2).group_by("doc").per_group(2))?;
     /// assert!(hits.iter().map(|hit| hit.distance).eq([0.0, 1.0, 10.0, 11.0]));
@@ -295,10 +296,12 @@ impl Search {
         NamedOption::new("timeout", Setter::Seconds(Self::timeout))
             .value_name("SECONDS")
             .help("Fail if one query takes longer"),
-        NamedOption::new("where", Setter::Condition(Self::filter))
-            .group(Group::Filters)
-            .value_name("CONDITION")
-            .help(r#"Only records whose payloads meet this, as in 'year >= 2020 and lang in ["en", "de"]', or as a JSON object"#),
+        NamedOption::new("where", Setter::Condition(Self::filter)).group(Group::Filters).value_name("CONDITION").help(
+            concat!(
+                r#"Only records whose payloads meet this, as in 'year >= 2020 and lang in ["en", "de"]', "#,
+                "or as a JSON object"
+            ),
+        ),
         NamedOption::new("allow", Setter::Ids(Self::allow))
             .group(Group::Filters)
             .value_name("ID,...")

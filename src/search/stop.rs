@@ -3,8 +3,8 @@
 //! Before each step the family reports its [`Coverage`]. Some families can prove that nothing near is left, and some
 //! have a formula for the chance. Buckets around fitted centres have neither, and two tests must both be passed:
 //!
-//! - The next centre must be [out of reach](is_out_of_reach). The reach is calibrated on the segment's own rows, so this
-//!   test knows the data, but it holds only for queries that resemble them.
+//! - The next centre must be [out of reach](is_out_of_reach). The reach is calibrated on the segment's own rows, so
+//!   this test knows the data, but it holds only for queries that resemble them.
 //! - The query's own evidence must give a low enough [estimate](estimated_miss) of what is still to be found. This test
 //!   knows the query, and is the same for all data.
 //!

@@ -78,7 +78,8 @@ impl Slots {
 
     fn keep(&mut self, filter: &Filter, outcome: &Arc<Outcome>) {
         if self.kept.len() == REMEMBERED {
-            // A stream of filters that are each used once must not push out one that would take far longer to try again.
+            // A stream of filters that are each used once must not push out one that would take far longer to try
+            // again.
             let older_half = 0..REMEMBERED / 2;
             let cheapest = older_half.min_by_key(|&at| self.kept[at].1.work);
             self.kept.remove(cheapest.unwrap_or(0));

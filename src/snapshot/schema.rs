@@ -130,7 +130,8 @@ impl Schema {
         if let Some((own, theirs)) = own.fields.as_ref().zip(theirs.fields.as_ref()) {
             ensure_record!(
                 !own.is_shuffle_of(theirs),
-                "{} has the same columns in another order; build it again, and name them in this one with the field option: {}",
+                "{} has the same columns in another order; build it again, and name them in this one with \
+                 the field option: {}",
                 path.display(),
                 own.item.join(",")
             );

@@ -80,8 +80,8 @@ impl SegmentReader {
         Ok(segment)
     }
 
-    /// Its files, but for the deletions. A checkpoint names these in the manifest, which has them verified and in the end
-    /// deleted; and another index adopts the segment by copying them.
+    /// Its files, but for the deletions. A checkpoint names these in the manifest, which has them verified and in the
+    /// end deleted; and another index adopts the segment by copying them.
     pub fn files(&self) -> Vec<&PagedFile> {
         let mut files: Vec<&PagedFile> = self.payloads.files().collect();
         files.push(self.tables.postings.file());

@@ -1,7 +1,7 @@
 //! The payloads that have taken the place of a segment's own. The rows stay where they are, so nothing is hashed again.
 //!
-//! They lie in two layers: those that a checkpoint has stored in a file, with columns of their own, and above them those
-//! that are still in the log.
+//! They lie in two layers: those that a checkpoint has stored in a file, with columns of their own, and above them
+//! those that are still in the log.
 
 use std::sync::{Arc, OnceLock};
 

@@ -143,3 +143,19 @@ fn next_field<'a>(rest: &mut &'a [u8]) -> Result<&'a [u8], Unreadable> {
     let len = rest.read_u32::<LittleEndian>().map_err(|_| Unreadable::Malformed)?;
     rest.split_off(..len as usize).ok_or(Unreadable::Malformed)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn changes_are_counted_alike_when_they_are_pushed_and_when_they_are_parsed() {
+        let mut changes = Changes::default();
+        changes.push(&Change::Add { id: 1.into(), item: b"item", payload: b"" });
+        for id in ["a", "b"] {
+            changes.push(&Change::Update { id: id.into(), payload: Payload::parse("{}").unwrap() });
+        }
+        assert_eq!((changes.adds(), changes.updates()), (1, 2));
+        assert!(Changes::parse(changes.as_bytes()).is_ok_and(|parsed| parsed == changes));
+    }
+}

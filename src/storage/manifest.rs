@@ -299,4 +299,23 @@ mod tests {
         stored.segments[0].files[1].kind = "segment".into();
         assert!(matches!(decode(&with_header(2, &stored.to_bytes().unwrap())), Err(Error::Damaged { .. })));
     }
+
+    #[test]
+    fn numbers_that_a_writer_could_not_go_on_from_are_damage() {
+        let sound = decode(&golden_manifests()[0]).unwrap();
+        let last_file = sound.files().map(|(_, number)| number).max().unwrap();
+        for manifest in [
+            Manifest { next_file: last_file, ..sound.clone() },
+            Manifest { next_file: MOST_FILES, ..sound.clone() },
+            Manifest { next_id: (1 << 64) + 1, ..sound.clone() },
+        ] {
+            assert!(matches!(decode(&manifest.encode().unwrap()), Err(Error::Damaged { .. })));
+        }
+    }
+
+    #[test]
+    fn a_manifest_that_ends_within_its_header_is_damage() {
+        let bytes = &golden_manifests()[0];
+        assert!((0..=HEADER).all(|len| matches!(decode(&bytes[..len]), Err(Error::Damaged { .. }))));
+    }
 }

@@ -113,3 +113,20 @@ fn sync_file_system(folder: &Path) -> io::Result<()> {
     }
     folder.sync_all()
 }
+
+#[cfg(all(test, target_os = "linux"))]
+mod tests {
+    use super::*;
+
+    /// No test can see a sync take effect. But Linux refuses to sync these, which shows that it was asked to.
+    #[test]
+    fn syncs_reach_the_system() {
+        let mut device = Os.open_to_append(Path::new("/dev/null")).unwrap();
+        assert_eq!(device.sync().unwrap_err().kind(), io::ErrorKind::InvalidInput);
+        assert_eq!(Os.sync_folder(Path::new("/proc")).unwrap_err().kind(), io::ErrorKind::InvalidInput);
+        assert_eq!(sync_file_system(Path::new("/proc")).unwrap_err().kind(), io::ErrorKind::InvalidInput);
+
+        let scratch = tempfile::tempdir().unwrap();
+        assert!(Os.sync_folder(&scratch.path().join("absent")).is_err());
+    }
+}

@@ -1,7 +1,8 @@
 //! The writer's lock on a real file system, which a forked child does not inherit.
 //!
 //! A lock of `flock` belongs to an open file, and lasts while any process has that open. A forked child would thus keep
-//! the lock of a parent that had died. So each lock's descriptor is listed here, and a child closes them all as it starts.
+//! the lock of a parent that had died. So each lock's descriptor is listed here, and a child closes them all as it
+//! starts.
 
 use std::fs::{self, OpenOptions};
 use std::io;
@@ -124,5 +125,30 @@ impl Drop for FileLock {
         }
         // The slot is freed while the file is still open, so that no child closes a number that has been used again.
         self.slot.descriptor.store(FREE, SeqCst);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_lock_that_cannot_be_looked_at_is_not_taken_for_lost() {
+        let scratch = tempfile::tempdir().unwrap();
+        let path = scratch.path().join("lock");
+        let lock = FileLock::take(&path).unwrap();
+        fs::remove_file(&path).unwrap();
+        assert!(!lock.is_held().unwrap());
+        std::os::unix::fs::symlink(&path, &path).unwrap();
+        assert!(lock.is_held().is_err());
+    }
+
+    #[test]
+    fn a_lock_that_another_process_took_is_not_held() {
+        let scratch = tempfile::tempdir().unwrap();
+        let mut lock = FileLock::take(&scratch.path().join("lock")).unwrap();
+        lock.process += 1;
+        assert!(!lock.is_held().unwrap());
+        lock.process -= 1;
     }
 }

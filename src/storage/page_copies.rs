@@ -1,4 +1,5 @@
-//! The pages of a file, brought in by plain reads. A bad sector then gives an error, where through a map it is a signal.
+//! The pages of a file, brought in by plain reads. A bad sector then gives an error, where through a map it is a
+//! signal.
 
 use std::ops::Range;
 use std::sync::{Mutex, PoisonError};

@@ -467,4 +467,56 @@ mod tests {
         assert!(matches!(open_stating(3), Err(Error::NewerFormat { found: 3, supported: 2, .. })));
         assert!(matches!(open_stating(0), Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));
     }
+
+    #[test]
+    fn scattered_values_are_those_at_their_places_and_are_checked() {
+        let sample = Sample::new(5 * PAGE, None);
+        sample.change(|bytes| bytes[3 * PAGE] ^= 1);
+        let (file, section) = sample.open().unwrap();
+        // The second time round, their pages have been checked.
+        for _ in 0..2 {
+            let mut out = [&[][..]; 3];
+            file.read_scattered(section, 100, &[0, 7, 50], PageCache::Warm, &mut out).unwrap();
+            assert_eq!(out, [0, 700, 5000].map(|start| &sample.bytes[start..start + 100]));
+            assert!(file.read_scattered(section, 100, &[7, 125], PageCache::Warm, &mut out).is_err());
+        }
+        assert!(file.is_checked(1) && !file.is_checked(2));
+    }
+
+    #[test]
+    fn a_range_that_is_reversed_or_leaves_its_section_or_the_body_is_damage() {
+        let (file, section) = Sample::new(100, Some(false)).open().unwrap();
+        let too_long = Section { len: 1 << 20, ..section };
+        for (section, range) in [(section, Range { start: 9, end: 8 }), (section, 0..101), (too_long, 0..1 << 20)] {
+            assert!(matches!(file.read(section, range), Err(Error::Damaged { .. })));
+        }
+    }
+
+    #[test]
+    fn verifying_finds_the_bad_page_of_a_long_file_and_a_bad_footer() {
+        let sample = Sample::new(600 * PAGE, None);
+        sample.verify().unwrap();
+        sample.change(|bytes| bytes[590 * PAGE] ^= 1);
+        assert!(matches!(sample.verify(), Err(Error::Damaged { offset, .. }) if offset == 590 * PAGE as u64));
+        sample.change(|bytes| *bytes.last_mut().unwrap() ^= 1);
+        assert!(sample.open().is_err_and(|error| error.to_string().contains("footer's checksum")));
+    }
+
+    #[test]
+    fn a_header_of_another_kind_is_damage_even_under_a_sound_checksum() {
+        let sample = Sample::new(3 * PAGE, None);
+        let body_len = sample.open().unwrap().0.body_len;
+        sample.change(|bytes| {
+            bytes[..16].copy_from_slice(&FileKind::SEGMENT.header(FormatVersion::V2));
+            let checksum = page_checksum(0, &bytes[..PAGE]);
+            LittleEndian::write_u32(&mut bytes[body_len..], checksum);
+        });
+        assert!(sample.verify().is_err_and(|error| error.to_string().contains("different kinds")));
+    }
+
+    #[test]
+    fn only_a_map_that_lacks_memory_is_put_down_to_the_address_space() {
+        let is_explained = |kind: io::ErrorKind| explain_map_failure(kind.into()).to_string().contains("ulimit -v");
+        assert!(is_explained(io::ErrorKind::OutOfMemory) && !is_explained(io::ErrorKind::PermissionDenied));
+    }
 }

@@ -133,6 +133,7 @@ mod tests {
 
             let mut copy = ScratchArray::<u64>::zeroed(len as usize, &job).unwrap();
             assert!(copy.iter().all(|&value| value == 0));
+            assert_eq!(matches!(copy, ScratchArray::Mapped(_)), is_mapped);
             copy.copy_from_slice(&counted);
             assert_eq!(*copy, *counted);
         }

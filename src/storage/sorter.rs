@@ -210,6 +210,8 @@ mod tests {
             for (key, value) in &expected {
                 sorter.push(*key, &value.to_le_bytes(), &job).unwrap();
             }
+            // A run has room for two values, whatever the memory.
+            assert!(size_of::<(u64, u32)>() * sorter.keys.capacity() + sorter.values.capacity() <= memory.max(40));
             let mut found = Vec::new();
             let collect = |key, value: &[u8]| {
                 found.push((key, LittleEndian::read_u32(value)));
@@ -219,5 +221,20 @@ mod tests {
             expected.sort_by_key(|&(key, _)| key);
             assert_eq!(found, expected);
         }
+    }
+
+    #[test]
+    fn a_long_sort_reports_how_far_it_has_come() {
+        let reports = std::sync::Arc::new(std::sync::Mutex::new(Vec::new()));
+        let heard = reports.clone();
+        let hook = move |progress: crate::Progress| {
+            heard.lock().unwrap().push((progress.done, progress.total));
+            std::ops::ControlFlow::Continue(())
+        };
+        let job = Resources::new().on_progress(hook).start().unwrap();
+        let mut sorter = Sorter::new(&Folder::at(std::env::temp_dir()), 0, 1 << 24);
+        (0..100_000).try_for_each(|key| sorter.push(key, &[], &job)).unwrap();
+        sorter.drain(&job, |_, _| Ok(())).unwrap();
+        assert_eq!(*reports.lock().unwrap(), [(0, Some(100_000)), (REPORT_EVERY as u64, Some(100_000))]);
     }
 }

@@ -71,3 +71,23 @@ impl Spool {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_spool_keeps_no_more_than_its_buffer_in_memory_and_gives_all_back() {
+        let mut bytes = vec![0; 3 * BUFFER];
+        fastrand::Rng::with_seed(1).fill(&mut bytes);
+        let mut spool = Spool::new(&Folder::at(std::env::temp_dir()));
+        for piece in bytes.chunks(1000) {
+            spool.write(piece).unwrap();
+            assert!(spool.buffer.len() <= BUFFER);
+            assert_eq!(spool.file.is_some(), spool.len() > BUFFER as u64);
+        }
+        let mut read = Vec::new();
+        spool.read(0..spool.len(), &mut read).unwrap();
+        assert!(read == bytes);
+    }
+}

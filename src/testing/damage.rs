@@ -75,9 +75,8 @@ fn verify_finds_columns_that_are_whole_but_wrong() {
     bytes[at] = b'u';
     store_sealed(&disk, &path, bytes);
     let problems = Index::verify_in(&disk.folder(), &Resources::new()).unwrap().problems;
-    assert!(
-        matches!(&problems[..], [Error::Damaged { path: named, reason, .. }] if *named == path && reason.contains("do not match"))
-    );
+    let [Error::Damaged { path: named, reason, .. }] = &problems[..] else { panic!("{problems:?}") };
+    assert!(*named == path && reason.contains("do not match"));
 }
 
 #[test]

@@ -50,7 +50,11 @@ pub enum Fault {
     Stop,
     /// This operation fails; a write may first do some of its work.
     Error(ErrorKind),
+    /// This operation and every later one fails if it needs space, as one of [`NEEDS_SPACE`].
+    Full,
 }
+
+pub const NEEDS_SPACE: [&str; 3] = ["create", "create folder", "write"];
 
 #[derive(Clone, Default)]
 pub struct Disk {
@@ -180,6 +184,9 @@ impl State {
         match self.fault {
             Some((at, Fault::Stop)) if number >= at => Err(io::Error::other("stopped")),
             Some((at, Fault::Error(kind))) if number == at => Err(kind.into()),
+            Some((at, Fault::Full)) if number >= at && NEEDS_SPACE.contains(&operation) => {
+                Err(ErrorKind::StorageFull.into())
+            }
             _ => Ok(()),
         }
     }
@@ -322,8 +329,8 @@ impl FileSystem for Disk {
         Ok(())
     }
 
-    fn wait(&self, _sleep: &dyn Fn()) {
-        self.schedule.give_way();
+    fn wait(&self, sleep: &dyn Fn()) {
+        self.schedule.wait(sleep);
     }
 }
 

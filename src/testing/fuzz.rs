@@ -1,5 +1,6 @@
 //! What the targets in `fuzz/` run. Each must return, whatever its bytes.
 
+use std::io::ErrorKind;
 use std::path::Path;
 use std::sync::LazyLock;
 
@@ -40,7 +41,9 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
             model.edit(&edit);
         }
     }
-    writer.close().unwrap();
+    // Unlike closing, this merges nothing.
+    drop(writer);
+    assert!(Index::open_in(&disk.folder()).unwrap().info().unwrap().logged > 0);
     (disk, model)
 }
 
@@ -179,32 +182,40 @@ pub fn index(bytes: &[u8]) {
     }
 }
 
-/// Each byte is a step, and the seed of its records. Some steps are cut short by a loss of power.
+/// The first two bytes choose a subject and an order for the threads. Of each three after them, two are the seed of a
+/// step, and the third says whether a fault meets it, and at which operation.
 pub fn operations(bytes: &[u8]) {
-    let [which, steps @ ..] = bytes else { return };
+    let [which, order, steps @ ..] = bytes else { return };
     let mut run = Run::new(&SUBJECTS[usize::from(*which) % SUBJECTS.len()]);
+    run.disk.schedule.reseed((*order).into());
     run.step(&Step::Build(Vec::new())).unwrap();
-    for &byte in steps.iter().take(40) {
-        let mut random = Rng::with_seed(byte.into());
+    for &[low, high, fate] in steps.as_chunks().0.iter().take(40) {
+        let mut random = Rng::with_seed(u16::from_le_bytes([low, high]).into());
         let step = Step::random(run.subject, &mut random);
-        if byte < 224 {
-            run.step(&step).unwrap();
-        } else {
+        if let Some(at) = fate.checked_sub(192) {
+            let faults = [Fault::Stop, Fault::Full, Fault::Error(ErrorKind::Other)];
             run.disk.restart();
-            run.disk.state().fault = Some((random.usize(..60), Fault::Stop));
+            run.disk.state().fault = Some((at.into(), faults[random.usize(..faults.len())]));
             _ = run.step(&step);
             run.exit();
             run.disk.cut_power(&mut random);
+        } else {
+            run.step(&step).unwrap();
+            // A check gives the tasks time to end, and the next step should often race with them.
+            if fate % 4 > 0 {
+                continue;
+            }
         }
         run.check(true, &mut random).unwrap();
     }
+    run.check(true, &mut Rng::with_seed(0)).unwrap();
 }
 
-/// The first byte chooses the metric that the input is read for.
+/// The first byte chooses the metric that the input is read for, and whether bad records are skipped.
 #[cfg(feature = "formats")]
 pub fn input(format: &str, bytes: &[u8]) {
     let [which, bytes @ ..] = bytes else { return };
-    let options = crate::formats::ReadOptions::new().format(format.parse().unwrap()).skip_bad(true);
+    let options = crate::formats::ReadOptions::new().format(format.parse().unwrap()).skip_bad(*which < 128);
     let metrics = [Metric::Cosine, Metric::Hamming, Metric::Jaccard, Metric::Edit];
     let options = metrics.get(usize::from(*which) % 5).map_or(options.clone(), |&metric| options.metric(metric));
     let file = tempfile::NamedTempFile::new().unwrap();

@@ -9,7 +9,11 @@ mod disk;
 mod extensions;
 #[cfg(test)]
 mod failed_writer;
+#[cfg(test)]
+mod folders;
 pub mod fuzz;
+#[cfg(all(test, shuttle))]
+mod interleavings;
 #[cfg(test)]
 mod log_recovery;
 mod model;
@@ -19,10 +23,13 @@ mod power_cuts;
 mod races;
 #[cfg(test)]
 mod random_histories;
+#[cfg_attr(shuttle, path = "shuttle_schedule.rs")]
 mod schedule;
 mod script;
 #[cfg(test)]
 mod upgrade;
+#[cfg(test)]
+mod upkeep;
 
 /// Whether to run the durability tests in full, as `scripts/torture` does.
 #[cfg(test)]

@@ -4,7 +4,7 @@ use std::io::ErrorKind;
 
 use fastrand::Rng;
 
-use super::disk::Fault;
+use super::disk::{Fault, NEEDS_SPACE};
 use super::is_torture;
 use super::model::{Change, Edit, SUBJECTS, Subject};
 use super::script::{Run, Step};
@@ -35,12 +35,12 @@ fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     steps
 }
 
-fn operations(subject: &Subject, steps: &[Step]) -> usize {
+fn operations(subject: &Subject, steps: &[Step]) -> Vec<&'static str> {
     let mut run = Run::new(subject);
     for step in steps {
         run.step(step).unwrap();
     }
-    run.disk.state().history.len()
+    run.disk.state().history.clone()
 }
 
 /// What the next process does: it adds to the index, or builds one if there is none.
@@ -52,21 +52,20 @@ fn recover(run: &mut Run, random: &mut Rng) -> crate::Result<()> {
     }
 }
 
-/// Stops at operation `at`, by a power cut or a kill, and cuts the power again during or after recovery.
-/// Returns the number of power cuts.
-fn survive(
-    subject: &Subject,
-    steps: &[Step],
-    at: usize,
-    skipped_sync: Option<&str>,
-    random: &mut Rng,
-) -> Result<usize, String> {
+/// A run whose process has stopped at operation `at`.
+fn stopped_at<'a>(at: usize, subject: &'a Subject, steps: &[Step], skipped_sync: Option<&str>) -> Run<'a> {
     let mut run = Run::new(subject);
-    let loses_power = random.u8(..3) > 0;
     run.disk.state().fault = Some((at, Fault::Stop));
     run.disk.state().skipped_sync = skipped_sync.map(String::from);
     _ = steps.iter().try_for_each(|step| run.step(step));
     run.exit();
+    run
+}
+
+/// Takes the stop for a power cut or a kill, and cuts the power again during or after recovery.
+/// Returns the number of power cuts.
+fn survive(mut run: Run, random: &mut Rng) -> Result<usize, String> {
+    let loses_power = random.u8(..3) > 0;
     if loses_power {
         run.disk.cut_power(random)
     } else {
@@ -93,19 +92,24 @@ fn survive(
 
 #[test]
 fn no_power_cut_loses_a_commit() {
+    // One stop can leave the disk in many states, and each of those can be recovered from in many ways.
+    let aftermaths = if is_torture() { 8 } else { 1 };
     let mut cuts = 0;
     let mut random = Rng::with_seed(1);
-    while cuts < if is_torture() { 100_000 } else { 1 } {
+    while cuts < if is_torture() { 1_000_000 } else { 1 } {
         for (number, subject) in SUBJECTS.iter().enumerate() {
             let steps = life(subject, &mut random);
             // The short run still stops at every operation, but shares them out among the subjects.
-            for at in (0..=operations(subject, &steps)).filter(|at| is_torture() || at % 3 == number % 3) {
-                cuts += survive(subject, &steps, at, None, &mut random)
-                    .unwrap_or_else(|loss| panic!("{subject:?}, operation {at}: {loss}"));
+            for at in (0..=operations(subject, &steps).len()).filter(|at| is_torture() || at % 3 == number % 3) {
+                let stopped = stopped_at(at, subject, &steps, None);
+                for _ in 0..aftermaths {
+                    cuts += survive(stopped.copy(), &mut random)
+                        .unwrap_or_else(|loss| panic!("{subject:?}, operation {at}: {loss}"));
+                }
             }
+            println!("{cuts} power cuts");
         }
     }
-    println!("{cuts} power cuts");
 }
 
 #[test]
@@ -126,7 +130,7 @@ fn leaving_out_any_sync_loses_something() {
     for sync in syncs {
         let mut tries = after_syncs.clone().cycle().take(20_000);
         assert!(
-            tries.any(|at| survive(subject, &steps, at, Some(&sync), &mut random).is_err()),
+            tries.any(|at| survive(stopped_at(at, subject, &steps, Some(&sync)), &mut random).is_err()),
             "the sync of {sync} is not needed"
         );
     }
@@ -137,7 +141,7 @@ fn any_operation_may_fail() {
     let mut random = Rng::with_seed(3);
     for (number, subject) in SUBJECTS.iter().enumerate() {
         let steps = life(subject, &mut random);
-        let faults = (0..operations(subject, &steps))
+        let faults = (0..operations(subject, &steps).len())
             .flat_map(|at| [ErrorKind::StorageFull, ErrorKind::Other].map(|kind| (at, kind)));
         for (at, kind) in faults.skip(number).step_by(if is_torture() { 1 } else { SUBJECTS.len() }) {
             let mut run = Run::new(subject);
@@ -155,6 +159,33 @@ fn any_operation_may_fail() {
             run.disk.cut_power(&mut random);
             run.check(true, &mut random)
                 .unwrap_or_else(|loss| panic!("{subject:?}, {operation} {at}, then a power cut: {loss}"));
+        }
+    }
+}
+
+#[test]
+fn a_disk_that_stays_full_loses_nothing_and_the_writer_goes_on_once_there_is_room() {
+    let mut random = Rng::with_seed(4);
+    for (number, subject) in SUBJECTS.iter().enumerate() {
+        let steps = life(subject, &mut random);
+        let operations = operations(subject, &steps);
+        let places = (0..operations.len()).filter(|&at| NEEDS_SPACE.contains(&operations[at]));
+        for at in places.skip(number).step_by(if is_torture() { 1 } else { SUBJECTS.len() }) {
+            let mut run = Run::new(subject);
+            run.disk.state().fault = Some((at, Fault::Full));
+            let mut failures = steps.iter().filter_map(|step| run.step(step).err());
+            let first = failures.next();
+            let is_reported = matches!(&first, Some(Error::Io { cause, .. }) if cause.kind() == ErrorKind::StorageFull);
+            assert!(is_reported, "{subject:?}, full from {at}: {first:?}");
+            failures.take(random.usize(..4)).for_each(drop);
+            run.check(false, &mut random).unwrap_or_else(|loss| panic!("{subject:?}, full from {at}: {loss}"));
+
+            // A task's failure from before there was room may be reported once more.
+            run.disk.state().fault = None;
+            recover(&mut run, &mut random).or_else(|_| recover(&mut run, &mut random)).unwrap();
+            run.exit();
+            run.disk.cut_power(&mut random);
+            run.check(true, &mut random).unwrap_or_else(|loss| panic!("{subject:?}, full from {at}, then not: {loss}"));
         }
     }
 }

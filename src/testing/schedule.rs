@@ -24,11 +24,13 @@ struct State {
     threads: Vec<(usize, u32)>,
     started: usize,
     random: Rng,
+    /// Whether the caller runs until it waits.
+    holds_tasks: bool,
 }
 
 impl Default for State {
     fn default() -> Self {
-        Self { running: CALLER, threads: vec![(CALLER, 4)], started: 0, random: Rng::with_seed(1) }
+        Self { running: CALLER, threads: vec![(CALLER, 4)], started: 0, random: Rng::with_seed(1), holds_tasks: false }
     }
 }
 
@@ -39,6 +41,10 @@ pub fn own_number() -> usize {
 impl Schedule {
     pub fn reseed(&self, seed: u64) {
         self.state.lock().unwrap().random = Rng::with_seed(seed);
+    }
+
+    pub fn hold_tasks(&self) {
+        self.state.lock().unwrap().holds_tasks = true;
     }
 
     pub fn spawn(self: &Arc<Self>, work: Box<dyn FnOnce() + Send>) {
@@ -66,7 +72,8 @@ impl Schedule {
         let mut state = self.own_turn();
         let own = state.threads.iter().find(|&&(number, _)| number == own_number());
         let stride = own.unwrap().1;
-        if state.threads.len() > 1 && state.random.u32(..stride) == 0 {
+        let may_switch = !(state.holds_tasks && own_number() == CALLER);
+        if may_switch && state.threads.len() > 1 && state.random.u32(..stride) == 0 {
             self.switch(state);
             drop(self.own_turn());
         }
@@ -76,6 +83,11 @@ impl Schedule {
     pub fn give_way(&self) {
         self.switch(self.own_turn());
         drop(self.own_turn());
+    }
+
+    /// No time passes here, so there is no use in sleeping.
+    pub fn wait(&self, _sleep: &dyn Fn()) {
+        self.give_way();
     }
 
     fn switch(&self, mut state: MutexGuard<State>) {

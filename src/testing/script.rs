@@ -74,6 +74,12 @@ impl<'a> Run<'a> {
         Self { disk: Disk::default(), subject, writer: None, possible: vec![None] }
     }
 
+    /// Another run from the state that this one's process has ended in.
+    pub fn copy(&self) -> Self {
+        assert!(self.writer.is_none());
+        Self { disk: self.disk.copy(), subject: self.subject, writer: None, possible: self.possible.clone() }
+    }
+
     pub fn step(&mut self, step: &Step) -> Result<()> {
         let options = model::options().replace(true);
         let folder = self.disk.folder();
@@ -163,7 +169,7 @@ impl<'a> Run<'a> {
         let found = matching.first().ok_or("a commit is lost, or not whole")?;
         if let Some((model, index)) = found.as_ref().zip(index) {
             model.check(&index, self.subject, random).map_err(|error| error.to_string())?;
-            let problems = Index::verify_in(&self.disk.folder(), &Resources::new()).unwrap().problems;
+            let problems = Index::verify_in(&self.disk.folder(), &Resources::new().threads(1)).unwrap().problems;
             if let Some(problem) = problems.first() {
                 return Err(problem.to_string());
             }

@@ -160,7 +160,7 @@ fn a_power_cut_leaves_one_format_or_the_other() {
 
 #[test]
 fn a_failure_leaves_one_format_or_the_other() {
-    at_every_operation(&[Fault::Error(ErrorKind::StorageFull), Fault::Error(ErrorKind::Other)]);
+    at_every_operation(&[Fault::Error(ErrorKind::StorageFull), Fault::Error(ErrorKind::Other), Fault::Full]);
 }
 
 #[test]
@@ -192,8 +192,12 @@ fn a_writer_that_commits_nothing_changes_nothing() {
             let record = records(&disk).pop_first().unwrap().1;
 
             drop(open_writer(&disk).unwrap());
-            let mut writer = open_writer(&disk).unwrap();
+            // Under these limits a flush is always due.
+            let mut options = model::options();
+            options.limits.log_bytes = 1;
+            let mut writer = options.open_in(&disk.folder()).unwrap();
             writer.batch().unwrap().add(record).unwrap();
+            writer.wait_for_tasks().unwrap();
             writer.close().unwrap();
             assert!(disk.files() == before);
         }

@@ -1,6 +1,13 @@
 //! Inputs that claim or ask for too much, with so little memory that to believe them would end the process.
 #![cfg(target_os = "linux")]
 
+use std::sync::Arc;
+
+use arrow_array::{RecordBatch, StringArray};
+use parquet::arrow::ArrowWriter;
+use parquet::basic::Compression;
+use parquet::file::properties::WriterProperties;
+
 use crate::support::*;
 
 const MEMORY_KIB: usize = 256 << 10;
@@ -80,4 +87,56 @@ fn headers_that_claim_too_much_are_refused() {
         shell.write(name, contents);
         assert_refused(&shell, &format!("build x.nk {arguments}"), name);
     }
+}
+
+/// A Parquet file of one compressed column of texts, whose first page is a dictionary.
+fn parquet_file() -> Vec<u8> {
+    let texts = StringArray::from_iter_values((0..50).map(|n| format!("text {n}")));
+    let batch = RecordBatch::try_from_iter([("text", Arc::new(texts) as _)]).unwrap();
+    let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
+    let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
+    writer.write(&batch).unwrap();
+    writer.into_inner().unwrap()
+}
+
+#[test]
+fn parquet_pages_that_claim_too_much_are_refused() {
+    let shell = Shell::new();
+    let most: &[u8] = b"\xFE\xFF\xFF\xFF\x0F";
+    // A dictionary page's type, its two sizes and its number of values, as Thrift writes them.
+    let header = |size, values| [&b"\x15\x04\x15"[..], size, b"\x15\x10\x4C\x15", values, b"\x15\0\0\0"].concat();
+    for header in [header(most, b"\x02"), header(b"\x10", most)] {
+        let mut file = parquet_file();
+        file[4..][..header.len()].copy_from_slice(&header);
+        shell.write("vast.parquet", file);
+        assert_refused(&shell, "build x.nk vast.parquet", "of memory, which cannot be had");
+    }
+}
+
+#[test]
+fn a_parquet_file_with_fewer_rows_than_it_claims_is_refused() {
+    let shell = Shell::new();
+    let mut file = parquet_file();
+    // The last field of 64 bits that is 50 is the row group's number of rows.
+    let at = file.windows(2).rposition(|field| field == [0x16, 2 * 50]).unwrap();
+    file[at + 1] = 2 * 60;
+    shell.write("short.parquet", file);
+    assert_refused(&shell, "dedup short.parquet -o kept.parquet", "it has 50 rows, but claims 60");
+}
+
+#[test]
+fn sample_queries_of_more_bytes_than_the_memory_are_sampled() {
+    let shell = Shell::new();
+    // Each of these bytes becomes a float, so that the queries together are twice the cap.
+    let matrix = |rows: u32| {
+        let mut random = fastrand::Rng::with_seed(1);
+        let shape = [rows, 1024].map(u32::to_le_bytes).concat();
+        Vec::from_iter(shape.into_iter().chain((0..rows * 1024).map(|_| random.u8(..))))
+    };
+    shell.write("rows.i8bin", matrix(20));
+    shell.write("queries.i8bin", matrix(MEMORY_KIB as u32 / 2));
+    shell.run("build x.nk rows.i8bin --metric euclidean");
+    assert_eq!(capped(&shell, "tune x.nk queries.i8bin --memory 16M"), (Some(0), String::new()));
+    let kept = shell.json("info x.nk")[0]["tuned_queries"].as_u64().unwrap();
+    assert!((1000..=1024).contains(&kept), "{kept}");
 }

@@ -15,7 +15,8 @@ const K: usize = 10;
 
 /// The least that `--memory` takes.
 const BUDGET_MIB: usize = 16;
-/// What is no heap but counts as data: 2 MiB of stack for each thread, the program's statics, and the allocator's slack.
+/// What is no heap but counts as data: 2 MiB of stack for each thread, the program's statics, and the allocator's
+/// slack.
 const ALLOWANCE_MIB: usize = 12;
 
 /// Points that vary along eight directions, so that, as in real data, some are much nearer each other than the rest.

@@ -51,6 +51,24 @@ fn ctrl_c_leaves_nothing_behind_and_a_killed_build_is_cleared() {
 }
 
 #[test]
+fn one_ctrl_c_ends_a_wait_for_a_silent_pipe() {
+    let shell = Shell::new();
+    let mut build = build_under_way(&shell, "");
+    let _silent = build.stdin.take();
+    assert_eq!(interrupt(build).status.signal(), Some(2));
+    assert!(!shell.path("x.nk").exists());
+}
+
+#[test]
+fn a_salvage_without_a_manifest_advises_a_backup() {
+    let shell = Shell::new();
+    shell.write("in.jsonl", "[3, 4]");
+    shell.run("build x.nk in.jsonl");
+    fs::write(shell.path("x.nk/manifest"), "NEARKINM").unwrap();
+    shell.fails("export x.nk --salvage", 1, &["manifest, byte 0", "nothing can be rescued without it"]);
+}
+
+#[test]
 fn another_user_can_read_a_read_only_index() {
     let shell = Shell::new();
     shell.write("in.jsonl", "[3, 4]");

@@ -103,3 +103,11 @@ fn a_lone_word_with_a_number_is_not_taken_in_silence() {
     assert!(said.contains("taking the one line as a text"), "{said}");
     assert_eq!(shell.json("get words.nk 2")[0]["text"], "yak 5");
 }
+
+#[test]
+fn the_ids_of_a_cluster_can_be_told_apart() {
+    let shell = Shell::new();
+    shell.write("in.jsonl", ["a", "b c"].map(|id| json!({"id": id, "text": LONG}).to_string()).join("\n"));
+    shell.run("build x.nk in.jsonl");
+    assert!(shell.run("pairs x.nk --clusters").trim_end().ends_with(r#" a "b c""#));
+}

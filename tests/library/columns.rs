@@ -1,4 +1,5 @@
-//! Every way of answering a filter against a plain model: columns, the log, updates, format 1, and what no column holds.
+//! Every way of answering a filter against a plain model: columns, the log, updates, format 1, and what no column
+//! holds.
 
 use std::cmp::Ordering;
 use std::collections::BTreeMap;
@@ -237,7 +238,9 @@ fn columns_are_no_larger_than_the_payloads_whatever_those_hold() {
             Scratch::new(Metric::Euclidean, payloads.iter().map(|it| Record::new([0.0]).with_payload(it.clone())));
         // A segment takes eight bytes for each payload's offset.
         let payload_bytes: usize = payloads.iter().map(|payload| payload.as_str().len() + 8).sum();
-        assert!(index.info().unwrap().segments[0].column_bytes <= payload_bytes as u64, "{}", payloads[0]);
+        // The column of `n` alone takes more than ten bytes a row, and must be among those that stay.
+        let column_bytes = index.info().unwrap().segments[0].column_bytes as usize;
+        assert!((10 * payloads.len()..=payload_bytes).contains(&column_bytes), "{}", payloads[0]);
         assert_eq!(index.count(Filter::parse("n >= 4990").unwrap()).unwrap(), 10);
         assert!(Index::verify(&index.path, &Resources::new()).unwrap().problems.is_empty());
     }
@@ -303,4 +306,33 @@ fn the_recall_holds_through_the_sketches_of_the_rows_that_pass() {
             assert!(metric == Metric::Manhattan || text != "row < 1000" || read < 300.0, "{metric}: read {read}");
         }
     }
+}
+
+#[test]
+fn fields_that_get_no_column_and_names_that_repeat_are_answered_like_any_other() {
+    let long = "n".repeat(300);
+    let crowd = |count: usize| String::from_iter((0..count).map(|field| format!(r#""f{field}": 1, "#)));
+    let payloads = [
+        format!(r#"{{"outer": {{"{long}": 1}}}}"#),
+        format!(r#"{{"twice": 1, {} "twice": 2}}"#, crowd(20)),
+        format!(r#"{{"first": 1, {} "last": 1}}"#, crowd(5000)),
+    ];
+    let records = payloads.iter().map(|json| Record::new([0.0]).with_payload(Payload::parse(json).unwrap()));
+    let mut index = Scratch::new(Metric::Euclidean, records);
+    index.writer.compact().unwrap();
+    index.refresh();
+
+    let count = |text: &str| index.count(Filter::parse(text).unwrap()).unwrap();
+    assert_eq!([count(&format!("outer.{long} = 1")), count("first = 1"), count("last = 1")], [1; 3]);
+    assert_eq!([count("twice = 1"), count("twice = 2"), count("f7 = 1")], [0, 1, 2]);
+    assert!(Index::verify(&index.path, &Resources::new()).unwrap().problems.is_empty());
+}
+
+#[test]
+fn lists_with_as_many_elements_as_there_are_rows_are_not_taken_for_one_each() {
+    let tags =
+        |row: u32| if row.is_multiple_of(2) { json!([]) } else { json!(["a", if row == 1 { "b" } else { "a" }]) };
+    let record = |row| Record::new([0.0]).with_payload(stored(&json!({"tags": tags(row), "filler": " ".repeat(300)})));
+    let index = Scratch::new(Metric::Euclidean, (0..2000).map(record));
+    assert_eq!(index.count(Filter::parse("'a' in tags").unwrap()).unwrap(), 1000);
 }

@@ -135,3 +135,39 @@ fn writers_that_wait_all_get_their_turn_and_a_wait_can_be_cancelled() {
     let cancelling = Resources::new().on_progress(|_| ControlFlow::Break(()));
     assert!(matches!(patient.resources(cancelling).open(&path), Err(Error::Cancelled)));
 }
+
+#[test]
+fn a_field_of_deleted_records_can_still_be_named_but_a_misspelt_one_cannot() {
+    let with = |name: &str| Record::new([0.0, 0.0]).with_payload(json(&format!(r#"{{"{name}": 1}}"#)));
+    let mut index = Scratch::new(Metric::Euclidean, numbered(0..2000).chain([with("stored"), with("patched")]));
+    index.writer.update([2000], &json(r#"{"doomed": 1, "stored": null}"#)).unwrap();
+    index.writer.add(numbered(4000..5100)).unwrap();
+    index.writer.add([with("logged")]).unwrap();
+    index.writer.update([2001], &json(r#"{"patched": null}"#)).unwrap();
+    assert_eq!(index.writer.delete_where(&filter("doomed = 1 or logged = 1")).unwrap().deleted, 2);
+    index.writer.compact().unwrap();
+
+    let mut merged = Scratch::new(Metric::Euclidean, numbered(3000..3001));
+    merged.writer.merge(&[index.writer.index()]).unwrap();
+    for index in [index.writer.index(), merged.writer.index()] {
+        assert_eq!(index.count(filter("stored = 1 or logged = 1 or patched = 1")).unwrap(), 0);
+        assert!(index.count(filter("sotred = 1")).is_err());
+    }
+}
+
+#[test]
+fn an_update_names_the_ids_that_are_absent() {
+    let mut index = Scratch::new(Metric::Euclidean, numbered(0..3));
+    let commit = index.writer.update([2, 3], &json("{}")).unwrap();
+    assert_eq!((commit.updated, commit.absent), (1, vec![3.into()]));
+}
+
+#[test]
+fn a_large_commit_counts_what_it_replaces_and_deletes() {
+    let mut index = Scratch::new(Metric::Euclidean, numbered(0..3000));
+    let mut batch = index.writer.batch().unwrap();
+    numbered(2000..4000).for_each(|record| drop(batch.add(record).unwrap()));
+    batch.delete(7).unwrap();
+    let commit = batch.commit().unwrap();
+    assert_eq!((commit.added, commit.replaced, commit.deleted), (2000, 1000, 1));
+}

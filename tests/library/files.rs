@@ -146,3 +146,20 @@ fn a_large_segment_answers_and_is_checked_like_a_small_one() {
     let damaged = Index::open(&index.path).unwrap();
     assert!(message(damaged.search(&stored[1000], &Search::top(1))).contains("does not match its checksum"));
 }
+
+#[test]
+fn only_a_create_may_replace_an_index_with_an_empty_one() {
+    let folder = tempfile::tempdir().unwrap();
+    Writer::create(folder.path(), Metric::Cosine).unwrap().add([[1.0]]).unwrap();
+    let replacing = WriteOptions::new().replace(true);
+    let refusal = message(replacing.build(folder.path(), Metric::Cosine).unwrap().batch().unwrap().commit());
+    assert!(refusal.contains("nothing was replaced") && Index::open(folder.path()).unwrap().len() == 1);
+    assert!(replacing.create(folder.path(), Metric::Cosine).unwrap().index().is_empty());
+}
+
+#[test]
+fn a_folder_that_holds_something_else_is_neither_opened_nor_built_in() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("notes.txt"), "").unwrap();
+    assert!(matches!(WriteOptions::new().open_or_build(folder.path(), Metric::Cosine), Err(Error::Occupied { .. })));
+}

@@ -14,9 +14,11 @@ fn passing(index: &Index, filter: Filter) -> Vec<u64> {
 
 fn books() -> Scratch {
     let payloads = [
-        r#"{"year": 2019, "lang": "en", "by": {"name": "Ann", "born": null}, "tags": ["a", 1], "date": "2024-05-01T00:00+02:00"}"#,
+        r#"{"year": 2019, "lang": "en", "by": {"name": "Ann", "born": null}, "tags": ["a", 1],
+            "date": "2024-05-01T00:00+02:00"}"#,
         r#"{"year": 2020.0, "lang": "d\u00e9", "by": {"name": "Bo"}, "tags": [], "odd name": true, "date": "soon"}"#,
-        r#"{"year": "2021", "lang": null, "by": "nobody", "isbn": 9007199254740993, "date": "2024-04-30T23:00:00-01:00"}"#,
+        r#"{"year": "2021", "lang": null, "by": "nobody", "isbn": 9007199254740993,
+            "date": "2024-04-30T23:00:00-01:00"}"#,
         r#"{"year": 2.5e3, "lang": "it's", "isbn": 9007199254740992, "odd name": false}"#,
     ];
     let with_payload = |(json, at)| Record::new([at as f32]).with_payload(Payload::parse(json).unwrap());
@@ -181,4 +183,18 @@ fn a_filter_may_list_very_many_values_but_has_a_limit() {
     assert!(Filter::parse(&listing(100_000)).is_ok());
     let refusal = Filter::parse(&listing(nearkin::limits::FILTER_BYTES / 8)).unwrap_err().to_string();
     assert!(refusal.contains("over the limit of 16777216"), "{refusal}");
+}
+
+#[test]
+fn filters_are_equal_if_they_are_written_alike() {
+    let parse = |text| Filter::parse(text).unwrap();
+    assert!(parse("n = 1") == parse("n = 1") && parse("n = 1") != parse("n = 2"));
+}
+
+#[test]
+fn one_list_of_allowed_ids_does_not_answer_for_another() {
+    let index = books();
+    for id in [1, 2, 1] {
+        assert_eq!(index.search([0.0], &Search::top(9).allow([id])).unwrap()[0].id, id.into());
+    }
 }

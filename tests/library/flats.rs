@@ -88,3 +88,12 @@ fn what_has_no_meaning_for_flats_is_refused() {
     assert!(message(create(Settings::new(Metric::Cosine).flat(1))).contains("Euclidean, not cosine"));
     assert!(message(create(Settings::default().flat(2)).unwrap().add([[1.0, 2.0]; 3])).contains("fill them all"));
 }
+
+#[test]
+fn a_flat_that_is_refused_once_it_is_whole_spoils_its_batch() {
+    let mut index = Scratch::new(Settings::new(Metric::Euclidean).flat(1), [[0.0, 0.0], [1.0, 0.0]]);
+    let mut batch = index.writer.batch().unwrap();
+    batch.add(("a string among integers", [0.0, 1.0])).unwrap();
+    assert!(batch.add([1.0, 1.0]).is_err());
+    assert!(message(batch.commit()).contains("cannot be committed"));
+}

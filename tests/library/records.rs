@@ -1,6 +1,6 @@
 //! Ids, payloads and replacement.
 
-use nearkin::{Id, Index, Item, Metric, Payload, Record, Search};
+use nearkin::{Id, Index, Item, Metric, Payload, Record, Search, Sink};
 
 use crate::support::*;
 
@@ -74,4 +74,20 @@ fn replacing_every_row_again_and_again_does_not_grow_the_index() {
             }
         }
     }
+}
+
+#[test]
+fn numbering_starts_at_the_first_id_and_a_skipped_record_uses_up_its_number() {
+    let mut index = Scratch::new(Metric::Euclidean, [[0.0]]);
+    let mut batch = index.writer.batch().unwrap();
+    batch.first_id(50);
+    assert_eq!(batch.add([1.0]).unwrap(), 50.into());
+    batch.skip();
+    assert_eq!(batch.add([2.0]).unwrap(), 52.into());
+}
+
+#[test]
+fn copies_of_an_item_share_one_entry() {
+    let index = Scratch::new(Metric::Euclidean, (0..2000).map(|row| [(row % 3) as f32]));
+    assert_eq!(index.info().unwrap().segments[0].tables[0].largest, 3);
 }

@@ -194,3 +194,12 @@ fn tuning_takes_an_index_of_format_1_wholly_to_format_2() {
         assert_eq!(fs::read(file).unwrap()[8..12], 2u32.to_le_bytes(), "{file:?}");
     }
 }
+
+#[test]
+fn an_index_without_a_sample_takes_that_of_a_shard() {
+    let mut index = shard(Metric::Euclidean, 0);
+    let mut tuned = shard(Metric::Euclidean, 100);
+    tuned.writer.tune(queries(120)).unwrap();
+    index.writer.merge(&[tuned.writer.index()]).unwrap();
+    assert_eq!(tuned_queries(&index.path), 120);
+}

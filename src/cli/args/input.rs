@@ -34,7 +34,12 @@ pub struct InputArgs {
     decimal: Option<char>,
 
     /// Whether the first row of CSV names the columns, if its cells do not show that
-    #[arg(long, value_name = "yes|no", value_parser = clap::builder::BoolishValueParser::new(), hide_possible_values = true)]
+    #[arg(
+        long,
+        value_name = "yes|no",
+        value_parser = clap::builder::BoolishValueParser::new(),
+        hide_possible_values = true
+    )]
     header: Option<bool>,
 
     /// Leave out bad records, and name them, instead of stopping at the first

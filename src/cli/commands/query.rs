@@ -65,7 +65,11 @@ pub struct Query {
     allow_file: Option<PathBuf>,
 
     /// The input's rows span one affine flat, which is the query
-    #[arg(long, help_heading = Group::Questions.heading(), conflicts_with_all = ["vector", "bits", "text", "id", "related"])]
+    #[arg(
+        long,
+        help_heading = Group::Questions.heading(),
+        conflicts_with_all = ["vector", "bits", "text", "id", "related"]
+    )]
     flat: bool,
 
     #[command(flatten)]

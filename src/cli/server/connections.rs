@@ -25,7 +25,8 @@ const READ_BUFFER: usize = 64 << 10;
 /// At shutdown, a request that uses all its time has this much more in which to send its answer.
 const GRACE: Duration = Duration::from_secs(1);
 
-/// A bound socket. The signals are caught from then on, so that one sent as soon as the address is printed is not fatal.
+/// A bound socket. The signals are caught from then on, so that one sent as soon as the address is printed is not
+/// fatal.
 pub struct Listening {
     listener: TcpListener,
     pub address: SocketAddr,

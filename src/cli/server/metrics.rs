@@ -11,7 +11,8 @@ pub struct Metrics {
     registry: Registry,
     requests: IntCounterVec,
     durations: HistogramVec,
-    /// These have no labels. Unlike a plain gauge, a family has no series until it is set, and so claims no recall of 0.
+    /// These have no labels. Unlike a plain gauge, a family has no series until it is set, and so claims no recall of
+    /// 0.
     audited_recall: GaugeVec,
     audited_recall_asked: GaugeVec,
     pub audited_queries: IntCounter,

@@ -4,9 +4,9 @@
 //! all their length along a few directions in which the rows hardly vary. Stretching the rows along such a direction,
 //! and shrinking queries by as much, changes no product and takes most of that length away.
 //!
-//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows vary
-//! least. What the rows share does not count, because a sketch is of a row less its centre. Any directions and gains
-//! keep the products, so a poor choice costs only time.
+//! The directions are those in which sample queries are longest, if there are any, and else those in which the rows
+//! vary least. What the rows share does not count, because a sketch is of a row less its centre. Any directions and
+//! gains keep the products, so a poor choice costs only time.
 
 use fastrand::Rng;
 

@@ -178,3 +178,32 @@ fn within(object: &str, path: &mut Vec<u8>, list: &mut impl FnMut(Occurrence) ->
     }
     are_all_listed
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn keys(payload: &str) -> Vec<(Part, Vec<u8>)> {
+        let mut keys = Vec::new();
+        for_each_field(payload, &mut |field| {
+            field.for_each_key(|part, key| keys.push((part, key.to_vec())));
+            true
+        });
+        keys
+    }
+
+    #[test]
+    fn an_object_and_a_long_list_have_only_their_marks() {
+        let list = |len: usize| keys(&format!(r#"{{"a": {:?}}}"#, vec![1; len]));
+        assert_eq!(list(LONGEST_LIST).len(), LONGEST_LIST + 1);
+        assert!(list(LONGEST_LIST + 1) == [(Part::Marks, vec![Mark::LongList as u8])]);
+        assert!(keys(r#"{"a": {}}"#) == [(Part::Marks, vec![Mark::Object as u8])]);
+    }
+
+    #[test]
+    fn a_field_has_a_column_only_if_its_path_is_short_enough() {
+        // Each name takes a byte more than its own.
+        let nested = |len| keys(&format!(r#"{{"ab": {{"{}": 1}}}}"#, "n".repeat(len)));
+        assert_eq!([LONGEST_PATH - 4, LONGEST_PATH - 3, LONGEST_PATH].map(|len| nested(len).len()), [2, 1, 1]);
+    }
+}

@@ -129,3 +129,21 @@ impl Bits {
         bitmap_of(kept)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_range_of_bits_is_set_wherever_it_starts_and_ends() {
+        let places = [0, 1, 63, 64, 65, 130, 256];
+        let asked = RoaringBitmap::from_iter((0..256).step_by(3));
+        for start in places {
+            for end in places.into_iter().filter(|&end| end >= start) {
+                let mut bits = Bits(vec![0; 4]);
+                bits.set_range(start..end);
+                assert!(bits.of_those(&asked).iter().eq((start..end).filter(|row| row % 3 == 0)), "{start}..{end}");
+            }
+        }
+    }
+}

@@ -120,3 +120,14 @@ fn sum_of(dictionary: Dictionary, field: &[u8], part: u8) -> Result<Option<u64>>
 fn hash(field: &[u8], part: u8, key: &[u8], row: u32) -> u64 {
     xxh3_64_with_seed(key, xxh3_64_with_seed(field, u64::from(row) << 8 | u64::from(part)))
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_entry_in_another_row_or_part_has_another_hash() {
+        let entries = (0..20).flat_map(|row| (0..8).map(move |part| hash(b"field", part, b"key", row)));
+        assert_eq!(FxHashSet::from_iter(entries).len(), 20 * 8);
+    }
+}

@@ -1,16 +1,21 @@
 //! Apache Parquet, read as Arrow. A page that has a checksum is checked against it.
 
+mod pages;
 mod rewrite;
 
 use std::fs::File;
 use std::sync::Arc;
 
-use arrow_schema::{DataType, Field, Schema, TimeUnit};
-use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder};
+use arrow_array::{RecordBatch, RecordBatchIterator};
+use arrow_schema::{ArrowError, DataType, Field, Schema, TimeUnit};
+use parquet::arrow::arrow_reader::{
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader, ParquetRecordBatchReaderBuilder,
+};
 use parquet::basic::Type;
 use parquet::errors::ParquetError;
 pub(super) use rewrite::rewrite;
 
+use self::pages::CheckedPages;
 use super::arrow::{self, guarded};
 use super::context::Context;
 use super::parser::Parser;
@@ -36,9 +41,26 @@ pub(super) fn open(source: Source, context: &Context) -> Result<Box<dyn Parser>>
     let batch_rows = (BATCH_BYTES / (bytes / rows.max(1)).max(1)).clamp(1, MOST_BATCH_ROWS);
 
     let schema = metadata.schema().clone();
-    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata);
+    let builder = ParquetRecordBatchReaderBuilder::new_with_metadata(CheckedPages(file), metadata);
     let batches = guarded(&name, || builder.with_batch_size(batch_rows as usize).build())?;
+    let batches = RecordBatchIterator::new(expecting(rows, batches), schema.clone());
     arrow::open(name, &schema, batches, || Ok(u64::try_from(rows).ok()), context)
+}
+
+/// The batches, and then an error if they have not had as many rows as the footer says. The crate does not look.
+fn expecting(
+    rows: i64,
+    mut batches: ParquetRecordBatchReader,
+) -> impl Iterator<Item = Result<RecordBatch, ArrowError>> {
+    let mut found = 0;
+    std::iter::from_fn(move || match batches.next() {
+        Some(Ok(batch)) => {
+            found += batch.num_rows() as i64;
+            Some(Ok(batch))
+        }
+        None if found != rows => Some(Err(ArrowError::ParquetError(format!("it has {found} rows, but claims {rows}")))),
+        end => end,
+    })
 }
 
 /// Spark and Hive write timestamps in 96 bits. As nanoseconds, the years 1 and 9999 that stand for "always" would wrap

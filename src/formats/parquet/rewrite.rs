@@ -11,6 +11,7 @@ use parquet::file::properties::WriterProperties;
 use parquet::file::reader::{FileReader, RowGroupReader, SerializedFileReader};
 use parquet::file::writer::{SerializedColumnWriter, SerializedFileWriter};
 
+use super::pages::CheckedPages;
 use crate::error::{Result, ensure_option};
 use crate::formats::arrow::guarded;
 use crate::formats::rewrite::Rewriting;
@@ -48,10 +49,10 @@ pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> R
     Ok(())
 }
 
-fn open(source: Source) -> Result<(String, SerializedFileReader<File>)> {
+fn open(source: Source) -> Result<(String, SerializedFileReader<CheckedPages>)> {
     let name = source.name().to_owned();
     let file = source.into_file(0)?;
-    let reader = guarded(&name, || SerializedFileReader::new(file))?;
+    let reader = guarded(&name, || SerializedFileReader::new(CheckedPages(file)))?;
     Ok((name, reader))
 }
 

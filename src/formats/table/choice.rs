@@ -234,7 +234,8 @@ impl<'a> Chooser<'a> {
             ));
         }
 
-        // A nested field is passed over only if nothing speaks for it: neither its name, nor that it is the longer text.
+        // A nested field is passed over only if nothing speaks for it: neither its name, nor that it is the longer
+        // text.
         let most_words = candidates.iter().map(|item| item.fields[0].words).max();
         let has_vector = candidates.iter().any(ItemFields::is_vector);
         for field in nested.into_iter().filter(|field| !field.path.has_many()) {

@@ -1,7 +1,7 @@
 //! Finding the rows of many segments that share an id, in one pass over their ids in order.
 //!
-//! A segment skips ahead to the next key that another has. So shards with ranges of their own cost nothing each, a small
-//! shard costs little beside a large index, and at worst each row takes one step of a heap.
+//! A segment skips ahead to the next key that another has. So shards with ranges of their own cost nothing each, a
+//! small shard costs little beside a large index, and at worst each row takes one step of a heap.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;

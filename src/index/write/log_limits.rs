@@ -57,3 +57,20 @@ impl LogLimits {
         of_tail.max(log_bytes as f64 / self.log_bytes as f64)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::storage::Folder;
+
+    /// A writer waits for its flush before it comes to this, unless flushes keep failing.
+    #[test]
+    fn no_commit_takes_the_log_past_its_headroom() {
+        let limits = LogLimits::default();
+        let mut snapshot = Snapshot::empty(&Folder::at("index"));
+        snapshot.log.length = HEADROOM as u64 * limits.log_bytes - Log::space_for(&Changes::default());
+        assert!(limits.admit(&snapshot, &Changes::default()));
+        snapshot.log.length += 1;
+        assert!(!limits.admit(&snapshot, &Changes::default()));
+    }
+}

@@ -214,4 +214,18 @@ mod tests {
         assert!(!plan(&outdated, Appetite::Usual)[0].rewrite);
         assert!(!plan(&[size(1000, 0)], Appetite::Everything)[0].rewrite);
     }
+
+    #[test]
+    fn only_a_compaction_merges_behind_the_newest_group_or_rewrites_for_one_dead_row() {
+        let shards = [100, 100, 1].map(|live| Size { is_own: false, ..size(live, 0) });
+        assert_eq!(plan(&shards, Appetite::Usual).len(), 3);
+        assert!(plan(&[size(1000, 1)], Appetite::Everything)[0].rewrite);
+    }
+
+    #[test]
+    fn no_merge_has_more_rows_than_a_segment_can() {
+        let half = limits::BATCH_RECORDS / 2;
+        assert_eq!(last_group(&[half, half], true, Appetite::Everything), 0..2);
+        assert_eq!(last_group(&[half, half + 2], true, Appetite::Everything), 1..2);
+    }
 }

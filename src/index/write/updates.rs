@@ -17,8 +17,8 @@ use crate::snapshot::{Payloads, SegmentReader, StoredUpdates, Updates};
 use crate::storage::{FileKind, Row, Rows, Segment, SegmentWriter};
 
 /// Say that a checkpoint comes after every b = 1,024 updates, and that a row costs c = 4 times as much to copy as a
-/// payload. If n rows are copied whenever s updates have gathered, a checkpoint costs s / 2 + c n b / s on average. That
-/// is least where s is √(2 b c) = 90 times √n.
+/// payload. If n rows are copied whenever s updates have gathered, a checkpoint costs s / 2 + c n b / s on average.
+/// That is least where s is √(2 b c) = 90 times √n.
 const UPDATES_PER_ROOT: u64 = 90;
 
 impl Draft {

@@ -14,11 +14,11 @@ use crate::search::scope::Scope;
 use crate::search::searcher::Searcher;
 use crate::snapshot::Limit;
 
-/// A round asks for this many hits for each group that is still wanted. Most groups have few near records, so one round is
-/// often enough; more would make every round dearer.
+/// A round asks for this many hits for each group that is still wanted. Most groups have few near records, so one round
+/// is often enough; more would make every round dearer.
 const HITS_PER_GROUP: usize = 2;
-/// Where the first hits of a round are all of one group, the others' lie among its last, which are missed more often than
-/// the average. So a round may miss this many times less than was asked.
+/// Where the first hits of a round are all of one group, the others' lie among its last, which are missed more often
+/// than the average. So a round may miss this many times less than was asked.
 const STRICTER: f64 = 2.0;
 
 struct Group {

@@ -22,7 +22,8 @@ use crate::snapshot::RowAddress;
 const NEIGHBOURS: usize = 16;
 /// Local search also starts from this many choices in which all queries share one answer, as a heavy weight favours.
 const SHARED_STARTS: usize = 4;
-/// Local search is repeated at most this many times on a pool that has grown, which bounds the searches at a few for each query.
+/// Local search is repeated at most this many times on a pool that has grown, which bounds the searches at a few for
+/// each query.
 const MOST_GROWTHS: usize = 3;
 /// A move must gain this share of the cost, so that rounding cannot keep the search going.
 const LEAST_GAIN: f64 = 1e-9;

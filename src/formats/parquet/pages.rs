@@ -1,0 +1,109 @@
+//! A look at each page's header before the Parquet crate acts on it.
+//!
+//! That crate takes as much memory as a header claims, and the process ends if there is not that much.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::os::unix::fs::FileExt;
+
+use bytes::Bytes;
+use parquet::errors::{ParquetError, Result};
+use parquet::file::reader::{ChunkReader, Length};
+
+/// It holds the first five numbers of a header, at six bytes each.
+const START_BYTES: usize = 32;
+/// About what a decoded dictionary keeps for each value, beside the page itself.
+const BYTES_PER_VALUE: usize = 16;
+
+// In Thrift's compact protocol, a field starts with a byte: how much its id has risen, and then its type.
+const TYPE_I32: u8 = 5;
+const TYPE_STRUCT: u8 = 12;
+// From `PageHeader` in the format's parquet.thrift.
+const UNCOMPRESSED_PAGE_SIZE: u8 = 2;
+const DICTIONARY_PAGE_HEADER: u8 = 7;
+
+pub(super) struct CheckedPages(pub File);
+
+impl Length for CheckedPages {
+    fn len(&self) -> u64 {
+        Length::len(&self.0)
+    }
+}
+
+impl ChunkReader for CheckedPages {
+    type T = Box<dyn Read>;
+
+    /// The crate also asks for places at which no header starts, but reads nothing there. So a refusal waits for a read.
+    fn get_read(&self, start: u64) -> Result<Self::T> {
+        let mut header = [0; START_BYTES];
+        let len = self.0.read_at(&mut header, start)?;
+        match memory_claimed(&header[..len]) {
+            Some(bytes) if !can_allocate(bytes) => Ok(Box::new(Refusal { bytes })),
+            _ => Ok(Box::new(self.0.get_read(start)?)),
+        }
+    }
+
+    fn get_bytes(&self, start: u64, length: usize) -> Result<Bytes> {
+        if start.saturating_add(length as u64) > self.len() {
+            return Err(ParquetError::EOF("a page runs past the end of the file".into()));
+        }
+        if !can_allocate(length) {
+            return Err(Refusal { bytes: length }.error().into());
+        }
+        self.0.get_bytes(start, length)
+    }
+}
+
+fn can_allocate(bytes: usize) -> bool {
+    // An allocation that nothing looks at could be optimised away.
+    std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
+}
+
+/// What it would take to decode the page with this header. `None` if it does not start as a header does.
+fn memory_claimed(mut header: &[u8]) -> Option<usize> {
+    let mut page_bytes = None;
+    let mut field = 0u8;
+    loop {
+        let start = *header.split_off_first()?;
+        field = field.checked_add(start >> 4)?;
+        match (field, start & 0xF) {
+            (UNCOMPRESSED_PAGE_SIZE, TYPE_I32) => page_bytes = Some(read_count(&mut header)?),
+            (_, TYPE_I32) => _ = read_count(&mut header)?,
+            // Its first field is the number of values.
+            (DICTIONARY_PAGE_HEADER, TYPE_STRUCT) => {
+                let values = read_count(&mut header.get(1..)?)?;
+                return Some(page_bytes? + BYTES_PER_VALUE * values);
+            }
+            _ => return page_bytes,
+        }
+    }
+}
+
+/// The size of a zigzag varint of 32 bits. The crate refuses a count that is negative.
+fn read_count(bytes: &mut &[u8]) -> Option<usize> {
+    let mut zigzag = 0;
+    for shift in (0..32).step_by(7) {
+        let byte = *bytes.split_off_first()?;
+        zigzag |= usize::from(byte & 0x7F) << shift;
+        if byte < 0x80 {
+            return Some(zigzag >> 1);
+        }
+    }
+    None
+}
+
+struct Refusal {
+    bytes: usize,
+}
+
+impl Refusal {
+    fn error(&self) -> io::Error {
+        io::Error::other(format!("one of its pages needs {} MiB of memory, which cannot be had", self.bytes >> 20))
+    }
+}
+
+impl Read for Refusal {
+    fn read(&mut self, _buffer: &mut [u8]) -> io::Result<usize> {
+        Err(self.error())
+    }
+}
