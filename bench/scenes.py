@@ -72,6 +72,17 @@ def chunks(copies: int) -> Callable[[], Scene]:
     return scene
 
 
+def augmented() -> Scene:
+    """A hundred copies of each descriptor, moved about as far as neighbours lie apart, and clean queries.
+
+    Each way of moving is used a hundred times, as when the same distortions are applied to many pictures.
+    """
+    originals = load("sift")[:30_000]
+    moves = (24 * generator().standard_normal((len(originals) + 100, originals.shape[1]), "f4")).round()
+    copies = [(originals + moves[copy : copy + len(originals)]).clip(0, 255) for copy in range(100)]
+    return Scene("euclidean", np.vstack(copies), load("sift", "queries"))
+
+
 def foreign(language: str, package: str) -> Scene:
     """English definitions, asked with words of a language that the model hardly knows."""
     saved = ROOT / f"{language}.npy"
@@ -171,6 +182,7 @@ SCENES: dict[str, Callable[[], Scene]] = {
     "orb": whole("orb", rows=200_000),
     "deleted glosses": without_topics("glosses", "cosine", by_filter=False),
     "200 chunks": chunks(200),
+    "augmented": augmented,
     "french": lambda: foreign("french", "wfrench"),
     "german": lambda: foreign("ngerman", "wngerman"),
     "mirrored sift": mirrored,

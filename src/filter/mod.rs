@@ -164,3 +164,15 @@ impl fmt::Debug for Filter {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn filters_are_equal_if_they_are_written_alike_or_list_the_same_ids() {
+        let parse = |text| Filter::parse(text).unwrap();
+        assert!(parse("n = 1") == parse("n = 1") && parse("n = 1") != parse("n = 2"));
+        assert!(Filter::ids([1, 2]) == Filter::ids([2, 1]) && Filter::ids([1, 2]) != Filter::ids([1, 3]));
+    }
+}

@@ -149,7 +149,7 @@ mod tests {
     #[test]
     fn a_number_is_the_same_however_it_is_written() {
         for (a, b) in [("1", "1.0"), ("100", "1e2"), ("0", "-0.0"), ("0.5", "5E-1")] {
-            assert_eq!(Value::of(a), Value::of(b));
+            assert!(Value::of(a) == Value::of(b) && Value::of(a).cmp(&Value::of(b)).is_eq());
             assert_eq!(Scale::Number.key(&Value::of(a)), Scale::Number.key(&Value::of(b)));
         }
         assert_eq!(Number::parse("-nan"), None);

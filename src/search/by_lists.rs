@@ -92,7 +92,7 @@ fn choose_buckets<'a>(
 ) -> Result<Box<dyn Scanner + 'a>> {
     let tables = &search.segment.tables;
     let (mut probe, scanner) = tables.hashing(search.space)?.probe(search.point, params);
-    let stopping = StoppingRule::new(params, false);
+    let stopping = StoppingRule::new(params, None);
     let findings = Findings { bound, rows_within: 0, testimony: None, dimension: search.space.coordinates() };
 
     while stopping.judge(probe.coverage(bound), &findings) != Verdict::Stop {

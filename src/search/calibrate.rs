@@ -232,7 +232,7 @@ impl Calibrator<'_> {
         let mut walks = VecDeque::with_capacity(rows.len());
         for (point, collector) in points.iter().zip(&mut collectors) {
             let search = SegmentSearch { segment, number: 0, space, point, wanted, accuracy };
-            walks.push_back(Walk::new(search, Probing { params, uses_evidence: false }, collector)?);
+            walks.push_back(Walk::new(search, Probing { params, miss_by_evidence: None }, collector)?);
         }
         while let Some(mut walk) = walks.pop_front() {
             if walk.step()? == Step::Again {

@@ -30,6 +30,10 @@ const LEAST_SHARE_FOR_CENTRES: f64 = 0.05;
 /// queries would pay for the margins of both tests.
 const BACKSTOP_SLACK: f64 = 0.02;
 
+/// Where rows lie in clumps that backstop is void, and the witnesses are copies of a few rows, which agree with each
+/// other. Searches then missed up to 1.9 times what their evidence said, so it is held to this many times less.
+const CAUTION_AMONG_CLUMPS: f64 = 2.0;
+
 /// A sketch may lose a row that lies exactly at the bound with this many times the chance that was asked. Most hits lie
 /// well inside it and are met more than once, so the loss is a small part of that. In a sweep they are met only once,
 /// but then no bucket loses any. At 3, it shows among near-copies.
@@ -62,8 +66,8 @@ pub(super) enum Plan {
 pub(super) struct Probing {
     /// A family that needs calibration and is given no effort sweeps every sketch.
     pub params: SearchParams,
-    /// Whether the search gathers evidence of its own, and must satisfy that too before it stops.
-    pub uses_evidence: bool,
+    /// If it is given, the search gathers evidence of its own, and does not stop before that has it miss less than this.
+    pub miss_by_evidence: Option<f64>,
 }
 
 /// Who asks, which decides what calibration can vouch for.
@@ -148,7 +152,7 @@ impl<'a> Planner<'a> {
             let probes = per_table.saturating_mul(self.tables);
             let most = limits::PROBES;
             ensure_option!(probes <= most, "that is {probes} probes in all tables, over the limit of {most}");
-            return Ok(self.probe(None, false));
+            return Ok(self.probe(None, None));
         }
         if self.are_buckets_dearer() {
             return Ok(self.without_buckets());
@@ -157,11 +161,11 @@ impl<'a> Planner<'a> {
         // Evidence would find the true neighbours, which is more than `approx` asks for.
         if self.has_centres && self.asker == Asker::User && self.wanted.approx.is_none() {
             let effort = self.effort_beside_evidence();
-            return Ok(self.probe(effort, effort.is_some()));
+            return Ok(self.probe(effort, effort.is_some().then(|| self.miss_by_evidence())));
         }
         // A filter's hits may lie further out than any that were calibrated on, so a formula must hold the recall.
         let effort = if self.passing_rows.is_some() { None } else { self.calibrated_effort(0.0) };
-        Ok(self.probe(effort, false))
+        Ok(self.probe(effort, None))
     }
 
     /// `None` if the search must keep to its plan.
@@ -216,10 +220,16 @@ impl<'a> Planner<'a> {
         is_narrow && scan < self.costs.of_sweep()
     }
 
-    fn probe(&self, effort: Option<Effort>, uses_evidence: bool) -> Plan {
+    fn probe(&self, effort: Option<Effort>, miss_by_evidence: Option<f64>) -> Plan {
         let Self { accuracy, wanted, .. } = self;
         let params = SearchParams { miss: accuracy.miss(), radius: wanted.radius, probes: accuracy.probes(), effort };
-        Plan::Probe(Probing { params, uses_evidence })
+        Plan::Probe(Probing { params, miss_by_evidence })
+    }
+
+    fn miss_by_evidence(&self) -> f64 {
+        // Sample queries have no clumps of their own, so what was measured on them holds.
+        let clumping = if self.calibration.on_queries.is_some() { 0.0 } else { self.calibration.on_rows.clumping() };
+        self.accuracy.miss() / CAUTION_AMONG_CLUMPS.powf(clumping.into())
     }
 
     fn effort_beside_evidence(&self) -> Option<Effort> {
@@ -375,16 +385,27 @@ mod tests {
     fn a_query_needs_evidence_and_a_margin_by_formula_but_a_record_does_not() {
         let calibration = calibration();
         let for_user = probing(planner(&calibration));
-        assert!(for_user.uses_evidence && (for_user.params.effort.unwrap().errors - 1.282).abs() < 0.001);
+        assert!(for_user.miss_by_evidence.is_some() && (for_user.params.effort.unwrap().errors - 1.282).abs() < 0.001);
         let for_record = probing(Planner { asker: Asker::Record, ..planner(&calibration) });
-        assert!(!for_record.uses_evidence && for_record.params.effort.unwrap().errors == 1.0);
+        assert!(for_record.miss_by_evidence.is_none() && for_record.params.effort.unwrap().errors == 1.0);
+    }
+
+    #[test]
+    fn evidence_must_be_twice_as_good_where_more_neighbours_are_no_harder_to_find() {
+        for (miss_of_most, on_queries, allowed) in
+            [(0.04, None, 0.05), (0.02, None, 0.025), (0.02, Some(curves(1.0)), 0.05)]
+        {
+            let mut calibration = Calibration { on_queries, ..calibration() };
+            calibration.on_rows.levels[1].points[0].miss = miss_of_most;
+            assert_eq!(probing(planner(&calibration)).miss_by_evidence, Some(allowed));
+        }
     }
 
     #[test]
     fn a_recall_that_calibration_cannot_vouch_for_is_swept_for() {
         let calibration = calibration();
         let sweep = probing(Planner { accuracy: Accuracy::Recall { miss: 0.001 }, ..planner(&calibration) });
-        assert_eq!((sweep.params.effort, sweep.uses_evidence), (None, false));
+        assert_eq!((sweep.params.effort, sweep.miss_by_evidence), (None, None));
     }
 
     #[test]
@@ -410,7 +431,7 @@ mod tests {
         ] {
             assert_eq!(planner.plan().unwrap(), Plan::MeasureRows);
         }
-        assert!(probing(Planner { passing_rows: Some(63_000.0), ..usual }).uses_evidence);
+        assert!(probing(Planner { passing_rows: Some(63_000.0), ..usual }).miss_by_evidence.is_some());
     }
 
     #[test]
@@ -420,7 +441,7 @@ mod tests {
         assert_eq!(passing(50.0).plan().unwrap(), Plan::MeasureRows);
         // A Gaussian passes 1.645 standard errors one time in twenty.
         assert!(matches!(passing(5000.0).plan().unwrap(), Plan::SiftRows { errors } if (errors - 1.645).abs() < 0.001));
-        assert!(probing(passing(300_000.0)).uses_evidence);
+        assert!(probing(passing(300_000.0)).miss_by_evidence.is_some());
     }
 
     #[test]

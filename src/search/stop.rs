@@ -47,11 +47,11 @@ impl StoppingRule {
     /// For a sweep.
     pub const NEVER: Self = Self { allowed_miss: 0.0, reach: None, tolerance: None };
 
-    pub fn new(params: SearchParams, uses_evidence: bool) -> Self {
+    pub fn new(params: SearchParams, miss_by_evidence: Option<f64>) -> Self {
         Self {
             allowed_miss: params.bucket_miss(),
             reach: params.effort.map(|effort| effort.reach),
-            tolerance: uses_evidence.then_some(tolerance(params.miss)),
+            tolerance: miss_by_evidence.map(tolerance),
         }
     }
 
@@ -259,7 +259,8 @@ mod tests {
 
     fn stops(reach: Option<f32>, uses_evidence: bool, coverage: Coverage, findings: Findings) -> bool {
         let effort = reach.map(|reach| Effort { reach, errors: 1.0 });
-        let rule = StoppingRule::new(SearchParams { miss: 0.04, radius: None, probes: None, effort }, uses_evidence);
+        let params = SearchParams { miss: 0.04, radius: None, probes: None, effort };
+        let rule = StoppingRule::new(params, uses_evidence.then_some(params.miss));
         rule.judge(coverage, &findings) == Verdict::Stop
     }
 

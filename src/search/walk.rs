@@ -105,15 +105,15 @@ pub(super) enum Step {
 
 impl<'a, 's> Walk<'a, 's> {
     pub fn new(search: SegmentSearch<'a>, probing: Probing, collector: &'a mut Collector<'s>) -> Result<Self> {
-        let Probing { params, uses_evidence } = probing;
+        let Probing { params, miss_by_evidence } = probing;
         let (probe, mut scanner) = search.segment.tables.hashing(search.space)?.probe(search.point, params);
         scanner.start(search.segment.rows.len() as usize);
         Ok(Self {
             search,
             probe,
             scanner,
-            stopping: StoppingRule::new(params, uses_evidence),
-            evidence: uses_evidence.then(Evidence::new),
+            stopping: StoppingRule::new(params, miss_by_evidence),
+            evidence: miss_by_evidence.is_some().then(Evidence::new),
             budget: None,
             earlier_work: collector.work,
             collector,

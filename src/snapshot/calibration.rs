@@ -10,6 +10,12 @@ const USUAL_MISS_RATIO: f32 = 3.0;
 /// At this ratio, it is taken as certain that rows have near-copies. Between the two, the remedy is blended in.
 const NEAR_COPY_MISS_RATIO: f32 = 5.0;
 
+/// At the least effort, the odds that one of the largest k is missed are at least this many times those for the k before
+/// it. On pictures, their descriptors and sentences they are 1.7 to 3 times.
+const USUAL_ODDS_RATIO: f32 = 1.4;
+/// At this ratio, it is taken as certain that rows lie in clumps. With a hundred noisy copies of each it is under 0.7.
+const CLUMPED_ODDS_RATIO: f32 = 1.1;
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Calibration {
     /// With held-out rows as the queries.
@@ -103,6 +109,18 @@ impl Curves {
         let wary = Effort { errors: standard_errors(miss.into()) as f32, ..largest.effort(miss)? };
         let suspicion = log_fraction(USUAL_MISS_RATIO, ratio, NEAR_COPY_MISS_RATIO).min(1.0);
         Some(interpolate(measured, measured.max(wary), suspicion))
+    }
+
+    /// From 0 to 1, how sure it is that the rows lie in clumps of at least the largest k.
+    ///
+    /// More neighbours are spread over more buckets, and so are harder to find, unless all belong to the row's own clump.
+    /// Every measurement is then flattered, and no k can stand in for a query that has no clump of its own.
+    pub fn clumping(&self) -> f32 {
+        let odds = |level: &Level| level.points.first().map(|first| first.miss / (1.0 - first.miss).max(f32::EPSILON));
+        let [.., smaller, largest] = &self.levels[..] else { return 0.0 };
+        let Some((smaller, largest)) = odds(smaller).zip(odds(largest)) else { return 0.0 };
+        let way = log_fraction(USUAL_ODDS_RATIO, largest / smaller, CLUMPED_ODDS_RATIO);
+        if way > 0.0 { way.min(1.0) } else { 0.0 }
     }
 
     /// The effort that is enough for every k that was measured.

@@ -125,6 +125,7 @@ mod tests {
         assert_eq!(device.sync().unwrap_err().kind(), io::ErrorKind::InvalidInput);
         assert_eq!(Os.sync_folder(Path::new("/proc")).unwrap_err().kind(), io::ErrorKind::InvalidInput);
         assert_eq!(sync_file_system(Path::new("/proc")).unwrap_err().kind(), io::ErrorKind::InvalidInput);
+        sync_file_system(Path::new("/dev")).unwrap();
 
         let scratch = tempfile::tempdir().unwrap();
         assert!(Os.sync_folder(&scratch.path().join("absent")).is_err());

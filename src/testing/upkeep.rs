@@ -175,6 +175,14 @@ fn closing_leaves_a_short_log_and_vouches_for_it_but_moves_a_long_one() {
 }
 
 #[test]
+fn dropping_vouches_for_the_log_too() {
+    let (disk, mut writer) = start(&options(), 10);
+    writer.add(records(10..11)).unwrap();
+    drop(writer);
+    assert_eq!(manifest(&disk).log.closed_length, 2 * 4096);
+}
+
+#[test]
 fn updates_have_a_file_of_their_own_until_they_are_half_the_rows_or_a_compaction_comes() {
     for updated in [100, 101, 150] {
         let (disk, mut writer) = start(&options(), 200);
@@ -201,6 +209,10 @@ fn adopted_segments_are_not_merged_by_the_writer_that_adopted_them() {
     writer.merge(&[other.index()]).unwrap();
     writer.wait_for_tasks().unwrap();
     assert_eq!(segments(&writer), [(100, 0), (100, 0)]);
+
+    writer.add(records(200..200 + TAIL_ROWS)).unwrap();
+    writer.wait_for_tasks().unwrap();
+    assert_eq!(segments(&writer).len(), 3);
 }
 
 #[test]
@@ -318,4 +330,14 @@ fn only_sets_and_texts_get_bloom_filters() {
         let entry = manifest(&disk).segments[0].files.get(FileKind::POSTINGS).unwrap();
         assert_eq!(Postings::open(&disk.folder(), entry).unwrap().blooms().is_some(), metric == Metric::Jaccard);
     }
+}
+
+#[test]
+fn a_small_commit_under_tfidf_goes_to_the_log() {
+    let disk = Disk::default();
+    let mut writer = options().build_in(&disk.folder(), Metric::Tfidf.into()).unwrap();
+    writer.add(["one word", "two words", "three words"]).unwrap();
+    disk.restart();
+    writer.add(["four words"]).unwrap();
+    assert_eq!(disk.state().history, ["write", "sync"]);
 }

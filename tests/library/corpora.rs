@@ -299,6 +299,13 @@ fn pages_that_hold_part_of_a_test_sets_template_need_no_quadratic_work() {
 }
 
 #[test]
+fn a_set_that_has_more_elements_than_the_largest_filter_serves_is_found_to_contain_itself() {
+    let vast = Item::set(0..1_100_000);
+    let index = Scratch::new(Metric::Jaccard, [vast.clone()].into_iter().chain(sets(100, 1)));
+    assert_eq!(index.search(vast, &Search::new().containment(1.0)).unwrap().len(), 1);
+}
+
+#[test]
 fn what_containment_cannot_do_is_said() {
     let points = Scratch::new(Metric::WeightedJaccard, [[1.0, 2.0]]);
     assert!(message(points.search([1.0, 1.0], &Search::new().containment(0.8))).contains("texts or sets"));

@@ -184,17 +184,3 @@ fn a_filter_may_list_very_many_values_but_has_a_limit() {
     let refusal = Filter::parse(&listing(nearkin::limits::FILTER_BYTES / 8)).unwrap_err().to_string();
     assert!(refusal.contains("over the limit of 16777216"), "{refusal}");
 }
-
-#[test]
-fn filters_are_equal_if_they_are_written_alike() {
-    let parse = |text| Filter::parse(text).unwrap();
-    assert!(parse("n = 1") == parse("n = 1") && parse("n = 1") != parse("n = 2"));
-}
-
-#[test]
-fn one_list_of_allowed_ids_does_not_answer_for_another() {
-    let index = books();
-    for id in [1, 2, 1] {
-        assert_eq!(index.search([0.0], &Search::top(9).allow([id])).unwrap()[0].id, id.into());
-    }
-}

@@ -114,9 +114,9 @@ impl<'a> Ball<'a> {
             match stricter.planner(search)?.plan()? {
                 Plan::Probe(mut probing) => {
                     // Evidence comes from measured rows, and none is measured here. A sweep needs none.
-                    if probing.uses_evidence {
+                    if probing.miss_by_evidence.is_some() {
                         probing =
-                            Probing { params: SearchParams { effort: None, ..probing.params }, uses_evidence: false };
+                            Probing { params: SearchParams { effort: None, ..probing.params }, miss_by_evidence: None };
                     }
                     Walk::new(search, probing, &mut collector)?.list_survivors(&mut pool)?;
                 }
