@@ -71,7 +71,7 @@ def inputs() -> dict[str, list[bytes]]:
         "npz": [written(save, vectors=MATRIX, ids=np.arange(3)) for save in [np.savez, np.savez_compressed]]
         + [written(scipy.sparse.save_npz, matrix, compressed=False) for matrix in sparse],
         "fvecs": [b"".join(np.int32(4).tobytes() + row.tobytes() for row in MATRIX)],
-        "fbin": [np.int32(MATRIX.shape).tobytes() + MATRIX.tobytes()],
+        "fbin": [np.array(MATRIX.shape, np.int32).tobytes() + MATRIX.tobytes()],
         "jsonl": [lines.encode(), gzip.compress(lines.encode()), b'[1, NaN]\n"text"\n{"set": ["a", 1]}\n'],
         "json": [json.dumps(RECORDS, indent=1).encode(), b"[[1, 2], [3, 4]]"],
         "csv": [
