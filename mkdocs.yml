@@ -37,6 +37,7 @@ nav:
       - scaling.md
   - Reference:
       - commands.md
+      - command-reference.md
       - python-reference.md
       - http.md
       - inputs.md

@@ -173,6 +173,17 @@ def http() -> Lines:
     yield from facts("", described["paths"] | described["components"]["schemas"] | described["components"]["responses"])
 
 
+def merged(listed: list[str], now: list[str]) -> list[str]:
+    """Each new line goes after the one that comes before it now. No line moves, so a diff shows only additions."""
+    lines = list(listed)
+    place = 0
+    for line in now:
+        if line not in lines:
+            lines.insert(place, line)
+        place = lines.index(line) + 1
+    return lines
+
+
 def compare(name: str, lines: Lines, accepts: bool) -> bool:
     path = ROOT / "api" / name
     now = list(dict.fromkeys(lines))
@@ -185,7 +196,7 @@ def compare(name: str, lines: Lines, accepts: bool) -> bool:
     for line in added:
         print(f"{name}: {'recorded' if accepts else 'new; record it with --accept'}: {line}")
     if accepts and added:
-        path.write_text("".join(f"{line}\n" for line in now + gone))
+        path.write_text("".join(f"{line}\n" for line in merged(listed, now)))
     return not gone and (accepts or not added)
 
 

@@ -99,9 +99,21 @@ def inputs() -> dict[str, list[bytes]]:
     }
 
 
+def scripts() -> dict[str, list[bytes]]:
+    """These targets are slow, and libFuzzer would take hours to try inputs that are long enough to do anything."""
+    random = np.random.default_rng(0)
+    # A change of a byte near either end of a file, where the headers and footers are.
+    changes = (bytes([low, 0, end, byte]) for low, end, byte in random.integers([256, 2, 256], size=(256, 3)).tolist())
+    return {
+        "index": [bytes([which, which // 8]) + change + random.bytes(4) for which, change in enumerate(changes)],
+        "operations": [bytes([which]) + random.bytes(1 + 3 * steps) for which in range(16) for steps in (10, 40)],
+    }
+
+
 def main(corpora: Path) -> None:
     # An input's first byte chooses its metric, and 4 leaves that to the reader.
     seeds = {target: [b"\x04" + file for file in files] for target, files in inputs().items()}
+    seeds |= scripts()
     seeds["filter"] = [f"{expression}\n{PAYLOAD}".encode() for expression in FILTERS]
     golden = Path(__file__).parents[1] / "tests" / "golden"
     seeds["manifest"] = [path.read_bytes() for path in sorted(golden.glob("*/*/manifest"))]

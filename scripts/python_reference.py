@@ -5,11 +5,12 @@ import importlib
 import inspect
 import textwrap
 from collections.abc import Iterable, Iterator
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import nearkin
-from nearkin import _options
+from nearkin import _shared_index
 
 PACKAGE = Path(__file__).resolve().parent.parent / "python/nearkin"
 WIDTH = 120
@@ -21,15 +22,8 @@ INTRODUCTION = """\
 
 <!-- scripts/docs generates this page from the docstrings. -->
 
-[Using Python](python.md) introduces the package. Options have the names and defaults that they have on
-[the command line](commands.md), with `_` for `-`. These four recur:
-
-| option | meaning |
-|---|---|
-| `threads` | The threads to work on. The default is every core. |
-| `memory` | The heap to stay under, in bytes or as a size such as `"512M"`. The default is 1G. |
-| `progress` | `True`, `False`, or a function of the stage, the steps done and their total. |
-| `wait` | The seconds to wait for another writer. The default is 0. |
+[Using Python](python.md) introduces the package. Many calls share their keyword arguments, so those are explained once,
+under [Options](#options). They have the names that they have on [the command line](commands.md), with `_` for `-`.
 """
 RESULTS = ["Hits", "Hit", "Count", "Record", "Pair", "Cluster", "Commit", "Deduplication", "Duplicate"]
 FUNCTIONS = ["build", "create", "open", "merge", "dedup", "plan", "verify", "salvage"]
@@ -47,38 +41,92 @@ SECTIONS = [
 ]
 
 
-def listing(start: str, names: Iterable[str]) -> str:
+def listing(start: str, names: Iterable[str], indent: str = "") -> str:
     """A sentence that names them, broken only between names."""
     unbroken = [f"`{name}`".replace(" ", NO_BREAK) for name in names]
-    return textwrap.fill(f"{start} {', '.join(unbroken)}.", WIDTH).replace(NO_BREAK, " ")
+    return textwrap.fill(f"{start} {', '.join(unbroken)}.", WIDTH, subsequent_indent=indent).replace(NO_BREAK, " ")
+
+
+def members(body: list[ast.stmt]) -> dict[str, list[Any]]:
+    found: dict[str, list[Any]] = {}
+    for node in body:
+        if isinstance(node, ast.FunctionDef | ast.ClassDef):
+            found.setdefault(node.name, []).append(node)
+    return found
+
+
+def defined_in(file: str) -> dict[str, list[Any]]:
+    return members(ast.parse((PACKAGE / file).read_text()).body)
+
+
+OPTION_GROUPS = {name: nodes[0] for name, nodes in defined_in("_options.py").items()}
+
+
+def own_options(group: ast.ClassDef) -> dict[str, str]:
+    """Each option that a group declares, with the docstring that follows it."""
+    options = {}
+    for node, following in pairwise([*group.body, None]):
+        if isinstance(node, ast.AnnAssign):
+            name = ast.unparse(node.target)
+            assert isinstance(following, ast.Expr), f"the option {name} has no docstring"
+            options[name] = ast.literal_eval(following.value)
+    return options
+
+
+def option_links(name: str) -> Lines:
+    """For a group and those that it derives from, the options by name, linked to their table."""
+    group = OPTION_GROUPS[name]
+    for base in map(ast.unparse, group.bases):
+        if base in OPTION_GROUPS:
+            yield from option_links(base)
+    if title := ast.get_docstring(group):
+        start = f"- [{title}](#{title.lower().replace(' ', '-')}):"
+        yield listing(start, own_options(group), indent="  ")
+
+
+def option_tables() -> Lines:
+    yield "## Options"
+    for group in OPTION_GROUPS.values():
+        if title := ast.get_docstring(group):
+            rows = [f"| `{name}` | {meaning} |" for name, meaning in own_options(group).items()]
+            yield f"### {title}"
+            yield "\n".join(["| option | meaning |", "|---|---|", *rows])
+
+
+def with_default(name: str, default: ast.expr | None) -> str:
+    if isinstance(default, ast.Name):
+        return f"{name}={getattr(_shared_index, default.id)!r}"
+    return f"{name}={ast.unparse(default)}" if default else name
 
 
 def signature(name: str, overloads: list[ast.FunctionDef]) -> Lines:
     """One line for all the overloads, without the arguments' types, and then the options by name."""
-    arguments: dict[str, None] = {}
+    arguments: dict[str, str] = {}
     keywords: dict[str, str] = {}
     options: dict[str, None] = {}
     for node in overloads:
         positional = [argument.arg for argument in node.args.posonlyargs + node.args.args]
         defaults = [None] * (len(positional) - len(node.args.defaults)) + node.args.defaults
         for argument, default in zip(positional, defaults, strict=True):
-            arguments[f"{argument}={ast.unparse(default)}" if default else argument] = None
+            arguments[argument] = with_default(argument, default)
         if node.args.vararg:
-            arguments[f"*{node.args.vararg.arg}"] = None
+            arguments["*"] = f"*{node.args.vararg.arg}"
         for keyword, default in zip(node.args.kwonlyargs, node.args.kw_defaults, strict=True):
-            keywords.setdefault(keyword.arg, f"{keyword.arg}={ast.unparse(default) if default else '...'}")
+            # An overload that requires a keyword stands beside one that lacks it, which is as good as None or False.
+            unset = ast.Constant(False if ast.unparse(keyword.annotation or keyword) == "Literal[True]" else None)
+            keywords.setdefault(keyword.arg, with_default(keyword.arg, default or unset))
         if node.args.kwarg and isinstance(group := node.args.kwarg.annotation, ast.Subscript):
-            group_name = ast.unparse(group.slice).removeprefix("_options.")
-            options |= dict.fromkeys(getattr(_options, group_name).__annotations__)
+            options |= dict.fromkeys(option_links(ast.unparse(group.slice).removeprefix("_options.")))
 
-    shown = [argument for argument in arguments if argument not in ("self", "cls")]
+    shown = [text for argument, text in arguments.items() if argument not in ("self", "cls")]
     shown += ["*", *keywords.values()] if keywords else []
     shown += ["**options"] if any(node.args.kwarg for node in overloads) else []
     results = dict.fromkeys(ast.unparse(node.returns).strip("'") for node in overloads if node.returns)
     result = "" if overloads[0].name == "__init__" else f" -> {' | '.join(results)}"
     yield f"```py\n{name}({', '.join(shown)}){result}\n```"
     if options:
-        yield listing("Its options are", options)
+        yield "It takes these options:"
+        yield "\n".join(options)
 
 
 def docstring(nodes: list[Any], live: object) -> str:
@@ -94,14 +142,6 @@ def function(name: str, nodes: list[ast.FunctionDef], live: object, level: str) 
         else:
             call, *options = signature(name, nodes)
             yield from (call, text, *options)
-
-
-def members(body: list[ast.stmt]) -> dict[str, list[Any]]:
-    found: dict[str, list[Any]] = {}
-    for node in body:
-        if isinstance(node, ast.FunctionDef | ast.ClassDef):
-            found.setdefault(node.name, []).append(node)
-    return found
 
 
 def class_(module: str, node: ast.ClassDef, is_compiled: bool) -> Lines:
@@ -128,7 +168,7 @@ def page() -> Lines:
     yield INTRODUCTION.rstrip()
     for heading, module, files, names in SECTIONS:
         yield f"## {heading}"
-        defined = {file: members(ast.parse((PACKAGE / file).read_text()).body) for file in files}
+        defined = {file: defined_in(file) for file in files}
         for name in names:
             file = next(file for file in files if name in defined[file])
             nodes = defined[file][name]
@@ -136,6 +176,7 @@ def page() -> Lines:
                 yield from class_(module, nodes[0], is_compiled=file.endswith(".pyi"))
             else:
                 yield from function(f"{module}.{name}", nodes, None, "###")
+    yield from option_tables()
 
 
 if __name__ == "__main__":

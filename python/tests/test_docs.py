@@ -111,9 +111,10 @@ def test_the_site_lists_every_page():
     assert listed == {page.name for page in ROOT.glob("docs/*.md")}
 
 
-def test_the_python_reference_is_that_of_the_docstrings():
-    generated = subprocess.check_output([sys.executable, ROOT / "scripts/python_reference.py"], text=True)
-    assert generated == (ROOT / "docs/python-reference.md").read_text(), "run scripts/docs"
+@pytest.mark.parametrize("surface", ["command", "python"])
+def test_a_reference_is_that_of_the_code(surface):
+    generated = subprocess.check_output([sys.executable, ROOT / f"scripts/{surface}_reference.py"], text=True)
+    assert generated == (ROOT / f"docs/{surface}-reference.md").read_text(), "run scripts/docs"
 
 
 def test_completions_name_the_options(command):

@@ -8,6 +8,7 @@ use byteorder::{ByteOrder, LittleEndian};
 use fastrand::Rng;
 
 use super::disk::{Disk, Fault};
+use super::golden;
 use super::model::{self, Change, Edit, Model, SUBJECTS, Subject};
 use super::script::{Run, Step};
 use crate::filter::{Kinds, Rule};
@@ -47,7 +48,8 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
     (disk, model)
 }
 
-/// One index for each subject, and one large enough to have centres and a calibration; each with a query.
+/// One index for each subject, one with centres under `manhattan`, and the golden ones of every format; each with a
+/// query.
 static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
     let large = Disk::default();
     let mut random = Rng::with_seed(5);
@@ -58,8 +60,20 @@ static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
         .add((0..2100).map(|_| vector()))
         .unwrap();
     let small = SUBJECTS.iter().map(|subject| (small_index(subject).0, (subject.item)(&mut Rng::with_seed(6))));
-    small.chain([(large, vector())]).collect()
+    let mut indexes = Vec::from_iter(small.chain([(large, vector())]));
+    for version in FormatVersion::ALL {
+        let disks = golden::names(version).into_iter().map(|name| golden::disk(version, &name));
+        indexes.extend(disks.map(with_first_item));
+    }
+    indexes
 });
+
+fn with_first_item(disk: Disk) -> (Disk, Item) {
+    let first = Index::open_in(&disk.folder()).unwrap().export().next().unwrap().unwrap();
+    // An index of flats is asked with points.
+    let query = if let Item::Flat(points) = &first.item { Item::Vector(points[0].clone()) } else { first.item };
+    (disk, query)
+}
 
 fn seal_manifest(bytes: &mut [u8]) {
     if bytes.len() >= 16 {
@@ -170,14 +184,22 @@ pub fn index(bytes: &[u8]) {
         Search::top(1).exact(true),
         Search::new().candidates(5),
         Search::new().filter(Filter::parse(r#"{"n": {"$gt": 7}, "shelf": {"$nin": [1, null]}}"#).unwrap()),
+        Search::new().filter(Filter::parse(r#"{"about.price": {"$lt": 1}, "tags": {"$contains": 2}}"#).unwrap()),
         Search::top(2).group_by("shelf").per_group(2),
+        Search::new().containment(0.5),
+        Search::new().radius(1.0).count(true),
+        Search::top(2).ignore_worst(1),
     ] {
         _ = index.search(query, &search);
     }
     _ = index.get(7);
     _ = index.get("é7");
     _ = index.export().take(5000).count();
+    _ = index.info();
     if index.len() < 100 {
+        let one_thread = Search::new().resources(Resources::new().threads(1));
+        _ = index.knn_graph(&one_thread.clone().k(2));
+        _ = index.pairs(&one_thread.radius(0.2)).map(Iterator::count);
         _ = model::options().open_in(&folder).and_then(|mut writer| writer.add([query]).and(writer.compact()));
     }
 }

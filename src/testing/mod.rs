@@ -12,6 +12,7 @@ mod failed_writer;
 #[cfg(test)]
 mod folders;
 pub mod fuzz;
+mod golden;
 #[cfg(all(test, shuttle))]
 mod interleavings;
 #[cfg(test)]

@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use crate::index::LogLimits;
 use crate::{
     Batch, Bits, Commit, Family, Filter, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
-    WriteOptions, Writer,
+    Store, WriteOptions, Writer,
 };
 
 /// Small enough that a few commits fill the log.
@@ -27,12 +27,17 @@ pub struct Subject {
     pub family: Family,
     pub item: fn(&mut Rng) -> Item,
     pub string_ids: bool,
+    pub store: Store,
 }
 
 /// Few values, so that copies and ties are common, and both stored forms occur.
 fn vector(random: &mut Rng) -> Item {
     let halves = random.bool();
     Item::Vector((0..3).map(|_| f32::from(random.u8(1..5)) - if halves { 2.5 } else { 0.0 }).collect())
+}
+
+fn counts(random: &mut Rng) -> Item {
+    Item::Vector((0..4).map(|_| f32::from(random.u8(..3))).collect())
 }
 
 fn bits(random: &mut Rng) -> Item {
@@ -48,17 +53,20 @@ fn text(random: &mut Rng) -> Item {
 }
 
 pub const SUBJECTS: &[Subject] = &[
-    Subject { metric: Metric::Euclidean, family: Family::Learned, item: vector, string_ids: false },
-    Subject { metric: Metric::Cosine, family: Family::Hyperplane, item: vector, string_ids: true },
-    Subject { metric: Metric::Dot, family: Family::Learned, item: vector, string_ids: true },
-    Subject { metric: Metric::Euclidean, family: Family::PStable, item: vector, string_ids: false },
-    Subject { metric: Metric::Manhattan, family: Family::Grid, item: vector, string_ids: false },
-    Subject { metric: Metric::Hamming, family: Family::MultiIndex, item: bits, string_ids: false },
-    Subject { metric: Metric::Jaccard, family: Family::OneBitMinHash, item: bits, string_ids: true },
-    Subject { metric: Metric::Jaccard, family: Family::MinHash, item: set, string_ids: false },
-    Subject { metric: Metric::Jaccard, family: Family::MinHash, item: text, string_ids: true },
-    Subject { metric: Metric::Tfidf, family: Family::Inverted, item: text, string_ids: false },
-    Subject { metric: Metric::Edit, family: Family::Deletion, item: text, string_ids: true },
+    Subject::new(Metric::Euclidean, Family::Learned, vector),
+    Subject::new(Metric::Cosine, Family::Hyperplane, vector).with_string_ids(),
+    Subject::new(Metric::Dot, Family::Learned, vector).with_string_ids(),
+    Subject::new(Metric::Euclidean, Family::PStable, vector),
+    Subject::new(Metric::Manhattan, Family::Grid, vector),
+    Subject::new(Metric::Hamming, Family::MultiIndex, bits),
+    Subject::new(Metric::Jaccard, Family::OneBitMinHash, bits).with_string_ids(),
+    Subject::new(Metric::Jaccard, Family::MinHash, set),
+    Subject::new(Metric::Jaccard, Family::MinHash, text).with_string_ids(),
+    Subject::new(Metric::Tfidf, Family::Inverted, text),
+    Subject::new(Metric::Edit, Family::Deletion, text).with_string_ids(),
+    Subject::new(Metric::WeightedJaccard, Family::MinHash, counts),
+    // Half precision holds these vectors exactly, so the model need not round them.
+    Subject { store: Store::Float16, ..Subject::new(Metric::Cosine, Family::Learned, vector) },
 ];
 
 #[derive(Clone, Debug)]
@@ -113,8 +121,16 @@ fn on_shelf(shelf: Option<u8>) -> Filter {
 }
 
 impl Subject {
+    const fn new(metric: Metric, family: Family, item: fn(&mut Rng) -> Item) -> Self {
+        Self { metric, family, item, string_ids: false, store: Store::Float32 }
+    }
+
+    const fn with_string_ids(self) -> Self {
+        Self { string_ids: true, ..self }
+    }
+
     pub fn settings(&self) -> Settings {
-        Settings::new(self.metric).family(self.family)
+        Settings::new(self.metric).family(self.family).store(self.store)
     }
 
     pub fn can_be_tuned(&self) -> bool {

@@ -2,16 +2,13 @@
 
 use std::collections::BTreeMap;
 use std::io::ErrorKind;
-use std::path::Path;
 
 use fastrand::Rng;
 
 use super::disk::{Disk, Fault};
-use super::{is_torture, model};
+use super::{golden, is_torture, model};
 use crate::storage::{FileKind, FormatVersion};
 use crate::{Error, Id, Index, Record, Resources, Result, Search, Settings, Writer};
-
-const GOLDEN: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/golden/v1");
 
 /// Small ones, with every kind of file among them.
 const QUICK: [&str; 3] = ["cosine-learned-vectors", "jaccard-minhash-sets", "tfidf-hyperplane-texts"];
@@ -19,15 +16,11 @@ const QUICK: [&str; 3] = ["cosine-learned-vectors", "jaccard-minhash-sets", "tfi
 type Records = BTreeMap<Id, Record>;
 
 fn golden(name: &str) -> Disk {
-    Disk::with_files_of(&Path::new(GOLDEN).join(name))
+    golden::disk(FormatVersion::V1, name)
 }
 
 fn names() -> Vec<String> {
-    if !is_torture() {
-        return QUICK.map(String::from).into();
-    }
-    let entries = std::fs::read_dir(GOLDEN).unwrap().map(|entry| entry.unwrap());
-    entries.filter(|entry| entry.path().is_dir()).map(|entry| entry.file_name().into_string().unwrap()).collect()
+    if is_torture() { golden::names(FormatVersion::V1) } else { QUICK.map(String::from).into() }
 }
 
 fn open(disk: &Disk) -> Index {
