@@ -68,7 +68,7 @@ def embedded(records: Iterable[dict[str, Any]], embed: Embedder) -> Iterator[dic
 
 def update(db: nearkin.Index, folder: Path, embed: Embedder) -> None:
     """Each of its two commits is atomic. If it is killed between them, the next run finds those files missing."""
-    files = (path for path in sorted(folder.rglob("*")) if path.suffix in SUFFIXES and path.is_file())
+    files = (path for path in sorted(folder.rglob("*")) if path.suffix.lower() in SUFFIXES and path.is_file())
     present = {path.relative_to(folder).as_posix(): digest(path.read_bytes()) for path in files}
     firsts = (record.payload or {} for record in db.export(where={"chunk": 0}))
     known = {payload["file"]: payload["digest"] for payload in firsts}
@@ -90,6 +90,7 @@ def main(folder: Path, questions: list[str], where: str | None) -> None:
     index = nearkin.open(path)
     if len(index) == 0:
         sys.exit(f"{folder} has no file that ends in {' or '.join(SUFFIXES)}")
+    where = f'text != "" and ({where})' if where else 'text != ""'
     for question, vector in zip(questions, embed(questions), strict=True):
         print(question)
         # The three nearest documents, each by its nearest chunk.

@@ -105,7 +105,7 @@ pub use filter::Filter;
 pub use index::{
     Audit, Batch, Cluster, Clusters, Commit, Dedup, DedupSummary, DistanceBin, Duplicate, Eval, Evaluation, Index,
     Info, Keep, KeptCluster, Knn, Measurement, Pair, Pairs, Records, Salvage, SegmentInfo, Selection, Sink, TableInfo,
-    TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Template, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::{Metric, Store};

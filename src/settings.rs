@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde::{Deserialize, Serialize};
 
-use crate::error::{Error, Result, ensure_option};
+use crate::error::{Result, ensure_option};
 use crate::family::{Family, Tuning};
 use crate::limits;
 use crate::metric::{Metric, Space, Store};
@@ -51,31 +51,6 @@ impl Settings {
     /// and Jaccard for a set or a text.
     pub fn new(metric: Metric) -> Self {
         Self { metric: Some(metric), ..Self::default() }
-    }
-
-    /// As JSON, so that they can be kept beside an export of the records.
-    ///
-    /// ```
-    /// use nearkin::{Metric, Settings};
-    ///
-    /// let settings = Settings::new(Metric::Jaccard).threshold(0.7).keep_case(true);
-    /// assert_eq!(Settings::from_json(&settings.to_json()?)?, settings);
-    /// # Ok::<(), nearkin::Error>(())
-    /// ```
-    pub fn to_json(&self) -> Result<String> {
-        let json = StoredSettings::serialize(self, serde_json::value::Serializer)
-            .map_err(|cause| Error::BadOption(format!("the settings cannot be written: {cause}")))?;
-        Ok(json.to_string())
-    }
-
-    /// From what [`Settings::to_json`] gave.
-    pub fn from_json(json: &str) -> Result<Self> {
-        StoredSettings::deserialize(&mut serde_json::Deserializer::from_str(json.trim_start_matches('\u{FEFF}')))
-            .map_err(|cause| {
-                Error::BadOption(format!(
-                    "these are not the settings of an index ({cause}); save them with export --settings"
-                ))
-            })
     }
 
     /// Another metric, with its default family unless one is set after this.

@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from ._errors import InputError
 from ._native import Cell, Frame, vector_of_floats
 from ._progress import log
+from ._results import Record
 from ._tables import column_frames, frames, has, is_arrow_column, is_table
 
 # The compiled module takes the GIL once for each block. Smaller blocks would take it often, and larger ones would hold
@@ -27,6 +28,8 @@ BLOCK_NUMBERS = 1 << 20
 QUOTED_CHARACTERS = 200
 # NumPy's codes for booleans, signed and unsigned integers, and floats.
 NUMBER_KINDS = "biuf"
+# Where only bits will do, an integer is a hash of so many bytes. Databases keep such hashes signed.
+HASH_BYTES = 8
 
 
 class Block(NamedTuple):
@@ -137,7 +140,7 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
     shape = tuple(getattr(data, "shape", ()))
     # A column of objects, or one with no NumPy type, has an item in each cell.
     dtype_kind = getattr(getattr(data, "dtype", None), "kind", "O")
-    if len(shape) == 1 and dtype_kind in NUMBER_KINDS and shape[0]:
+    if len(shape) == 1 and dtype_kind in NUMBER_KINDS and shape[0] and not are_hashes(data, kinds):
         raise InputError(f"an array of shape {shape} is one item, not several; pass [array] or array[None]")
 
     if is_sparse(data) and "set" in kinds:
@@ -149,8 +152,26 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
             yield tuple(chunk) if any(isinstance(row, Cell) for row in chunk) else chunk
 
 
+def are_hashes(column: Any, kinds: list[str]) -> bool:
+    """Whether a column of numbers has 64 bits in each, and is not the 0s and 1s of one item."""
+    is_wide = column.dtype.kind in "iu" and column.dtype.itemsize == HASH_BYTES
+    return kinds == ["bits"] and is_wide and not np.isin(np.asarray(column[:BLOCK_ROWS]), (0, 1)).all()
+
+
+def as_exported(record: Record) -> dict[str, Any]:
+    """With the fields that the command line's export has."""
+    if isinstance(record.item, np.ndarray):
+        name = "vector" if record.item.dtype.kind == "f" else "bits"
+    else:
+        name = "text" if isinstance(record.item, str) else "set"
+    item = record.item.tobytes() if name == "bits" and record.item.dtype == np.uint8 else record.item
+    return {"id": record.id, name: item} | ({} if record.payload is None else {"payload": record.payload})
+
+
 def taken(row: Any, kinds: list[str]) -> Any:
     """A row as it is now, since a generator may yield one dict or array again and again with new contents."""
+    if isinstance(row, Record):
+        return Cell(as_exported(row))
     if isinstance(row, Mapping | Cell):
         return Cell(row)
     item = attempt(one, row, kinds)
@@ -223,6 +244,8 @@ def one(item: Any, kinds: list[str]) -> Any:
         row = item.reshape(1, -1).tocsr()
         return next(sparse_sets(row)) if "set" in kinds else numbers(row.toarray()[0], kinds)
 
+    if kinds == ["bits"] and isinstance(item, int | np.int64 | np.uint64) and not isinstance(item, bool):
+        return as_hash(int(item))
     if isinstance(item, float) and not math.isnan(item):
         raise InputError(f"the item is the one number {item}; to pass a single vector, put it in a list")
     # pandas marks a missing cell with NaN.
@@ -237,6 +260,13 @@ def one(item: Any, kinds: list[str]) -> Any:
     if "set" in kinds and is_set(item, kinds):
         return as_set(item)
     return numbers(as_row(item, kinds), kinds)
+
+
+def as_hash(number: int) -> bytes:
+    try:
+        return number.to_bytes(HASH_BYTES, "big", signed=number < 0)
+    except OverflowError:
+        raise InputError("an integer is a hash of 64 bits, and this one is larger; give it as bytes") from None
 
 
 def is_set(item: Any, kinds: list[str]) -> bool:
@@ -256,6 +286,9 @@ def as_set(item: Any) -> frozenset[Any]:
 
 def as_row(item: Any, kinds: list[str]) -> NDArray[Any]:
     """An array with one axis. A matrix of one row will do, as models return for one input."""
+    if isinstance(item, list) and "vector" in kinds:
+        # As in JSON, null marks a missing coordinate.
+        item = [math.nan if number is None else number for number in item]
     try:
         array: NDArray[Any] = np.asarray(item)
     except ValueError as error:

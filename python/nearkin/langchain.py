@@ -108,6 +108,8 @@ class NearkinVectorStore(VectorStore):
     ) -> list[tuple[Document, float]]:
         if filter:
             kwargs["where"] = _over_metadata(filter)
+        if kwargs.get("group_by"):
+            kwargs["group_by"] = f"{METADATA}.{kwargs['group_by'].removeprefix(f'{METADATA}.')}"
         return [(_document(hit.id, hit.payload), hit.distance) for hit in self._index.search(embedding, k, kwargs)]
 
     def max_marginal_relevance_search(

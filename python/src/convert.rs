@@ -45,7 +45,13 @@ pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
     }
 
     let is_mask = value.extract::<bool>().is_ok();
-    let remedy = if is_mask { "for a mask, pass numpy.flatnonzero(mask)" } else { "make the ids strings" };
+    let remedy = if is_mask {
+        "for a mask, pass numpy.flatnonzero(mask)"
+    } else if value.is_instance_of::<PyList>() {
+        "give one id at a time"
+    } else {
+        "make the ids strings"
+    };
     Err(InputError::new_err(format!("the id {value:?} is not a whole number from 0 to 2^64 - 1 or a string; {remedy}")))
 }
 

@@ -140,7 +140,8 @@ impl Chosen {
         match (ids, condition) {
             (Some(ids), None) => convert::ids(ids).map(Self::Ids),
             (None, Some(condition)) => filter(condition).map(Self::Passing),
-            _ => Err(OptionError::new_err("give ids, or where= for a filter, but not both")),
+            (None, None) => Err(OptionError::new_err("give ids, or where= for a filter; where={} passes every record")),
+            (Some(_), Some(_)) => Err(OptionError::new_err("give ids, or where= for a filter, but not both")),
         }
     }
 }
@@ -182,8 +183,8 @@ impl Index {
     /// share of the query's shingles.
     ///
     /// `where` (an expression or a dict) and `allow` filter the hits by payload and by id, and `offset` leaves out the
-    /// first. `group_by`, `mmr`, `diverse`, `sample`, `count`, `missing`,
-    /// `ignore_worst` and `flat` ask other questions.
+    /// first. `group_by`, `mmr`, `diverse`, `sample`, `missing` and `ignore_worst` ask other questions. `count=True`
+    /// estimates how many records lie within the radius, and with `flat=True` the query's rows span a line or a plane.
     #[pyo3(signature = (query = None, k = None, *, recall = None, **options))]
     fn search<'py>(
         &self,
@@ -406,10 +407,14 @@ impl Index {
         let patch = memory::payload(&value(patch)?).map_err(|error| error.about("the patch")).or_raise()?;
         let patch = patch.ok_or_else(|| InputError::new_err("the patch is None; give a dict of the fields to set"))?;
         let chosen = Chosen::new(ids, r#where)?;
+        let warning = self.view()?.fields().and_then(|fields| fields.warning_about(&patch));
         let commit = self.write(py, |writer, _| match chosen {
             Chosen::Ids(ids) => writer.update(ids, &patch),
             Chosen::Passing(filter) => writer.update_where(&filter, &patch),
         })?;
+        if let Some(warning) = warning.filter(|_| commit.updated > 0) {
+            convert::helper(py, "log")?.call1((warning,))?;
+        }
         commit_to_python(py, commit, 0)
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use nearkin::formats::ReadOptions;
 use nearkin::named::{NamedOption, Setter};
-use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings, WriteOptions};
+use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings, Template, WriteOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -18,11 +18,13 @@ pub struct Options<'py> {
     given: Vec<(Bound<'py, PyString>, Bound<'py, PyAny>)>,
     /// For the message about an argument that is left over.
     known: Vec<&'static str>,
+    /// That of `like`, with the other settings. It is known once [`Options::settings`] has been called.
+    template: Template,
 }
 
 impl<'py> Options<'py> {
     pub fn new(given: Option<&Bound<'py, PyDict>>) -> PyResult<Self> {
-        let mut options = Self { given: Vec::new(), known: Vec::new() };
+        let mut options = Self { given: Vec::new(), known: Vec::new(), template: Template::default() };
         if let Some(given) = given {
             for (name, value) in given {
                 options.given.push((name.cast_into()?, value));
@@ -156,10 +158,10 @@ impl<'py> Options<'py> {
     }
 
     pub fn settings(&mut self) -> PyResult<Settings> {
-        let mut settings = match self.take::<Bound<PyAny>>("like")? {
-            Some(model) => settings_like(&model)?,
-            None => Settings::default(),
-        };
+        if let Some(model) = self.take::<Bound<PyAny>>("like")? {
+            self.template = template_of(&model)?;
+        }
+        let mut settings = self.template.settings.clone();
         settings = self.parse(settings, "metric", Settings::metric)?;
         settings = self.parse(settings, "family", Settings::family)?;
         settings = self.set(settings, "flat", Settings::flat)?;
@@ -180,6 +182,7 @@ impl<'py> Options<'py> {
         if let Some(words) = self.take::<Bound<PyAny>>("stop_words")? {
             settings = settings.stop_words(stop_words(&words)?);
         }
+        self.template.settings = settings.clone();
         Ok(settings)
     }
 
@@ -205,7 +208,7 @@ impl<'py> Options<'py> {
     }
 
     pub fn reading(&mut self) -> PyResult<ReadOptions> {
-        let options = self.parse(ReadOptions::new(), "format", ReadOptions::format)?;
+        let options = self.parse(ReadOptions::new().like(&self.template), "format", ReadOptions::format)?;
         let options = self.set(options, "field", |options, names: FieldNames| options.field(names.joined()))?;
         let options = self.set(options, "decimal", ReadOptions::decimal)?;
         let options = self.set(options, "header", ReadOptions::header)?;
@@ -231,11 +234,11 @@ impl FieldNames {
     }
 }
 
-/// Those of an open index, of one at a path, or of a file that `export --settings` wrote.
-fn settings_like(model: &Bound<PyAny>) -> PyResult<Settings> {
+/// That of an open index, of one at a path, or of a file that `export --settings` wrote.
+fn template_of(model: &Bound<PyAny>) -> PyResult<Template> {
     let path = model.extract().or_else(|_| model.getattr("path")?.extract());
     let path: PathBuf = path.map_err(|_| OptionError::new_err("give like as an index or a path"))?;
-    Settings::like(path).or_raise()
+    Template::read(path).or_raise()
 }
 
 pub fn not_negative(name: &str, number: i64) -> PyResult<usize> {

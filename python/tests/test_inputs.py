@@ -90,3 +90,39 @@ def test_texts_ids_and_payloads_come_from_columns(build):
 def test_a_list_with_one_unfit_number_is_refused_with_its_row(build, number):
     with pytest.raises(nearkin.InputError, match="row 1"):
         build([[0.5, 1.0], [0.5, number]], metric="cosine")
+
+
+HASHES = [0xD1C4A6B2E8F01937, 0x3A7F90C51E6D284B, 5]
+
+
+@pytest.mark.parametrize("form", [list, lambda h: np.array(h, "u8"), lambda h: np.array(h, "u8").view("i8"), pd.Series])
+def test_an_integer_is_a_hash_of_64_bits(build, form):
+    index = build(form(HASHES), metric="hamming")
+    assert [int.from_bytes(record.item.tobytes(), "big") for record in index.export()] == HASHES
+    assert index.search(form(HASHES)[0], exact=True).distances.tolist() == sorted(
+        (HASHES[0] ^ other).bit_count() for other in HASHES
+    )
+    with pytest.raises(nearkin.InputError, match="larger"):
+        index.search(2**64)
+    with pytest.raises(nearkin.InputError, match="one item"):
+        build(np.array([0, 1, 1, 0]), metric="hamming")
+
+
+def test_fingerprints_that_are_read_as_something_else_are_warned_of(build, caplog):
+    flags = np.random.default_rng(0).random((5, 64)) < 0.5
+    for data, metric, warning in [
+        (flags.astype(int).tolist(), "jaccard", "set of just 0 and 1"),
+        (flags.astype("u1"), "hamming", "eight packed bits"),
+        (flags, "jaccard", None),
+        ([{0, 1}, {0}, {2}], "jaccard", None),
+    ]:
+        caplog.clear()
+        build(data, metric=metric)
+        assert [warning in message for message in caplog.messages] == ([True] if warning else [])
+
+
+def test_none_is_a_missing_coordinate(build, vectors):
+    index = build(vectors, metric="euclidean")
+    assert index.search([None, *vectors[7, 1:]], k=1, missing=True)[0][:2] == (7, 0)
+    with pytest.raises(nearkin.InputError, match="column 0 is NaN or null"):
+        build([[None, 1]])

@@ -142,3 +142,8 @@ async def test_a_write_that_waits_for_the_lock_leaves_the_event_loop_free(store,
         adding = asyncio.create_task(store.aadd_texts(["new"], ids=["new"]))
         assert len(await store.asimilarity_search("new", 99)) == 60 and not adding.done()
     assert await adding == ["new"] and (await store.asimilarity_search("new", 1))[0].id == "new"
+
+
+def test_groups_are_by_a_field_of_the_metadata(store):
+    found = store.similarity_search("text 7", k=10, group_by="text")
+    assert sorted(document.metadata["text"] for document in found) == [0, 1, 2]

@@ -78,3 +78,12 @@ def test_a_writer_waits_its_turn_unless_it_is_interrupted(db):
     with nearkin.open(db.path, write=True, wait=600, progress=lambda *_: closing.ident or closing.start()) as later:
         assert later.add([[1.0]]).added == 1
     closing.join()
+
+
+def test_a_patch_that_names_the_item_is_warned_of(run, caplog):
+    nearkin.build("places.nk", [{"id": 1, "lat": 52, "lon": 13, "town": "Berlin"}], metric="euclidean")
+    assert "changes no item" in run("update", "places.nk", 1, "--set", '{"lat": 0}').said
+    assert run("update", "places.nk", 1, "--set", '{"town": "Bonn"}').said == ""
+    with nearkin.open("places.nk", write=True) as db:
+        db.update({"lon": 0}, ids=1)
+        assert "changes no item" in caplog.text and db.get(1).item.tolist() == [52, 13]

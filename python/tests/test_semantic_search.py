@@ -11,7 +11,7 @@ def test_it_answers_by_document_and_embeds_only_what_has_changed(tmp_path):
     (folder / "kitchen").mkdir(parents=True)
     (folder / "kitchen/bread.md").write_text("Knead flour, water and yeast, and bake the dough in a hot oven. " * 40)
     (folder / "bicycle.txt").write_text("Take the tyre off the rim, find the puncture, and glue a patch on the tube.")
-    (folder / "stars.txt").write_text("A telescope shows the rings of Saturn on a clear night.")
+    (folder / "STARS.TXT").write_text("A telescope shows the rings of Saturn on a clear night.")
     (folder / "empty.txt").touch()
 
     def ask(*arguments):
@@ -24,9 +24,9 @@ def test_it_answers_by_document_and_embeds_only_what_has_changed(tmp_path):
     assert "embedded 4 of 4 files" in said and files[0] == "kitchen/bread.md" and len(set(files)) == 3
 
     (folder / "kitchen/bread.md").write_text("Simmer onions and carrots in stock to make a soup.")
-    (folder / "stars.txt").unlink()
+    (folder / "STARS.TXT").unlink()
     said, files = ask("my bike has a flat")
-    assert "embedded 1 of 3 files, and dropped 1" in said and files[0] == "bicycle.txt" and "stars.txt" not in files
+    assert "embedded 1 of 3 files, and dropped 1" in said and files == ["bicycle.txt", "kitchen/bread.md"]
 
     said, files = ask("a loaf", "--where", 'folder = "kitchen" and text contains "dough"')
     assert "embedded 0 of 3 files" in said and files == []

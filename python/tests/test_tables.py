@@ -178,14 +178,3 @@ def test_a_filter_outlives_the_last_record_with_its_field(tmp_path):
     assert len(index.search(ROWS[0], where="flagged != true")) == 2
     with pytest.raises(nearkin.OptionError, match="flaged"):
         index.search(ROWS[0], where="flaged != true")
-
-
-def test_an_export_is_built_again_with_the_same_settings(run, build):
-    options = {"metric": "jaccard", "shingle": "char:3", "keep_case": True, "threshold": 0.6, "seed": 5}
-    first = nearkin.build("x.nk", ["Some words", "some Words"], **options)
-    write("records.jsonl", run("export", "x.nk").lines)
-    write("settings.json", run("export", "x.nk", "--settings").lines)
-    run("build", "y.nk", "records.jsonl", "--like", "settings.json")
-    for second in (nearkin.open("y.nk"), build("records.jsonl", like=first), build("records.jsonl", like="x.nk")):
-        assert run("export", second.path, "--settings").lines == run("export", "x.nk", "--settings").lines
-        assert second.search("Some words") == first.search("Some words")

@@ -91,9 +91,19 @@ impl Console {
         self.write(|out| writeln!(out, "{text}"))
     }
 
-    /// Ends a command that changes things: a sentence for people, or `value` for programs.
+    /// A sentence for people, or `value` for programs.
     pub fn summarise(&mut self, sentence: &str, value: &impl Serialize) -> Outcome {
         if self.json { self.print_json(value) } else { self.print(&printable(sentence)) }
+    }
+
+    /// Ends a command that has committed. It must not fail now, or a script would make the same change again.
+    pub fn summarise_commit(&mut self, sentence: &str, value: &impl Serialize) -> Outcome {
+        if let Err(Failure::Failed(reason)) = self.summarise(sentence, value).and_then(|()| self.flush()) {
+            self.messages.say(&format!("warning: the change is committed, but the command {reason}"));
+            // What could not be written is given up, so that the last flush does not fail too.
+            drop(std::mem::replace(&mut self.out, BufWriter::new(io::stdout())).into_parts());
+        }
+        Ok(())
     }
 
     pub fn flush(&mut self) -> Outcome {

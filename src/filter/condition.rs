@@ -355,7 +355,7 @@ mod tests {
             assert!(check(text).is_ok(), "{text}");
         }
         let mistakes = [
-            ("yaer = 1", "yaer, which no record has"),
+            ("yaer = 1", "no record has the field yaer"),
             ("not year = '2020'", "expects strings in the field year, which holds numbers"),
             ("tags = 'a'", "write VALUE in tags"),
             ("author = 'a'", "as in author.NAME"),

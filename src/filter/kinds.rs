@@ -42,7 +42,7 @@ impl Kinds {
     pub(super) fn check(field: &str, held: Self, compared: Self) -> Result<()> {
         ensure_option!(
             !held.is_empty(),
-            "the filter names the field {field}, which no record has; check its spelling against a record"
+            "no record has the field {field} in its payload; check its spelling (the id is always called id)"
         );
 
         let held = held.without(Self::NULL);

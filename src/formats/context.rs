@@ -25,6 +25,9 @@ pub(super) struct Context {
     pub dimension: Option<usize>,
     /// Those of the index, or else of the first table that was read. The inputs of one reading share them.
     pub fields: Arc<OnceLock<FieldNames>>,
+    /// Those of an index that the input may be an export of.
+    pub exported_fields: Option<Arc<FieldNames>>,
+    pub exported_dimension: Option<usize>,
     pub is_for_queries: bool,
     pub ignores_payloads: bool,
     /// The fields that the folders around the current input add to its payloads.

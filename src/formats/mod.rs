@@ -30,6 +30,7 @@ mod compressor;
 mod context;
 mod csv;
 mod dataset;
+mod doubts;
 mod extract;
 mod fbin;
 mod folder;

@@ -5,7 +5,7 @@ use std::sync::{Arc, OnceLock};
 
 use super::Format;
 use super::context::Context;
-use crate::index::Index;
+use crate::index::{Index, Template};
 use crate::job::Resources;
 use crate::metric::Metric;
 use crate::record::IdKind;
@@ -76,6 +76,17 @@ impl ReadOptions {
     /// The metric that the items are for. It decides what ambiguous data is taken to be.
     pub fn metric(mut self, metric: Metric) -> Self {
         self.context.metric = Some(metric);
+        self
+    }
+
+    /// The template of the new index that the items are for, whose metric they are read by.
+    ///
+    /// If they are an export of the index that it came from, the new one gets the names of that one's fields, and
+    /// strings of bits keep their length even if their hexadecimal has only 0s and 1s.
+    pub fn like(mut self, template: &Template) -> Self {
+        self.context.metric = template.settings.chosen_metric().or(self.context.metric);
+        self.context.exported_fields = template.fields.clone().map(Arc::new);
+        self.context.exported_dimension = template.dimension;
         self
     }
 

@@ -4,14 +4,16 @@ use std::fmt;
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
+use super::doubts::Doubts;
 use super::input::Input;
 use super::inputs::{Entry, Inputs, Origin};
 use super::meter::Meter;
 use super::origins::Origins;
+use super::table::names;
 use super::{ReadOptions, dataset};
 use crate::error::{Error, Result};
 use crate::index::Sink;
-use crate::record::Record;
+use crate::record::{FieldNames, Record};
 
 /// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
 /// records does not flood the terminal.
@@ -119,7 +121,7 @@ impl Reader {
             self.tally.add_all(chunks, sink)?;
         }
         self.tally.finish()?;
-        match self.tally.options.context.known_fields() {
+        match self.tally.field_names() {
             Some(names) => sink.name_fields(&names),
             None => Ok(()),
         }
@@ -200,11 +202,22 @@ struct Tally {
     skipped: u64,
     has_finished: bool,
     meter: Meter,
+    doubts: Doubts,
+    /// That of the latest item.
+    dimension: Option<usize>,
 }
 
 impl Tally {
     fn new(options: ReadOptions, meter: Meter) -> Self {
-        Self { options, rows: 0, skipped: 0, has_finished: false, meter }
+        Self { options, rows: 0, skipped: 0, has_finished: false, meter, doubts: Doubts::default(), dimension: None }
+    }
+
+    /// The fields that the records were read from; or for an export, those that they first came from.
+    fn field_names(&self) -> Option<FieldNames> {
+        let context = &self.options.context;
+        let own = context.known_fields()?;
+        let is_export = names::are_those_of_an_export(&own) && self.dimension == context.exported_dimension;
+        Some(context.exported_fields.as_deref().filter(|_| is_export).cloned().unwrap_or(own))
     }
 
     /// Counts a record, good or bad. A query that the search would refuse is a bad one.
@@ -214,6 +227,8 @@ impl Tally {
         if let Some((index, search)) = &self.options.queries_of {
             index.check_query(&record.item, search)?;
         }
+        self.doubts.note(&record.item);
+        self.dimension = record.item.dimension();
         Ok(record)
     }
 
@@ -245,6 +260,9 @@ impl Tally {
         if self.skipped > 0 && self.skipped == self.rows {
             let reason = format!("all its records ({}) were bad, so nothing was done", self.skipped);
             return Err(Error::BadInput { place: "the input".into(), reason });
+        }
+        if let Some(warning) = self.doubts.warning() {
+            self.options.context.tell_once(warning);
         }
         Ok(())
     }

@@ -7,11 +7,11 @@ mod eval;
 mod export;
 mod info;
 mod knn;
-mod like;
 mod pairs;
 mod reader;
 mod salvage;
 mod sink;
+mod template;
 mod verify;
 mod write;
 
@@ -27,6 +27,7 @@ pub use pairs::{Pair, Pairs};
 pub use reader::Index;
 pub use salvage::Salvage;
 pub use sink::Sink;
+pub use template::Template;
 pub use verify::Verification;
 #[cfg(any(test, fuzzing))]
 pub(crate) use write::LogLimits;

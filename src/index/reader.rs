@@ -103,7 +103,8 @@ impl Index {
     }
 
     /// The bits that `text` stands for in this index: one for each digit if it has as many 0s and 1s as the items have
-    /// bits, and otherwise four for each digit of hexadecimal.
+    /// bits, and otherwise four for each digit of hexadecimal. Where items have 64 bits, a number that is negative or
+    /// has more than 16 digits is a hash in decimal.
     pub fn parse_bits(&self, text: &str) -> Result<Bits> {
         Bits::parse(text, self.dimension())
     }

@@ -212,7 +212,9 @@ impl Space {
     pub(super) fn wrong_kind(&self, item: &Item) -> Error {
         let found = item.kind().noun();
         let expected = self.kind.noun();
-        Error::BadRecord(format!("this is {found}, but each item of the index is {expected}"))
+        let is_unembedded = item.kind() == ItemKind::Text && self.kind == ItemKind::Vector;
+        let advice = if is_unembedded { "; embed it first, with the model that made those" } else { "" };
+        Error::BadRecord(format!("this is {found}, but each item of the index is {expected}{advice}"))
     }
 }
 

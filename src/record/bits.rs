@@ -48,9 +48,13 @@ impl Bits {
         Ok(Self { bytes, len: 4 * digits.len() })
     }
 
-    /// One bit for each digit if they are just `len` 0s and 1s, and otherwise hexadecimal.
+    /// One bit for each digit if they are just `len` 0s and 1s. Otherwise they are hexadecimal, unless they could only
+    /// be `len` bits as a hash in decimal.
     pub(crate) fn parse(digits: &str, len: Option<usize>) -> Result<Self> {
-        match Self::from_binary(digits).filter(|bits| Some(bits.len()) == len) {
+        let is_beyond_hexadecimal = digits.starts_with('-') || Some(4 * digits.len()) > len;
+        let decimal = || Self::from_decimal(digits).filter(|_| is_beyond_hexadecimal);
+        let has_len = |bits: &Self| Some(bits.len()) == len;
+        match Self::from_binary(digits).filter(has_len).or_else(|| decimal().filter(has_len)) {
             Some(bits) => Ok(bits),
             None => Self::from_hex(digits),
         }
@@ -63,7 +67,6 @@ impl Bits {
     }
 
     /// The 64 bits of a number that is written plainly, the highest first. Databases keep such hashes signed.
-    #[cfg(feature = "formats")]
     pub(crate) fn from_decimal(number: &str) -> Option<Self> {
         let unsigned = super::plain_integer(number).or_else(|| {
             let negative = number.parse::<i64>().ok().filter(|&number| number < 0)?;

@@ -185,6 +185,9 @@ fn a_writer_that_commits_nothing_changes_nothing() {
             let record = records(&disk).pop_first().unwrap().1;
 
             drop(open_writer(&disk).unwrap());
+            let mut writer = crate::WriteOptions::new().open_in(&disk.folder()).unwrap();
+            assert_eq!(writer.delete(["absent"]).unwrap().absent.len(), 1);
+            writer.close().unwrap();
             // Under these limits a flush is always due.
             let mut options = model::options();
             options.limits.log_bytes = 1;

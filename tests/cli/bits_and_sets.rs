@@ -45,3 +45,17 @@ fn plan_shows_the_s_curve() {
     }
     shell.fails("plan --metric cosine --family learned", 2, &["no collision formula", "hyperplane"]);
 }
+
+#[test]
+fn a_hash_in_decimal_is_a_query_where_it_could_not_be_hexadecimal() {
+    let shell = Shell::new();
+    let hashes = [0xd1c4_a6b2_e8f0_1937_u64, 0x3a7f_90c5_1e6d_284b, 0x1234_5678_9012_3456];
+    shell.write("hashes.hex", String::from_iter(hashes.map(|hash| format!("{hash:x}\n"))));
+    shell.run("build x.nk hashes.hex");
+    let queries = [hashes[0].cast_signed().to_string(), hashes[1].to_string(), format!("{:x}", hashes[2])];
+    for (id, query) in queries.iter().enumerate() {
+        let hit = &shell.json(&format!("query x.nk --bits {query} -k 1"))[0]["hits"][0];
+        assert!(hit["id"] == id && hit["distance"] == 0.0, "{query}");
+    }
+    shell.fails("query x.nk --bits 1234", 1, &["16 bits"]);
+}

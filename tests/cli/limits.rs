@@ -89,10 +89,31 @@ fn headers_that_claim_too_much_are_refused() {
     }
 }
 
+#[test]
+fn an_arrow_footer_that_claims_too_large_a_batch_is_refused() {
+    let shell = Shell::new();
+    let mut writer = arrow_ipc::writer::FileWriter::try_new(Vec::new(), &texts().schema()).unwrap();
+    writer.write(&texts()).unwrap();
+    let mut file = writer.into_inner().unwrap();
+
+    // The footer is followed by its length and a magic number, and a block has the batch's length in its last 8 bytes.
+    let end = file.len() - 10;
+    let start = end - u32::from_le_bytes(file[end..][..4].try_into().unwrap()) as usize;
+    let block = arrow_ipc::root_as_footer(&file[start..end]).unwrap().recordBatches().unwrap().get(0).0;
+    let at = file.windows(block.len()).rposition(|window| window == block).unwrap();
+    file[at + 16..][..8].copy_from_slice(&(16u64 << 30).to_le_bytes());
+    shell.write("vast.arrow", file);
+    assert_refused(&shell, "build x.nk vast.arrow", "larger than the file");
+}
+
+fn texts() -> RecordBatch {
+    let texts = StringArray::from_iter_values((0..50).map(|n| format!("text {n}")));
+    RecordBatch::try_from_iter([("text", Arc::new(texts) as _)]).unwrap()
+}
+
 /// A Parquet file of one compressed column of texts, whose first page is a dictionary.
 fn parquet_file() -> Vec<u8> {
-    let texts = StringArray::from_iter_values((0..50).map(|n| format!("text {n}")));
-    let batch = RecordBatch::try_from_iter([("text", Arc::new(texts) as _)]).unwrap();
+    let batch = texts();
     let properties = WriterProperties::builder().set_compression(Compression::SNAPPY).build();
     let mut writer = ArrowWriter::try_new(Vec::new(), batch.schema(), Some(properties)).unwrap();
     writer.write(&batch).unwrap();

@@ -147,3 +147,18 @@ fn input_past_a_limit_is_refused_in_little_memory() {
         assert!(status == Some(1) && message.contains(limit), "{input}: {status:?}, {message}");
     }
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_command_that_has_committed_succeeds_though_its_summary_cannot_be_written() {
+    let shell = Shell::new();
+    shell.write("rows.txt", "1 2\n3 4\n");
+    let commands =
+        ["build x.nk rows.txt", "add x.nk rows.txt", "update x.nk 1 --set {}", "delete x.nk 0", "compact x.nk"];
+    for line in commands.into_iter().chain(["merge y.nk x.nk", "tune x.nk --clear"]) {
+        let (status, message) = shell.script(&format!("$0 {line} > /dev/full"));
+        assert!(status == Some(0) && message.contains("is committed") && !message.contains("error:"), "{message}");
+    }
+    assert_eq!(shell.json("count y.nk")[0]["count"], 3);
+    assert_eq!(shell.script("$0 count x.nk > /dev/full").0, Some(1));
+}

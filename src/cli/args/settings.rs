@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use clap::builder::ArgPredicate;
-use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle, Store};
+use nearkin::{ENGLISH_STOP_WORDS, Family, Metric, Settings, Shingle, Store, Template};
 
 use super::{read_lines, with};
 use crate::cli::failure::{Failure, Outcome};
@@ -87,8 +87,14 @@ impl SettingsArgs {
         self.threshold.is_some() || self.radius.is_some() || self.like.is_some()
     }
 
-    pub fn settings(&self) -> Outcome<Settings> {
-        let mut settings = self.like.as_ref().map(Settings::like).transpose()?.unwrap_or_default();
+    /// That of `--like`, if any, with the settings that the other flags give.
+    pub fn template(&self) -> Outcome<Template> {
+        let mut template = self.like.as_ref().map(Template::read).transpose()?.unwrap_or_default();
+        template.settings = self.applied_to(template.settings)?;
+        Ok(template)
+    }
+
+    fn applied_to(&self, mut settings: Settings) -> Outcome<Settings> {
         settings = with(settings, self.metric, Settings::metric);
         settings = with(settings, self.seed, Settings::seed);
         settings = with(settings, self.keep_case.then_some(true), Settings::keep_case);

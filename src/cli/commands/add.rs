@@ -88,7 +88,7 @@ impl LoadArgs {
         if let Some(kept) = tuned_queries {
             figures["tuned_queries"] = kept.into();
         }
-        console.summarise(&sentence, &figures)
+        console.summarise_commit(&sentence, &figures)
     }
 }
 

@@ -40,10 +40,10 @@ pub struct Build {
 impl Build {
     pub fn run(self, console: &mut Console) -> Outcome {
         let options = self.load.writer.write_options(console)?.replace(self.replace);
-        let settings = self.settings.settings()?;
-        let metric = settings.chosen_metric();
-        let writer = options.build(&self.index, settings)?;
-        let reading = with(self.load.input.options(console), metric, ReadOptions::metric);
+        let template = self.settings.template()?;
+        let reading = self.load.input.options(console).like(&template);
+        let metric = template.settings.chosen_metric();
+        let writer = options.build(&self.index, template.settings)?;
 
         // Queries often come from elsewhere than the records, in another format and under another field.
         let queries = self.queries.map(|path| {

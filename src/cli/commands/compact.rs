@@ -31,6 +31,7 @@ impl Compact {
 
         let sentence =
             format!("compacted {} from {} to {}", counted(after.count, "record"), bytes(before), bytes(after.bytes));
-        console.summarise(&sentence, &json!({"count": after.count, "bytes_before": before, "bytes": after.bytes}))
+        console
+            .summarise_commit(&sentence, &json!({"count": after.count, "bytes_before": before, "bytes": after.bytes}))
     }
 }

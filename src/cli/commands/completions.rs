@@ -12,7 +12,8 @@ use crate::cli::failure::Outcome;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  nearkin completions bash > ~/.local/share/bash-completion/completions/nearkin")]
 pub struct Completions {
-    #[arg(ignore_case = true)]
+    /// The shell: bash, zsh, fish, elvish or powershell
+    #[arg(ignore_case = true, hide_possible_values = true)]
     shell: Shell,
 }
 

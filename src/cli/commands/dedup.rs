@@ -4,7 +4,7 @@ use std::borrow::Cow;
 use std::path::PathBuf;
 use std::time::Instant;
 
-use nearkin::formats::{Extract, Origins, ReadOptions};
+use nearkin::formats::{Extract, Origins};
 use nearkin::{Duplicate, Id, Index, Keep, Verdict, Verdicts};
 use roaring::RoaringTreemap;
 use serde::Serialize;
@@ -58,8 +58,9 @@ impl Dedup {
     pub fn run(self, console: &mut Console) -> Outcome {
         let start = Instant::now();
         let against = self.against.map(Index::open).transpose()?;
-        let settings = self.settings.settings()?;
-        let mut options = with(self.input.options(console), settings.chosen_metric(), ReadOptions::metric);
+        let template = self.settings.template()?;
+        let mut options = self.input.options(console).like(&template);
+        let settings = template.settings;
         let mut dedup = nearkin::Dedup::new(settings).keep(self.keep).resources(self.memory.resources(console)?);
         dedup = with(dedup, self.containment, nearkin::Dedup::containment);
         if let Some(index) = &against {

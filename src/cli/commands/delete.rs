@@ -48,6 +48,6 @@ impl Delete {
         super::name_absent(&commit, console);
         let sentence =
             format!("deleted {}; {} holds {}", counted(commit.deleted, "record"), self.index.display(), count(left));
-        console.summarise(&sentence, &json!({"deleted": commit.deleted, "absent": commit.absent, "count": left}))
+        console.summarise_commit(&sentence, &json!({"deleted": commit.deleted, "absent": commit.absent, "count": left}))
     }
 }

@@ -42,7 +42,7 @@ impl Export {
         }
         let index = Index::open(&self.index)?;
         if self.settings {
-            return console.print(&index.settings().to_json()?);
+            return console.print(&index.template().to_json()?);
         }
         let mut selection = self.filter.selection()?;
         selection = with(selection, self.offset, Selection::offset);

@@ -46,6 +46,6 @@ impl Merge {
         let name = self.index.display();
         let aside = aside(replaced, "replaced");
         let sentence = format!("merged {}{aside}; {name} holds {}", counted(added, "record"), count(total));
-        console.summarise(&sentence, &json!({"added": added, "replaced": replaced, "count": total}))
+        console.summarise_commit(&sentence, &json!({"added": added, "replaced": replaced, "count": total}))
     }
 }

@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use nearkin::formats::{ReadOptions, Reader};
+use nearkin::formats::Reader;
 use nearkin::lsh::{self, Planner};
 use nearkin::{Item, Record};
 
@@ -50,11 +50,11 @@ pub struct Plan {
 
 impl Plan {
     pub fn run(self, console: &mut Console) -> Outcome {
-        let settings = self.settings.settings()?;
-        let options = with(self.input.options(console), settings.chosen_metric(), ReadOptions::metric);
+        let template = self.settings.template()?;
+        let options = self.input.options(console).like(&template);
         let sample = Sample::draw(options.read(&self.inputs))?;
         let count = self.count.or((sample.population > 0).then_some(sample.population));
-        let mut planner = Planner::new(settings).sample(sample.items);
+        let mut planner = Planner::new(template.settings).sample(sample.items);
         planner = with(planner, count, Planner::count);
         planner = with(planner, self.dimension, Planner::dimension);
         let plan = planner.plan()?;

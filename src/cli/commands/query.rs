@@ -41,8 +41,8 @@ pub struct Query {
     #[arg(long, value_name = "V", group = "queries", allow_hyphen_values = true, value_parser = vector)]
     vector: Option<Item>,
 
-    /// Use these bits as the query, in hexadecimal or as 0s and 1s
-    #[arg(long, value_name = "HEX", group = "queries", value_parser = digits)]
+    /// Use these bits as the query, in hexadecimal, as 0s and 1s, or as a 64-bit hash in decimal
+    #[arg(long, value_name = "HEX", group = "queries", value_parser = digits, allow_negative_numbers = true)]
     bits: Option<String>,
 
     /// Use this text as the query
@@ -154,9 +154,9 @@ fn read_ids(path: &Path, index: &Index) -> nearkin::Result<Vec<Id>> {
     Ok(ids)
 }
 
-/// Only the index can tell 0s and 1s from hexadecimal.
+/// Only the index can tell 0s and 1s, or a hash in decimal, from hexadecimal.
 fn digits(text: &str) -> nearkin::Result<String> {
-    Bits::from_hex(text)?;
+    Bits::from_hex(text.strip_prefix('-').unwrap_or(text))?;
     Ok(text.to_owned())
 }
 

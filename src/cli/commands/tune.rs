@@ -60,6 +60,6 @@ impl Tune {
             let seconds = start.elapsed().as_secs_f64();
             format!("tuned {path} to {} queries{} in {seconds:.1} s", count(kept), aside(skipped, "skipped"))
         };
-        console.summarise(&sentence, &json!({"tuned_queries": kept, "skipped": skipped, "count": index.len()}))
+        console.summarise_commit(&sentence, &json!({"tuned_queries": kept, "skipped": skipped, "count": index.len()}))
     }
 }

@@ -6,9 +6,9 @@ use std::os::unix::fs::FileExt;
 use std::path::Path;
 
 use arrow_array::{BooleanArray, RecordBatchReader};
-use arrow_ipc::CompressionType;
 use arrow_ipc::reader::{FileReader, StreamReader};
 use arrow_ipc::writer::{FileWriter, IpcWriteOptions, StreamWriter};
+use arrow_ipc::{Block, CompressionType};
 use arrow_schema::{ArrowError, SchemaRef};
 use arrow_select::filter::filter_record_batch;
 
@@ -52,7 +52,8 @@ fn batches(mut source: Source) -> Result<(Batches, bool)> {
     Ok((Box::new(guarded(&name, || StreamReader::try_new(source.into_bytes(), None))?), false))
 }
 
-/// Arrow's reader takes as much memory as a file claims for its footer, before it looks whether that much is there.
+/// Arrow's reader fills as much memory as a file claims for its footer, or as the footer claims for a batch, before it
+/// looks whether that much is there.
 fn check_footer(name: &str, file: &File) -> Result<()> {
     /// The footer's length, and then `ARROW1`.
     const TRAILER_BYTES: u64 = 10;
@@ -60,8 +61,18 @@ fn check_footer(name: &str, file: &File) -> Result<()> {
     let end_of_footer = len.saturating_sub(TRAILER_BYTES);
     let mut claim = [0; 4];
     file.read_exact_at(&mut claim, end_of_footer).map_err(|cause| unreadable(name, &cause))?;
-    if u64::from(u32::from_le_bytes(claim)) > end_of_footer {
-        return Err(unreadable(name, &"it does not end as an Arrow file does; was it cut short?"));
+    let Some(start_of_footer) = end_of_footer.checked_sub(u32::from_le_bytes(claim).into()) else {
+        return Err(unreadable(name, &"it does not end as an Arrow file does"));
+    };
+
+    let mut bytes = vec![0; (end_of_footer - start_of_footer) as usize];
+    file.read_exact_at(&mut bytes, start_of_footer).map_err(|cause| unreadable(name, &cause))?;
+    // Arrow's reader says what is wrong with a footer that does not parse.
+    let Ok(footer) = arrow_ipc::root_as_footer(&bytes) else { return Ok(()) };
+    let mut blocks = footer.dictionaries().into_iter().chain(footer.recordBatches()).flatten();
+    let size = |block: &Block| i128::from(block.metaDataLength()) + i128::from(block.bodyLength());
+    if blocks.any(|block| size(block) > start_of_footer.into()) {
+        return Err(unreadable(name, &"its footer lists a batch that is larger than the file"));
     }
     Ok(())
 }

@@ -87,7 +87,8 @@ impl Checkpoint<'_> {
                 ensure_record!(
                     origin.schema.shape.as_ref().is_none_or(|shape| !shape.has_numbered),
                     "{} numbered its own rows, and its {} is taken by another record; \
-                     build each shard with a --first-id above the rows before it, or give the records ids",
+                     build each shard with a --first-id above the rows before it, or give the records ids; \
+                     to start afresh, give the replace option",
                     origin.folder.path().display(),
                     drafts[draft].rows.id(row)?
                 );

@@ -96,13 +96,12 @@ impl Committer {
         self.lock.is_held().map_err(Error::io("check the lock of", self.snapshot.folder.path()))
     }
 
-    /// Why the log cannot take a batch of this size, if it cannot.
+    /// Why the log cannot take a batch of this size, if it cannot. Whether it upgrades the index is only known at its
+    /// end, since one that changes nothing must not.
     pub fn why_not_log(&self, changes: &Changes) -> Option<Reason<'static>> {
         if self.state != State::Open {
             Some(Reason::FirstCommit)
-        } else if self.has_old_format() {
-            Some(Reason::Upgrade)
-        } else if self.log.is_none() {
+        } else if self.log.is_none() && !self.has_old_format() {
             Some(Reason::Recovery)
         } else if !self.options.limits.admit(&self.snapshot, changes) {
             Some(Reason::LargeBatch)
@@ -130,6 +129,9 @@ impl Committer {
             Change::Delete { id } => self.snapshot.corpus.tail.find(&id).is_some(),
         };
         if killed > 0 || changes.iter().any(has_effect) {
+            if self.has_old_format() {
+                return Ok(LogOutcome::CheckpointDue(Reason::Upgrade));
+            }
             self.append_to_log(changes)?;
         }
         let commit = Arc::make_mut(&mut self.snapshot).apply(changes, &displaced);
