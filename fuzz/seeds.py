@@ -111,8 +111,9 @@ def scripts() -> dict[str, list[bytes]]:
 
 
 def main(corpora: Path) -> None:
-    # An input's first byte chooses its metric, and 4 leaves that to the reader.
-    seeds = {target: [b"\x04" + file for file in files] for target, files in inputs().items()}
+    # An input's first byte chooses its metric. These leave that to the reader, and the second has it written out again.
+    starts = [bytes([4]), bytes([64])]
+    seeds = {target: [start + file for start in starts for file in files] for target, files in inputs().items()}
     seeds |= scripts()
     seeds["filter"] = [f"{expression}\n{PAYLOAD}".encode() for expression in FILTERS]
     golden = Path(__file__).parents[1] / "tests" / "golden"

@@ -233,16 +233,29 @@ pub fn operations(bytes: &[u8]) {
     run.check(true, &mut Rng::with_seed(0)).unwrap();
 }
 
-/// The first byte chooses the metric that the input is read for, and whether bad records are skipped.
+/// The first byte chooses the metric that the input is read for, whether bad records are skipped, and whether every
+/// other record is then written out, as by `dedup`.
 #[cfg(feature = "formats")]
 pub fn input(format: &str, bytes: &[u8]) {
+    const MOST_RECORDS: usize = 1000;
+
     let [which, bytes @ ..] = bytes else { return };
     let options = crate::formats::ReadOptions::new().format(format.parse().unwrap()).skip_bad(*which < 128);
     let metrics = [Metric::Cosine, Metric::Hamming, Metric::Jaccard, Metric::Edit];
     let options = metrics.get(usize::from(*which) % 5).map_or(options.clone(), |&metric| options.metric(metric));
     let file = tempfile::NamedTempFile::new().unwrap();
     std::fs::write(&file, bytes).unwrap();
-    _ = options.read([&file]).take(1000).count();
+    if which & 64 == 0 {
+        _ = options.read([&file]).take(MOST_RECORDS).count();
+        return;
+    }
+
+    let output = tempfile::NamedTempFile::new().unwrap();
+    let Ok(extract) = options.extract([&file], &output) else { return };
+    let mut reader = extract.read();
+    if reader.by_ref().take(MOST_RECORDS).all(|record| record.is_ok()) && reader.rows() < MOST_RECORDS as u64 {
+        _ = extract.write((0..reader.rows()).step_by(2));
+    }
 }
 
 #[test]
