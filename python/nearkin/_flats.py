@@ -1,12 +1,13 @@
 """Flats, which users give as matrices with a row for each point that spans one."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from ._errors import InputError
 from ._inputs import one, values
+from ._results import Record
 
 
 def points_of(flat: Any) -> list[list[float]]:
@@ -19,7 +20,9 @@ def points_of(flat: Any) -> list[list[float]]:
 
 
 def as_rows(data: Any, points: int) -> Any:
-    """An array of flats as the rows of one after another. Anything else is rows already."""
+    """An array of flats, or their records, as the rows of one after another. Anything else is rows already."""
+    if isinstance(data, Iterator) or (isinstance(data, list | tuple) and data and isinstance(data[0], Record)):
+        return (row for each in data for row in rows_of(each))
     shape = tuple(getattr(data, "shape", ()))
     if len(shape) != 3:
         return data
@@ -27,6 +30,12 @@ def as_rows(data: Any, points: int) -> Any:
     if found != points:
         raise InputError(f"each flat must be given by {points} points, not {found}")
     return np.reshape(data, (-1, dimension))
+
+
+def rows_of(value: Any) -> list[Any]:
+    if isinstance(value, Record) and np.ndim(value.item) == 2:
+        return [value._replace(item=point) for point in value.item]
+    return [value]
 
 
 def repeated(column: Any, times: int) -> Any:

@@ -142,6 +142,8 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
     dtype_kind = getattr(getattr(data, "dtype", None), "kind", "O")
     if len(shape) == 1 and dtype_kind in NUMBER_KINDS and shape[0] and not are_hashes(data, kinds):
         raise InputError(f"an array of shape {shape} is one item, not several; pass [array] or array[None]")
+    if kinds == ["bits"] and isinstance(data, list | tuple) and data and all(map(is_byte, data[:BLOCK_ROWS])):
+        raise InputError("these small integers look like one item, and not like hashes; put them in a list")
 
     if is_sparse(data) and "set" in kinds:
         yield from chunks(sparse_sets(data.tocsr()))
@@ -152,10 +154,14 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
             yield tuple(chunk) if any(isinstance(row, Cell) for row in chunk) else chunk
 
 
+def is_byte(value: Any) -> bool:
+    return isinstance(value, int | np.integer) and 0 <= value < 256
+
+
 def are_hashes(column: Any, kinds: list[str]) -> bool:
-    """Whether a column of numbers has 64 bits in each, and is not the 0s and 1s of one item."""
+    """Whether a column of numbers has 64 bits in each, and is not the bits or the bytes of one item."""
     is_wide = column.dtype.kind in "iu" and column.dtype.itemsize == HASH_BYTES
-    return kinds == ["bits"] and is_wide and not np.isin(np.asarray(column[:BLOCK_ROWS]), (0, 1)).all()
+    return kinds == ["bits"] and is_wide and not all(map(is_byte, np.asarray(column[:BLOCK_ROWS])))
 
 
 def as_exported(record: Record) -> dict[str, Any]:

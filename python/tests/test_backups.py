@@ -59,6 +59,18 @@ def test_sets_stay(build, restore):
     assert restore(build([{1, "a"}, set(), {-7}])).search({-7}, k=1)[0].id == 2
 
 
+def test_flats_stay(build, restore):
+    lines = np.random.default_rng(0).normal(size=(4, 2, 3))
+    assert restore(build(lines, flat=1, payloads=[{"n": n} for n in range(4)])).search(lines[2, 0])[0].id == 2
+
+
+def test_a_table_that_has_more_fields_than_an_export_keeps_its_own_names(build):
+    first = build([{"code": 7, "body": "long"}], id_field="code", field="body")
+    rows = [{"id": 1, "text": "short", "code": 7, "body": "long"}]
+    with nearkin.open(build(rows, like=first).path, write=True) as db:
+        assert db.add(rows).replaced == 1
+
+
 def test_other_data_takes_only_the_settings(build):
     first = build([{"id": 1, "x": 1, "y": 2}], metric="manhattan")
     assert build([{"id": 1, "b": 1, "a": 2}], like=first).search({"a": 2, "b": 1})[0].distance == 0

@@ -104,8 +104,9 @@ def test_an_integer_is_a_hash_of_64_bits(build, form):
     )
     with pytest.raises(nearkin.InputError, match="larger"):
         index.search(2**64)
-    with pytest.raises(nearkin.InputError, match="one item"):
-        build(np.array([0, 1, 1, 0]), metric="hamming")
+    for one_item in ([0, 1, 1, 0], np.array([0, 1, 1, 0]), np.array([209, 196, 166, 178])):
+        with pytest.raises(nearkin.InputError, match="one item"):
+            build(one_item, metric="hamming")
 
 
 def test_fingerprints_that_are_read_as_something_else_are_warned_of(build, caplog):

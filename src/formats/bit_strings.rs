@@ -31,13 +31,13 @@ impl Notation {
         let is_binary = is_even && digits.iter().all(|string| Bits::from_binary(string).is_some());
         let is_decimal = digits.iter().all(|string| Bits::from_decimal(string).is_some());
         let has_sign = digits.iter().any(|string| string.starts_with('-'));
-        if is_even && !has_sign && context.dimension.or(context.exported_dimension) == Some(4 * first.len()) {
-            return Self::Hexadecimal;
-        }
+        let fit_as_hexadecimal = |bits| is_even && !has_sign && 4 * first.len() == bits;
         let notation = match context.dimension {
+            Some(bits) if fit_as_hexadecimal(bits) => return Self::Hexadecimal,
             Some(bits) if is_binary && first.len() == bits => Self::Binary,
             Some(64) if is_decimal => Self::Decimal,
             Some(_) => return Self::Hexadecimal,
+            None if context.exported_dimension.is_some_and(fit_as_hexadecimal) => Self::Hexadecimal,
             None if is_binary && first.len() >= LEAST_BINARY_DIGITS => Self::Binary,
             None if is_decimal && (!is_even || has_sign || first.len() > HEXADECIMAL_DIGITS) => Self::Decimal,
             None => Self::Hexadecimal,

@@ -9,11 +9,10 @@ use super::input::Input;
 use super::inputs::{Entry, Inputs, Origin};
 use super::meter::Meter;
 use super::origins::Origins;
-use super::table::names;
 use super::{ReadOptions, dataset};
 use crate::error::{Error, Result};
 use crate::index::Sink;
-use crate::record::{FieldNames, Record};
+use crate::record::Record;
 
 /// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
 /// records does not flood the terminal.
@@ -121,7 +120,7 @@ impl Reader {
             self.tally.add_all(chunks, sink)?;
         }
         self.tally.finish()?;
-        match self.tally.field_names() {
+        match self.tally.options.context.known_fields() {
             Some(names) => sink.name_fields(&names),
             None => Ok(()),
         }
@@ -203,21 +202,11 @@ struct Tally {
     has_finished: bool,
     meter: Meter,
     doubts: Doubts,
-    /// That of the latest item.
-    dimension: Option<usize>,
 }
 
 impl Tally {
     fn new(options: ReadOptions, meter: Meter) -> Self {
-        Self { options, rows: 0, skipped: 0, has_finished: false, meter, doubts: Doubts::default(), dimension: None }
-    }
-
-    /// The fields that the records were read from; or for an export, those that they first came from.
-    fn field_names(&self) -> Option<FieldNames> {
-        let context = &self.options.context;
-        let own = context.known_fields()?;
-        let is_export = names::are_those_of_an_export(&own) && self.dimension == context.exported_dimension;
-        Some(context.exported_fields.as_deref().filter(|_| is_export).cloned().unwrap_or(own))
+        Self { options, rows: 0, skipped: 0, has_finished: false, meter, doubts: Doubts::default() }
     }
 
     /// Counts a record, good or bad. A query that the search would refuse is a bad one.
@@ -228,7 +217,6 @@ impl Tally {
             index.check_query(&record.item, search)?;
         }
         self.doubts.note(&record.item);
-        self.dimension = record.item.dimension();
         Ok(record)
     }
 

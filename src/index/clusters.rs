@@ -116,7 +116,7 @@ struct Linking<'a> {
 
 impl<'a> Linking<'a> {
     fn run(corpus: &'a Corpus, joiner: Joiner, copies_are_near: bool, job: &'a Job) -> Result<Components> {
-        let components = Components::new(corpus.len() + corpus.dead_rows(), job)?;
+        let components = Components::new(corpus.all_rows(), job)?;
         let mut linking = Self { corpus, joiner, job, components, gone: RowSet::default() };
         if copies_are_near {
             linking.unite_copies()?;

@@ -25,7 +25,7 @@ impl QueryMask {
     pub fn check(self, metric: Metric) -> Result<()> {
         ensure_option!(
             !self.missing || metric.item_kinds() == [ItemKind::Vector],
-            "{metric} cannot leave missing coordinates out; that needs cosine, euclidean, dot, manhattan or lp:P"
+            "only vectors can have missing coordinates, under cosine, euclidean, dot, manhattan or lp:P; not {metric}"
         );
         ensure_option!(
             self.ignore_worst == 0 || metric.exponent().is_some(),

@@ -278,9 +278,8 @@ impl Batch<'_> {
     fn offer_all_rows(&self, coarse: &Coarse, seekers: &mut [Seeker], stage: Stage) -> Result<()> {
         let Searcher { corpus, scope, .. } = self.searcher;
         let job = self.job;
-        let scopes = || seekers.iter().filter_map(|seeker| Some(&seeker.collector.as_ref()?.scope));
-        let first = scopes().map(|scope| scope.first).min().unwrap_or(RowAddress::END);
-        let before = scopes().map(|scope| scope.before).max().unwrap_or(RowAddress::START);
+        let scopes = seekers.iter().filter_map(|seeker| Some(&seeker.collector.as_ref()?.scope));
+        let Some(first) = scopes.map(|scope| scope.first).min() else { return Ok(()) };
 
         let count = seekers.len();
         let mut rows_done = 0;
@@ -290,7 +289,7 @@ impl Batch<'_> {
         };
         let in_scope = scope.passing.map_or_else(|| corpus.live_rows(), <[_]>::to_vec);
         for (segment, rows) in (0..).zip(&in_scope) {
-            let rows = rows.iter().filter(|&row| (first..before).contains(&RowAddress { segment, row }));
+            let rows = rows.iter().filter(|&row| RowAddress { segment, row } >= first);
             match corpus.segments.get(segment as usize) {
                 Some(reader) => {
                     Product { stored: &*reader.rows, segment, coarse, job }.scan(rows, seekers, &mut report)?

@@ -28,8 +28,8 @@ const ITEMS_AT_ONCE: usize = 16;
 struct Member<'a> {
     scanner: Box<dyn Scanner + 'a>,
     bound: f64,
-    /// The only rows that it wants.
-    rows: Range<u32>,
+    /// It wants no row before this one.
+    first_row: u32,
     /// `None` once they are too many.
     survivors: Option<Vec<Candidate>>,
 }
@@ -58,14 +58,14 @@ pub(super) fn search(
     let mut buckets = Vec::new();
     for (&search, place) in searches.iter().zip(collectors) {
         let Some(collector) = place else { continue };
-        let rows = collector.scope.range_in(search.number);
-        if collector.is_final() || rows.is_empty() {
+        let Some(first_row) = collector.scope.first_row_in(search.number) else { continue };
+        if collector.is_final() {
             continue;
         }
         let bound = collector.bound();
         let scanner = choose_buckets(search, params, bound, &mut buckets)?;
         visits.extend(buckets.drain(..).map(|bucket| Visit { bucket, member: members.len() as u32 }));
-        members.push(Member { scanner, bound, rows, survivors: Some(Vec::new()) });
+        members.push(Member { scanner, bound, first_row, survivors: Some(Vec::new()) });
         places.push((search, place));
     }
 
@@ -109,14 +109,11 @@ fn choose_buckets<'a>(
 fn scan_list(tables: &HashTables, visits: &[Visit], members: &mut [Member]) -> Result<()> {
     let list = tables.request(visits[0].bucket, PageCache::Warm)?.take()?;
 
-    // Each member may want only the rows before or after its own, and members have neighbouring rows. A bucket is in
-    // order of row, so that spares about half its blocks. An entry also stands for its row's copies, which come later.
-    let ranges = || visits.iter().map(|visit| &members[visit.member as usize].rows);
-    let start = ranges().map(|rows| rows.start).min().unwrap_or(0);
-    let end = ranges().map(|rows| rows.end).max().unwrap_or(0);
+    // Each member may want only the rows after its own, and members have neighbouring rows. A bucket is in order of
+    // row, so that spares about half its blocks. An entry also stands for its row's copies, which come later.
+    let first_row = visits.iter().map(|visit| members[visit.member as usize].first_row).min().unwrap_or(0);
     let copied = tables.copied_rows()?;
-    let is_wanted =
-        |rows: &[u32; LANES]| rows.iter().any(|row| (start..end).contains(row)) || copied.may_hold_any(rows);
+    let is_wanted = |rows: &[u32; LANES]| rows.iter().any(|&row| row >= first_row) || copied.may_hold_any(rows);
     let stretches_of = |run: Range<usize>| {
         run.clone().step_by(MOST_SURVIVORS).map(move |first| list.slice(first, MOST_SURVIVORS.min(run.end - first)))
     };
@@ -130,8 +127,7 @@ fn scan_list(tables: &HashTables, visits: &[Visit], members: &mut [Member]) -> R
             member.scanner.scan(stretch, visit.bucket.value, member.bound, survivors);
 
             // Dropping at once what is not wanted makes the count the same whoever the other members are.
-            let is_unwanted =
-                |new: &mut Candidate| !member.rows.contains(&new.row()) && !copied.may_hold_any(&[new.row()]);
+            let is_unwanted = |new: &mut Candidate| new.row() < member.first_row && !copied.may_hold_any(&[new.row()]);
             survivors.extract_if(first_new.., is_unwanted).for_each(drop);
             member.survivors.take_if(|survivors| survivors.len() > MOST_SURVIVORS);
         }

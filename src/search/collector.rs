@@ -39,7 +39,7 @@ impl<'a> Collector<'a> {
         let mut k = wanted.k;
         if wanted.is_any_near() {
             k = k.min(1);
-            scope.enough_before = Some(RowAddress::END);
+            scope.ends_at_any_hit = true;
         }
         let approx = wanted.approx.unwrap_or(1.0);
         Self {
@@ -99,7 +99,7 @@ impl<'a> Collector<'a> {
     }
 
     fn take(&mut self, found: Found) {
-        if self.scope.enough_before.is_some_and(|before| found.address < before) {
+        if self.scope.ends_at_any_hit {
             self.has_enough = true;
         }
 

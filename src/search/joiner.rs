@@ -139,7 +139,7 @@ impl Joiner {
         let rows: Vec<RowAddress> = corpus.live_from(*next).filter(is_member).take(self.wave).collect();
         let Some(&first) = rows.first() else { return Ok(None) };
 
-        let stage = Stage { name: stage, done: corpus.number_of(first), total: corpus.len() + corpus.dead_rows() };
+        let stage = Stage { name: stage, done: corpus.number_of(first), total: corpus.all_rows() };
         let found = self.find(Members::Rows(&rows, Among::Later), gone, most_hits, job, stage)?;
         *next = rows[found.len() - 1].successor();
         Ok(Some(rows.into_iter().zip(found).map(|(row, found)| Neighbourhood { row, found }).collect()))
@@ -184,7 +184,7 @@ impl Joiner {
         let is_left = |row: RowAddress| gone.is_none_or(|gone| !gone.contains(row));
         let scope = Scope {
             admits: if gone.is_some() { Some(&is_left) } else { None },
-            enough_before: (!self.is_self_join).then_some(RowAddress::END),
+            ends_at_any_hit: !self.is_self_join,
             ..Scope::EVERYTHING
         };
         let searcher =

@@ -121,7 +121,7 @@ impl<R: Rows + Sync> Product<'_, R> {
 
         // The nearest come first, and tighten the bound for the rest. But where any hit may end the search, which one
         // does must not depend on the estimates, since those depend on the rest of the batch.
-        if collector.scope.enough_before.is_none() {
+        if !collector.scope.ends_at_any_hit {
             survivors.sort_unstable();
         }
         for survivor in survivors {

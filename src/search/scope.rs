@@ -1,7 +1,6 @@
 //! What one search may look at: which rows, in which segment, and for how long.
 
 use std::cmp::Ordering;
-use std::ops::Range;
 use std::time::Instant;
 
 use roaring::RoaringBitmap;
@@ -22,10 +21,8 @@ pub(crate) struct Scope<'a> {
     pub copies: bool,
     /// Only the rows from here on may be hits.
     pub first: RowAddress,
-    /// And only those before here.
-    pub before: RowAddress,
-    /// A hit before this address ends the search.
-    pub enough_before: Option<RowAddress>,
+    /// Whether any one hit ends the search.
+    pub ends_at_any_hit: bool,
     /// Whether equally near rows rank by the counts in their payloads, so that all of them must be found.
     pub ranks_by_count: bool,
     pub deadline: Option<Instant>,
@@ -37,8 +34,7 @@ impl<'a> Scope<'a> {
         passing: None,
         copies: true,
         first: RowAddress::START,
-        before: RowAddress::END,
-        enough_before: None,
+        ends_at_any_hit: false,
         ranks_by_count: false,
         deadline: None,
     };
@@ -46,28 +42,24 @@ impl<'a> Scope<'a> {
     /// Whether any live row is left out.
     #[inline]
     pub fn is_narrowed(&self) -> bool {
-        self.admits.is_some()
-            || self.passing.is_some()
-            || self.first != RowAddress::START
-            || self.before != RowAddress::END
+        self.admits.is_some() || self.passing.is_some() || self.first != RowAddress::START
     }
 
     #[inline]
     pub fn admits(&self, address: RowAddress) -> bool {
-        (self.first..self.before).contains(&address)
+        address >= self.first
             && self.admits.is_none_or(|admits| admits(address))
             && self.passing_in(address.segment).is_none_or(|passing| passing.contains(address.row))
     }
 
-    /// The rows of a segment that lie from `first` to `before`.
+    /// The first of a segment's rows that may be a hit. `None` if all of them lie before `first`.
     #[inline]
-    pub fn range_in(&self, segment: u32) -> Range<u32> {
-        let row_of = |address: RowAddress| match address.segment.cmp(&segment) {
-            Ordering::Less => 0,
-            Ordering::Equal => address.row,
-            Ordering::Greater => u32::MAX,
-        };
-        row_of(self.first)..row_of(self.before)
+    pub fn first_row_in(&self, segment: u32) -> Option<u32> {
+        match self.first.segment.cmp(&segment) {
+            Ordering::Less => Some(0),
+            Ordering::Equal => Some(self.first.row),
+            Ordering::Greater => None,
+        }
     }
 
     #[inline]

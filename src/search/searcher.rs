@@ -60,7 +60,7 @@ impl<'a> Searcher<'a> {
     }
 
     pub fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
-        if collector.is_final() || collector.scope.range_in(search.number).is_empty() {
+        if collector.is_final() || collector.scope.first_row_in(search.number).is_none() {
             return Ok(());
         }
         let planner = self.planner(search)?;

@@ -293,7 +293,7 @@ impl<'a, 's> Walk<'a, 's> {
             evidence.start_list(list.value.unwrap_or(0.0));
         }
         // Where one hit is enough, the first candidate may spare the rest of a long list.
-        let is_eager = len > STRETCH && self.collector.scope.enough_before.is_some();
+        let is_eager = len > STRETCH && self.collector.scope.ends_at_any_hit;
 
         for start in (0..len).step_by(STRETCH) {
             if self.collector.is_final() {

@@ -21,8 +21,6 @@ pub(crate) struct RowAddress {
 
 impl RowAddress {
     pub const START: Self = Self { segment: 0, row: 0 };
-    /// After every row.
-    pub const END: Self = Self { segment: u32::MAX, row: u32::MAX };
 
     /// The place after it, which need hold no row.
     pub fn successor(self) -> Self {
@@ -51,6 +49,11 @@ impl Corpus {
     pub fn dead_rows(&self) -> usize {
         let in_segments: u64 = self.segments.iter().map(|segment| segment.dead.len()).sum();
         in_segments as usize + self.tail.len() as usize - self.tail.live()
+    }
+
+    /// The live rows and the dead ones.
+    pub fn all_rows(&self) -> usize {
+        self.len() + self.dead_rows()
     }
 
     /// The payloads that are in the log, and so in no column.

@@ -41,7 +41,7 @@ pub(crate) struct LogEntry {
     pub number: u64,
     /// Random, and part of every record's checksum, so that no other bytes can pass for a record of this log.
     pub salt: u64,
-    /// The log holds at least this many good bytes: its length when a writer last closed it.
+    /// The log holds at least this many good bytes: its length when a writer last closed it, or merged beside it.
     pub closed_length: u64,
 }
 

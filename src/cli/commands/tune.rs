@@ -12,8 +12,8 @@ use crate::cli::table::{aside, count};
 
 /// Keep a sample of real queries in an index, and fit and calibrate it to them
 ///
-/// Queries like the sample are then answered faster. Give at least 100; up to 10,000 are kept, in place of any earlier
-/// sample. Every record is hashed again, in one commit.
+/// Queries like the sample then get their recall by measurement, and under dot are answered faster. Give at least 100;
+/// up to 10,000 are kept, in place of any earlier sample. Every record is hashed again, in one commit.
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  nearkin tune passages.nk questions.npy")]
 pub struct Tune {

@@ -59,7 +59,6 @@ impl Layout {
         let id = chooser.id()?;
         let labels = chooser.labels().filter(|_| id.is_none());
         let item = chooser.item(id.or(labels))?;
-        remember(id, &item, known.as_ref(), context);
 
         let are_row_numbers =
             |field: &FieldInfo| names::is_unnamed_index(&field.name) && field.content == Content::Number;
@@ -71,13 +70,31 @@ impl Layout {
         // Row numbers that pandas has made a column of are of no use in a payload.
         let is_dropped = |field: &&FieldInfo| index_levels.contains(&field.name) && are_row_numbers(field);
         let columns = fields.iter().filter(|field| !field.path.is_nested());
-        Ok(Self {
+        let layout = Self {
             ids,
             reading: Reading::of(&item, sample, context),
             item: item.fields.iter().map(|field| field.path.clone()).collect(),
             dropped: fields.iter().filter(is_dropped).map(|field| field.path.clone()).collect(),
             columns: columns.map(|field| field.name.clone()).collect(),
-        })
+        };
+
+        if let Some(original) = context.exported_fields.as_deref()
+            && layout.is_that_of_the_export(sample, context)
+        {
+            context.learn_fields(original.clone());
+        }
+        remember(id, &item, known.as_ref(), context);
+        Ok(layout)
+    }
+
+    /// An export has just an id, the whole item under the name of its kind, and perhaps a payload.
+    fn is_that_of_the_export<C: Cell>(&self, sample: &[Vec<Field<C>>], context: &Context) -> bool {
+        let mut columns = Vec::from_iter(self.columns.iter().filter(|&name| name != "payload"));
+        columns.sort_by_key(|&name| name != "id");
+        let has_its_fields =
+            matches!(columns[..], [id, item] if id == "id" && *item == self.reading.kind().to_string());
+        let first = || sample.iter().find_map(|row| self.record(row, &context.quiet()).ok());
+        has_its_fields && first().is_some_and(|record| record.item.dimension() == context.exported_dimension)
     }
 
     fn id_path(&self) -> Option<&Path> {

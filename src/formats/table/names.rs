@@ -2,7 +2,7 @@
 
 use super::profile::FieldInfo;
 use crate::formats::context::Context;
-use crate::record::{FieldNames, ItemKind};
+use crate::record::ItemKind;
 
 /// Names that say what their field holds, in order of preference.
 pub(in crate::formats) const ITEM_NAMES: [(&str, ItemKind); 5] = [
@@ -34,12 +34,6 @@ pub(in crate::formats) fn is_named(name: &str, wanted: &str) -> bool {
 pub(in crate::formats) fn names_item(name: &str, context: &Context) -> bool {
     let is_given = context.field.as_deref().is_some_and(|given| is_named(name, given));
     is_given || ITEM_NAMES.iter().any(|(usual, _)| is_named(name, usual))
-}
-
-/// An export has each item whole, under the name of its kind.
-pub(in crate::formats) fn are_those_of_an_export(fields: &FieldNames) -> bool {
-    let is_usual = |name: &String| ITEM_NAMES.iter().any(|(usual, _)| name == usual);
-    fields.id.as_deref() == Some("id") && matches!(&fields.item[..], [only] if is_usual(only))
 }
 
 /// Such as `embeddings`, `title_vector` and `emb`.

@@ -53,7 +53,7 @@ pub(super) struct Merging {
 pub(super) struct Size {
     pub live: usize,
     pub dead: usize,
-    /// Whether any of its files is of an older format. Only a compaction asks.
+    /// Whether any of its files is of an older format.
     pub is_outdated: bool,
     /// Whether this writer hashed it.
     pub is_own: bool,

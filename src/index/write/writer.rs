@@ -23,7 +23,7 @@ use crate::snapshot::Snapshot;
 /// can report a failure to do so. The progress hook can cut either short. Do one or the other before the folder
 /// is moved or removed.
 ///
-/// The first commit to an index of an older file format upgrades it, after which older releases refuse it.
+/// The first commit that changes an index of an older file format upgrades it, after which older releases refuse it.
 pub struct Writer {
     turns: Arc<Turns>,
 }
@@ -103,8 +103,8 @@ impl Writer {
     }
 
     /// Keeps a sample of real queries in the index, in place of any earlier one, and fits and calibrates every segment
-    /// to it, later ones too. Queries like them are then answered faster. It is one commit, and hashes every
-    /// record again; [`Batch::tune`] spares a build that.
+    /// to it, later ones too. Queries like them then get their recall by measurement, and under the dot product
+    /// are answered faster. It is one commit, and hashes every record again; [`Batch::tune`] spares a build that.
     ///
     /// The queries stream, and a uniform sample of up to [`SAMPLE_QUERIES`](crate::limits::SAMPLE_QUERIES) is kept,
     /// or as many as fit in a quarter of the memory. It takes at least

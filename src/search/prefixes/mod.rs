@@ -56,7 +56,7 @@ impl Prices {
     pub fn of(corpus: &Corpus) -> Self {
         let parts = (0..=corpus.segments.len() as u32).map(|segment| corpus.rows(segment));
         let bytes: usize = parts.map(|rows| rows.len() as usize * rows.item_bytes()).sum();
-        Self { row: Self::FETCH + bytes / (corpus.len() + corpus.dead_rows()).max(1) }
+        Self { row: Self::FETCH + bytes / corpus.all_rows().max(1) }
     }
 
     /// What a search has spent beyond what its hits are worth. A hit is worth measuring it, and as much again.

@@ -60,8 +60,7 @@ impl<'a> Ball<'a> {
 
     /// The rows that [`Ball::draw_from_all`] draws from, dead ones included.
     pub fn all_rows(&self) -> usize {
-        let corpus = self.searcher.corpus;
-        (0..=corpus.segments.len() as u32).map(|segment| corpus.rows(segment).len() as usize).sum()
+        self.searcher.corpus.all_rows()
     }
 
     /// Independent draws until `wanted` are in the ball, or until it looks quicker to get the rest from the pool.
