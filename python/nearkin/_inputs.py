@@ -155,7 +155,7 @@ def item_blocks(data: Any, kinds: list[str]) -> Iterator[Any]:
 
 
 def is_byte(value: Any) -> bool:
-    return isinstance(value, int | np.integer) and 0 <= value < 256
+    return isinstance(value, int | np.integer) and 0 <= int(value) < 256
 
 
 def are_hashes(column: Any, kinds: list[str]) -> bool:
