@@ -126,11 +126,17 @@ fn parquet_pages_that_claim_too_much_are_refused() {
     let most: &[u8] = b"\xFE\xFF\xFF\xFF\x0F";
     // A dictionary page's type, its two sizes and its number of values, as Thrift writes them.
     let header = |size, values| [&b"\x15\x04\x15"[..], size, b"\x15\x10\x4C\x15", values, b"\x15\0\0\0"].concat();
-    for header in [header(most, b"\x02"), header(b"\x10", most)] {
+    for (header, reason) in [
+        (header(most, b"\x02"), "of memory, which cannot be had"),
+        (header(most, most), "of memory, which cannot be had"),
+        (header(b"\x10", most), "claims 2147483647 values in 8 bytes"),
+        // So much memory could be had, but is not taken.
+        (header(b"\x10", b"\x80\x80\x80\x01"), "claims 1048576 values in 8 bytes"),
+    ] {
         let mut file = parquet_file();
         file[4..][..header.len()].copy_from_slice(&header);
         shell.write("vast.parquet", file);
-        assert_refused(&shell, "build x.nk vast.parquet", "of memory, which cannot be had");
+        assert_refused(&shell, "build x.nk vast.parquet", reason);
     }
 }
 

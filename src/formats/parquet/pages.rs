@@ -37,9 +37,9 @@ impl ChunkReader for CheckedPages {
     fn get_read(&self, start: u64) -> Result<Self::T> {
         let mut header = [0; START_BYTES];
         let len = self.0.read_at(&mut header, start)?;
-        match memory_claimed(&header[..len]) {
-            Some(bytes) if !can_allocate(bytes) => Ok(Box::new(Refusal { bytes })),
-            _ => Ok(Box::new(self.0.get_read(start)?)),
+        match Claim::read(&header[..len]).and_then(Claim::refusal) {
+            Some(refusal) => Ok(Box::new(refusal)),
+            None => Ok(Box::new(self.0.get_read(start)?)),
         }
     }
 
@@ -48,7 +48,7 @@ impl ChunkReader for CheckedPages {
             return Err(ParquetError::EOF("a page runs past the end of the file".into()));
         }
         if !can_allocate(length) {
-            return Err(Refusal { bytes: length }.error().into());
+            return Err(Refusal::TooLarge { bytes: length }.error().into());
         }
         self.0.get_bytes(start, length)
     }
@@ -59,23 +59,40 @@ fn can_allocate(bytes: usize) -> bool {
     std::hint::black_box(&mut Vec::<u8>::new()).try_reserve_exact(bytes).is_ok()
 }
 
-/// What it would take to decode the page with this header. `None` if it does not start as a header does.
-fn memory_claimed(mut header: &[u8]) -> Option<usize> {
-    let mut page_bytes = None;
-    let mut field = 0u8;
-    loop {
-        let start = *header.split_off_first()?;
-        field = field.checked_add(start >> 4)?;
-        match (field, start & 0xF) {
-            (UNCOMPRESSED_PAGE_SIZE, TYPE_I32) => page_bytes = Some(read_count(&mut header)?),
-            (_, TYPE_I32) => _ = read_count(&mut header)?,
-            // Its first field is the number of values.
-            (DICTIONARY_PAGE_HEADER, TYPE_STRUCT) => {
-                let values = read_count(&mut header.get(1..)?)?;
-                return Some(page_bytes? + BYTES_PER_VALUE * values);
+/// What a header says of its page, once that is decompressed.
+#[derive(Clone, Copy)]
+struct Claim {
+    bytes: usize,
+    dictionary_values: usize,
+}
+
+impl Claim {
+    /// `None` if these bytes do not start as a header does.
+    fn read(mut header: &[u8]) -> Option<Self> {
+        let mut bytes = None;
+        let mut field = 0u8;
+        loop {
+            let start = *header.split_off_first()?;
+            field = field.checked_add(start >> 4)?;
+            match (field, start & 0xF) {
+                (UNCOMPRESSED_PAGE_SIZE, TYPE_I32) => bytes = Some(read_count(&mut header)?),
+                (_, TYPE_I32) => _ = read_count(&mut header)?,
+                // Its first field is the number of values.
+                (DICTIONARY_PAGE_HEADER, TYPE_STRUCT) => {
+                    return Some(Self { bytes: bytes?, dictionary_values: read_count(&mut header.get(1..)?)? });
+                }
+                _ => return Some(Self { bytes: bytes?, dictionary_values: 0 }),
             }
-            _ => return page_bytes,
         }
+    }
+
+    fn refusal(self) -> Option<Refusal> {
+        // Each value takes a byte at least, except that both booleans fit in one, and a value of no width in none.
+        if self.dictionary_values > self.bytes + 1 {
+            return Some(Refusal::Overfull(self));
+        }
+        let bytes = self.bytes + BYTES_PER_VALUE * self.dictionary_values;
+        (!can_allocate(bytes)).then_some(Refusal::TooLarge { bytes })
     }
 }
 
@@ -92,13 +109,21 @@ fn read_count(bytes: &mut &[u8]) -> Option<usize> {
     None
 }
 
-struct Refusal {
-    bytes: usize,
+enum Refusal {
+    Overfull(Claim),
+    TooLarge { bytes: usize },
 }
 
 impl Refusal {
     fn error(&self) -> io::Error {
-        io::Error::other(format!("one of its pages needs {} MiB of memory, which cannot be had", self.bytes >> 20))
+        io::Error::other(match self {
+            Self::Overfull(Claim { bytes, dictionary_values }) => {
+                format!("it is damaged: one of its pages claims {dictionary_values} values in {bytes} bytes")
+            }
+            Self::TooLarge { bytes } => {
+                format!("one of its pages needs {} MiB of memory, which cannot be had", bytes >> 20)
+            }
+        })
     }
 }
 
