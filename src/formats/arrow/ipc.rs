@@ -90,7 +90,9 @@ pub(in crate::formats) fn rewrite(mut rewriting: Rewriting, out: &mut File) -> R
         ensure_option!(is_alike, "{name} differs in its columns from the first input, so no one file can hold both");
         while let Some(batch) = guarded(&name, || batches.next().transpose())? {
             let kept = BooleanArray::from(rewriting.next_rows(batch.num_rows() as u64));
-            writer.write(&guarded(&name, || filter_record_batch(&batch, &kept))?).map_err(Rewriting::unwritable)?;
+            // Writing may panic on a malformed batch too, but its errors are the output's.
+            let written = guarded(&name, || filter_record_batch(&batch, &kept).map(|rows| writer.write(&rows)))?;
+            written.map_err(Rewriting::unwritable)?;
         }
 
         let Some(next) = rewriting.next_source()? else { return writer.finish().map_err(Rewriting::unwritable) };
@@ -152,5 +154,26 @@ impl<'a> Writer<'a> {
         };
         buffer.into_inner().map_err(|failure| failure.into_error())?;
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::Arc;
+
+    use arrow_schema::{DataType, Field, Schema};
+
+    use super::StreamWriter;
+    use crate::formats::ReadOptions;
+
+    #[test]
+    fn a_malformed_type_does_no_harm_while_there_are_no_rows() {
+        let keys_alone = DataType::Struct(vec![Field::new("key", DataType::Utf8, false)].into());
+        let map = DataType::Map(Arc::new(Field::new("entries", keys_alone, false)), false);
+        let schema = Schema::new(vec![Field::new("text", DataType::Utf8, true), Field::new("map", map, true)]);
+        let file = tempfile::NamedTempFile::new().unwrap();
+        StreamWriter::try_new(file.as_file(), &schema).unwrap().finish().unwrap();
+
+        assert_eq!(ReadOptions::new().read([&file]).count(), 0);
     }
 }

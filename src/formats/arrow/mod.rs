@@ -8,7 +8,7 @@ use std::fmt::Display;
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use arrow_array::{RecordBatch, RecordBatchReader};
-use arrow_schema::Schema;
+use arrow_schema::{ArrowError, Schema};
 pub(super) use pandas::PandasIndex;
 
 use self::pandas::LabelRange;
@@ -38,19 +38,19 @@ pub(super) fn slices(
     name: String,
     mut batches: impl RecordBatchReader + Send,
 ) -> impl Iterator<Item = Result<RecordBatch>> + Send {
-    let mut rest = RecordBatch::new_empty(batches.schema());
-    std::iter::from_fn(move || {
+    // Not the batches' own schema: Arrow panics at making even an empty column of a malformed type.
+    let mut rest = RecordBatch::new_empty(Schema::empty().into());
+    let mut next_slice = move || -> Result<Option<RecordBatch>, ArrowError> {
         while rest.num_rows() == 0 {
-            match guarded(&name, || batches.next().transpose()) {
-                Ok(batch) => rest = batch?,
-                Err(error) => return Some(Err(error)),
-            }
+            let Some(batch) = batches.next() else { return Ok(None) };
+            rest = batch?;
         }
         let len = rest.num_rows().min(SLICE_ROWS);
         let slice = rest.slice(0, len);
         rest = rest.slice(len, rest.num_rows() - len);
-        Some(Ok(slice))
-    })
+        Ok(Some(slice))
+    };
+    std::iter::from_fn(move || guarded(&name, &mut next_slice).transpose())
 }
 
 /// `schema` is that of the batches, with the metadata of their file. `count_rows` is asked only if the batches claim an
