@@ -31,6 +31,22 @@ FILTERS = [
     '{"a": {"$gte": 1, "$nin": [null]}, "$or": [{"b": {"$contains": "x"}}, {"$not": {"c.d": {"$startswith": "2"}}}]}',
     '{"c": {"d": null}, "e": [1]}',
 ]
+RARE_COLUMNS = [
+    *(pa.array([1], number) for number in [pa.int8(), pa.int16(), pa.uint8(), pa.uint16(), pa.uint32(), pa.uint64()]),
+    *(pa.array([1], time) for time in [pa.date32(), pa.time32("ms"), pa.time64("ns"), pa.timestamp("ns")]),
+    *(pa.array([1], pa.duration(unit)) for unit in ["s", "ns"]),
+    *(pa.array(["ab"], string) for string in [pa.large_string(), pa.string_view(), pa.large_binary(), pa.binary(2)]),
+    *(pa.array([[1, 2]], row) for row in [pa.list_(pa.float32(), 2), pa.large_list(pa.uint8())]),
+    pa.array([[("key", 1)]], pa.map_(pa.string(), pa.int32())),
+    pa.array([decimal.Decimal("1.5")], pa.decimal256(40, 1)),
+]
+# Parquet has no such types.
+ARROW_COLUMNS = [
+    pa.array([(1, 2, 3)], pa.month_day_nano_interval()),
+    pa.array([[1.5]], pa.list_view(pa.float64())),
+    pa.UnionArray.from_sparse(pa.array([1], pa.int8()), [pa.array([1]), pa.array(["a"])]),
+    pa.RunEndEncodedArray.from_arrays([1], ["a"]),
+]
 
 
 def written(write: Callable[..., object], *values: object, **options: object) -> bytes:
@@ -50,6 +66,10 @@ def tables() -> Iterator[pa.Table]:
         "new": [True, False],
     }
     yield pa.table(columns)
+    # The rarer types, a few to a table, so that the files stay small.
+    for first in range(0, len(RARE_COLUMNS), 4):
+        rare = {f"c{number}": column for number, column in enumerate(RARE_COLUMNS[first : first + 4])}
+        yield pa.table({"text": ["x"], **rare})
 
 
 def write_parquet(file: io.BytesIO, table: pa.Table, **options: object) -> None:
@@ -92,7 +112,7 @@ def inputs() -> dict[str, list[bytes]]:
         ],
         "arrow": [
             written(write_arrow, table, new_writer, compression)
-            for table in tables()
+            for table in [*tables(), *(pa.table({"text": ["x"], "other": column}) for column in ARROW_COLUMNS)]
             for new_writer in [pa.ipc.new_file, pa.ipc.new_stream]
             for compression in [None, "lz4", "zstd"]
         ],
@@ -111,8 +131,8 @@ def scripts() -> dict[str, list[bytes]]:
 
 
 def main(corpora: Path) -> None:
-    # An input's first byte chooses its metric. These leave that to the reader, and the second has it written out again.
-    starts = [bytes([4]), bytes([64])]
+    # An input's first byte chooses how it is read; see src/testing/fuzz_inputs.rs. All these leave the metric open.
+    starts = [bytes([choice]) for choice in [4, 9, 19, 24, 34, 59, 64]]
     seeds = {target: [start + file for start in starts for file in files] for target, files in inputs().items()}
     seeds |= scripts()
     seeds["filter"] = [f"{expression}\n{PAYLOAD}".encode() for expression in FILTERS]

@@ -8,6 +8,8 @@ use byteorder::{ByteOrder, LittleEndian};
 use fastrand::Rng;
 
 use super::disk::{Disk, Fault};
+#[cfg(feature = "formats")]
+pub use super::fuzz_inputs::input;
 use super::golden;
 use super::model::{self, Change, Edit, Model, SUBJECTS, Subject};
 use super::script::{Run, Step};
@@ -48,8 +50,8 @@ pub(super) fn small_index(subject: &Subject) -> (Disk, Model) {
     (disk, model)
 }
 
-/// One index for each subject, one with centres under `manhattan`, and the golden ones of every format; each with a
-/// query.
+/// One index for each subject, one with centres under `manhattan`, the golden ones of every format, and one that sifts
+/// the rows of a filter; each with a query.
 static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
     let large = Disk::default();
     let mut random = Rng::with_seed(5);
@@ -65,8 +67,20 @@ static INDEXES: LazyLock<Vec<(Disk, Item)>> = LazyLock::new(|| {
         let disks = golden::names(version).into_iter().map(|name| golden::disk(version, &name));
         indexes.extend(disks.map(with_first_item));
     }
+    indexes.push(with_first_item(index_with_row_sketches()));
     indexes
 });
+
+fn index_with_row_sketches() -> Disk {
+    let disk = Disk::default();
+    let mut random = Rng::with_seed(8);
+    let record = |row: usize| {
+        let payload = Payload::parse(&format!(r#"{{"n": {}, "shelf": {}}}"#, row % 10, row % 3)).unwrap();
+        Record::new(Item::Vector((0..64).map(|_| random.f32() - 0.5).collect())).with_payload(payload)
+    };
+    model::options().build_in(&disk.folder(), Metric::Cosine.into()).unwrap().add((0..4200).map(record)).unwrap();
+    disk
+}
 
 fn with_first_item(disk: Disk) -> (Disk, Item) {
     let first = Index::open_in(&disk.folder()).unwrap().export().next().unwrap().unwrap();
@@ -189,6 +203,10 @@ pub fn index(bytes: &[u8]) {
         Search::new().containment(0.5),
         Search::new().radius(1.0).count(true),
         Search::top(2).ignore_worst(1),
+        Search::top(2).offset(1).mmr(0.5),
+        Search::top(2).radius(1.0).diverse(true),
+        Search::new().radius(1.0).sample(2),
+        Search::top(2).related(0.5),
     ] {
         _ = index.search(query, &search);
     }
@@ -196,9 +214,14 @@ pub fn index(bytes: &[u8]) {
     _ = index.get("é7");
     _ = index.export().take(5000).count();
     _ = index.info();
-    if index.len() < 100 {
-        let one_thread = Search::new().resources(Resources::new().threads(1));
+    let one_thread = Search::new().resources(Resources::new().threads(1));
+    if index.len() >= 100 {
+        // Enough queries to be answered list by list.
+        _ = index.search_batch([query; 64], &one_thread);
+    } else {
+        _ = index.search_batch([query; 8], &one_thread.clone().exact(true));
         _ = index.knn_graph(&one_thread.clone().k(2));
+        _ = index.clusters(&one_thread.clone().radius(0.2)).map(Iterator::count);
         _ = index.pairs(&one_thread.radius(0.2)).map(Iterator::count);
         _ = model::options().open_in(&folder).and_then(|mut writer| writer.add([query]).and(writer.compact()));
     }
@@ -231,31 +254,6 @@ pub fn operations(bytes: &[u8]) {
         run.check(true, &mut random).unwrap();
     }
     run.check(true, &mut Rng::with_seed(0)).unwrap();
-}
-
-/// The first byte chooses the metric that the input is read for, whether bad records are skipped, and whether every
-/// other record is then written out, as by `dedup`.
-#[cfg(feature = "formats")]
-pub fn input(format: &str, bytes: &[u8]) {
-    const MOST_RECORDS: usize = 1000;
-
-    let [which, bytes @ ..] = bytes else { return };
-    let options = crate::formats::ReadOptions::new().format(format.parse().unwrap()).skip_bad(*which < 128);
-    let metrics = [Metric::Cosine, Metric::Hamming, Metric::Jaccard, Metric::Edit];
-    let options = metrics.get(usize::from(*which) % 5).map_or(options.clone(), |&metric| options.metric(metric));
-    let file = tempfile::NamedTempFile::new().unwrap();
-    std::fs::write(&file, bytes).unwrap();
-    if which & 64 == 0 {
-        _ = options.read([&file]).take(MOST_RECORDS).count();
-        return;
-    }
-
-    let output = tempfile::NamedTempFile::new().unwrap();
-    let Ok(extract) = options.extract([&file], &output) else { return };
-    let mut reader = extract.read();
-    if reader.by_ref().take(MOST_RECORDS).all(|record| record.is_ok()) && reader.rows() < MOST_RECORDS as u64 {
-        _ = extract.write((0..reader.rows()).step_by(2));
-    }
 }
 
 #[test]

@@ -12,6 +12,8 @@ mod failed_writer;
 #[cfg(test)]
 mod folders;
 pub mod fuzz;
+#[cfg(feature = "formats")]
+mod fuzz_inputs;
 mod golden;
 #[cfg(all(test, shuttle))]
 mod interleavings;
