@@ -58,12 +58,8 @@ impl<'a> Ball<'a> {
         Self { searcher, centre, radius, random: Rng::with_seed(seed), work: Work::default() }
     }
 
-    /// The rows that [`Ball::draw_from_all`] draws from, dead ones included.
-    pub fn all_rows(&self) -> usize {
-        self.searcher.corpus.all_rows()
-    }
-
-    /// Independent draws until `wanted` are in the ball, or until it looks quicker to get the rest from the pool.
+    /// Independent draws from all rows, dead ones included, until `wanted` are in the ball, or until it looks quicker to
+    /// get the rest from the pool.
     pub fn draw_from_all(&mut self, wanted: usize) -> Result<Draws> {
         let Searcher { corpus, accuracy, scope, .. } = *self.searcher;
         let mut draws = Draws::default();
@@ -72,7 +68,7 @@ impl<'a> Ball<'a> {
             return Ok(draws);
         }
 
-        let all_rows = self.all_rows();
+        let all_rows = corpus.all_rows();
         while draws.inside.len() < wanted {
             let trials_per_hit = draws.trials as f64 / (draws.inside.len() + 1) as f64;
             let trials_to_go = (wanted - draws.inside.len()) as f64 * trials_per_hit;

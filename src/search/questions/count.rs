@@ -25,7 +25,7 @@ pub(in crate::search) fn answer(
     let mut ball = Ball::new(searcher, item, point, radius, seed);
     let draws = ball.draw_from_all(ENOUGH)?;
     let count = if draws.inside.len() >= ENOUGH {
-        estimate(draws.inside.len(), draws.trials, ball.all_rows(), ERRORS)
+        estimate(draws.inside.len(), draws.trials, searcher.corpus.all_rows(), ERRORS)
     } else {
         count_in_pool(&mut ball, searcher.accuracy)?
     };
