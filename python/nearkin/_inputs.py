@@ -292,11 +292,11 @@ def as_set(item: Any) -> frozenset[Any]:
 
 def as_row(item: Any, kinds: list[str]) -> NDArray[Any]:
     """An array with one axis. A matrix of one row will do, as models return for one input."""
-    if isinstance(item, list) and "vector" in kinds:
-        # As in JSON, null marks a missing coordinate.
-        item = [math.nan if number is None else number for number in item]
     try:
         array: NDArray[Any] = np.asarray(item)
+        if array.dtype == object and isinstance(item, list) and "vector" in kinds:
+            # As in JSON, null marks a missing coordinate.
+            array = np.asarray([math.nan if number is None else number for number in item])
     except ValueError as error:
         raise InputError(f"the item is not a row of numbers: {error}") from None
     if array.ndim == 2 and len(array) == 1:
