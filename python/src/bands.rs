@@ -24,7 +24,7 @@ impl Bands {
     #[new]
     fn new(is_text: bool, options: &Bound<PyDict>) -> PyResult<Self> {
         let mut options = Options::new(Some(options))?;
-        let settings = options.settings()?;
+        let settings = options.template()?.settings;
         options.finish()?;
 
         let kind = if is_text { ItemKind::Text } else { ItemKind::Set };

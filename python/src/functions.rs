@@ -24,23 +24,22 @@ use crate::stream::Stream;
 pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bound<'py, PyDict>) -> PyResult<Index> {
     let py = options.py();
     let mut options = Options::new(Some(options))?;
-    let settings = options.settings()?;
-    let metric = settings.chosen_metric();
-    let grouping = Grouping::of_new_index(&settings);
+    let template = options.template()?;
+    let grouping = Grouping::of_new_index(&template.settings);
     let (writing, calls) = write_options(&mut options)?;
 
     let Some(data) = data else {
         options.finish()?;
-        let writer = calls.run(py, || writing.create(path, settings))?;
+        let writer = calls.run(py, || writing.create(path, template.settings))?;
         return Ok(Index::writing(writer, calls));
     };
-    let queries = take_queries(Target::New(metric), &mut options)?;
-    let mut load = Load::new(data, Target::New(metric), grouping, &mut options)?;
+    let queries = take_queries(Target::New(&template), &mut options)?;
+    let mut load = Load::new(data, Target::New(&template), grouping, &mut options)?;
     load.queries = queries;
     options.finish()?;
 
     calls.run(py, || {
-        let mut writer = writing.build(path, settings)?;
+        let mut writer = writing.build(path, template.settings)?;
         load.commit(&mut writer, &calls)?;
         Ok(Index::reading(writer.index()))
     })
@@ -61,15 +60,14 @@ pub fn dedup<'py>(
     let py = data.py();
     let mut options = Options::new(Some(options))?;
     let against = against.map(Index::view).transpose()?;
-    let settings = options.settings()?;
-    let metric = settings.chosen_metric();
+    let template = options.template()?;
     let (resources, calls) = options.resources()?;
-    let target = against.as_ref().map_or(Target::New(metric), Target::Index);
+    let target = against.as_ref().map_or(Target::New(&template), Target::Index);
     let input = Input::new(data, target, &mut options)?;
     let output = options.take::<PathBuf>("output")?;
     let keep = options.take::<String>("keep")?.map_or(Ok(Keep::First), |keep| keep.parse()).or_raise()?;
-    let mut dedup =
-        options.set(Dedup::new(settings).keep(keep).resources(resources), "containment", Dedup::containment)?;
+    let dedup = Dedup::new(template.settings).keep(keep).resources(resources);
+    let mut dedup = options.set(dedup, "containment", Dedup::containment)?;
     options.finish()?;
 
     if let Some(index) = &against {
@@ -154,11 +152,10 @@ pub fn merge<'py>(path: PathBuf, others: &Bound<'py, PyAny>, options: &Bound<PyD
 pub fn plan<'py>(sample: Option<&Bound<PyAny>>, options: &Bound<'py, PyDict>) -> PyResult<Bound<'py, PyAny>> {
     let py = options.py();
     let mut options = Options::new(Some(options))?;
-    let settings = options.settings()?;
-    let metric = settings.chosen_metric();
-    let planner = options.set(Planner::new(settings), "count", Planner::count)?;
+    let template = options.template()?;
+    let planner = options.set(Planner::new(template.settings.clone()), "count", Planner::count)?;
     let planner = options.set(planner, "dimension", Planner::dimension)?;
-    let input = sample.map(|sample| Input::new(sample, Target::New(metric), &mut options)).transpose()?;
+    let input = sample.map(|sample| Input::new(sample, Target::New(&template), &mut options)).transpose()?;
     options.finish()?;
 
     let calls = Calls::new(None);

@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use nearkin::formats::{Extract, ReadOptions, Reader, memory};
-use nearkin::{Item, ItemKind, Metric, Search};
+use nearkin::{Item, ItemKind, Search, Template};
 use pyo3::prelude::*;
 
 use crate::blocks::Blocks;
@@ -27,20 +27,21 @@ enum Origin {
 #[derive(Clone, Copy)]
 pub enum Target<'a> {
     Index(&'a nearkin::Index),
-    /// An index that is yet to be made, with its metric if one was named.
-    New(Option<Metric>),
+    /// An index that is yet to be made.
+    New(&'a Template),
 }
 
 impl Target<'_> {
     /// The kinds of item that would do, the likeliest first. They are those that the library looks for in a file.
     fn kinds(self) -> Vec<ItemKind> {
-        match self {
-            Self::Index(index) => match index.item_kind() {
-                Some(kind) => vec![kind],
-                None => Self::New(index.metric()).kinds(),
-            },
-            Self::New(Some(metric)) => metric.item_kinds().to_vec(),
-            Self::New(None) => vec![ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
+        let (kind, metric) = match self {
+            Self::Index(index) => (index.item_kind(), index.metric()),
+            Self::New(template) => (None, template.settings.chosen_metric()),
+        };
+        match (kind, metric) {
+            (Some(kind), _) => vec![kind],
+            (None, Some(metric)) => metric.item_kinds().to_vec(),
+            (None, None) => vec![ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
         }
     }
 
@@ -52,8 +53,7 @@ impl Target<'_> {
     fn apply_to(self, reading: ReadOptions) -> ReadOptions {
         match self {
             Self::Index(index) => reading.for_index(index),
-            Self::New(Some(metric)) => reading.metric(metric),
-            Self::New(None) => reading,
+            Self::New(template) => reading.like(template),
         }
     }
 }

@@ -18,13 +18,11 @@ pub struct Options<'py> {
     given: Vec<(Bound<'py, PyString>, Bound<'py, PyAny>)>,
     /// For the message about an argument that is left over.
     known: Vec<&'static str>,
-    /// That of `like`, with the other settings. It is known once [`Options::settings`] has been called.
-    template: Template,
 }
 
 impl<'py> Options<'py> {
     pub fn new(given: Option<&Bound<'py, PyDict>>) -> PyResult<Self> {
-        let mut options = Self { given: Vec::new(), known: Vec::new(), template: Template::default() };
+        let mut options = Self { given: Vec::new(), known: Vec::new() };
         if let Some(given) = given {
             for (name, value) in given {
                 options.given.push((name.cast_into()?, value));
@@ -157,11 +155,17 @@ impl<'py> Options<'py> {
         self.set(eval, "recall", |eval, recall: f64| eval.recall([recall]))
     }
 
-    pub fn settings(&mut self) -> PyResult<Settings> {
-        if let Some(model) = self.take::<Bound<PyAny>>("like")? {
-            self.template = template_of(&model)?;
-        }
-        let mut settings = self.template.settings.clone();
+    /// That of `like`, if it was given, with the other settings on top of its own.
+    pub fn template(&mut self) -> PyResult<Template> {
+        let mut template = match self.take::<Bound<PyAny>>("like")? {
+            Some(model) => template_of(&model)?,
+            None => Template::default(),
+        };
+        template.settings = self.settings(template.settings)?;
+        Ok(template)
+    }
+
+    fn settings(&mut self, mut settings: Settings) -> PyResult<Settings> {
         settings = self.parse(settings, "metric", Settings::metric)?;
         settings = self.parse(settings, "family", Settings::family)?;
         settings = self.set(settings, "flat", Settings::flat)?;
@@ -182,7 +186,6 @@ impl<'py> Options<'py> {
         if let Some(words) = self.take::<Bound<PyAny>>("stop_words")? {
             settings = settings.stop_words(stop_words(&words)?);
         }
-        self.template.settings = settings.clone();
         Ok(settings)
     }
 
@@ -208,7 +211,7 @@ impl<'py> Options<'py> {
     }
 
     pub fn reading(&mut self) -> PyResult<ReadOptions> {
-        let options = self.parse(ReadOptions::new().like(&self.template), "format", ReadOptions::format)?;
+        let options = self.parse(ReadOptions::new(), "format", ReadOptions::format)?;
         let options = self.set(options, "field", |options, names: FieldNames| options.field(names.joined()))?;
         let options = self.set(options, "decimal", ReadOptions::decimal)?;
         let options = self.set(options, "header", ReadOptions::header)?;
