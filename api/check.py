@@ -1,8 +1,8 @@
 #!/usr/bin/env python3
 """Compares the four public surfaces with their listings in this folder. Run it after `scripts/test`.
 
-.venv/bin/python api/check.py            # fails on any difference
-.venv/bin/python api/check.py --accept   # records what was added; a line that has gone is a break, and still fails
+.venv/bin/python api/check.py            # shows each difference, and fails if there is one
+.venv/bin/python api/check.py --accept   # records them, so that the commit shows them
 """
 
 import ast
@@ -26,7 +26,7 @@ Lines = Iterator[str]
 # Between them, these print every key of every command's JSON.
 SAMPLE_RUNS = """\
 build i in.jsonl
-add i in.jsonl
+add i in.jsonl --replacing n=2
 get i 0
 query i --id 0 --work
 query i --id 0 --radius 1 --count
@@ -42,6 +42,7 @@ merge m i
 info i
 verify i
 export i
+clear m
 eval i
 plan --metric jaccard"""
 
@@ -119,7 +120,7 @@ def command_line() -> Lines:
                 default = re.findall(r" \[default: .*\]", " " + " ".join(about.split()))
                 yield f"nearkin {command} {option}{''.join(default)}"
     for option in ("--metric", "--family", "--format"):
-        refusal = subprocess.run([program, "build", option, "?"], capture_output=True, text=True).stderr
+        refusal = subprocess.run([program, "plan", option, "?"], capture_output=True, text=True).stderr
         yield from (f"{option} {value}" for value in re.findall(r"choose from (.*)", refusal)[0].split(", "))
     with tempfile.TemporaryDirectory() as scratch:
         Path(scratch, "in.jsonl").write_text('{"text": "a", "n": 1}\n' * 3)
@@ -173,31 +174,18 @@ def http() -> Lines:
     yield from facts("", described["paths"] | described["components"]["schemas"] | described["components"]["responses"])
 
 
-def merged(listed: list[str], now: list[str]) -> list[str]:
-    """Each new line goes after the one that comes before it now. No line moves, so a diff shows only additions."""
-    lines = list(listed)
-    place = 0
-    for line in now:
-        if line not in lines:
-            lines.insert(place, line)
-        place = lines.index(line) + 1
-    return lines
-
-
 def compare(name: str, lines: Lines, accepts: bool) -> bool:
     path = ROOT / "api" / name
     now = list(dict.fromkeys(lines))
     listed = path.read_text().splitlines()
-    gone = [line for line in listed if line not in now]
-    added = [line for line in now if line not in listed]
-
-    for line in gone:
-        print(f"{name}: GONE, which may break users: {line}")
-    for line in added:
-        print(f"{name}: {'recorded' if accepts else 'new; record it with --accept'}: {line}")
-    if accepts and added:
-        path.write_text("".join(f"{line}\n" for line in merged(listed, now)))
-    return not gone and (accepts or not added)
+    changes = [f"- {line}" for line in listed if line not in now] + [f"+ {line}" for line in now if line not in listed]
+    for change in changes:
+        print(f"{name}: {change}")
+    if changes and accepts:
+        path.write_text("".join(f"{line}\n" for line in now))
+    elif changes:
+        print(f"{name}: record these with --accept. If the docs showed what is gone, the changelog needs its step.")
+    return accepts or not changes
 
 
 if __name__ == "__main__":

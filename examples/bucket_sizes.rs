@@ -2,7 +2,7 @@
 //!
 //!     cargo run --release --example bucket_sizes -- IMAGES.npy
 //!
-//! `python bench/corpora.py fashion` makes such a file. For the families that take bits, a pixel is 1 if it is bright.
+//! `python -m common.corpora fashion` in bench/ makes one. For the families that take bits, a pixel is 1 if it is bright.
 
 use std::collections::HashSet;
 use std::error::Error;

@@ -3,6 +3,8 @@
 use std::io;
 use std::path::{Path, PathBuf};
 
+use crate::record::Id;
+
 /// The result of anything in Nearkin that can fail.
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
@@ -117,9 +119,26 @@ pub enum Error {
     },
 
     /// An item, id or payload cannot be stored in this index, or an item cannot be its query.
-    /// A batch that refuses a record is unchanged, and can go on.
+    /// A transaction that refuses a record is unchanged, and can go on.
     #[error("{0}")]
     BadRecord(String),
+
+    /// An id comes twice in one input. Nothing was committed.
+    #[error(
+        "the id {id} comes twice, in {} and in {}; to keep both, make the ids distinct or give the number_rows option, \
+         and to keep the later record, give \"last\" for the on_repeat option",
+        places[0],
+        places[1]
+    )]
+    #[non_exhaustive]
+    RepeatedId {
+        /// The id.
+        id: Id,
+        /// Two of the records that have it, counted from 0 through the whole input.
+        rows: [u64; 2],
+        /// The same, with their files if they came from several.
+        places: [String; 2],
+    },
 
     /// An option is out of range or does not suit the index.
     #[error("{0}")]

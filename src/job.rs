@@ -106,6 +106,11 @@ impl Resources {
         }
     }
 
+    #[cfg(feature = "formats")]
+    pub(crate) fn budget(&self) -> usize {
+        self.memory
+    }
+
     /// With this share of the memory, as a divisor.
     pub(crate) fn with_memory_share(&self, share: usize) -> Self {
         // A budget that is too small stays so, to be refused.

@@ -21,7 +21,7 @@
 //! # Writing
 //!
 //! An index is a folder, with one [`Writer`] at a time. [`Writer::add`] and [`Writer::delete`] are one commit each; a
-//! [`Batch`] mixes the two. A batch may be of any size: a large one streams to disk within the memory that
+//! [`Transaction`] mixes them with updates. It may be of any size: a large one streams to disk within the memory that
 //! [`Resources`] allows, so a bulk load is just a large `add`. [`WriteOptions::build`] starts an index that appears
 //! only when its first commit is whole.
 //!
@@ -104,12 +104,13 @@ pub use family::Family;
 pub use filter::Filter;
 pub use index::{
     Audit, Batch, Cluster, Clusters, Commit, Dedup, DedupSummary, DistanceBin, Duplicate, Eval, Evaluation, Index,
-    Info, Keep, KeptCluster, Knn, Measurement, Pair, Pairs, Records, Salvage, SegmentInfo, Selection, Sink, TableInfo,
-    Template, TuningGain, Verdict, Verdicts, Verification, WriteOptions, Writer,
+    Info, Keep, KeptCluster, Knn, Measurement, OnRepeat, Pair, Pairs, Purpose, Records, Salvage, SegmentInfo,
+    Selection, Sink, TableInfo, Template, Transaction, TuningGain, Verdict, Verdicts, Verification, WriteOptions,
+    Writer,
 };
 pub use job::{Progress, Resources};
 pub use metric::{Metric, Store};
-pub use record::{Bits, Element, FieldNames, Id, Item, ItemKind, Payload, Record, Set};
+pub use record::{Bits, Element, FieldNames, FieldType, FieldTypes, Id, Item, ItemKind, Payload, Record, Set};
 pub use search::{Count, Hit, Hits, Search, Work};
 pub use settings::Settings;
 pub use text::{ENGLISH_STOP_WORDS, Shingle};

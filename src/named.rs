@@ -4,8 +4,15 @@
 
 use std::time::Duration;
 
+use crate::error::Result;
 use crate::filter::Filter;
 use crate::record::Id;
+
+/// A builder whose options can be given by name.
+pub trait Named: Sized + 'static {
+    /// In the order in which they are applied, which is that of the command line's help.
+    const OPTIONS: &'static [NamedOption<Self>];
+}
 
 /// One option of the builder `B`.
 pub struct NamedOption<B> {
@@ -31,6 +38,8 @@ pub struct NamedOption<B> {
 pub enum Setter<B> {
     /// On or off.
     Switch(fn(B, bool) -> B),
+    /// On or off, where to leave it out means neither.
+    YesOrNo(fn(B, bool) -> B),
     /// A number of things.
     Count(fn(B, usize) -> B),
     /// Any 64 bits, as a whole number.
@@ -39,8 +48,16 @@ pub enum Setter<B> {
     Number(fn(B, f64) -> B),
     /// A time, given in seconds.
     Seconds(fn(B, Duration) -> B),
-    /// The path of a field of the payloads.
+    /// Bytes, or a size such as `512M`.
+    Size(fn(B, usize) -> B),
+    /// A name that the library parses.
+    Text(fn(B, &str) -> Result<B>),
+    /// The path of a field.
     Field(fn(B, String) -> B),
+    /// One or more of those, with commas between them.
+    Fields(fn(B, String) -> B),
+    /// A list of words, or `english` for [`ENGLISH_STOP_WORDS`](crate::ENGLISH_STOP_WORDS).
+    Words(fn(B, Vec<String>) -> B),
     /// A filter: an expression, or an object.
     Condition(fn(B, Filter) -> B),
     /// A list of ids.
@@ -58,6 +75,10 @@ pub enum Group {
     Ways,
     /// What asks for something other than the nearest records.
     Questions,
+    /// How files and tables are read.
+    Input,
+    /// What is fixed when an index is created.
+    Settings,
 }
 
 /// What a binding must know of a search to batch it, or to hold it to a server's limits.
@@ -111,6 +132,24 @@ impl Group {
             Self::Filters => Some("Filters"),
             Self::Ways => Some("Classic ways"),
             Self::Questions => Some("Other questions"),
+            Self::Input => Some("Input"),
+            Self::Settings => Some("Settings"),
         }
     }
+}
+
+/// The library's messages name an option in words that suit any binding, as in "the format option". This puts each as
+/// `spell` has it, which is given the name and whether it is a switch.
+pub fn respell(mut message: String, spell: impl Fn(&str, bool) -> String) -> String {
+    fn names<B: Named>() -> impl Iterator<Item = (&'static str, bool)> {
+        B::OPTIONS.iter().map(|option| (option.name, matches!(option.setter, Setter::Switch(_))))
+    }
+    let others = [("replace", true), ("wait", false), ("memory", false), ("against", false), ("on_repeat", false)];
+    let all = names::<crate::Search>().chain(names::<crate::Settings>()).chain(others);
+    #[cfg(feature = "formats")]
+    let all = all.chain(names::<crate::formats::ReadOptions>());
+    for (name, is_switch) in all {
+        message = message.replace(&format!("the {name} option"), &spell(name, is_switch));
+    }
+    message
 }

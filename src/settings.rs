@@ -8,6 +8,7 @@ use crate::error::{Result, ensure_option};
 use crate::family::{Family, Tuning};
 use crate::limits;
 use crate::metric::{Metric, Space, Store};
+use crate::named::{Group, Named, NamedOption, Setter};
 use crate::record::{Item, ItemKind};
 use crate::text::{self, Shingle};
 
@@ -167,6 +168,62 @@ impl Settings {
         self.text.stop_words = words.into_iter().map(|word| word.to_string()).collect();
         self
     }
+}
+
+#[doc(hidden)]
+impl Named for Settings {
+    // The metric comes before the family, which another metric would reset.
+    const OPTIONS: &'static [NamedOption<Self>] = &[
+        option("metric", Setter::Text(|settings, name| Ok(settings.metric(name.parse()?)))).value_name("M").help(
+            "How distance is measured: cosine, euclidean, dot, manhattan, lp:P, hamming, jaccard, weighted-jaccard, \
+             tfidf or edit [default: cosine for vectors, hamming for bits, jaccard for sets and text]",
+        ),
+        option("family", Setter::Text(|settings, name| Ok(settings.family(name.parse()?)))).value_name("F").help(
+            "The hash family: learned, inverted, deletion, hyperplane, sign, cross-polytope, p-stable, grid, \
+                 bit-sampling, multi-index, minhash or one-bit-minhash [default: the fastest for the metric]",
+        ),
+        option("flat", Setter::Count(Self::flat))
+            .value_name("D")
+            .help("Store affine flats of this dimension, each given by D + 1 rows, and find them from a point"),
+        option("store", Setter::Text(|settings, name| Ok(settings.store(name.parse()?))))
+            .value_name("float32|float16")
+            .help("The precision of stored vectors: float16 rounds them to half the size [default: float32]"),
+        option("tables", Setter::Count(Self::tables)).value_name("L").help("The number of tables [default: planned]"),
+        option("hashes", Setter::Count(Self::hashes))
+            .value_name("K")
+            .help("The number of hashes in a table's key [default: planned]"),
+        option("width", Setter::Number(Self::width))
+            .value_name("W")
+            .help("The length of a p-stable slot [default: planned]"),
+        option("threshold", Setter::Number(Self::threshold))
+            .value_name("T")
+            .help("The similarity that counts as near [default: 0.8 for sets and texts]"),
+        option("radius", Setter::Number(Self::radius))
+            .conflicts_with("threshold")
+            .value_name("R")
+            .help("The distance that counts as near, in place of a threshold"),
+        option("recall", Setter::Number(Self::recall))
+            .value_name("SHARE")
+            .help("The share of the near items to find [default: 0.99 at a threshold or radius, else 0.95]"),
+        option("space", Setter::Size(Self::space)).value_name("SIZE").help(
+            "The bytes that the tables may take for each item [default: what keeps the index within 3 times the \
+             items, or 1 KB an item]",
+        ),
+        option("shingle", Setter::Text(|settings, name| Ok(settings.shingle(name.parse()?))))
+            .value_name("word:N|char:N")
+            .help("The runs that texts are compared by [default: word:5, or word:1 for tfidf]"),
+        option("keep_case", Setter::Switch(Self::keep_case)).help("Tell upper case from lower"),
+        option("strip_punctuation", Setter::Switch(Self::strip_punctuation))
+            .help("Drop punctuation from texts before comparing them"),
+        option("stop_words", Setter::Words(Self::stop_words))
+            .value_name("english|FILE")
+            .help("Words to drop from texts before comparing them: english, or a file of them"),
+        option("seed", Setter::Seed(Self::seed)).value_name("S").help("The seed of all randomness [default: 0]"),
+    ];
+}
+
+const fn option(name: &'static str, setter: Setter<Settings>) -> NamedOption<Settings> {
+    NamedOption::new(name, setter).group(Group::Settings)
 }
 
 /// What the rest of the crate asks of settings.

@@ -9,7 +9,7 @@ Options have the names that they have on the command line.
 from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
-from typing import TYPE_CHECKING, Any, overload
+from typing import TYPE_CHECKING, Any
 
 from . import _native, _options
 from ._errors import (
@@ -60,13 +60,7 @@ def create(path: _options.Path, **options: Unpack[_options.Create]) -> Index:
     return _native.build(path, None, options)
 
 
-@overload
-def open(path: _options.Path, write: bool = False, **options: Unpack[_options.Resources]) -> Index: ...
-@overload
-def open(
-    path: _options.Path, write: bool = False, *, wait: float | None, **options: Unpack[_options.Resources]
-) -> Index: ...
-def open(path: _options.Path, write: bool = False, **options: Any) -> Index:
+def open(path: _options.Path, write: bool = False, **options: Unpack[_options.Open]) -> Index:
     """Opens an index. Reading creates nothing and needs no write access.
 
     There is one writer at a time. Another fails at once with `InUseError`, or after `wait` seconds.
@@ -86,9 +80,10 @@ def dedup(
 ) -> Deduplication:
     """Finds the near-duplicates in `data`, which is whatever `build` takes.
 
-    A record is dropped only if one that is kept, or one in the index `against`, is within `threshold` (0.8 unless
-    given) or `radius`. `keep` says which stays: "first", "longest", "max:FIELD" or "min:FIELD". With `containment`,
-    a record is dropped for one of that index if it holds that share of its shingles.
+    A record is dropped only if one that is kept, or one in the index `against`, is within `threshold` or `radius`.
+    For sets and texts the threshold is 0.8 unless given. `keep` says which stays: "first", "longest", "max:FIELD" or
+    "min:FIELD". With `containment`, a record is dropped only if it holds that share of the shingles of one in
+    `against`.
 
     Where `data` names files, `output` writes the kept records in the same format: to one file, or to a "folder/" with
     a kept file for each input file.

@@ -33,8 +33,5 @@ class InUseError(StorageError):
     """Another writer has the index open."""
 
 
-class WriterFailedError(StorageError, OptionError):
-    """An earlier write failed, and this writer takes no more. Close it, and open the index again.
-
-    It is also an `OptionError`, because programs written for release 1.0 catch it as one.
-    """
+class WriterFailedError(StorageError):
+    """An earlier write failed, and this writer takes no more. Close it, and open the index again."""

@@ -6,17 +6,17 @@ from typing import Any
 import numpy as np
 
 from ._errors import InputError
-from ._inputs import one, values
+from ._inputs import taken, values
 from ._results import Record
 
 
-def points_of(flat: Any) -> list[list[float]]:
+def points_of(flat: Any) -> list[Any]:
     """The points that span one flat."""
     is_matrix = isinstance(flat, Iterable) and all(isinstance(row, Iterable) for row in flat)
-    points = [one(row, ["vector"]) for row in flat] if is_matrix else []
+    points = [taken(row) for row in flat] if is_matrix else []
     if not points:
         raise InputError("a flat is given by a matrix, with a row for each point that spans it")
-    return [point.tolist() for point in points]
+    return points
 
 
 def as_rows(data: Any, points: int) -> Any:

@@ -21,7 +21,7 @@ class Resources(TypedDict, total=False):
     """`True`, `False`, or a function of the stage, the steps done and their total."""
 
 
-class Parsing(TypedDict, total=False):
+class Reading(TypedDict, total=False):
     """Tables and files"""
 
     format: str | None
@@ -30,17 +30,14 @@ class Parsing(TypedDict, total=False):
     """The field that holds the item, such as `"meta.text"`; or several, of numbers or of texts to join."""
     id_field: str | None
     """The field that holds the id. The default is `id`."""
+    number_rows: bool
+    """Takes no field for the id, so that the rows are numbered and a field named `id` is payload."""
     encoding: str | None
-    """The encoding of text that is not UTF-8 or UTF-16, such as `"windows-1252"`."""
+    """The encoding of text that is not UTF-8 and has no byte-order mark, such as `"windows-1252"`."""
     decimal: str | None
     """What starts the fraction of a number in CSV, `"."` or `","`, if its cells do not show that."""
     header: bool | None
     """Whether the first row of CSV names the columns, if its cells do not show that."""
-
-
-class Reading(Parsing, total=False):
-    """Bad records"""
-
     skip_bad: bool
     """Leaves bad records out and logs them, instead of raising `InputError` at the first."""
 
@@ -65,7 +62,7 @@ class Settings(TypedDict, total=False):
     width: float | None
     """The length of a slot under `p-stable`, in place of the planner's choice."""
     threshold: float | None
-    """The similarity that counts as near. The default is 0.8 for `dedup`, and under `jaccard`."""
+    """The similarity that counts as near. The default is 0.8 for sets and texts."""
     radius: float | None
     """The distance that counts as near, in place of a threshold."""
     recall: float | None
@@ -106,8 +103,8 @@ class Search(Near, total=False):
     """Takes the query's buckets from smallest to largest, until they hold more than this many rows."""
     approx: float | None
     """Settles for hits within this many times the true distances."""
-    where: Filter | None
-    """Only records whose payloads pass this filter, which is an expression or a dict."""
+    where: Filter | list[Filter] | None
+    """Only records whose payloads pass this filter, which is an expression or a dict, or each of several."""
     offset: int | None
     """Leaves out this many of the first hits, or groups."""
     group_by: str | None
@@ -143,18 +140,32 @@ class Beside(TypedDict, total=False):
     """A dict or `None` for each row, or a table."""
 
 
-class Add(Reading, Beside, total=False):
-    """Numbering"""
+class Load(Reading, Beside, total=False):
+    """Ids"""
 
     first_id: int | None
     """The id of the first row, where rows have none of their own."""
+    on_repeat: str | None
+    """What to do about an id that comes twice in the data: `"refuse"`, which is the default, or keep the `"last"`."""
 
 
-class Write(Resources, total=False):
-    """Writing"""
+class Add(Load, total=False):
+    """Replacing"""
+
+    replacing: Filter | None
+    """The same commit first deletes the records that pass this filter."""
+
+
+class Open(Resources, total=False):
+    """Waiting"""
 
     wait: float | None
     """The seconds to wait for another writer. The default is 0."""
+
+
+class Write(Open, total=False):
+    """Writing"""
+
     replace: bool
     """Takes the place of an index that is there, under its readers."""
 
@@ -162,7 +173,7 @@ class Write(Resources, total=False):
 class Create(Settings, Write): ...
 
 
-class Build(Create, Add, total=False):
+class Build(Create, Load, total=False):
     """Sample queries"""
 
     queries: Any
@@ -179,7 +190,7 @@ class Dedup(Settings, Resources, Reading, Beside, total=False):
     keep: str | None
     """Which of some near records stays: `"first"`, `"longest"`, `"max:FIELD"` or `"min:FIELD"`."""
     containment: float | None
-    """Drops a record that holds this share of the shingles of one in `against`."""
+    """Drops only the records that hold this share of the shingles of one in `against`."""
 
 
 class Plan(Settings, Reading, total=False):
@@ -191,7 +202,7 @@ class Plan(Settings, Reading, total=False):
     """The size of an item, if there is no sample."""
 
 
-class SearchBatch(Search, Resources, Parsing, total=False):
+class SearchBatch(Search, Resources, Reading, total=False):
     """Related queries"""
 
     related: float | None

@@ -1,5 +1,6 @@
 """What calls return. Those that are tuples can be unpacked, and so will never gain a field."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -79,38 +80,30 @@ class Duplicate:
     row: int | None = None
 
 
-class Deduplication(NamedTuple):
-    """The rows of the input that were kept, in order, and why each other one was dropped."""
+class Summary(dict[str, Any]):
+    """The records and bytes kept, a histogram of distances, and the largest clusters. It prints as a report."""
+
+    def __init__(self, figures: dict[str, Any], report: str) -> None:
+        super().__init__(figures)
+        self._report = report
+
+    def __str__(self) -> str:
+        return f"kept {self['kept']:,} of {self['records']:,} records\n{self._report}"
+
+
+@dataclass(frozen=True, eq=False)
+class Deduplication:
+    """The rows of the input that were kept, in order, and why each other one was dropped.
+
+    It unpacks as `kept, duplicates`.
+    """
 
     kept: NDArray[np.int64]
     duplicates: list[Duplicate]
+    summary: Summary
 
-    @property
-    def summary(self) -> dict[str, Any]:
-        """The records and bytes kept, a histogram of distances, and the largest clusters. It prints as a report."""
-        return getattr(self, "_summary", {})
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.kept, self.duplicates))
 
     def __repr__(self) -> str:
         return f"<nearkin.Deduplication: {len(self.kept)} kept, {len(self.duplicates)} dropped>"
-
-
-class _Summary(dict[str, Any]):
-    report: str
-
-    def __str__(self) -> str:
-        return self.report
-
-
-class _Summarised(Deduplication):
-    """Unlike a plain tuple, it can hold something beside its fields."""
-
-    _summary: _Summary
-
-
-def with_summary(
-    kept: NDArray[np.int64], duplicates: list[Duplicate], figures: dict[str, Any], report: str
-) -> Deduplication:
-    result = _Summarised(kept, duplicates)
-    result._summary = _Summary(figures)
-    result._summary.report = f"kept {len(kept):,} of {len(kept) + len(duplicates):,} records\n{report}"
-    return result

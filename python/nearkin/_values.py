@@ -7,7 +7,7 @@ import datetime
 import decimal
 import os
 import uuid
-from collections.abc import Mapping, Set
+from collections.abc import Collection, Mapping, Set
 from typing import Any
 
 import numpy as np
@@ -50,10 +50,14 @@ def describe(value: Any) -> Description:
         return "plain", str(value)
     if hasattr(value, "as_py"):
         return "plain", value.as_py()
+    if hasattr(value, "tocsr"):
+        return describe_sparse(value)
     if hasattr(value, "__array__"):
         return describe_array(np.asanyarray(value))
     if hasattr(value, "isoformat"):
         return "plain", str(value.isoformat())
+    if isinstance(value, Collection):
+        return "plain", list(value)
     return "unfit", f"this {type_name} cannot be stored; make it a string, a number, a list or a dict"
 
 
@@ -64,15 +68,22 @@ def describe_decimal(value: decimal.Decimal) -> Description:
     return "digits", format(value, "f" if abs(value.adjusted()) < 100 else "e")
 
 
+def describe_sparse(matrix: Any) -> Description:
+    if len(matrix.shape) == 2 and matrix.shape[0] != 1:
+        return "unfit", f"a matrix of {matrix.shape[0]} rows is not one item; for several queries use search_batch"
+    row = matrix.reshape(1, -1).tocsr()
+    return "sparse", (row.shape[1], list(zip(row.indices.tolist(), row.data.astype(float).tolist(), strict=True)))
+
+
 def describe_array(array: Any) -> Description:
     if array.ndim == 0:
         holds_anything = array.dtype.kind == "O"
         return ("unfit", "it is no array of numbers") if holds_anything else ("plain", array[()])
-    if np.ma.isMaskedArray(array) or array.dtype.kind in "biUO":
+    if np.ma.isMaskedArray(array) or array.dtype.kind in "iUO":
         return "plain", array.tolist()
     if array.ndim == 1 and array.dtype.kind == "f":
         return "plain", np.array(array, np.float32 if array.itemsize <= 4 else np.float64)
-    if array.ndim == 1 and array.dtype == np.uint8:
+    if array.ndim == 1 and array.dtype in (np.uint8, np.bool_):
         return "plain", np.array(array)
     return "plain", list(np.asarray(array))
 

@@ -30,7 +30,7 @@ class NearkinVectorStore(VectorStore):
     def __init__(
         self, path: Path, embedding: Embeddings, *, metric: str | None = None, wait: float = USUAL_WAIT
     ) -> None:
-        self._index = SharedIndex(path, metric, wait)
+        self._index = SharedIndex(path, metric, wait, lambda payload: payload.keys() >= {_TEXT, METADATA})
         self._embedding = embedding
 
     @classmethod
@@ -65,8 +65,8 @@ class NearkinVectorStore(VectorStore):
         kwargs.pop("batch_size", None)
         _refuse(kwargs)
         texts = list(texts)
-        metadatas = metadatas or [{}] * len(texts)
-        given = ids or [None] * len(texts)
+        metadatas = [{}] * len(texts) if metadatas is None or len(metadatas) == 0 else list(metadatas)
+        given = [None] * len(texts) if ids is None or len(ids) == 0 else list(ids)
         if not len(texts) == len(metadatas) == len(given):
             raise InputError(
                 f"there are {len(texts)} texts, {len(metadatas)} metadatas and {len(given)} ids; give as many of each"
@@ -74,7 +74,10 @@ class NearkinVectorStore(VectorStore):
 
         own_ids = [str(uuid.uuid4() if id is None else id) for id in given]
         payloads = [{_TEXT: text, METADATA: metadata} for text, metadata in zip(texts, metadatas, strict=True)]
-        self._index.add(own_ids, self._embedding.embed_documents(texts) if texts else [], payloads)
+        if texts:
+            vectors = self._embedding.embed_documents(texts)
+            with self._index.writer() as writer:
+                writer.add(vectors, ids=own_ids, payloads=payloads, on_repeat="last")
         return own_ids
 
     def get_by_ids(self, ids: Sequence[str], /) -> list[Document]:
@@ -82,16 +85,21 @@ class NearkinVectorStore(VectorStore):
         return [_document(record.id, record.payload) for id in ids if (record := index.get(str(id)))]
 
     def delete(self, ids: list[str] | None = None, *, filter: Mapping[str, Any] | None = None, **kwargs: Any) -> bool:
-        """Deletes the documents with these ids, or those that pass the filter. `filter={}` deletes them all."""
+        """Deletes the documents with these ids, or those that pass the filter."""
         _refuse(kwargs)
         if (ids is None) == (filter is None):
-            raise OptionError("give either the ids to delete or a filter; filter={} deletes every document")
+            raise OptionError("give either the ids to delete or a filter; clear() deletes every document")
         with self._index.writer() as writer:
             if filter is None:
-                writer.delete([ids] if isinstance(ids, str) else [str(id) for id in ids or []])
+                writer.delete([ids] if isinstance(ids, str) else [str(id) for id in ([] if ids is None else ids)])
             else:
                 writer.delete(where=_over_metadata(filter))
         return True
+
+    def clear(self) -> None:
+        """Deletes every document. The next one may have an embedding of another size."""
+        with self._index.writer() as writer:
+            writer.clear()
 
     def similarity_search(self, query: str, k: int = 4, **kwargs: Any) -> list[Document]:
         return self.similarity_search_by_vector(self._embedding.embed_query(query), k, **kwargs)
@@ -106,11 +114,8 @@ class NearkinVectorStore(VectorStore):
     def similarity_search_with_score_by_vector(
         self, embedding: list[float], k: int = 4, *, filter: Mapping[str, Any] | None = None, **kwargs: Any
     ) -> list[tuple[Document, float]]:
-        if filter:
-            kwargs["where"] = _over_metadata(filter)
-        if kwargs.get("group_by"):
-            kwargs["group_by"] = f"{METADATA}.{kwargs['group_by'].removeprefix(f'{METADATA}.')}"
-        return [(_document(hit.id, hit.payload), hit.distance) for hit in self._index.search(embedding, k, kwargs)]
+        hits = self._index.search(embedding, k, {} if filter is None else _over_metadata(filter), kwargs)
+        return [(_document(hit.id, hit.payload), hit.distance) for hit in hits]
 
     def max_marginal_relevance_search(
         self, query: str, k: int = 4, fetch_k: int = 20, lambda_mult: float = 0.5, **kwargs: Any

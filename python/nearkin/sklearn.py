@@ -6,6 +6,7 @@ import os
 import shutil
 import tempfile
 import weakref
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,13 +56,13 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
 
     def fit(self, X: Any, y: object = None) -> NeighborsTransformer:
         """Indexes the samples. `y` is ignored."""
-        if self.mode not in ("distance", "connectivity"):
-            raise nearkin.OptionError(f'mode is {self.mode!r}; give "distance" or "connectivity"')
+        check_mode(self.mode)
         if not isinstance(self.n_neighbors, int | np.integer) or self.n_neighbors < 1:
             raise nearkin.OptionError(f"n_neighbors is {self.n_neighbors!r}; give a whole number from 1")
 
         X = validate_data(self, X)
         self.effective_metric_ = self._metric()
+        X = self._with_directions(X, axis=0)
         self._scratch = ScratchIndex()
         self._scratch.index = nearkin.build(
             self._scratch.folder, X, metric=self.effective_metric_, threads=self._threads(), progress=False
@@ -71,30 +72,50 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
         self._n_features_out = len(X)
         return self
 
-    def kneighbors(self, X: Any, n_neighbors: int | None = None) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
-        """The distances and numbers of each sample's nearest fitted samples, nearest first."""
-        check_is_fitted(self)
-        X = validate_data(self, X, reset=False)
-        k = self.n_neighbors if n_neighbors is None else n_neighbors
-        if k > self.n_samples_fit_:
-            raise nearkin.OptionError(f"{k} neighbours are needed, but n_samples_fit = {self.n_samples_fit_}")
+    def kneighbors(self, X: Any = None, n_neighbors: int | None = None, return_distance: bool = True) -> Any:
+        """The distances and numbers of each sample's nearest fitted samples, nearest first.
 
-        distances = np.empty((len(X), k))
-        numbers = np.empty((len(X), k), np.int64)
-        for start in range(0, len(X), QUERIES_AT_ONCE):
-            part = slice(start, start + QUERIES_AT_ONCE)
-            numbers[part], distances[part] = self._scratch.index.knn(
-                X[part], k, recall=self.recall, threads=self._threads(), progress=False
-            )
-        return distances, numbers
+        Without `X`, they are the nearest others of each fitted sample.
+        """
+        check_is_fitted(self)
+        X = None if X is None else validate_data(self, X, reset=False)
+        k = self.n_neighbors if n_neighbors is None else n_neighbors
+        if k + (X is None) > self.n_samples_fit_:
+            raise nearkin.OptionError(f"{k} neighbours are needed, but n_samples_fit = {self.n_samples_fit_}")
+        knn = partial(self._scratch.index.knn, k=k, recall=self.recall, threads=self._threads(), progress=False)
+        if X is None:
+            numbers, distances = knn()
+        else:
+            distances = np.empty((len(X), k))
+            numbers = np.empty((len(X), k), np.int64)
+            for start in range(0, len(X), QUERIES_AT_ONCE):
+                part = slice(start, start + QUERIES_AT_ONCE)
+                numbers[part], distances[part] = knn(self._with_directions(X[part], axis=1))
+        return (distances, numbers) if return_distance else numbers
+
+    def kneighbors_graph(self, X: Any = None, n_neighbors: int | None = None, mode: str = "connectivity") -> Any:
+        """`kneighbors` as a CSR matrix, with a row for each sample and a column for each fitted one."""
+        check_mode(mode)
+        distances, numbers = self.kneighbors(X, n_neighbors)
+        values = distances if mode == "distance" else np.ones_like(distances)
+        starts = np.arange(0, numbers.size + 1, numbers.shape[1])
+        return csr_matrix((values.ravel(), numbers.ravel(), starts), shape=(len(numbers), self.n_samples_fit_))
 
     def transform(self, X: Any) -> Any:
-        """A CSR matrix with a row for each sample and a column for each fitted one."""
-        k = self.n_neighbors + 1 if self.mode == "distance" else self.n_neighbors
-        distances, numbers = self.kneighbors(X, k)
-        values = distances if self.mode == "distance" else np.ones_like(distances)
-        starts = np.arange(0, numbers.size + 1, k)
-        return csr_matrix((values.ravel(), numbers.ravel(), starts), shape=(len(numbers), self.n_samples_fit_))
+        """The graph of these samples, in the transformer's mode."""
+        return self.kneighbors_graph(X, self.n_neighbors + (self.mode == "distance"), self.mode)
+
+    def _with_directions(self, X: NDArray[Any], axis: int) -> NDArray[Any]:
+        """To scikit-learn a row of zeros is at a cosine distance of 1 from any other.
+
+        So it is given one of two new axes: the first for fitted samples, and the second for queries.
+        """
+        if self.effective_metric_ != "cosine":
+            return X
+        padded = np.zeros((len(X), X.shape[1] + 2), np.float32)
+        padded[:, 2:] = X
+        padded[:, axis] = ~padded.any(axis=1)
+        return padded
 
     def _metric(self) -> str:
         if self.metric == "minkowski":
@@ -114,6 +135,11 @@ class NeighborsTransformer(ClassNamePrefixFeaturesOutMixin, TransformerMixin, Ba
             return self.n_jobs
         cores = os.cpu_count() or 1
         return max(1, cores + 1 + self.n_jobs)
+
+
+def check_mode(mode: str) -> None:
+    if mode not in ("distance", "connectivity"):
+        raise nearkin.OptionError(f'mode is {mode!r}; give "distance" or "connectivity"')
 
 
 class ScratchIndex:

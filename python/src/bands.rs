@@ -1,11 +1,12 @@
 //! The steps of a join, on whole batches, for `nearkin.spark`.
 
+use nearkin::formats::memory::Wanted;
 use nearkin::{Item, ItemKind};
 use numpy::{PyArray1, PyReadonlyArray1};
 use pyo3::prelude::*;
 use pyo3::types::{PyBytes, PyDict};
 
-use crate::convert::Expected;
+use crate::convert::item;
 use crate::error::{InputError, OrRaise};
 use crate::options::Options;
 
@@ -16,7 +17,7 @@ type Numbers<'py> = Bound<'py, PyArray1<i64>>;
 #[pyclass(frozen, module = "nearkin._native")]
 pub struct Bands {
     bands: nearkin::lsh::Bands,
-    expected: Expected,
+    wanted: Wanted,
 }
 
 #[pymethods]
@@ -29,7 +30,7 @@ impl Bands {
 
         let kind = if is_text { ItemKind::Text } else { ItemKind::Set };
         let bands = nearkin::lsh::Bands::new(settings, kind).or_raise()?;
-        Ok(Self { bands, expected: Expected { kinds: vec![kind], dimension: None } })
+        Ok(Self { bands, wanted: Wanted::only(kind) })
     }
 
     #[getter]
@@ -103,6 +104,6 @@ impl Bands {
 
 impl Bands {
     fn item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
-        self.expected.item(value)
+        item(value, self.wanted)
     }
 }

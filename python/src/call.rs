@@ -6,9 +6,10 @@ use std::time::{Duration, Instant};
 
 use nearkin::formats::ReadOptions;
 use nearkin::{Error, Progress, Resources};
+use pyo3::exceptions::PyException;
 use pyo3::prelude::*;
 
-use crate::error::{OrRaise, with_keywords};
+use crate::error::{OrRaise, exception, with_keywords};
 use crate::logging;
 use crate::mutex::lock;
 
@@ -31,6 +32,8 @@ struct State {
     /// What Python raised while the library was running.
     raised: Option<PyErr>,
     is_in_destructor: bool,
+    /// Without the hook, which would keep this alive.
+    resources: Resources,
 }
 
 impl Calls {
@@ -41,11 +44,17 @@ impl Calls {
             last_check: Instant::now(),
             raised: None,
             is_in_destructor: false,
+            resources: Resources::new(),
         })))
     }
 
-    /// Hooks the resources up to this call.
-    pub fn watch(&self, resources: Resources) -> Resources {
+    /// Hooks the resources up to this call. Its readers of files get their memory too.
+    pub fn watching(self, resources: Resources) -> (Resources, Self) {
+        lock(&self.0).resources = resources.clone();
+        (self.watch(resources), self)
+    }
+
+    fn watch(&self, resources: Resources) -> Resources {
         let calls = self.clone();
         resources.on_progress(move |progress| match calls.check_in(progress) {
             Ok(()) => ControlFlow::Continue(()),
@@ -76,13 +85,32 @@ impl Calls {
                 Ok(())
             });
         };
-        reading.on_notice(log).resources(self.watch(Resources::new()))
+        let resources = lock(&self.0).resources.clone();
+        reading.on_notice(log).resources(self.watch(resources))
     }
 
     /// Runs `work` without the GIL. If Python raised meanwhile, that is the error.
     pub fn run<T: Send>(&self, py: Python, work: impl FnOnce() -> nearkin::Result<T> + Send) -> PyResult<T> {
         let outcome = py.detach(work);
+        self.finish(py, outcome.as_ref().err())?;
+        outcome.or_raise()
+    }
 
+    /// The same for work that commits. An exception would say that it has not, so once it has, one from a progress
+    /// function or a log handler is only shown. Ctrl-C is still raised, as it could be on the next line.
+    pub fn commit<T: Send>(&self, py: Python, work: impl FnOnce() -> nearkin::Result<T> + Send) -> PyResult<T> {
+        let outcome = py.detach(work);
+        match self.finish(py, outcome.as_ref().err()) {
+            Err(raised) if outcome.is_ok() && raised.is_instance_of::<PyException>(py) => {
+                raised.write_unraisable(py, None)
+            }
+            finished => finished?,
+        }
+        outcome.or_raise()
+    }
+
+    /// Closes the display and delivers the log.
+    fn finish(&self, py: Python, failure: Option<&Error>) -> PyResult<()> {
         let mut state = lock(&self.0);
         let display = state.display.take();
         let raised = state.raised.take();
@@ -95,14 +123,7 @@ impl Calls {
         if let Some(raised) = raised {
             return Err(raised);
         }
-        let outcome = outcome.or_raise();
-        if let Err(raised) = logging::deliver(py) {
-            if let Err(failure) = outcome {
-                raised.set_cause(py, Some(failure));
-            }
-            return Err(raised);
-        }
-        outcome
+        logging::deliver(py).inspect_err(|raised| raised.set_cause(py, failure.map(exception)))
     }
 
     /// Takes the GIL from within [`Calls::run`]. The first exception is kept for that to raise.

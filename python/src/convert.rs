@@ -1,15 +1,15 @@
 //! Ids, items and records, to and from Python.
 
-use nearkin::formats::memory::{self, Value};
-use nearkin::{Bits, Element, Id, Item, ItemKind, Payload, Record};
+use nearkin::formats::memory::Wanted;
+use nearkin::{Element, Id, Item, Payload, Record};
 use numpy::{PyArray1, PyArray2, PyArrayMethods};
 use pyo3::IntoPyObjectExt;
 use pyo3::prelude::*;
 use pyo3::sync::PyOnceLock;
-use pyo3::types::{PyBool, PyBytes, PyFloat, PyFrozenSet, PyList, PyString};
+use pyo3::types::{PyBool, PyFrozenSet, PyString};
 
 use crate::error::{GeneralError, InputError, OrRaise};
-use crate::values::{self, Cell, text};
+use crate::values::{Value, value};
 
 /// A function of `_inputs.py`.
 pub fn helper<'py>(py: Python<'py>, name: &str) -> PyResult<Bound<'py, PyAny>> {
@@ -26,33 +26,23 @@ pub fn unknown_kind(what: &str) -> PyErr {
     GeneralError::new_err(format!("this kind of {what} has no form in Python yet; read it with the command line"))
 }
 
-pub fn id(value: &Bound<PyAny>) -> PyResult<Id> {
-    if let Ok(text) = value.cast::<PyString>() {
-        if let Ok(text) = text.to_str() {
-            return Ok(Id::from(text));
-        }
-    } else if let Ok(number) = value.extract()
-        // A bool is an int to Python, but a mask must not pass for the ids 0 and 1.
-        && !value.is_instance_of::<PyBool>()
-    {
-        return Ok(Id::Integer(number));
+/// The usual ids need no help from Python, as NumPy's integers otherwise would.
+pub fn id_value(id: &Bound<PyAny>) -> PyResult<Value> {
+    // A bool is an int to Python, but a mask must not pass for the ids 0 and 1.
+    let is_number = !id.is_instance_of::<PyString>() && !id.is_instance_of::<PyBool>();
+    match is_number.then(|| id.extract::<u64>()) {
+        Some(Ok(number)) => Ok(Value::Integer(number.into())),
+        _ => value(id),
     }
+}
 
-    // A UUID is an id by every route, and so is whatever a column of Arrow's may hold.
-    let converted = values::value(value)?;
-    if matches!(converted, Value::Uuid(_)) || value.is_instance_of::<Cell>() {
-        return memory::id(&converted).or_raise();
-    }
-
-    let is_mask = value.extract::<bool>().is_ok();
-    let remedy = if is_mask {
-        "for a mask, pass numpy.flatnonzero(mask)"
-    } else if value.is_instance_of::<PyList>() {
-        "give one id at a time"
-    } else {
-        "make the ids strings"
+pub fn id(given: &Bound<PyAny>) -> PyResult<Id> {
+    let remedy = match id_value(given)? {
+        Value::Bool(_) => "for a mask, pass numpy.flatnonzero(mask)",
+        Value::List(_) => "give one id at a time",
+        other => return other.id().or_raise(),
     };
-    Err(InputError::new_err(format!("the id {value:?} is not a whole number from 0 to 2^64 - 1 or a string; {remedy}")))
+    Err(InputError::new_err(format!("the id {given:?} is not a whole number from 0 to 2^64 - 1 or a string; {remedy}")))
 }
 
 /// Any number of ids, or just one.
@@ -80,92 +70,8 @@ pub fn id_to_python<'py>(py: Python<'py>, id: &Id) -> PyResult<Bound<'py, PyAny>
     }
 }
 
-/// What the items that are given must be.
-pub struct Expected {
-    /// The kinds that would do, the likeliest first.
-    pub kinds: Vec<ItemKind>,
-    /// The number of bits, if an index has fixed it.
-    pub dimension: Option<usize>,
-}
-
-impl Expected {
-    pub fn kind_names(&self) -> Vec<String> {
-        self.kinds.iter().map(ToString::to_string).collect()
-    }
-
-    /// The item, if it is in one of the usual forms, which need no help from Python.
-    pub fn usual_item(&self, value: &Bound<PyAny>) -> PyResult<Option<Item>> {
-        Ok(plain_item(value)?.filter(|item| self.kinds == [item.kind()]))
-    }
-
-    /// Any one item.
-    pub fn item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
-        match self.usual_item(value)? {
-            Some(item) => Ok(item),
-            None => self.prepared_item(&helper(value.py(), "one")?.call1((value, self.kind_names()))?),
-        }
-    }
-
-    /// An item as `_inputs.one` returns it.
-    pub fn prepared_item(&self, value: &Bound<PyAny>) -> PyResult<Item> {
-        match plain_item(value)? {
-            Some(Item::Text(digits)) if self.kinds == [ItemKind::Bits] => {
-                memory::bits(&digits, self.dimension).map(Item::Bits).or_raise()
-            }
-            Some(item) => Ok(item),
-            None => Err(InputError::new_err(format!("{} cannot be an item", value.get_type()))),
-        }
-    }
-}
-
-/// A list of floats as a vector, or `None` if it holds anything else. Most embedding services return such lists, and
-/// NumPy takes several times as long over one. A float too large for `f32` becomes infinite, and is refused later.
-#[pyfunction]
-pub fn vector_of_floats<'py>(list: &Bound<'py, PyList>) -> Option<Bound<'py, PyArray1<f32>>> {
-    let mut vector = Vec::with_capacity(list.len());
-    for number in list.iter() {
-        vector.push(number.cast_exact::<PyFloat>().ok()?.value() as f32);
-    }
-    Some(PyArray1::from_vec(list.py(), vector))
-}
-
-/// NumPy takes any byte but zero for true, and Pillow uses 255. Rust's `bool` may only be 0 or 1, so they are read as
-/// bytes.
-pub fn bytes_of_booleans<'py>(array: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
-    array.call_method1("view", ("u1",))
-}
-
-pub fn bits_of_booleans(bytes: &[u8]) -> Item {
-    Bits::from_iter(bytes.iter().map(|&byte| byte != 0)).into()
-}
-
-/// `None` for any other type, and for an array that is not contiguous.
-fn plain_item(value: &Bound<PyAny>) -> PyResult<Option<Item>> {
-    let item = if let Ok(array) = value.cast::<PyArray1<f32>>() {
-        array.to_vec().ok().map(Item::Vector)
-    } else if let Ok(string) = value.cast::<PyString>() {
-        Some(Item::Text(text(string)?))
-    } else if let Ok(array) = value.cast::<PyArray1<u8>>() {
-        array.to_vec().ok().map(|bytes| Bits::from_bytes(bytes).into())
-    } else if value.is_instance_of::<PyArray1<bool>>() {
-        bytes_of_booleans(value)?.cast::<PyArray1<u8>>()?.to_vec().ok().as_deref().map(bits_of_booleans)
-    } else if let Ok(bytes) = value.cast::<PyBytes>() {
-        Some(Bits::from_bytes(bytes.as_bytes()).into())
-    } else if let Ok(set) = value.cast::<PyFrozenSet>() {
-        let elements = set.iter().map(|each| element(&each)).collect::<PyResult<Vec<_>>>()?;
-        Some(Item::set(elements))
-    } else {
-        None
-    };
-    Ok(item)
-}
-
-fn element(value: &Bound<PyAny>) -> PyResult<Element> {
-    let element = match value.cast::<PyString>() {
-        Ok(text) => text.to_str().map(Element::from),
-        Err(_) => value.extract().map(Element::Integer),
-    };
-    element.map_err(|_| InputError::new_err(format!("the element {value:?} is not an integer or a string")))
+pub fn item(given: &Bound<PyAny>, wanted: Wanted) -> PyResult<Item> {
+    value(given)?.into_item(wanted).or_raise()
 }
 
 pub fn payload_to_python<'py>(py: Python<'py>, payload: Option<&Payload>) -> PyResult<Bound<'py, PyAny>> {

@@ -1,7 +1,6 @@
 //! The library's errors as the package's exceptions.
 
-use nearkin::named::Setter;
-use nearkin::{Error, Search};
+use nearkin::Error;
 use pyo3::prelude::*;
 
 mod classes {
@@ -18,10 +17,10 @@ mod classes {
 
 pub use classes::{Error as GeneralError, InputError, OptionError, UnknownOptionError, WriterFailedError};
 
-pub fn exception(error: Error) -> PyErr {
+pub fn exception(error: &Error) -> PyErr {
     let message = with_keywords(error.to_string());
     match error {
-        Error::BadRecord(_) | Error::BadInput { .. } => InputError::new_err(message),
+        Error::BadRecord(_) | Error::BadInput { .. } | Error::RepeatedId { .. } => InputError::new_err(message),
         Error::BadOption(_) => OptionError::new_err(message),
         Error::Damaged { .. } => classes::DamagedError::new_err(message),
         Error::InUse { .. } => classes::InUseError::new_err(message),
@@ -32,18 +31,9 @@ pub fn exception(error: Error) -> PyErr {
     }
 }
 
-/// The library names an option in words that suit any binding, as in "the format option".
-pub fn with_keywords(mut message: String) -> String {
-    for name in ["field", "id-field", "format", "encoding", "decimal", "header", "wait"] {
-        message = message.replace(&format!("the {name} option"), &format!("{}=", name.replace('-', "_")));
-    }
-    message = message.replace("the replace option", "replace=True");
-    for option in Search::OPTIONS {
-        let name = option.name;
-        let value = if let Setter::Switch(_) = option.setter { "True" } else { "" };
-        message = message.replace(&format!("the {name} option"), &format!("{name}={value}"));
-    }
-    message
+/// Names each option of a message by its keyword.
+pub fn with_keywords(message: String) -> String {
+    nearkin::named::respell(message, |name, is_switch| format!("{name}={}", if is_switch { "True" } else { "" }))
 }
 
 /// Turns the library's result into Python's.
@@ -53,6 +43,6 @@ pub trait OrRaise<T> {
 
 impl<T> OrRaise<T> for nearkin::Result<T> {
     fn or_raise(self) -> PyResult<T> {
-        self.map_err(exception)
+        self.map_err(|error| exception(&error))
     }
 }

@@ -1,14 +1,21 @@
 //! Flats, which users give as matrices with a row for each point that spans one.
 
-use nearkin::{Item, Settings};
+use nearkin::formats::memory::Wanted;
+use nearkin::{Item, ItemKind, Settings};
 use pyo3::prelude::*;
 
+use crate::convert::item;
 use crate::options::Options;
 
 /// The flat through some rows.
 pub fn query(rows: &Bound<PyAny>) -> PyResult<Item> {
-    let points = rows.py().import("nearkin._flats")?.call_method1("points_of", (rows,))?;
-    Ok(Item::Flat(points.extract()?))
+    let mut points = Vec::new();
+    for row in rows.py().import("nearkin._flats")?.call_method1("points_of", (rows,))?.try_iter()? {
+        if let Item::Vector(point) = item(&row?, Wanted::only(ItemKind::Vector))? {
+            points.push(point);
+        }
+    }
+    Ok(Item::Flat(points))
 }
 
 /// How the rows of some data make records: one each, unless the index holds flats.

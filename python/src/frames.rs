@@ -2,7 +2,7 @@
 
 use std::sync::Mutex;
 
-use nearkin::formats::memory::{self, ArrowStream, Value};
+use nearkin::formats::memory::{self, ArrowStream};
 use pyo3::prelude::*;
 use pyo3::types::PyCapsule;
 
@@ -10,7 +10,7 @@ use crate::call::Calls;
 use crate::error::InputError;
 use crate::mutex::lock;
 use crate::stream::Stream;
-use crate::values::{Cell, value};
+use crate::values::{Cell, Value, value};
 
 /// Some rows of a table.
 #[pyclass(frozen, module = "nearkin._native")]
@@ -40,7 +40,8 @@ impl Frame {
 
     /// Each row as one value with named fields.
     fn rows(&self) -> Vec<Cell> {
-        lock(&self.0).objects().into_iter().map(Cell).collect()
+        let frame = lock(&self.0);
+        (0..frame.rows()).map(|row| Cell(frame.row(row).into_owned())).collect()
     }
 
     fn first_column(&self) -> Vec<Cell> {

@@ -30,7 +30,7 @@ pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bou
 
     let Some(data) = data else {
         options.finish()?;
-        let writer = calls.run(py, || writing.create(path, template.settings))?;
+        let writer = calls.commit(py, || writing.create(path, template.settings))?;
         return Ok(Index::writing(writer, calls));
     };
     let queries = take_queries(Target::New(&template), &mut options)?;
@@ -38,7 +38,7 @@ pub fn build<'py>(path: PathBuf, data: Option<&Bound<'py, PyAny>>, options: &Bou
     load.queries = queries;
     options.finish()?;
 
-    calls.run(py, || {
+    calls.commit(py, || {
         let mut writer = writing.build(path, template.settings)?;
         load.commit(&mut writer, &calls)?;
         Ok(Index::reading(writer.index()))
@@ -132,7 +132,8 @@ impl Deduplication {
             duplicates.push(class.call1((id, duplicate_of, duplicate.distance, duplicate.against, file, row))?);
         }
         let kept = PyArray1::from_vec(py, self.kept);
-        result_type(py, "with_summary")?.call1((kept, duplicates, report(py, &self.summary)?, self.summary.to_string()))
+        let summary = result_type(py, "Summary")?.call1((report(py, &self.summary)?, self.summary.to_string()))?;
+        result_type(py, "Deduplication")?.call1((kept, duplicates, summary))
     }
 }
 
@@ -144,7 +145,7 @@ pub fn merge<'py>(path: PathBuf, others: &Bound<'py, PyAny>, options: &Bound<PyD
     let (writing, calls) = write_options(&mut options)?;
     options.finish()?;
 
-    let commit = calls.run(py, || writing.open_or_build(path, Settings::default())?.merge(&others))?;
+    let commit = calls.commit(py, || writing.open_or_build(path, Settings::default())?.merge(&others))?;
     commit_to_python(py, commit, 0)
 }
 

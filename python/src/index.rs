@@ -4,8 +4,8 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering::SeqCst};
 
-use nearkin::formats::memory;
-use nearkin::{Cluster, Commit, Filter, Id, Pair, Search, Selection, Writer};
+use nearkin::formats::ReadOptions;
+use nearkin::{Cluster, Commit, Filter, Hits, Id, Pair, Search, Selection, Writer};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyTuple, PyType};
 
@@ -15,7 +15,7 @@ use crate::error::{GeneralError, InputError, OptionError, OrRaise};
 use crate::filters::filter;
 use crate::flats::{self, Grouping};
 use crate::hits::answer_to_python;
-use crate::input::{Input, Target, one_query};
+use crate::input::{Input, Queries, Target, lined_up, one_query};
 use crate::knn::knn_to_python;
 use crate::load::Load;
 use crate::logging;
@@ -115,7 +115,7 @@ impl Index {
     ) -> PyResult<T> {
         self.with_writer(py, |writer, calls| {
             let writer = writer.as_mut().ok_or_else(|| self.closed())?;
-            calls.run(py, || work(writer, calls))
+            calls.commit(py, || work(writer, calls))
         })
     }
 }
@@ -140,7 +140,7 @@ impl Chosen {
         match (ids, condition) {
             (Some(ids), None) => convert::ids(ids).map(Self::Ids),
             (None, Some(condition)) => filter(condition).map(Self::Passing),
-            (None, None) => Err(OptionError::new_err("give ids, or where= for a filter; where={} passes every record")),
+            (None, None) => Err(OptionError::new_err("give ids, or where= for a filter; clear() deletes every record")),
             (Some(_), Some(_)) => Err(OptionError::new_err("give ids, or where= for a filter, but not both")),
         }
     }
@@ -216,7 +216,7 @@ impl Index {
     }
 
     /// `search` for each of the queries, in parallel. They may be given in any form that `build` takes.
-    /// With `related`, they are one group.
+    /// With `related`, they are one group. One that `skip_bad` leaves out has no hits.
     #[pyo3(signature = (queries, k = None, *, recall = None, **options))]
     fn search_batch<'py>(
         &self,
@@ -228,15 +228,19 @@ impl Index {
         let view = self.view()?;
         let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
-        let search = options.search(k, recall)?;
-        let input = Input::of_queries(queries, &view, &mut options)?;
+        let py = queries.py();
+        let is_count = options.peek("count").is_some_and(|count| count.is_truthy().unwrap_or(false));
+        let search = options.search(k, recall)?.resources(resources);
+        let input = Input::new(queries, Target::Index(&view), &mut options)?;
         options.finish()?;
-
-        let answers = calls.run(queries.py(), || {
-            let items = input.items(Some((&view, &search)), &calls)?;
-            view.search_batch(items, &search.resources(resources))
+        let (answers, is_asked) = calls.run(py, || {
+            let Queries { items, is_asked } = input.queries(&view, &search, &calls)?;
+            Ok((view.search_batch(items, &search)?, is_asked))
         })?;
-        answers.into_iter().map(|hits| answer_to_python(queries.py(), hits)).collect()
+        let answers = answers.into_iter().map(|hits| answer_to_python(py, hits)).collect::<PyResult<_>>()?;
+        let nothing =
+            if is_count { result_type(py, "Count")?.call1((0, 0, 0))? } else { answer_to_python(py, Hits::default())? };
+        Ok(lined_up(answers, &is_asked, 1, &nothing))
     }
 
     /// `search_batch`, as two arrays of queries × `k`: the ids and the exact distances. Without `queries`, they hold
@@ -257,11 +261,18 @@ impl Index {
         let mut options = Options::new(options)?;
         let (resources, calls) = options.resources()?;
         let search = options.search(k, recall)?.resources(resources);
-        let input = queries.map(|queries| Input::of_queries(queries, &view, &mut options)).transpose()?;
+        let input = queries.map(|queries| Input::new(queries, Target::Index(&view), &mut options)).transpose()?;
         options.finish()?;
 
         let knn = calls.run(py, || match input {
-            Some(input) => view.knn(input.items(Some((&view, &search)), &calls)?, &search),
+            Some(input) => {
+                let Queries { items, is_asked } = input.queries(&view, &search, &calls)?;
+                let mut knn = view.knn(items, &search)?;
+                knn.ids = lined_up(knn.ids, &is_asked, knn.k, &None);
+                knn.distances = lined_up(knn.distances, &is_asked, knn.k, &f64::INFINITY);
+                knn.rows = is_asked.len();
+                Ok(knn)
+            }
             None => view.knn_graph(&search),
         })?;
         knn_to_python(py, knn, view.has_string_ids())
@@ -363,11 +374,14 @@ impl Index {
     }
 
     /// Adds records in one atomic, durable commit, replacing any with the same ids. It takes what `build` takes.
+    ///
+    /// The same commit first deletes the records that pass the filter `replacing`.
     #[pyo3(signature = (data, **options))]
     fn add<'py>(&self, data: &Bound<'py, PyAny>, options: Option<&Bound<'py, PyDict>>) -> PyResult<Bound<'py, PyAny>> {
         let mut options = Options::new(options)?;
         let view = self.view()?;
-        let load = Load::new(data, Target::Index(&view), Grouping::of_index(&view), &mut options)?;
+        let mut load = Load::new(data, Target::Index(&view), Grouping::of_index(&view), &mut options)?;
+        load.replacing = options.take::<Bound<PyAny>>("replacing")?.as_ref().map(filter).transpose()?;
         // Held through the write, the snapshot would keep the files that a merge replaces.
         drop(view);
         options.finish()?;
@@ -392,6 +406,11 @@ impl Index {
         commit_to_python(py, commit, 0)
     }
 
+    /// Deletes every record, in one commit. The next one may have another dimension.
+    fn clear<'py>(&self, py: Python<'py>) -> PyResult<Bound<'py, PyAny>> {
+        commit_to_python(py, self.write(py, |writer, _| writer.clear())?, 0)
+    }
+
     /// Patches the payloads of the records with these ids, or of those that pass the filter `where`, in one commit.
     ///
     /// The patch is a dict, applied as a JSON merge patch: dicts are merged in, `None` removes a field, and any other
@@ -404,17 +423,15 @@ impl Index {
         r#where: Option<&Bound<PyAny>>,
     ) -> PyResult<Bound<'py, PyAny>> {
         let py = patch.py();
-        let patch = memory::payload(&value(patch)?).map_err(|error| error.about("the patch")).or_raise()?;
+        let patch = value(patch)?.payload().map_err(|error| error.about("the patch")).or_raise()?;
         let patch = patch.ok_or_else(|| InputError::new_err("the patch is None; give a dict of the fields to set"))?;
         let chosen = Chosen::new(ids, r#where)?;
-        let warning = self.view()?.fields().and_then(|fields| fields.warning_about(&patch));
+
         let commit = self.write(py, |writer, _| match chosen {
             Chosen::Ids(ids) => writer.update(ids, &patch),
             Chosen::Passing(filter) => writer.update_where(&filter, &patch),
         })?;
-        if let Some(warning) = warning.filter(|_| commit.updated > 0) {
-            convert::helper(py, "log")?.call1((warning,))?;
-        }
+
         commit_to_python(py, commit, 0)
     }
 
@@ -437,7 +454,7 @@ impl Index {
         let mut options = Options::new(options)?;
         let Some(queries) = queries else {
             // The options for reading are checked, though there is nothing to read.
-            _ = options.reading()?;
+            _ = options.named(ReadOptions::new())?;
             options.finish()?;
             return self.write(py, |writer, _| writer.clear_tuning());
         };
@@ -445,14 +462,14 @@ impl Index {
         options.finish()?;
 
         self.write(py, |writer, calls| {
-            let mut batch = writer.batch()?;
-            batch.tune_with(|sink| input.read(calls).add_to(sink))?;
-            batch.commit()?;
+            let mut transaction = writer.transaction()?;
+            transaction.tune_with(|sink| input.read(calls).add_to(sink))?;
+            transaction.commit()?;
             Ok(())
         })
     }
 
-    /// Rewrites the index as one segment: as small and as fast as a fresh build.
+    /// Rewrites the index as one segment: as small and as fast as a fresh build, with nothing of a deleted record.
     fn compact(&self, py: Python) -> PyResult<()> {
         self.write(py, |writer, _| writer.compact())
     }
@@ -465,9 +482,21 @@ impl Index {
             return Ok(());
         }
         self.with_writer(py, |writer, calls| match writer.take() {
-            Some(writer) => calls.run(py, || writer.close()),
+            Some(writer) => calls.commit(py, || {
+                // Every commit is durable, so an exception here would say what is not true.
+                if let Err(error) = writer.close() {
+                    log::warn!("every commit is kept, but the index could not be tidied: {error}");
+                }
+                Ok(())
+            }),
             None => Ok(()),
         })
+    }
+
+    /// How distances are measured, or None if that is left for the first record to pick.
+    #[getter]
+    fn metric(&self) -> PyResult<Option<String>> {
+        Ok(self.view()?.metric().map(|metric| metric.to_string()))
     }
 
     /// The index's folder.

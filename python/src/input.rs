@@ -2,15 +2,18 @@
 
 use std::path::{Path, PathBuf};
 
+use nearkin::formats::memory::Wanted;
 use nearkin::formats::{Extract, ReadOptions, Reader, memory};
-use nearkin::{Item, ItemKind, Search, Template};
+use nearkin::{Item, ItemKind, Purpose, Record, Search, Sink, Template};
 use pyo3::prelude::*;
+use pyo3::types::PyString;
 
 use crate::blocks::Blocks;
 use crate::call::Calls;
-use crate::convert::{Expected, helper};
-use crate::error::{InputError, OptionError};
+use crate::convert::{helper, item};
+use crate::error::{InputError, OptionError, OrRaise};
 use crate::options::Options;
+use crate::values::packed_numbers;
 
 /// Records that are yet to be read.
 pub struct Input {
@@ -32,22 +35,11 @@ pub enum Target<'a> {
 }
 
 impl Target<'_> {
-    /// The kinds of item that would do, the likeliest first. They are those that the library looks for in a file.
-    fn kinds(self) -> Vec<ItemKind> {
-        let (kind, metric) = match self {
-            Self::Index(index) => (index.item_kind(), index.metric()),
-            Self::New(template) => (None, template.settings.chosen_metric()),
-        };
-        match (kind, metric) {
-            (Some(kind), _) => vec![kind],
-            (None, Some(metric)) => metric.item_kinds().to_vec(),
-            (None, None) => vec![ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
+    fn wanted(self) -> Wanted {
+        match self {
+            Self::Index(index) => Wanted::by(index),
+            Self::New(template) => Wanted::under(template.settings.chosen_metric()),
         }
-    }
-
-    pub fn expected(self) -> Expected {
-        let dimension = if let Self::Index(index) = self { index.dimension() } else { None };
-        Expected { kinds: self.kinds(), dimension }
     }
 
     fn apply_to(self, reading: ReadOptions) -> ReadOptions {
@@ -61,15 +53,17 @@ impl Target<'_> {
 /// The query of a single search. A dict, or one row of a table, is matched by name to the fields of the index.
 pub fn one_query(query: &Bound<PyAny>, index: &nearkin::Index, search: &Search) -> PyResult<Item> {
     let py = query.py();
-    let expected = Target::Index(index).expected();
-    if let Some(item) = expected.usual_item(query)? {
-        return Ok(item);
+    if let Some(numbers) = packed_numbers(query) {
+        return numbers.into_item(Wanted::by(index)).or_raise();
+    }
+    if query.is_instance_of::<PyString>() {
+        return item(query, Wanted::by(index));
     }
     // Only a pandas row needs the names, which may be thousands.
     let fields = if query.hasattr("iloc")? { index.fields().map(|fields| &fields.item) } else { None };
     let table = helper(py, "as_table_of_one")?.call1((query, fields))?;
     if table.is_none() {
-        return expected.item(query);
+        return item(&helper(py, "taken")?.call1((query,))?, Wanted::by(index));
     }
 
     let input = Input::new(&table, Target::Index(index), &mut Options::new(None)?)?;
@@ -91,7 +85,7 @@ impl Input {
         let py = data.py();
         let ids = options.take::<Bound<PyAny>>("ids")?;
         let payloads = options.take::<Bound<PyAny>>("payloads")?;
-        let reading = target.apply_to(options.reading()?);
+        let reading = target.apply_to(options.named(ReadOptions::new())?);
 
         let paths: Option<Vec<PathBuf>> = helper(py, "paths")?.call1((data,))?.extract()?;
         if let Some(paths) = paths {
@@ -102,22 +96,14 @@ impl Input {
             return Ok(Self { origin: Origin::Files(paths), reading });
         }
 
-        let expected = target.expected();
-        let blocks = helper(py, "blocks")?.call1((data, ids, payloads, expected.kind_names()))?;
+        let only = [ItemKind::Bits, ItemKind::Text].into_iter().find(|&kind| target.wanted().is_only(kind));
+        let blocks = helper(py, "blocks")?.call1((data, ids, payloads, only.map(|kind| kind.to_string())))?;
         let rows = helper(py, "length")?.call1((data,))?.extract()?;
-        let blocks = Blocks { blocks: blocks.try_iter()?.unbind(), rows, expected };
+        let blocks = Blocks { blocks: blocks.try_iter()?.unbind(), rows };
         Ok(Self { origin: Origin::Memory(blocks), reading })
     }
 
-    /// For a batch, whose answers must line up with its queries.
-    pub fn of_queries(queries: &Bound<PyAny>, index: &nearkin::Index, options: &mut Options) -> PyResult<Self> {
-        if options.take("skip_bad")? == Some(true) {
-            return Err(OptionError::new_err("the answers must line up with the queries, so none can be skipped"));
-        }
-        Self::new(queries, Target::Index(index), options)
-    }
-
-    /// The reader must be used within [`Calls::run`], as must the two methods below.
+    /// The reader must be used within [`Calls::run`], as must the methods below.
     pub fn read(self, calls: &Calls) -> Reader {
         let reading = calls.watch_reading(self.reading);
         match self.origin {
@@ -141,6 +127,14 @@ impl Input {
         self.read(calls).map(|record| Ok(record?.item)).collect()
     }
 
+    /// The queries of a batch, whose answers must line up with its rows.
+    pub fn queries(mut self, index: &nearkin::Index, search: &Search, calls: &Calls) -> nearkin::Result<Queries> {
+        self.reading = self.reading.for_search(index, search);
+        let mut queries = Queries::default();
+        self.read(calls).add_to(&mut queries)?;
+        Ok(queries)
+    }
+
     /// Prepares to write some of the records to `output`.
     pub fn extract(&self, output: &Path, calls: &Calls) -> nearkin::Result<Extract> {
         let Origin::Files(paths) = &self.origin else {
@@ -148,5 +142,38 @@ impl Input {
             return Err(nearkin::Error::BadOption(message.into()));
         };
         calls.watch_reading(self.reading.clone()).extract(paths, output)
+    }
+}
+
+#[derive(Default)]
+pub struct Queries {
+    pub items: Vec<Item>,
+    /// For each row, whether it gave one of them.
+    pub is_asked: Vec<bool>,
+}
+
+/// The `answers` of the rows that were asked, `width` for each, with `nothing` in the places of the others.
+pub fn lined_up<T: Clone>(answers: Vec<T>, is_asked: &[bool], width: usize, nothing: &T) -> Vec<T> {
+    if is_asked.iter().all(|&is_asked| is_asked) {
+        return answers;
+    }
+    let mut answers = answers.into_iter();
+    let places = is_asked.iter().flat_map(|&is_asked| std::iter::repeat_n(is_asked, width));
+    places.map(|is_asked| is_asked.then(|| answers.next()).flatten().unwrap_or_else(|| nothing.clone())).collect()
+}
+
+impl Sink for Queries {
+    fn purpose(&self) -> Purpose {
+        Purpose::Queries
+    }
+
+    fn add(&mut self, record: Record) -> nearkin::Result<()> {
+        self.items.push(record.item);
+        self.is_asked.push(true);
+        Ok(())
+    }
+
+    fn skip(&mut self) {
+        self.is_asked.push(false);
     }
 }

@@ -27,13 +27,13 @@ mod _native {
     use pyo3::prelude::*;
 
     #[pymodule_export]
+    use crate::command::command;
+    #[pymodule_export]
     use crate::frames::{Frame, arrow_frames};
     #[pymodule_export]
     use crate::functions::{build, dedup, item_names, merge, plan, salvage, verify};
     #[pymodule_export]
     use crate::{bands::Bands, hits::Hits, index::Index, stream::Stream, values::Cell};
-    #[pymodule_export]
-    use crate::{command::command, convert::vector_of_floats};
 
     #[pymodule_export]
     #[allow(non_upper_case_globals)]

@@ -1,12 +1,11 @@
-//! Adding an input's records as one batch, which `build` and `add` share.
+//! Adding an input's records in one commit, which `build` and `add` share.
 
-use nearkin::{Commit, Writer};
+use nearkin::{Commit, Filter, OnRepeat, Writer};
 use pyo3::prelude::*;
 use pyo3::types::PyDict;
 
 use crate::call::Calls;
-use crate::convert::helper;
-use crate::error::OptionError;
+use crate::error::{OptionError, OrRaise};
 use crate::flats::Grouping;
 use crate::input::{Input, Target};
 use crate::options::Options;
@@ -14,6 +13,9 @@ use crate::options::Options;
 pub struct Load {
     input: Input,
     first_id: Option<u64>,
+    on_repeat: OnRepeat,
+    /// What is deleted first, which only an add takes.
+    pub replacing: Option<Filter>,
     /// Sample queries, which only a build takes.
     pub queries: Option<Input>,
 }
@@ -42,29 +44,34 @@ impl Load {
         grouping: Grouping,
         options: &mut Options<'py>,
     ) -> PyResult<Self> {
-        let is_given = |name| options.peek(name).is_some_and(|value| !value.is_none());
-        let has_chosen_ids = ["ids", "first_id", "id_field"].into_iter().any(is_given);
-        if !has_chosen_ids {
-            helper(data.py(), "warn_of_unused_index")?.call1((data,))?;
-        }
-
         let rows = grouping.rows(data, options)?;
         let input = Input::new(&rows, target, options)?;
-        Ok(Self { input, first_id: options.take("first_id")?, queries: None })
+        let on_repeat =
+            options.take::<String>("on_repeat")?.map_or(Ok(OnRepeat::Refuse), |name| name.parse()).or_raise()?;
+        Ok(Self { input, first_id: options.take("first_id")?, on_repeat, replacing: None, queries: None })
     }
 
     /// Returns the commit, and the number of records skipped.
     pub fn commit(self, writer: &mut Writer, calls: &Calls) -> nearkin::Result<(Commit, u64)> {
-        let mut batch = writer.batch()?;
+        let mut transaction = writer.transaction()?;
+        transaction.on_repeat(self.on_repeat);
         // They come first, so that a fault in them shows before the long work.
         if let Some(queries) = self.queries {
-            batch.tune_with(|sink| queries.read(calls).add_to(sink)).map_err(|error| error.about("the queries"))?;
+            transaction
+                .tune_with(|sink| queries.read(calls).add_to(sink))
+                .map_err(|error| error.about("the queries"))?;
+        }
+        if let Some(filter) = &self.replacing {
+            transaction.delete_where(filter)?;
         }
         if let Some(first_id) = self.first_id {
-            batch.first_id(first_id);
+            transaction.first_id(first_id);
         }
         let mut reader = self.input.read(calls);
-        reader.add_to(&mut batch)?;
-        Ok((batch.commit()?, reader.skipped()))
+        reader.add_to(&mut transaction)?;
+        let skipped = reader.skipped();
+        // Its snapshot would keep the files that the commit replaces.
+        drop(reader);
+        Ok((transaction.commit()?, skipped))
     }
 }

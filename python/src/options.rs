@@ -3,9 +3,8 @@
 use std::path::PathBuf;
 use std::time::Duration;
 
-use nearkin::formats::ReadOptions;
-use nearkin::named::{NamedOption, Setter};
-use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Settings, Template, WriteOptions};
+use nearkin::named::{Named, NamedOption, Setter};
+use nearkin::{ENGLISH_STOP_WORDS, Eval, Resources, Search, Template, WriteOptions};
 use pyo3::prelude::*;
 use pyo3::types::{PyDict, PyString};
 
@@ -41,16 +40,7 @@ impl<'py> Options<'py> {
 
         let Some(at) = self.given.iter().position(|(given, _)| given == name) else { return Ok(None) };
         let (_, value) = self.given.swap_remove(at);
-        if value.is_none() {
-            return Ok(None);
-        }
-        match value.extract::<T>() {
-            Ok(extracted) => Ok(Some(extracted)),
-            Err(cause) => {
-                let cause: PyErr = cause.into();
-                Err(OptionError::new_err(format!("{name}={value:?} will not do: {}", cause.value(value.py()))))
-            }
-        }
+        (!value.is_none()).then(|| extract(name, &value)).transpose()
     }
 
     /// An argument, left for another to take.
@@ -78,23 +68,6 @@ impl<'py> Options<'py> {
         })
     }
 
-    /// Like [`Options::set`], for a value that the library parses from text.
-    fn parse<B, T>(&mut self, builder: B, name: &'static str, method: fn(B, T) -> B) -> PyResult<B>
-    where
-        T: std::str::FromStr<Err = nearkin::Error>,
-    {
-        Ok(match self.take::<Bound<PyAny>>(name)? {
-            Some(value) => method(builder, value.str()?.to_cow()?.parse().or_raise()?),
-            None => builder,
-        })
-    }
-
-    /// Bytes, or a size such as "512M".
-    fn size(&mut self, name: &'static str) -> PyResult<Option<usize>> {
-        let Some(size) = self.take::<Bound<PyAny>>(name)? else { return Ok(None) };
-        Ok(Some(Resources::parse_size(&size.str()?.to_cow()?).or_raise()?))
-    }
-
     /// Refuses any argument that is left over.
     pub fn finish(self) -> PyResult<()> {
         let Some((name, _)) = self.given.first() else { return Ok(()) };
@@ -111,37 +84,40 @@ impl<'py> Options<'py> {
         if let Some(recall) = recall {
             search = search.recall(recall);
         }
-        for option in Search::OPTIONS {
+        self.named(search)
+    }
+
+    /// Takes every option in the builder's table.
+    pub fn named<B: Named>(&mut self, mut builder: B) -> PyResult<B> {
+        for option in B::OPTIONS {
             if self.given.is_empty() {
                 break;
             }
-            search = self.apply(option, search)?;
+            builder = self.apply(option, builder)?;
         }
-        Ok(search)
+        Ok(builder)
     }
 
-    fn apply(&mut self, option: &NamedOption<Search>, search: Search) -> PyResult<Search> {
+    fn apply<B>(&mut self, option: &NamedOption<B>, builder: B) -> PyResult<B> {
         let name = option.name;
-        match option.setter {
-            Setter::Switch(set) => self.set(search, name, set),
-            Setter::Count(set) => self.set(search, name, set),
-            Setter::Seed(set) => self.set(search, name, set),
-            Setter::Number(set) => self.set(search, name, set),
-            Setter::Field(set) => self.set(search, name, set),
-            Setter::Condition(set) => match self.take::<Bound<PyAny>>(name)? {
-                Some(condition) => Ok(set(search, filters::filter(&condition)?)),
-                None => Ok(search),
+        let Some(value) = self.take::<Bound<PyAny>>(name)? else { return Ok(builder) };
+        Ok(match option.setter {
+            Setter::Switch(set) | Setter::YesOrNo(set) => set(builder, extract(name, &value)?),
+            Setter::Count(set) => set(builder, extract(name, &value)?),
+            Setter::Seed(set) => set(builder, extract(name, &value)?),
+            Setter::Number(set) => set(builder, extract(name, &value)?),
+            Setter::Size(set) => set(builder, size(&value)?),
+            Setter::Text(set) => set(builder, &value.str()?.to_cow()?).or_raise()?,
+            Setter::Field(set) => set(builder, extract(name, &value)?),
+            Setter::Fields(set) => set(builder, extract::<FieldNames>(name, &value)?.joined()),
+            Setter::Words(set) => set(builder, stop_words(&value)?),
+            Setter::Condition(set) => filters::all_of(&value)?.into_iter().fold(builder, set),
+            Setter::Ids(set) => set(builder, convert::ids(&value)?),
+            Setter::Seconds(set) => match Duration::try_from_secs_f64(extract(name, &value)?) {
+                Ok(time) => set(builder, time),
+                Err(_) => return Err(OptionError::new_err(format!("give {name} as a number of seconds, as in 2.5"))),
             },
-            Setter::Seconds(set) => match self.take(name)?.map(Duration::try_from_secs_f64) {
-                Some(Ok(time)) => Ok(set(search, time)),
-                Some(Err(_)) => Err(OptionError::new_err(format!("give {name} as a number of seconds, as in 2.5"))),
-                None => Ok(search),
-            },
-            Setter::Ids(set) => match self.take::<Bound<PyAny>>(name)? {
-                Some(ids) => Ok(set(search, convert::ids(&ids)?)),
-                None => Ok(search),
-            },
-        }
+        })
     }
 
     pub fn eval(&mut self, k: Option<i64>) -> PyResult<Eval> {
@@ -161,43 +137,19 @@ impl<'py> Options<'py> {
             Some(model) => template_of(&model)?,
             None => Template::default(),
         };
-        template.settings = self.settings(template.settings)?;
+        template.settings = self.named(template.settings)?;
         Ok(template)
-    }
-
-    fn settings(&mut self, mut settings: Settings) -> PyResult<Settings> {
-        settings = self.parse(settings, "metric", Settings::metric)?;
-        settings = self.parse(settings, "family", Settings::family)?;
-        settings = self.set(settings, "flat", Settings::flat)?;
-        settings = self.parse(settings, "store", Settings::store)?;
-        settings = self.set(settings, "tables", Settings::tables)?;
-        settings = self.set(settings, "hashes", Settings::hashes)?;
-        settings = self.set(settings, "width", Settings::width)?;
-        settings = self.set(settings, "threshold", Settings::threshold)?;
-        settings = self.set(settings, "radius", Settings::radius)?;
-        settings = self.set(settings, "recall", Settings::recall)?;
-        if let Some(bytes) = self.size("space")? {
-            settings = settings.space(bytes);
-        }
-        settings = self.set(settings, "seed", Settings::seed)?;
-        settings = self.parse(settings, "shingle", Settings::shingle)?;
-        settings = self.set(settings, "keep_case", Settings::keep_case)?;
-        settings = self.set(settings, "strip_punctuation", Settings::strip_punctuation)?;
-        if let Some(words) = self.take::<Bound<PyAny>>("stop_words")? {
-            settings = settings.stop_words(stop_words(&words)?);
-        }
-        Ok(settings)
     }
 
     /// The resources, hooked up to the calls that will use them.
     pub fn resources(&mut self) -> PyResult<(Resources, Calls)> {
         let mut resources = self.set(Resources::new(), "threads", Resources::threads)?;
-        if let Some(bytes) = self.size("memory")? {
-            resources = resources.memory(bytes);
+        if let Some(bytes) = self.take::<Bound<PyAny>>("memory")? {
+            resources = resources.memory(size(&bytes)?);
         }
         let progress = self.take::<Bound<PyAny>>("progress")?;
         let calls = Calls::new(progress.map(Bound::unbind));
-        Ok((calls.watch(resources), calls))
+        Ok(calls.watching(resources))
     }
 
     /// What any writer takes.
@@ -209,16 +161,18 @@ impl<'py> Options<'py> {
         };
         Ok((WriteOptions::new().resources(resources).wait(wait), calls))
     }
+}
 
-    pub fn reading(&mut self) -> PyResult<ReadOptions> {
-        let options = self.parse(ReadOptions::new(), "format", ReadOptions::format)?;
-        let options = self.set(options, "field", |options, names: FieldNames| options.field(names.joined()))?;
-        let options = self.set(options, "decimal", ReadOptions::decimal)?;
-        let options = self.set(options, "header", ReadOptions::header)?;
-        let options = self.set(options, "id_field", |options, name: String| options.id_field(name))?;
-        let options = self.set(options, "skip_bad", ReadOptions::skip_bad)?;
-        self.set(options, "encoding", |options, name: String| options.encoding(name))
-    }
+fn extract<'py, T: FromPyObjectOwned<'py>>(name: &str, value: &Bound<'py, PyAny>) -> PyResult<T> {
+    value.extract::<T>().map_err(|cause| {
+        let cause: PyErr = cause.into();
+        OptionError::new_err(format!("{name}={value:?} will not do: {}", cause.value(value.py())))
+    })
+}
+
+/// Bytes, or a size such as "512M".
+fn size(value: &Bound<PyAny>) -> PyResult<usize> {
+    Resources::parse_size(&value.str()?.to_cow()?).or_raise()
 }
 
 /// One name or path, or a list of them.

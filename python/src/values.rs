@@ -1,11 +1,10 @@
 //! Python's objects as the library's values, so that a dict is stored just as a row of Arrow or Parquet would be.
 
-use nearkin::formats::memory::Value;
 use numpy::{PyArray1, PyArrayMethods};
 use pyo3::prelude::*;
 use pyo3::types::{PyBool, PyBytes, PyDict, PyFloat, PyFrozenSet, PyInt, PyList, PySet, PyString, PyTuple};
 
-use crate::error::InputError;
+pub type Value = nearkin::formats::memory::Value<'static>;
 
 /// A list may hold itself, so there must be an end. Payloads may be nested less deeply than this.
 const DEEPEST: usize = 256;
@@ -23,7 +22,7 @@ impl Cell {
 }
 
 /// A Python string may hold half a surrogate pair, which UTF-8 cannot.
-pub fn text(string: &Bound<PyString>) -> PyResult<String> {
+fn text(string: &Bound<PyString>) -> PyResult<String> {
     match string.to_str() {
         Ok(text) => Ok(text.to_owned()),
         Err(_) => string.py().import("nearkin._inputs")?.call_method1("mend", (string,))?.extract(),
@@ -61,7 +60,7 @@ fn scalar(object: &Bound<PyAny>) -> PyResult<Option<Value>> {
     let value = if object.is_none() {
         Value::Null
     } else if let Ok(string) = object.cast::<PyString>() {
-        Value::Text(text(string)?)
+        Value::Text(text(string)?.into())
     } else if let Ok(number) = object.cast::<PyFloat>() {
         // pandas marks a missing cell of any type with NaN.
         if number.value().is_nan() { Value::Null } else { Value::Float64(number.value()) }
@@ -76,24 +75,34 @@ fn scalar(object: &Bound<PyAny>) -> PyResult<Option<Value>> {
         Value::Bytes(bytes.as_bytes().to_vec())
     } else if let Ok(cell) = object.cast::<Cell>() {
         cell.get().0.clone()
-    } else if object.is_instance_of::<InputError>() {
-        // It stands for a row that `_inputs.py` could not convert.
-        Value::Unfit(object.to_string())
     } else {
         return Ok(None);
     };
     Ok(Some(value))
 }
 
-/// The arrays that vectors come in, if they are contiguous. Those of a subclass may have a mask.
-fn packed_numbers(object: &Bound<PyAny>) -> Option<Value> {
+/// The forms that vectors come in, if they are contiguous. An array of a subclass may have a mask.
+pub fn packed_numbers(object: &Bound<PyAny>) -> Option<Value> {
     if let Ok(array) = object.cast_exact::<PyArray1<f32>>() {
         return array.to_vec().ok().map(Value::Floats32);
     }
     if let Ok(array) = object.cast_exact::<PyArray1<f64>>() {
         return array.to_vec().ok().map(Value::Floats64);
     }
+    // Most embedding services return lists of floats.
+    if let Ok(list) = object.cast_exact::<PyList>() {
+        let floats = list.iter().map(|number| Some(number.cast_exact::<PyFloat>().ok()?.value()));
+        return floats.collect::<Option<Vec<f64>>>().filter(|floats| !floats.is_empty()).map(Value::Floats64);
+    }
+    if object.is_exact_instance_of::<PyArray1<bool>>() {
+        return bytes_of_booleans(object).ok()?.cast::<PyArray1<u8>>().ok()?.to_vec().ok().map(Value::Flags);
+    }
     object.cast_exact::<PyArray1<u8>>().ok()?.to_vec().ok().map(Value::Octets)
+}
+
+/// NumPy takes any byte but zero for true, and Pillow uses 255. Rust's `bool` may only be 0 or 1.
+pub fn bytes_of_booleans<'py>(array: &Bound<'py, PyAny>) -> PyResult<Bound<'py, PyAny>> {
+    array.call_method1("view", ("u1",))
 }
 
 fn members(dict: &Bound<PyDict>, depth: usize) -> PyResult<Value> {
@@ -102,7 +111,7 @@ fn members(dict: &Bound<PyDict>, depth: usize) -> PyResult<Value> {
     for (key, member) in dict.copy()? {
         let name = match value_at_depth(&key, depth + 1)? {
             Value::Text(name) => Some(name),
-            other => other.as_name(),
+            other => other.as_name().map(Into::into),
         };
         let Some(name) = name else { return Ok(Value::Unfit(format!("the key {key:?} is no string or number"))) };
         let member = value_at_depth(&member, depth + 1)?;
@@ -142,9 +151,13 @@ fn described(object: &Bound<PyAny>, depth: usize) -> PyResult<Value> {
     let (kind, contents): (String, Bound<PyAny>) = description.extract()?;
     Ok(match kind.as_str() {
         "plain" => value_at_depth(&contents, depth)?,
-        "digits" => Value::Digits(contents.extract()?),
+        "digits" => Value::Digits(contents.extract::<String>()?.into()),
         "float32" => Value::Float32(contents.extract()?),
         "octet" => Value::Octet(contents.extract()?),
+        "sparse" => {
+            let (width, entries) = contents.extract()?;
+            Value::Sparse(width, entries)
+        }
         "uuid" => Value::Uuid(contents.extract()?),
         "date" => Value::Date(contents.extract()?),
         "time" => Value::Time(contents.extract()?),

@@ -1,6 +1,8 @@
 import gzip
 import json
 import subprocess
+from contextlib import closing
+from http.client import HTTPConnection
 from itertools import count
 from pathlib import Path
 from typing import NamedTuple
@@ -46,6 +48,37 @@ def run(command, tmp_path, monkeypatch):
         return Outcome([json.loads(line) for line in done.stdout.splitlines()], done.stderr)
 
     return run
+
+
+@pytest.fixture
+def serve(command):
+    """Starts a server on loopback, which ends with the test."""
+    processes = []
+
+    def serve(path, *options, **popen):
+        arguments = [command, "serve", path, "--listen", "127.0.0.1:0", "--json", *map(str, options)]
+        processes.append(subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, **popen))
+        return Server(json.loads(processes[-1].stdout.readline())["listen"])
+
+    yield serve
+    for process in processes:
+        process.kill()
+        process.communicate()
+
+
+class Server(NamedTuple):
+    address: str
+
+    def send(self, route, body):
+        """The connection, whose answer has yet to be read."""
+        connection = HTTPConnection(self.address, timeout=60)
+        connection.request("POST", route, json.dumps(body))
+        return connection
+
+    def post(self, route, body):
+        with closing(self.send(route, body)) as connection:
+            answer = connection.getresponse()
+            return answer.status, json.load(answer)
 
 
 class Outcome(NamedTuple):

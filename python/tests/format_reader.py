@@ -13,7 +13,7 @@ from xxhash import xxh3_64_intdigest as xxh3
 
 PAGE = 4096
 ONES = 2**64 - 1
-VERSIONS = (1, 2)
+VERSIONS = (1, 2, 3)
 KINDS = ("segment", "postings", "deletions", "frequencies")
 NUMBER_OF_SIZE = {1: "B", 2: "e", 4: "f"}
 REQUIRED = (*KINDS, "updates")
@@ -98,7 +98,7 @@ def paged(folder, kind, data, at):
     if not contents.startswith(b"NEARKIN"):
         check(body.startswith(header(kind, 1)), f"{kind}: header")
         return body, Layout(contents)
-    check(body[:16] == contents[:16] == header(kind, 2), f"{kind}: header")
+    check(body[:16] == contents[:16] in (header(kind, 2), header(kind, 3)), f"{kind}: header")
     root = len(contents) - 16
     refuse_required(contents, root + 8, 32, 16)
     layout = Layout(byte_list(contents, root))

@@ -40,8 +40,8 @@ def test_each_write_is_one_commit_that_readers_see_on_refresh(tmp_path):
 def test_large_ids_come_back_exactly_and_others_are_refused(build):
     ids = [2**53 + 1, 2**64 - 1]
     assert build([[1.0], [2.0]], metric="euclidean", ids=ids).search([0]).ids.tolist() == ids
-    for bad in (-5, 2**64, 1.0, True):
-        with pytest.raises(nearkin.InputError, match=f"the id {bad}"):
+    for bad in (-5, 2**64, 1.5, True):
+        with pytest.raises(nearkin.InputError, match=f"the id {str(bad).lower()}"):
             build([[1.0]], ids=[bad])
 
 
@@ -99,11 +99,9 @@ def test_mistakes_raise_errors_that_say_what_to_do(build, vectors, tmp_path):
     assert [record.id for record in build([[1, 2], None, [0, 0], [3, 4]], skip_bad=True).export()] == [0, 3]
 
 
-def test_a_pandas_index_is_not_dropped_in_silence(build, caplog):
-    frame = pandas.DataFrame({"text": ["a", "b", "c"]})
-    build(frame)
-    assert build(frame[1:], ids=frame.index[1:]).get(2).item == "c" and not caplog.records
-    assert build(frame[1:]).get(0).item == "b" and "ids=data.index" in caplog.text
+def test_an_unnamed_pandas_index_gives_the_ids_only_if_it_is_passed(build):
+    frame = pandas.DataFrame({"text": ["a", "b", "c"]})[1:]
+    assert (build(frame, ids=frame.index).get(2).item, build(frame).get(0).item) == ("c", "b")
 
 
 def test_damage_is_raised_and_salvaged(build, vectors):

@@ -105,7 +105,7 @@ def test_a_row_count_that_starts_like_gzip(build, tmp_path):
 def test_dedup_thins_the_named_array_and_those_beside_it(build, tmp_path):
     arrays = {"a": np.eye(3), "b": np.float32([[1, 0], [0, 1], [1, 0]]), "other": np.arange(5)}
     np.savez(tmp_path / "t.npz", **arrays)
-    nearkin.dedup(tmp_path / "t.npz", field="b", output=tmp_path / "kept.npz")
+    nearkin.dedup(tmp_path / "t.npz", field="b", threshold=0.8, output=tmp_path / "kept.npz")
     kept = {name: array.tolist() for name, array in np.load(tmp_path / "kept.npz").items()}
     assert kept == {"a": arrays["a"][:2].tolist(), "b": [[1, 0], [0, 1]], "other": [0, 1, 2, 3, 4]}
 

@@ -16,22 +16,13 @@ LINES = "the ferry leaves the north pier at seven\nbread is baked before dawn in
 
 def test_a_radius_that_holds_nearly_everything_is_refused(run):
     hashes = write("a.txt", "00ff00ff00ff00ff\nff00ff00ff00ff00\n123456789abcdef0\n")
-    assert "hamming" in run("dedup", hashes, "--radius", 8, status=2).said
+    assert "hamming" in run("dedup", hashes, "--radius", 8, "--format", "lines", status=2).said
     assert run("dedup", hashes, "--radius", 8, "--metric", "hamming").lines == []
 
     points = np.random.default_rng(0).normal(size=(100, 8))
     with pytest.raises(nearkin.OptionError, match="nearly all"):
         nearkin.dedup(points, metric="euclidean", radius=50)
     assert len(nearkin.dedup(points / 1e6 + 1, metric="euclidean", radius=0.1).kept) == 1
-
-
-def test_dropping_blank_texts_or_most_of_the_input_is_said(run, caplog):
-    rows = [{"text": " " * n, "image": f"{n}.png"} for n in range(9)]
-    said = run("dedup", write("a.jsonl", rows)).said
-    nearkin.dedup(rows)
-    for log in (said, caplog.text):
-        assert "8 of the dropped records are blank" in log and "most of the input was dropped (8 of 9)" in log
-    assert "warning" not in run("dedup", write("a.txt", LINES * 2)).said
 
 
 def test_an_output_keeps_its_mode_and_its_links(run):

@@ -16,7 +16,7 @@ import nearkin
 
 GOLDEN = ROOT / "tests/golden/v1"
 NAMES = sorted(path.stem for path in GOLDEN.glob("*.json"))
-LATEST = ROOT / "tests/golden/v2"
+LATEST = ROOT / "tests/golden/v3"
 LATEST_NAMES = sorted(path.stem for path in LATEST.glob("*.json"))
 TFIDF = [name for name in NAMES if name.startswith("tfidf")]
 
@@ -34,16 +34,16 @@ def versions(folder):
     return {path.read_bytes()[8] for path in folder.iterdir() if path.name != "lock"}
 
 
-@pytest.fixture(params=["v1", "compacted", "v2"])
+@pytest.fixture(params=["v1", "compacted", "v2", "v3"])
 def folder(request, name, tmp_path):
-    """A golden index of this name, or the records of the first in files of version 2."""
+    """A golden index of this name, or the records of the first in files of the latest version."""
     if request.param != "compacted":
         return ROOT / "tests/golden" / request.param / name
     shutil.copyfile(GOLDEN / f"{name}.json", tmp_path / "x.json")
     copy = copy_of(name, tmp_path)
     with nearkin.open(copy, write=True) as index:
         index.compact()
-    assert versions(copy) == {2}
+    assert versions(copy) == {3}
     return copy
 
 
@@ -114,8 +114,8 @@ def test_an_upgraded_index_has_files_of_both_versions(tmp_path, name):
 
     with nearkin.open(folder, write=True) as index:
         index.delete([expected.popitem()[0]])
-    assert reader.manifest(folder).version == 2
-    assert versions(folder) == {1, 2}
+    assert reader.manifest(folder).version == 3
+    assert versions(folder) == {1, 3}
     assert read(folder) == expected
 
 
@@ -149,7 +149,9 @@ def test_fresh_deletions_in_both_kinds_of_container(tmp_path):
     # A build keeps the last record with each id, so the earlier ones are dead from the start.
     ids = [*range(66_000), *range(5000), 65_999]
     vectors = np.arange(len(ids), dtype="f4")[:, None]
-    nearkin.build(tmp_path / "x", vectors, ids=ids, metric="manhattan", family="grid", tables=1, hashes=1)
+    nearkin.build(
+        tmp_path / "x", vectors, ids=ids, metric="manhattan", family="grid", tables=1, hashes=1, on_repeat="last"
+    )
     (files,) = reader.manifest(tmp_path / "x").segments
     assert reader.dead_rows(*files.deletions) == {*range(5000), 65_999}
     assert read(tmp_path / "x") == {id: ([row], None) for row, id in enumerate(ids)}

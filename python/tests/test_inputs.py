@@ -109,17 +109,11 @@ def test_an_integer_is_a_hash_of_64_bits(build, form):
             build(one_item, metric="hamming")
 
 
-def test_fingerprints_that_are_read_as_something_else_are_warned_of(build, caplog):
+def test_fingerprints_of_0s_and_1s_are_bits_in_any_type(build):
     flags = np.random.default_rng(0).random((5, 64)) < 0.5
-    for data, metric, warning in [
-        (flags.astype(int).tolist(), "jaccard", "set of just 0 and 1"),
-        (flags.astype("u1"), "hamming", "eight packed bits"),
-        (flags, "jaccard", None),
-        ([{0, 1}, {0}, {2}], "jaccard", None),
-    ]:
-        caplog.clear()
-        build(data, metric=metric)
-        assert [warning in message for message in caplog.messages] == ([True] if warning else [])
+    for data, metric in [(flags.astype(int).tolist(), "jaccard"), (flags.astype("u1"), "hamming"), (flags, "jaccard")]:
+        assert (build(data, metric=metric).get(3).item == np.packbits(flags[3])).all()
+    assert build([{0, 1}, {0}, {2}], metric="jaccard").get(0).item == {0, 1}
 
 
 def test_none_is_a_missing_coordinate(build, vectors):

@@ -1,7 +1,9 @@
 """The LangChain store: LangChain's own suite, and what else LangChain assumes of a store."""
 
 import asyncio
+import contextlib
 import datetime
+import resource
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -94,7 +96,7 @@ def test_metadata_comes_back_as_json_would_give_it(store):
 
 def test_mistakes_are_refused_and_lose_nothing(store):
     for call, words in [
-        (store.delete, "filter={} deletes every"),
+        (store.delete, r"clear\(\) deletes every"),
         (lambda: store.delete(["d1"], where={}), "no option 'where'"),
         (lambda: store.add_texts(["a", "b"], ids=["d1"]), "2 texts, 2 metadatas and 1 ids"),
         (lambda: store.add_texts(["a", "b"], [{}, {"a": object()}], ids=["d1", "d2"]), "row 1"),
@@ -147,3 +149,37 @@ async def test_a_write_that_waits_for_the_lock_leaves_the_event_loop_free(store,
 def test_groups_are_by_a_field_of_the_metadata(store):
     found = store.similarity_search("text 7", k=10, group_by="text")
     assert sorted(document.metadata["text"] for document in found) == [0, 1, 2]
+
+
+def test_a_filter_and_a_where_both_hold(store):
+    for where in ({"metadata.text": 1}, "metadata.text = 1"):
+        found = store.similarity_search("a", 60, where=where, filter={"id": {"$lt": 9}})
+        assert {document.id for document in found} == {"d1", "d4", "d7"}
+
+
+def test_an_index_of_another_layout_is_refused(build):
+    with pytest.raises(nearkin.InputError, match="laid out"):
+        NearkinVectorStore(build([{"vector": [1, 2], "text": "a", "owner": "b"}]).path, EMBEDDING)
+
+
+def test_only_clear_deletes_everything_and_the_last_of_an_id_wins(store, tmp_path):
+    with pytest.raises(nearkin.OptionError, match="clear"):
+        store.delete(filter={})
+    store.clear()
+    wider = NearkinVectorStore(tmp_path / "x.nk", DeterministicFakeEmbedding(size=20))
+    wider.add_texts(np.array(["old", "new"]), ids=np.array(["a", "a"]))
+    assert [document.page_content for document in wider.similarity_search("a")] == ["new"]
+
+
+def test_a_write_that_raises_has_added_nothing(tmp_path):
+    store = NearkinVectorStore(tmp_path, DeterministicFakeEmbedding(size=256))
+    usual, count = resource.getrlimit(resource.RLIMIT_FSIZE), 0
+    for most in range(40_000, 700_000, 60_000):
+        resource.setrlimit(resource.RLIMIT_FSIZE, (most, usual[1]))
+        try:
+            with contextlib.suppress(nearkin.StorageError):
+                count += len(store.add_texts([f"{most} {n}" for n in range(80)]))
+        finally:
+            resource.setrlimit(resource.RLIMIT_FSIZE, usual)
+        assert len(nearkin.open(tmp_path)) == count
+    assert 0 < count < 11 * 80

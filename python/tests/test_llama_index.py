@@ -1,12 +1,15 @@
 """The LlamaIndex store, against LlamaIndex's own store in memory."""
 
 import asyncio
+import random
 
 import numpy as np
 import pytest
 from llama_index.core import Document, MockEmbedding, StorageContext, VectorStoreIndex
-from llama_index.core.schema import NodeRelationship, RelatedNodeInfo, TextNode
+from llama_index.core.node_parser.node_utils import build_nodes_from_splits
+from llama_index.core.schema import ImageNode, NodeRelationship, RelatedNodeInfo, TextNode
 from llama_index.core.vector_stores import MetadataFilter, MetadataFilters, SimpleVectorStore, VectorStoreQuery
+from llama_index.core.vector_stores.utils import node_to_metadata_dict
 
 import nearkin
 from nearkin.llama_index import NearkinVectorStore
@@ -51,7 +54,7 @@ def store(tmp_path):
 @pytest.mark.parametrize(
     "filters",
     [
-        of("or"),
+        of("and"),
         *(of("and", where("price", operator, 3)) for operator in ("==", "!=", "<", "<=", ">", ">=")),
         *(of("and", where("id", operator, [1, 2, 99])) for operator in ("in", "nin")),
         *(of("and", where("tags", operator, ["y", "z"])) for operator in ("any", "all")),
@@ -124,3 +127,71 @@ async def test_a_write_that_waits_for_the_lock_leaves_the_event_loop_free(store,
     await store.adelete("doc0")
     await store.adelete_nodes(["n1"])
     assert await store.aget_nodes() == [NODES[2]]
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_random_filters_pass_what_the_store_in_memory_passes(tmp_path, seed):
+    chance = random.Random(seed)
+    words = ["ash", "ashen", "Elm", "", "o`k"]
+    draws = {"n": lambda: chance.randrange(6) / 2, "w\\`.": lambda: chance.choice(words)}
+    draws["tags"] = lambda: chance.sample(words[:3], chance.randrange(3))
+    nodes = [node(n) for n in range(40)]
+    for each in nodes:
+        each.metadata = {key: draw() for key, draw in draws.items() if chance.random() < 0.8}
+    store, model = NearkinVectorStore(tmp_path), SimpleVectorStore()
+    assert store.add(nodes) == model.add(nodes)
+
+    def test():
+        key = chance.choice(list(draws))
+        if key == "tags":
+            operator = chance.choice(["contains", "any", "all", "is_empty"])
+            return where(key, operator, chance.choice(words) if operator == "contains" else chance.sample(words, 2))
+        operator = chance.choice(
+            ["==", "!=", ">", ">=", "<", "<=", "in", "nin", "is_empty"] + ["text_match"] * (key != "n")
+        )
+        return where(key, operator, [draws[key](), draws[key]()] if operator in ("in", "nin") else draws[key]())
+
+    for _ in range(100):
+        filters = of(chance.choice(["and", "or", "not"]), *(test() for _ in range(chance.randrange(1, 4))))
+        assert store.query(query(filters=filters)).ids == model.query(query(filters=filters)).ids, filters
+
+
+def test_what_restricts_fails_closed(store):
+    assert store.query(query(doc_ids=[])).ids == store.query(query(filters=of("or"))).ids == []
+    assert store.query(query(filters=of("and", where("id", "<", 3))), where={"metadata.id": {"$gt": 1}}).ids == ["n2"]
+    store.delete_nodes(filters=of("or"))
+    with pytest.raises(nearkin.OptionError):
+        store.delete_nodes(filters=of("and"))
+    with store.client as index:
+        assert len(index) == len(NearkinVectorStore.from_dict(store.to_dict()).get_nodes()) == 40
+    assert len(store.query(query(), group_by="doc_id").ids) == 4
+
+
+def test_a_users_key_wins_over_the_frameworks(store):
+    own = node(40)
+    own.metadata = {"ref_doc_id": "doc1"}
+    store.add([own])
+    store.delete("doc1")
+    assert [each.node_id for each in store.get_nodes(filters=of("and", where("ref_doc_id", "==", "doc1")))] == ["n40"]
+
+
+def test_nodes_in_the_layout_of_format_2_are_read_and_deleted(build):
+    payloads = [{"metadata": node_to_metadata_dict(each)} for each in NODES]
+    store = NearkinVectorStore(build(VECTORS[:40], ids=[each.node_id for each in NODES], payloads=payloads).path)
+    store.delete("doc1")
+    assert [each.text for each in store.get_nodes()] == [f"text {n}" for n in range(40) if n % 4 != 1]
+
+
+def test_a_new_index_replaces_the_documents_that_it_refreshes(tmp_path):
+    def by_line(documents, **_):
+        return [part for each in documents for part in build_nodes_from_splits(each.text.splitlines(), each)]
+
+    for text in ("a\nb\nc", "a\nd", "a\nd"):
+        store = NearkinVectorStore(tmp_path)
+        options = {"transformations": [by_line], "insert_batch_size": 1}
+        index = VectorStoreIndex.from_vector_store(store, MockEmbedding(embed_dim=4), **options)
+        index.refresh_ref_docs([Document(text=text, id_="page")])
+        assert sorted(each.text for each in store.get_nodes()) == text.splitlines()
+
+    index.insert_nodes([ImageNode(text="picture")])
+    assert {hit.text for hit in index.as_retriever(similarity_top_k=9).retrieve("a")} == {"a", "d", "picture"}

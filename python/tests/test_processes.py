@@ -219,4 +219,4 @@ def test_a_writer_that_must_be_reopened_says_so(tmp_path):
     (tmp_path / "x").rename(tmp_path / "moved")
     with pytest.raises(nearkin.WriterFailedError, match="open the index again") as failure:
         db.add([[1.0]])
-    assert isinstance(failure.value, nearkin.StorageError) and isinstance(failure.value, nearkin.OptionError)
+    assert isinstance(failure.value, nearkin.StorageError)

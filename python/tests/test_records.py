@@ -80,10 +80,7 @@ def test_a_writer_waits_its_turn_unless_it_is_interrupted(db):
     closing.join()
 
 
-def test_a_patch_that_names_the_item_is_warned_of(run, caplog):
+def test_a_patch_that_names_the_item_is_refused(run):
     nearkin.build("places.nk", [{"id": 1, "lat": 52, "lon": 13, "town": "Berlin"}], metric="euclidean")
-    assert "changes no item" in run("update", "places.nk", 1, "--set", '{"lat": 0}').said
+    assert "no update changes" in run("update", "places.nk", 1, "--set", '{"lat": 0}', status=1).said
     assert run("update", "places.nk", 1, "--set", '{"town": "Bonn"}').said == ""
-    with nearkin.open("places.nk", write=True) as db:
-        db.update({"lon": 0}, ids=1)
-        assert "changes no item" in caplog.text and db.get(1).item.tolist() == [52, 13]

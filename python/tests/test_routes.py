@@ -210,3 +210,35 @@ def test_a_stream_is_read_as_it_comes(build):
 
     index = build(pa.RecordBatchReader.from_batches(pa.schema({"text": pa.string()}), batches()))
     assert len(index) == 50_000 and max(held) - held[0] < 5 * 500 * 120
+
+
+ITEMS = {
+    "vector": ("euclidean", lambda chance: [chance.randrange(1, 99) / 4 for _ in range(4)], lambda vector: vector),
+    "text": ("edit", lambda chance: " ".join(chance.choices(WORDS, k=3)), lambda text: text),
+    "set": ("jaccard", lambda chance: chance.sample(range(2, 99), 4), frozenset),
+    "bits": (
+        "hamming",
+        lambda chance: chance.randrange(-(2**63), 2**63),
+        lambda n: list(n.to_bytes(8, "big", signed=True)),
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", ITEMS)
+def test_a_value_is_the_same_item_nested_or_not_and_as_any_query(build, serve, tmp_path, kind):
+    metric, draw, stored = ITEMS[kind]
+    chance = random.Random(kind)
+    values = [draw(chance) for _ in range(20)]
+    encoded = {"text": str.encode, "bits": lambda number: bytes(stored(number))}.get(kind)
+    for column in [values] + ([list(map(encoded, values))] if encoded else []):
+        for field, rows in [("it", [{"it": it} for it in column]), ("in.it", [{"in": {"it": it}} for it in column])]:
+            table = pa.Table.from_pylist(rows)
+            pq.write_table(table, tmp_path / "t.parquet")
+            routes = [rows, table, table.to_pandas(), pl.from_arrow(table), tmp_path / "t.parquet"]
+            for data in routes + ([write(tmp_path / "t.jsonl", rows)] if column is values else []):
+                index = build(data, field=field, metric=metric)
+                assert [item for _, item, _ in contents(index)] == list(map(stored, values)), (field, type(data))
+
+    _, answers = serve(index.path).post("/query", [{kind: value, "k": 1} for value in values])
+    assert [answer["hits"][0]["distance"] for answer in answers] == [0] * 20
+    assert [index.search(value, k=1)[0].distance for value in values] == [0] * 20

@@ -58,15 +58,15 @@ def test_thinned_and_whole_shards_come_out_in_one_encoding(run, given, written):
     os.mkdir("in")
     Path("in/a.csv").write_text(f"text\n{FERRY}\n", given)
     Path("in/b.csv").write_text(f"text\n{FERRY}\ncafé\n", given)
-    assert "the next run will read it" not in run("dedup", "in", "-o", "out/.").said
+    run("dedup", "in", "-o", "out/.")
     assert Path("out/a.csv").read_bytes() == f"text\n{FERRY}\n".encode(written)
     assert Path("out/b.csv").read_bytes() == "text\ncafé\n".encode(written)
-    assert "the next run will read it" in run("dedup", "in", "-o", "in/out/").said
+    assert "within the input" in run("dedup", "in", "-o", "in/out/", status=2).said
 
 
-def test_a_count_that_comes_too_late_to_be_measured_is_spoken_of(build, caplog):
-    build([{"a": 3, "b": 1}] * 1500 + [{"a": 3, "b": 1, "c": 50}], metric="weighted-jaccard")
-    assert 'no field "c", so it is no part of the vector' in caplog.text
+def test_a_count_that_comes_too_late_to_be_measured_is_refused(build):
+    with pytest.raises(nearkin.InputError, match='a number in "c"'):
+        build([{"a": 3, "b": 1}] * 1500 + [{"a": 3, "b": 1, "c": 50}], metric="weighted-jaccard")
 
 
 def test_tables_keep_their_schemas_and_codecs(run):
@@ -109,8 +109,7 @@ def test_a_killed_run_leaves_no_shard_that_is_not_whole_and_can_be_run_again(run
         nearkin.dedup("in", output="out")
     """
     assert subprocess.run([sys.executable, "-c", script]).returncode < 0
-    left = files_in("out")
-    assert left and all(name.startswith(".nearkin-partial") and name.endswith(".partial") for name in left)
+    assert not files_in("out")
 
     run("dedup", "in", "-o", "out")
     assert [len(Path(f"out/{shard}.jsonl").read_text().splitlines()) for shard in range(3)] == [300] * 3
@@ -127,9 +126,9 @@ def test_the_command_and_python_agree_on_clusters_and_containment(run):
     assert len(run("query", "x.nk", "--text", passage, "--containment", 0.8).lines[0]["hits"]) == 2
 
     nearkin.build("test.nk", [passage])
-    assert nearkin.dedup(texts, against="test.nk", containment=0.8, keep="longest").kept.tolist() == [2]
+    assert nearkin.dedup(texts, against="test.nk", containment=0.8, keep="longest").kept.tolist() == [0, 2]
     lines = run("dedup", write("a.txt", "\n".join(texts)), "--against", "test.nk", "--containment", 0.8).lines
-    assert [(line["id"], line.get("against")) for line in lines] == [(1, True), (2, None), (3, True)]
+    assert [(line["id"], line.get("against")) for line in lines] == [(1, True), (3, True)]
     with pytest.raises(nearkin.OptionError, match="max:FIELD"):
         nearkin.dedup(texts, keep="best")
 

@@ -14,7 +14,7 @@ from sklearn.utils.estimator_checks import parametrize_with_checks
 from nearkin.sklearn import NeighborsTransformer
 
 
-@parametrize_with_checks([NeighborsTransformer()])
+@parametrize_with_checks([NeighborsTransformer(), NeighborsTransformer(metric="cosine")])
 def test_scikit_learns_own_checks(estimator, check):
     check(estimator)
 
@@ -48,3 +48,13 @@ def test_the_example_keeps_exact_copies_as_neighbours():
     points = np.repeat([[0.0, 0.0], [9.0, 9.0]], 6, axis=0)
     edges = both_ways(NeighborsTransformer(n_neighbors=5).fit_transform(points))
     assert DBSCAN(eps=1, min_samples=5, metric="precomputed").fit_predict(edges).tolist() == [0] * 6 + [1] * 6
+
+
+def test_the_fitted_samples_own_graph_and_a_row_of_zeros_are_as_in_scikit_learn():
+    samples = np.random.default_rng(3).normal(size=(30, 4))
+    ours, theirs = (kind(metric="cosine").fit(samples) for kind in (NeighborsTransformer, KNeighborsTransformer))
+    assert (ours.kneighbors(return_distance=False) == theirs.kneighbors(return_distance=False)).all()
+    assert (ours.kneighbors_graph() != theirs.kneighbors_graph()).nnz == 0
+    samples[4] = 0
+    ours, theirs = (each.fit(samples).kneighbors(samples.copy(), 30)[0] for each in (ours, theirs))
+    assert ours == pytest.approx(theirs, abs=1e-6)

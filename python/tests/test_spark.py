@@ -13,9 +13,11 @@ import numpy as np
 import pyarrow as pa
 import pyspark
 import pytest
+from conftest import contents
 from pyspark import TaskContext
 from pyspark.ml.linalg import Vectors
 from pyspark.sql import SparkSession
+from test_routes import generate
 
 import nearkin
 from nearkin import spark
@@ -189,3 +191,27 @@ def test_mistakes_are_named(session):
     ]:
         with pytest.raises(nearkin.Error, match=reason):
             spark.pairs(twice, **options)
+
+
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_a_table_gives_the_same_records_through_spark(session, tmp_path, seed):
+    table = generate(seed)
+    arrow = table.arrow()
+    # Spark has no unsigned, dictionary or UUID columns, and numbers no rows.
+    plain = {"small": pa.int16(), "kind": pa.string()}
+    columns = {name: arrow[name].cast(plain.get(name, arrow[name].type)) for name in arrow.column_names}
+    if "key" in columns:
+        columns["key"] = pa.array([payload["key"] for _, _, payload in table.expected], pa.string())
+    columns["id"] = pa.array([id for id, _, _ in table.expected])
+    if "x0" in columns:
+        columns["embedding"] = pa.array([item for _, item, _ in table.expected])
+    frame = session.createDataFrame(pa.table({name: column for name, column in columns.items() if name[0] != "x"}))
+    assert sorted(contents(spark.build(frame, tmp_path / "x.nk"))) == sorted(table.expected)
+
+
+def test_dotted_names_variants_and_urls_are_taken_and_repeated_ids_are_not(session, tmp_path):
+    frame = session.sql("""select id, 'a' as text, 'b' as `dc.title`, parse_json('{"n": [1]}') as more from range(2)""")
+    index = spark.build(frame, f"file://{tmp_path}/new/x.nk")
+    assert index.get(1).payload == {"dc.title": "b", "more": {"n": [1]}}
+    with pytest.raises(nearkin.InputError, match="rows have the id"):
+        spark.build(frame.union(frame), tmp_path / "y.nk")

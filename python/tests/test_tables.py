@@ -175,6 +175,6 @@ def test_a_filter_outlives_the_last_record_with_its_field(tmp_path):
         db.delete([0])
         db.compact()
     index = nearkin.open(tmp_path / "x")
-    assert len(index.search(ROWS[0], where="flagged != true")) == 2
+    assert len(index.search(ROWS[0], where="flagged = true")) == 0
     with pytest.raises(nearkin.OptionError, match="flaged"):
-        index.search(ROWS[0], where="flaged != true")
+        index.search(ROWS[0], where="flaged = true")

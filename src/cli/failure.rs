@@ -2,8 +2,8 @@
 
 use std::io::{self, Write};
 
+use nearkin::Error;
 use nearkin::formats::Reader;
-use nearkin::{Error, Search};
 
 use crate::cli::printable::printable;
 
@@ -24,7 +24,7 @@ impl Failure {
     /// Adds the option that would get past a bad record. A fault in the first is more likely one in them all.
     pub fn of_input(error: Error, reader: &Reader) -> Self {
         match error {
-            Error::BadRecord(message) if reader.rows() > 1 => {
+            Error::BadRecord(message) if reader.rows() > 1 && !message.contains("the skip_bad option") => {
                 Self::Failed(with_flags(message) + " (--skip-bad leaves such records out)")
             }
             other => other.into(),
@@ -81,15 +81,9 @@ impl From<Error> for Failure {
     }
 }
 
-/// The library names an option in words that suit any binding, as in "the format option".
-pub fn with_flags(mut message: String) -> String {
-    for name in ["field", "id-field", "format", "encoding", "decimal", "header", "replace", "wait"] {
-        message = message.replace(&format!("the {name} option"), &format!("--{name}"));
-    }
-    for option in Search::OPTIONS {
-        message = message.replace(&format!("the {} option", option.name), &format!("--{}", option.flag()));
-    }
-    message
+/// Names each option of a message by its flag.
+pub fn with_flags(message: String) -> String {
+    nearkin::named::respell(message, |name, _| format!("--{}", name.replace('_', "-")))
 }
 
 /// An error in writing the results.

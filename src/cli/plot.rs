@@ -1,7 +1,7 @@
 //! Line plots as SVG.
 
 use std::ops::Range;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use plotters::prelude::*;
 
@@ -31,6 +31,15 @@ pub struct Line<'a> {
 }
 
 impl Plot<'_> {
+    /// Parses where to save one. An input that follows a bare `--plot` would be taken for that, and overwritten.
+    pub fn path(text: &str) -> Result<PathBuf, String> {
+        let path = PathBuf::from(text);
+        if path.is_file() && !path.extension().is_some_and(|ending| ending.eq_ignore_ascii_case("svg")) {
+            return Err("that file exists, and is no plot; give a name that ends in .svg".into());
+        }
+        Ok(path)
+    }
+
     pub fn save(&self, path: &Path) -> Outcome {
         let failed =
             |cause: &dyn std::fmt::Display| Failure::Failed(format!("cannot write {}: {cause}", path.display()));

@@ -1,6 +1,7 @@
 //! Output for people: tables whose columns line up, and the wording of their cells.
 
 use nearkin::{Id, Index, Item, ItemKind};
+use unicode_width::UnicodeWidthStr;
 
 use crate::cli::console::Console;
 use crate::cli::failure::{Failure, Outcome};
@@ -118,14 +119,15 @@ impl<const N: usize> Table<N> {
         self.insert_headings();
         for row in &self.rows {
             for (width, cell) in self.widths.iter_mut().zip(row) {
-                *width = cell.chars().count().min(WIDEST_COLUMN).max(*width);
+                *width = cell.width().min(WIDEST_COLUMN).max(*width);
             }
         }
         for row in self.rows.drain(..) {
             let mut line = String::new();
             for (cell, width) in row.iter().zip(self.widths) {
                 if width > 0 {
-                    line += &format!("{cell:width$}  ");
+                    line += cell;
+                    line += &" ".repeat(width.saturating_sub(cell.width()) + 2);
                 }
             }
             console.print(line.trim_end())?;

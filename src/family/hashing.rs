@@ -21,7 +21,7 @@ pub(crate) trait Hashing: Send + Sync {
 
     /// Whether its recall has no formula, and must be measured.
     fn needs_calibration(&self) -> bool {
-        false
+        self.centred().is_some()
     }
 
     /// Whether every query with these parameters looks only in the buckets that it would itself be stored in.
@@ -29,24 +29,9 @@ pub(crate) trait Hashing: Send + Sync {
         false
     }
 
-    /// Whether its buckets lie around centres, so that its probes report [`Coverage::Centres`].
-    fn has_centres(&self) -> bool {
-        false
-    }
-
-    /// How its rows lie around those centres.
-    fn residuals(&self) -> Residuals {
-        Residuals::UNKNOWN
-    }
-
-    /// If its buckets lie around centres, those as vectors of the space.
-    fn centres(&self, _space: &Space) -> Vec<Vec<f32>> {
-        Vec::new()
-    }
-
-    /// The buckets around one of those.
-    fn around(&self, _centre: u32) -> Bucket {
-        Bucket::EVERYTHING
+    /// `None` unless its buckets lie around centres.
+    fn centred(&self) -> Option<&dyn Centred> {
+        None
     }
 
     /// `None` unless it can sketch a row apart from any bucket.
@@ -60,6 +45,18 @@ pub(crate) trait Hashing: Send + Sync {
     fn probe<'a>(&'a self, query: &'a Point, params: SearchParams) -> (Box<dyn Probe + 'a>, Box<dyn Scanner + 'a>);
 
     fn encode(&self) -> Result<Vec<u8>>;
+}
+
+/// Buckets that lie around fitted centres. Their probes report [`Coverage::Centres`].
+pub(crate) trait Centred {
+    /// How the rows lie around the centres.
+    fn residuals(&self) -> Residuals;
+
+    /// As vectors of the space.
+    fn centres(&self, space: &Space) -> Vec<Vec<f32>>;
+
+    /// The buckets around one of them.
+    fn around(&self, centre: u32) -> Bucket;
 }
 
 /// Sketches that belong to no bucket, for the rows that pass a filter. They are as long as those in the lists.

@@ -24,7 +24,9 @@ pub(super) trait Persist: Sized {
     /// Reads the bytes of a file of this version. A family whose frozen type differs between versions overrides this.
     fn deserialise(bytes: &[u8], version: FormatVersion) -> Option<Self> {
         match version {
-            FormatVersion::V1 | FormatVersion::V2 => Self::Frozen::from_bytes(bytes).map(Self::from_frozen),
+            FormatVersion::V1 | FormatVersion::V2 | FormatVersion::V3 => {
+                Self::Frozen::from_bytes(bytes).map(Self::from_frozen)
+            }
         }
     }
 }

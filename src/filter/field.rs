@@ -1,61 +1,74 @@
 //! A field that records are grouped or sorted by, and the filters that pick out its groups.
 
-use std::sync::Arc;
+use std::fmt;
 
-use super::condition::{Condition, Expression, Literal, look_up};
+use super::condition::{Expression, Test, look_up};
 use super::scale::Scale;
-use super::value::{self, Number, Value};
-use super::{Filter, Rule, parse};
-use crate::error::{Error, Result};
-use crate::record::{Id, Payload};
+use super::value::{Number, Value};
+use super::{Filter, parse};
+use crate::error::{Error, Result, ensure_option};
+use crate::record::{FieldPath, Id, Payload};
 
 pub(crate) struct Field {
-    path: Vec<String>,
+    path: FieldPath,
 }
 
-/// What the records of one group have in the field. Those that lack it are the group of null.
+/// What the records of one group have in the field.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) struct GroupKey(Value<'static>);
 
 impl Field {
     pub fn parse(text: &str) -> Result<Self> {
-        Ok(Self { path: parse::path(text, |error| error)? })
+        let path = parse::path(text, |error| error)?;
+        ensure_option!(!path.has_many(), "{path} has a value for each element of a list; name a field that has one");
+        Ok(Self { path })
     }
 
-    pub fn key_of(&self, id: &Id, payload: Option<&Payload>) -> GroupKey {
-        GroupKey(look_up(&self.path, id, payload).map_or(Value::Null, Value::into_owned))
+    pub fn first_name(&self) -> &str {
+        self.path.first_name()
+    }
+
+    /// `None` if the record has no value there, and so belongs to no group.
+    pub fn key_of(&self, id: &Id, payload: Option<&Payload>) -> Option<GroupKey> {
+        look_up(&self.path, id, payload)
+            .pop()
+            .filter(|value| *value != Value::Null)
+            .map(|value| GroupKey(value.canonical()))
     }
 
     /// Bytes that sort as the field's values do on their scale. `None` if it is absent, null or empty. False and true
-    /// are 0 and 1, and a string is the number or date that it spells, if any.
+    /// are 0 and 1, and a string is the number, date or duration that it spells, if any.
     pub fn sort_key(&self, id: Option<&Id>, payload: Option<&Payload>) -> Result<Option<(Scale, Vec<u8>)>> {
-        let found = match id {
-            Some(id) => look_up(&self.path, id, payload),
-            None => payload.and_then(|payload| value::field(payload.as_str(), &self.path)),
-        };
-        let value = match found.unwrap_or(Value::Null) {
+        let Some(id) = id.or((!self.path.is_id()).then_some(&Id::Integer(0))) else { return Ok(None) };
+        let value = match look_up(&self.path, id, payload).pop().unwrap_or(Value::Null) {
             Value::Bool(flag) => Value::Number(Number::whole(flag.into())),
             Value::Text(text) if text.is_empty() => Value::Null,
             Value::Text(text) => Number::parse(&text).map_or(Value::Text(text), Value::Number),
             Value::Compound(_) => {
-                let path = self.path.join(".");
                 return Err(Error::BadRecord(format!(
-                    "{path} is a list or an object, which has no order; name a value in it"
+                    "{self} is a list or an object, which has no order; name a value in it"
                 )));
             }
             value => value,
         };
         let key_on = |scale: Scale| Some((scale, scale.key(&value)?.into_owned()));
-        Ok([Scale::Number, Scale::Date, Scale::Text].into_iter().find_map(key_on))
+        Ok([Scale::Number, Scale::Date, Scale::Duration, Scale::Text].into_iter().find_map(key_on))
     }
 
-    /// The records of these groups; or, if `is_negated`, of all the others. It fails if no record has the field.
+    /// The records of these groups; or, if `is_negated`, all the others. With no groups, it fails if no record has the
+    /// field.
     pub fn among<'a>(&self, keys: impl Iterator<Item = &'a GroupKey>, is_negated: bool) -> Filter {
-        let choices: Vec<Literal> = keys.map(|key| Literal::Value(key.0.clone())).collect();
-        let is_checked = choices.is_empty();
-        let condition = Condition::one_of(0, choices).negated_if(is_negated);
-        let text = format!("{:?} {condition:?}", self.path);
-        Filter(Rule::Expression(Arc::new(Expression { text, fields: vec![self.path.clone()], condition, is_checked })))
+        let choices: Vec<Value> = keys.map(|key| key.0.clone()).collect();
+        let must_exist = choices.is_empty();
+        let mut expression = Expression::of_test(self.path.clone(), Test::one_of(choices), is_negated);
+        expression.expectations[0].must_exist = must_exist;
+        Filter::of_expression(expression)
+    }
+}
+
+impl fmt::Display for Field {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.path.fmt(f)
     }
 }
 
@@ -64,13 +77,13 @@ mod tests {
     use super::*;
     use crate::limits;
 
-    fn value_at(path: &str, json: &str) -> Result<GroupKey> {
+    fn value_at(path: &str, json: &str) -> Result<Option<GroupKey>> {
         Ok(Field::parse(path)?.key_of(&0.into(), Some(&Payload::parse(json)?)))
     }
 
     #[test]
     fn a_name_in_backticks_may_hold_a_dot() {
-        assert_eq!(value_at("a.`b.c`", r#"{"a": {"b.c": 7}}"#).unwrap(), GroupKey(Value::of("7")));
+        assert_eq!(value_at("a.`b.c`", r#"{"a": {"b.c": 7}}"#).unwrap(), Some(GroupKey(Value::of("7"))));
         assert!(value_at("`a` `b`", "{}").is_err());
     }
 

@@ -1,13 +1,15 @@
 //! The kinds of value that a field holds, by which a mistaken filter is told from one that merely matches nothing.
 
-use std::ops::{BitOr, BitOrAssign};
+use std::ops::{BitAnd, BitOr, BitOrAssign};
 
+use super::scale::Scale;
 use super::value::Value;
-use crate::error::{Result, ensure_option};
 
 /// A set of kinds of JSON value, with a bit for each. The default is empty.
+///
+/// The low byte is for a field's own values, and the high one for the elements of its lists.
 #[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Kinds(u8);
+pub(crate) struct Kinds(u16);
 
 impl Kinds {
     pub(super) const NULL: Self = Self(1);
@@ -16,18 +18,24 @@ impl Kinds {
     pub(super) const TEXT: Self = Self(1 << 3);
     pub(super) const LIST: Self = Self(1 << 4);
     pub(super) const OBJECT: Self = Self(1 << 5);
-    pub(super) const ALL: Self = Self((1 << 6) - 1);
+    // A string that spells one of these is a text too.
+    pub(super) const DATE: Self = Self(1 << 6);
+    pub(super) const DURATION: Self = Self(1 << 7);
+    pub(super) const ALL: Self = Self(u16::MAX);
 
-    const NAMED: [(Self, &str); 6] = [
+    const NAMED: [(Self, &str); 8] = [
         (Self::NULL, "null"),
         (Self::BOOL, "true or false"),
         (Self::NUMBER, "numbers"),
         (Self::TEXT, "strings"),
         (Self::LIST, "lists"),
         (Self::OBJECT, "objects"),
+        (Self::DATE, "dates in ISO 8601"),
+        (Self::DURATION, "durations in ISO 8601"),
     ];
 
-    pub(super) fn of(value: &Value) -> Self {
+    /// Its type in JSON.
+    pub(super) fn type_of(value: &Value) -> Self {
         match value {
             Value::Null => Self::NULL,
             Value::Bool(_) => Self::BOOL,
@@ -38,56 +46,71 @@ impl Kinds {
         }
     }
 
-    /// Refuses a field that no record has, or that never holds what it is compared with. Null goes with anything.
-    pub(super) fn check(field: &str, held: Self, compared: Self) -> Result<()> {
-        ensure_option!(
-            !held.is_empty(),
-            "no record has the field {field} in its payload; check its spelling (the id is always called id)"
-        );
-
-        let held = held.without(Self::NULL);
-        let compared = compared.without(Self::NULL);
-        ensure_option!(
-            held.overlaps(compared) || held.is_empty() || compared.is_empty(),
-            "the filter expects {} in the field {field}, which holds {}; {}",
-            compared.names(),
-            held.names(),
-            Self::advice(field, held, compared)
-        );
-        Ok(())
+    /// All that a field with this value holds.
+    pub(super) fn of(value: &Value) -> Self {
+        let own = |value: &Value| {
+            let spelt = [Scale::Date, Scale::Duration].into_iter().find(|scale| scale.key(value).is_some());
+            Self::type_of(value) | spelt.map_or_else(Self::default, Self::on)
+        };
+        value.elements().fold(own(value), |all, element| all | own(&element).as_elements())
     }
 
-    /// Whether a field that holds these passes [`Kinds::check`], whatever else it may hold.
-    pub(super) fn vouch_for(self, compared: Self) -> bool {
-        let compared = compared.without(Self::NULL);
-        self.overlaps(compared) || (compared.is_empty() && !self.is_empty())
-    }
-
-    fn advice(field: &str, held: Self, compared: Self) -> String {
-        match (held, compared) {
-            (Self::LIST, _) => format!("write VALUE in {field}"),
-            (Self::OBJECT, _) => format!("name one of its fields, as in {field}.NAME"),
-            (_, Self::LIST) => format!("write {field} = VALUE"),
-            _ => "strings go in quotes, and nothing else does".into(),
+    /// The values that have a place on a scale.
+    pub(super) fn on(scale: Scale) -> Self {
+        match scale {
+            Scale::Number => Self::NUMBER,
+            Scale::Text => Self::TEXT,
+            Scale::Date => Self::DATE,
+            Scale::Duration => Self::DURATION,
         }
     }
 
-    fn names(self) -> String {
-        let present = Self::NAMED.into_iter().filter(|&(kind, _)| self.overlaps(kind));
-        let names: Vec<&str> = present.map(|(_, name)| name).collect();
-        names.join(" and ")
+    pub(super) fn as_elements(self) -> Self {
+        Self(self.0 << 8)
     }
 
-    fn is_empty(self) -> bool {
+    /// Without null, which goes with anything.
+    pub(super) fn non_null(self) -> Self {
+        self.without(Self::NULL | Self::NULL.as_elements())
+    }
+
+    /// Each kind apart, for values and elements together.
+    pub(super) fn each(self) -> impl Iterator<Item = Self> {
+        Self::NAMED.into_iter().map(move |(kind, _)| self & (kind | kind.as_elements())).filter(|kind| !kind.is_empty())
+    }
+
+    /// As a message lists them.
+    pub(super) fn names(self) -> String {
+        let name = |(kind, name): (Self, &str)| match (self.overlaps(kind), self.overlaps(kind.as_elements())) {
+            (true, _) => Some(name.to_owned()),
+            (false, true) => Some(format!("lists of {name}")),
+            (false, false) => None,
+        };
+        Vec::from_iter(Self::NAMED.into_iter().filter_map(name)).join(" and ")
+    }
+
+    pub(super) fn has_elements(self) -> bool {
+        self.0 >> 8 != 0
+    }
+
+    pub(super) fn is_empty(self) -> bool {
         self.0 == 0
     }
 
-    fn overlaps(self, other: Self) -> bool {
-        self.0 & other.0 != 0
+    pub(super) fn overlaps(self, other: Self) -> bool {
+        !(self & other).is_empty()
     }
 
-    fn without(self, other: Self) -> Self {
+    pub(super) fn without(self, other: Self) -> Self {
         Self(self.0 & !other.0)
+    }
+}
+
+impl BitAnd for Kinds {
+    type Output = Self;
+
+    fn bitand(self, other: Self) -> Self {
+        Self(self.0 & other.0)
     }
 }
 
@@ -102,20 +125,5 @@ impl BitOr for Kinds {
 impl BitOrAssign for Kinds {
     fn bitor_assign(&mut self, other: Self) {
         self.0 |= other.0;
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn kinds_vouch_for_a_comparison_just_if_they_pass_its_check() {
-        for held in (0..=Kinds::ALL.0).map(Kinds) {
-            for compared in [Kinds::default(), Kinds::NULL, Kinds::NUMBER, Kinds(Kinds::TEXT.0 | Kinds::NULL.0)] {
-                let passes = |held| Kinds::check("field", held, compared).is_ok();
-                assert_eq!(held.vouch_for(compared), (0..=Kinds::ALL.0).all(|more| passes(Kinds(held.0 | more))));
-            }
-        }
     }
 }

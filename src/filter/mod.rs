@@ -2,6 +2,8 @@
 
 pub(crate) mod columns;
 mod condition;
+mod date_notation;
+mod expectation;
 mod field;
 mod former_fields;
 mod kinds;
@@ -14,9 +16,12 @@ mod trial;
 mod value;
 
 use std::fmt;
+use std::hash::{BuildHasher, Hash, RandomState};
 use std::str::FromStr;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
 
+pub(crate) use date_notation::DateNotation;
 pub(crate) use field::{Field, GroupKey};
 pub(crate) use former_fields::FormerFields;
 pub(crate) use kinds::Kinds;
@@ -24,10 +29,10 @@ pub(crate) use outcome::{Filterable, Outcome, without};
 pub(crate) use scale::Scale;
 pub(crate) use value::count_in;
 
-use self::condition::Expression;
+use self::condition::{Expression, Test};
 use crate::error::{Error, Result, ensure_option};
 use crate::limits;
-use crate::record::{Id, Payload};
+use crate::record::{FieldPath, Id, Payload};
 
 type Predicate = dyn Fn(&Id, Option<&Payload>) -> bool + Send + Sync;
 
@@ -51,7 +56,28 @@ type Predicate = dyn Fn(&Id, Option<&Payload>) -> bool + Send + Sync;
 /// # Ok::<(), nearkin::Error>(())
 /// ```
 #[derive(Clone)]
-pub struct Filter(pub(crate) Rule);
+pub struct Filter {
+    pub(crate) rule: Rule,
+    pub(crate) key: FilterKey,
+}
+
+/// Filters with one key pass the same records, so one's outcome serves the other. A cache holds this, which is small,
+/// and not the filter, which may be megabytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct FilterKey([u64; 2]);
+
+impl FilterKey {
+    /// The hash has a secret key, so that no client can make its filter pass for another's.
+    fn of(contents: impl Hash) -> Self {
+        static HASHER: LazyLock<RandomState> = LazyLock::new(RandomState::new);
+        Self([0u8, 1].map(|half| HASHER.hash_one((half, &contents))))
+    }
+
+    fn unique() -> Self {
+        static MADE: AtomicU64 = AtomicU64::new(0);
+        Self([0, MADE.fetch_add(1, Relaxed)])
+    }
+}
 
 #[derive(Clone)]
 pub(crate) enum Rule {
@@ -66,26 +92,30 @@ impl Filter {
     ///
     /// | form | holds if |
     /// |---|---|
-    /// | `field = value`, `!=` | it is that number, string, `true`, `false` or `null`; a field that is absent is null |
+    /// | `field = value`, `!=` | it is that value, or a list that holds it; a field that is absent is null |
     /// | `field < value`, `<=`, `>`, `>=` | both are numbers or both are strings, and in that order |
     /// | `field >= date "2024-05-01"`, and so on | it is a string in ISO 8601, and in that order as an instant |
+    /// | `field < duration "PT2H"`, and so on | it is a duration in ISO 8601, and in that order by its length |
     /// | `field starts with "x"`, `contains` | it is a string that starts so, or has that in it |
-    /// | `field in [values]`, `not in` | it is one of them |
+    /// | `field in [values]`, `not in` | it is one of them, or a list that holds one |
     /// | `value in field` | the field is a list that holds the value |
     /// | `not a`, `a and b`, `a or b` | as usual, binding in that order |
     ///
-    /// `a.b` is a nested field, and backticks quote a name. `id` is the record's id, unless the payload has one.
+    /// `a.b` is a nested field, `items[].price` that of any element of a list, and backticks quote a name. `id` is the
+    /// record's id, unless the payload has one.
     ///
     /// A search fails if no record has ever had a field, or if the field never holds the kind of value that
     /// it is compared with.
     ///
     /// A program should give a JSON object instead, in which no value can change the meaning. Its operators are `$eq`,
     /// `$ne`, `$gt`, `$gte`, `$lt`, `$lte`, `$in`, `$nin`, `$startswith`, `$contains` (an element of a list, or a part
-    /// of a string), `$and`, `$or` and `$not`, and a date is `{"$date": "2024-05-01"}`. An object may name any field.
+    /// of a string), `$and`, `$or` and `$not`, and a date is `{"$date": "2024-05-01"}`. What follows `$eq` is
+    /// only ever a value. An object may name a field that no record has yet, but it too fails if it negates a kind of
+    /// value that the field never holds.
     ///
     /// ```
     /// let tenant = r#"a" or tenant != "a"#;
-    /// let object = serde_json::json!({"tenant": tenant, "year": {"$gte": 2020}});
+    /// let object = serde_json::json!({"tenant": {"$eq": tenant}, "year": {"$gte": 2020}});
     /// let filter = nearkin::Filter::parse(&object.to_string())?;
     /// # Ok::<(), nearkin::Error>(())
     /// ```
@@ -98,7 +128,39 @@ impl Filter {
         );
         let is_object = expression.trim_start().starts_with('{');
         let parsed = if is_object { object::expression(expression)? } else { parse::expression(expression)? };
-        Ok(Self(Rule::Expression(Arc::new(parsed))))
+        Ok(Self { rule: Rule::Expression(Arc::new(parsed)), key: FilterKey::of(expression) })
+    }
+
+    fn of_expression(expression: Expression) -> Self {
+        Self { rule: Rule::Expression(Arc::new(expression)), key: FilterKey::unique() }
+    }
+
+    /// The records that have this field, if only as null.
+    pub(crate) fn having(field: &FieldPath) -> Self {
+        Self::of_expression(Expression::of_test(field.clone(), Test::Present, false))
+    }
+
+    /// Refuses a filter that is no way to choose records for a change: one that says nothing.
+    pub(crate) fn check_is_selective(&self) -> Result<()> {
+        ensure_option!(
+            !matches!(&self.rule, Rule::Expression(expression) if expression.condition.constant() == Some(true)),
+            "the filter is empty, and would choose every record; to delete all, use clear, and to update all, \
+             choose them by id != null"
+        );
+        Ok(())
+    }
+
+    /// Refuses a filter that may have chosen records for lacking a field which none of them has.
+    pub(crate) fn check_absent_fields(&self, mut is_in_use: impl FnMut(&FieldPath) -> Result<bool>) -> Result<()> {
+        let Rule::Expression(expression) = &self.rule else { return Ok(()) };
+        for (field, expectation) in expression.fields.iter().zip(&expression.expectations) {
+            ensure_option!(
+                !expectation.favours_absence || field.is_id() || is_in_use(field)?,
+                "nothing was changed, because {}",
+                expectation::no_record_has(field)
+            );
+        }
+        Ok(())
     }
 
     /// The records with these ids.
@@ -106,17 +168,17 @@ impl Filter {
         let mut ids: Vec<Id> = ids.into_iter().map(Into::into).collect();
         ids.sort_unstable();
         ids.dedup();
-        Self(Rule::Ids(ids.into()))
+        Self { key: FilterKey::of(&ids), rule: Rule::Ids(ids.into()) }
     }
 
     /// The records for which `passes` is true. It must always give the same answer for a record.
     pub fn from_fn(passes: impl Fn(&Id, Option<&Payload>) -> bool + Send + Sync + 'static) -> Self {
-        Self(Rule::Closure(Arc::new(passes)))
+        Self { rule: Rule::Closure(Arc::new(passes)), key: FilterKey::unique() }
     }
 
     /// The least and the greatest of a list of ids, which between them show each kind that it has.
     pub(crate) fn extreme_ids(&self) -> impl Iterator<Item = &Id> {
-        let ids: &[Id] = match &self.0 {
+        let ids: &[Id] = match &self.rule {
             Rule::Ids(ids) => ids,
             Rule::Expression(_) | Rule::Closure(_) => &[],
         };
@@ -125,7 +187,7 @@ impl Filter {
 
     /// Tries one record. A search tries whole segments instead.
     pub(crate) fn passes(&self, id: &Id, payload: Option<&Payload>) -> bool {
-        match &self.0 {
+        match &self.rule {
             Rule::Expression(expression) => {
                 expression.passes(id, payload, &mut vec![Kinds::default(); expression.fields.len()])
             }
@@ -135,15 +197,10 @@ impl Filter {
     }
 }
 
-/// Equal filters pass the same records, so one's outcome serves the other. A closure equals only its own clones.
+/// Filters are equal if they are written alike, or list the same ids. A closure equals only its own clones.
 impl PartialEq for Filter {
     fn eq(&self, other: &Self) -> bool {
-        match (&self.0, &other.0) {
-            (Rule::Expression(a), Rule::Expression(b)) => a.text == b.text,
-            (Rule::Ids(a), Rule::Ids(b)) => Arc::ptr_eq(a, b) || a == b,
-            (Rule::Closure(a), Rule::Closure(b)) => Arc::ptr_eq(a, b),
-            _ => false,
-        }
+        self.key == other.key
     }
 }
 
@@ -157,8 +214,8 @@ impl FromStr for Filter {
 
 impl fmt::Debug for Filter {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match &self.0 {
-            Rule::Expression(expression) => write!(f, "Filter({:?})", expression.text),
+        match &self.rule {
+            Rule::Expression(expression) => write!(f, "Filter({:?})", expression.condition),
             Rule::Ids(ids) => write!(f, "Filter({} ids)", ids.len()),
             Rule::Closure(_) => f.write_str("Filter(closure)"),
         }

@@ -3,22 +3,23 @@
 
 use serde_json::value::RawValue;
 
-use super::condition::{Condition, Expression, Literal, Paths, Test};
+use super::condition::{Author, Condition, Expression, Literal, Paths, Test};
 use super::parse;
-use super::scale::Order;
+use super::scale::{Order, Scale};
 use super::tokens::error_at;
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::limits;
 use crate::record::members::{Member, elements, members};
+use crate::record::{FieldPath, Payload};
 
 const OPERATORS: &str = "$eq, $ne, $gt, $gte, $lt, $lte, $in, $nin, $contains, $startswith, $and, $or and $not";
 
 pub(super) fn expression(text: &str) -> Result<Expression> {
     let object: &RawValue = serde_json::from_str(text).map_err(|cause| syntax_error(text, &cause))?;
     let mut reader = Reader { text, paths: Paths::default() };
-    let condition = reader.object(object.get(), &[], 0)?;
-    Ok(Expression { text: text.into(), fields: reader.paths.all, condition, is_checked: false })
+    let condition = reader.object(object.get(), &FieldPath::default(), 0)?;
+    Ok(Expression::new(reader.paths.all, condition, Author::Program))
 }
 
 fn syntax_error(text: &str, cause: &serde_json::Error) -> Error {
@@ -36,12 +37,12 @@ struct Reader<'a> {
 
 impl Reader<'_> {
     /// All the members of an object must hold. `path` is the field that it speaks of, and is empty at the top.
-    fn object(&mut self, json: &str, path: &[String], depth: usize) -> Result<Condition> {
+    fn object(&mut self, json: &str, path: &FieldPath, depth: usize) -> Result<Condition> {
         if depth > limits::NESTING {
             return Err(self.fault(json, &format!("it is nested over the limit of {} levels", limits::NESTING)));
         }
         let members = members(json);
-        if !json.starts_with('{') || (members.is_empty() && !path.is_empty()) {
+        if !json.starts_with('{') || (members.is_empty() && !path.0.is_empty()) {
             return Err(self.fault(json, r#"expected a condition, such as {"year": {"$gte": 2020}}"#));
         }
 
@@ -58,21 +59,24 @@ impl Reader<'_> {
         Ok(Condition::all(conditions))
     }
 
-    fn path_within(&self, outer: &[String], name: &str, member: Member) -> Result<Vec<String>> {
+    fn path_within(&self, outer: &FieldPath, name: &str, member: Member) -> Result<FieldPath> {
         let misquoted = |_| self.fault(member.quoted_name, "its backticks do not quote whole names");
         let inner = parse::path(name, misquoted)?;
-        Ok([outer, &inner].concat())
+        Ok(FieldPath([&outer.0[..], &inner.0].concat()))
     }
 
     /// What a field must be: a literal, or an object of conditions.
-    fn requirement(&mut self, json: &str, path: &[String], depth: usize) -> Result<Condition> {
-        if path.is_empty() || (json.starts_with('{') && date_in(json).is_none()) {
+    fn requirement(&mut self, json: &str, path: &FieldPath, depth: usize) -> Result<Condition> {
+        if path.0.is_empty() || (json.starts_with('{') && spelt_in(json).is_none()) {
             return self.object(json, path, depth);
+        }
+        if json.starts_with('[') {
+            return Err(self.fault(json, "a list is ambiguous here; $in takes several choices, and $eq one whole list"));
         }
         Ok(Condition::one_of(self.paths.number_of(path)?, vec![self.literal(json)?]))
     }
 
-    fn operator(&mut self, name: &str, member: Member, path: &[String], depth: usize) -> Result<Condition> {
+    fn operator(&mut self, name: &str, member: Member, path: &FieldPath, depth: usize) -> Result<Condition> {
         let Member { quoted_name, value } = member;
         match name {
             "$and" | "$or" => {
@@ -82,7 +86,7 @@ impl Reader<'_> {
             }
             "$not" => Ok(self.requirement(value, path, depth + 1)?.negated_if(true)),
             _ => match self.test(name, value, path)? {
-                Some(_) if path.is_empty() => {
+                Some(_) if path.0.is_empty() => {
                     Err(self
                         .fault(quoted_name, &format!(r#"{name} needs a field, as in {{"year": {{"{name}": ...}}}}"#)))
                 }
@@ -93,7 +97,7 @@ impl Reader<'_> {
     }
 
     /// `None` if there is no such operator.
-    fn test(&mut self, name: &str, json: &str, path: &[String]) -> Result<Option<Condition>> {
+    fn test(&mut self, name: &str, json: &str, path: &FieldPath) -> Result<Option<Condition>> {
         let field = self.paths.number_of(path)?;
         let ordered = |order| {
             let unordered = || self.fault(json, "only numbers, strings and dates have an order; use $eq or $ne");
@@ -113,14 +117,13 @@ impl Reader<'_> {
                 Value::Text(prefix) => Condition::starts_with(field, &prefix),
                 _ => return Err(self.fault(json, "expected a string")),
             },
-            "$contains" => {
-                let element = self.value(json)?;
-                let mut tests = vec![Test::Holds(element.clone())];
-                if let Value::Text(part) = element {
-                    tests.push(Test::Contains(part.into_owned()));
+            "$contains" => match self.value(json)? {
+                Value::Text(part) => {
+                    let tests = [Test::Contains(part.to_string()), Test::holding(Value::Text(part))];
+                    Condition::Field(field, Test::Either(Box::new(tests)))
                 }
-                Condition::any(tests.into_iter().map(|test| Condition::Field(field, test)).collect())
-            }
+                element => Condition::Field(field, Test::holding(element)),
+            },
             _ => return Ok(None),
         }))
     }
@@ -129,20 +132,19 @@ impl Reader<'_> {
         if json.starts_with('[') { Ok(elements(json)) } else { Err(self.fault(json, "expected a list")) }
     }
 
+    /// No operator counts within it, so it may be anything that a user sent.
     fn literal(&self, json: &str) -> Result<Literal> {
-        match date_in(json) {
-            Some(date) => Literal::date(&Value::of(date)).ok_or_else(|| self.fault(date, Literal::NOT_A_DATE)),
+        match spelt_in(json) {
+            Some((scale, text)) => Literal::spelt(scale, &Value::of(text)).map_err(|fault| self.fault(text, fault)),
             None => self.value(json).map(Literal::Value),
         }
     }
 
     fn value(&self, json: &str) -> Result<Value<'static>> {
-        let expected = "expected a number, a string, true, false or null; \
-                        $in takes several choices, and $contains looks into a list";
-        match Value::of(json) {
-            Value::Compound(_) => Err(self.fault(json, expected)),
-            scalar => Ok(scalar.into_owned()),
+        if json.starts_with(['[', '{']) && Payload::parse(&format!("{{\"\":{json}}}")).is_err() {
+            return Err(self.fault(json, &format!("it is nested over the limit of {} levels", limits::NESTING)));
         }
+        Ok(Value::of(json).into_owned())
     }
 
     fn fault(&self, json: &str, fault: &str) -> Error {
@@ -150,12 +152,12 @@ impl Reader<'_> {
     }
 }
 
-/// The value of `{"$date": ...}`.
-fn date_in(json: &str) -> Option<&str> {
-    match members(json)[..] {
-        [only] if only.name()? == "$date" => Some(only.value),
-        _ => None,
-    }
+/// The scale and the text of `{"$date": ...}` or `{"$duration": ...}`.
+fn spelt_in(json: &str) -> Option<(Scale, &str)> {
+    let [only] = members(json)[..] else { return None };
+    let name = only.name()?;
+    let (_, scale) = Literal::SPELT.into_iter().find(|(word, _)| name.strip_prefix('$') == Some(word))?;
+    Some((scale, only.value))
 }
 
 #[cfg(test)]

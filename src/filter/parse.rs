@@ -7,19 +7,21 @@
 //! test  = ( "<" | "<=" | ">" | ">=" | "=" | "==" | "!=" | "<>" | "is" [ "not" ] ) literal
 //!       | [ "not" ] ( "in" list | "starts" "with" string | "contains" string )
 //! list  = "[" [ literal { "," literal } ] "]", or the same in round brackets
-//! literal = value | "date" string
-//! field = name { "." name }
+//! literal = value | ( "date" | "duration" ) string
+//! field = step { "." step }
+//! step  = name { "[" "]" }
 //! ```
 //!
-//! `starts`, `with`, `contains` and `date` mean something only where no field could stand, so fields may have those
-//! names.
+//! `starts`, `with`, `contains`, `date` and `duration` mean something only where no field could stand, so fields may
+//! have those names.
 
-use super::condition::{Condition, Expression, Literal, Paths, Test, check_path};
+use super::condition::{Author, Condition, Expression, Literal, Paths, Test, checked_path};
 use super::scale::Order;
 use super::tokens::{self, Located, Token, error_at};
 use super::value::Value;
 use crate::error::{Error, Result};
 use crate::limits;
+use crate::record::{FieldPath, Step};
 
 pub(super) fn expression(text: &str) -> Result<Expression> {
     let mut parser = Parser::new(text)?;
@@ -27,24 +29,22 @@ pub(super) fn expression(text: &str) -> Result<Expression> {
     if *parser.peek() != Token::End {
         return Err(parser.expected("and, or, or the end"));
     }
-    Ok(Expression { text: text.into(), fields: parser.paths.all, condition, is_checked: true })
+    Ok(Expression::new(parser.paths.all, condition, Author::Person))
 }
 
-/// A field that stands alone. Dots part its names, and only a name that has one needs backticks.
+/// A field that stands alone. Dots part its names, and only a name that has one, or ends in `[]`, needs backticks.
 /// An error of syntax goes through `reword`.
-pub(super) fn path(text: &str, reword: impl FnOnce(Error) -> Error) -> Result<Vec<String>> {
-    if !text.contains('`') {
-        check_path(text.split('.'))?;
-        return Ok(text.split('.').map(String::from).collect());
+pub(super) fn path(text: &str, reword: impl FnOnce(Error) -> Error) -> Result<FieldPath> {
+    if text.contains('`') {
+        checked_path(quoted_path(text).map_err(reword)?)
+    } else {
+        checked_path(FieldPath::split(text))
     }
-    let path = quoted_path(text).map_err(reword)?;
-    check_path(path.iter().map(String::as_str))?;
-    Ok(path)
 }
 
-fn quoted_path(text: &str) -> Result<Vec<String>> {
+fn quoted_path(text: &str) -> Result<Vec<Step>> {
     let mut parser = Parser::new(text)?;
-    let path = parser.separated(".", Parser::name)?;
+    let path = parser.steps()?;
     if *parser.peek() == Token::End { Ok(path) } else { Err(parser.expected("a dot, or the end of the field")) }
 }
 
@@ -92,7 +92,7 @@ impl Parser<'_> {
             return Err(self.expected("in; in a comparison the field comes first"));
         }
         let field = self.field()?;
-        Ok(Condition::Field(field, Test::Holds(element)).negated_if(is_negated))
+        Ok(Condition::Field(field, Test::holding(element)).negated_if(is_negated))
     }
 
     fn test(&mut self, field: usize) -> Result<Condition> {
@@ -155,8 +155,22 @@ impl Parser<'_> {
 
     /// The number of the field whose path comes next.
     fn field(&mut self) -> Result<usize> {
-        let path = self.separated(".", Self::name)?;
+        let path = FieldPath(self.steps()?);
         self.paths.number_of(&path)
+    }
+
+    fn steps(&mut self) -> Result<Vec<Step>> {
+        let mut steps = vec![Step::Member(self.name()?)];
+        loop {
+            if self.take(".") {
+                steps.push(Step::Member(self.name()?));
+            } else if self.take("[") {
+                self.require("]")?;
+                steps.push(Step::Each);
+            } else {
+                return Ok(steps);
+            }
+        }
     }
 
     fn name(&mut self) -> Result<String> {
@@ -168,11 +182,11 @@ impl Parser<'_> {
     }
 
     fn literal(&mut self) -> Result<Literal> {
-        if !self.take_word("date") {
+        let Some((_, scale)) = Literal::SPELT.into_iter().find(|(word, _)| self.take_word(word)) else {
             return self.value().map(Literal::Value);
-        }
+        };
         let at = self.tokens[self.next].at;
-        Literal::date(&Value::Text(self.string()?.into())).ok_or_else(|| error_at(self.text, at, Literal::NOT_A_DATE))
+        Literal::spelt(scale, &Value::Text(self.string()?.into())).map_err(|fault| error_at(self.text, at, fault))
     }
 
     fn string(&mut self) -> Result<String> {
@@ -281,7 +295,7 @@ mod tests {
     #[test]
     fn each_path_is_numbered_once() {
         let fields = expression("a.b = 1 or `a.b` = 1 or 2 in a . b or a = 1").unwrap().fields;
-        assert_eq!(fields, [vec!["a", "b"], vec!["a.b"], vec!["a"]]);
+        assert_eq!(fields, [FieldPath(FieldPath::split("a.b").collect()), FieldPath::to("a.b"), FieldPath::to("a")]);
     }
 
     #[test]

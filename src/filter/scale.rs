@@ -1,4 +1,4 @@
-//! The three orders that a filter can compare by, each as keys whose bytes sort as the values do.
+//! The orders that a filter can compare by, each as keys whose bytes sort as the values do.
 //!
 //! A range of keys is all that a test of order needs, whether it is tried on one payload or looked up in a column.
 //! Columns store these keys, so they are part of the format.
@@ -6,8 +6,9 @@
 use std::borrow::Cow;
 use std::ops::Range;
 
+use jiff::SpanRelativeTo;
 use jiff::civil::{DateTime, Time, date};
-use jiff::fmt::temporal::Pieces;
+use jiff::fmt::temporal::{Pieces, SpanParser};
 
 use super::value::{Number, Value};
 
@@ -23,6 +24,8 @@ pub(crate) enum Scale {
     Text,
     /// Strings in ISO 8601, as instants.
     Date,
+    /// Strings in ISO 8601, by their length. No column holds these keys.
+    Duration,
 }
 
 /// How a value must compare with a literal.
@@ -36,12 +39,25 @@ pub(super) enum Order {
 }
 
 impl Scale {
+    /// The key of the number 0.
+    pub const ZERO: &[u8] = &(1u64 << 63).to_be_bytes();
+
+    pub fn plural(self) -> &'static str {
+        match self {
+            Self::Number => "numbers",
+            Self::Text => "texts",
+            Self::Date => "dates",
+            Self::Duration => "durations",
+        }
+    }
+
     /// `None` if the value has no place on this scale.
     pub(super) fn key<'a>(self, value: &'a Value) -> Option<Cow<'a, [u8]>> {
         match (self, value) {
             (Self::Number, Value::Number(number)) => Some(number_key(*number).into()),
             (Self::Text, Value::Text(text)) => Some(text.as_bytes().into()),
-            (Self::Date, Value::Text(text)) => date_key(text).map(Cow::Owned),
+            (Self::Date, Value::Text(text)) => date_key(text).or_else(|| unusual_date_key(text)).map(Cow::Owned),
+            (Self::Duration, Value::Text(text)) => duration_key(text).map(Cow::Owned),
             _ => None,
         }
     }
@@ -80,8 +96,28 @@ fn number_key(number: Number) -> Vec<u8> {
     key
 }
 
+/// A month stands for its first day. A year beyond four digits, as databases write "infinity", lies before or after
+/// every other date. The columns list neither among their dates.
+fn unusual_date_key(text: &str) -> Option<Vec<u8>> {
+    if text.len() == "2024-05".len() && text.as_bytes()[4] == b'-' {
+        return date_key(&format!("{text}-01"));
+    }
+    let (year, rest) = text.strip_prefix(['+', '-'])?.split_once('-')?;
+    let is_date = year.len() >= 6 && year.parse::<u32>().is_ok() && date_key(&format!("2000-{rest}")).is_some();
+    is_date.then(|| vec![if text.starts_with('-') { 0 } else { 0xFE }])
+}
+
+/// A day counts as 24 hours. Months have no fixed length, so a duration with any has no key.
+fn duration_key(text: &str) -> Option<Vec<u8>> {
+    if !text.trim_start_matches('-').starts_with('P') {
+        return None;
+    }
+    let span = SpanParser::new().parse_span(text).ok()?;
+    Some(number_key(Number::whole(span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?.as_nanos())))
+}
+
 /// The seconds since 2^39 before 1970, in five bytes; and the nanoseconds in four more, if there are any.
-fn date_key(text: &str) -> Option<Vec<u8>> {
+pub(super) fn date_key(text: &str) -> Option<Vec<u8>> {
     // Most strings are no dates, and are spared the parser.
     let has_year = text.as_bytes().get(..4).is_some_and(|year| year.iter().all(u8::is_ascii_digit));
     if !has_year || text.len() > LONGEST_DATE {
@@ -136,6 +172,16 @@ mod tests {
         for text in ["2024", "2024-02-30", "01/05/2024", "2024-05-01 noon", "12345678", ""] {
             assert_eq!(date_key(text), None, "{text}");
         }
+    }
+
+    #[test]
+    fn months_endless_dates_and_durations_have_their_order() {
+        let keys = |scale: Scale, texts: &[&str]| -> Vec<Vec<u8>> {
+            texts.iter().map(|&text| scale.key(&Value::Text(text.into())).unwrap().into_owned()).collect()
+        };
+        let dates = ["-5877641-06-25", "0001-01-01", "2024-04-30", "2024-05", "2024-05-02", "+5881580-07-11T00:00:00"];
+        assert!(keys(Scale::Date, &dates).is_sorted_by(|a, b| a < b));
+        assert!(keys(Scale::Duration, &["-P1D", "PT0.5S", "P0DT3H0M0S", "PT10H", "P1D"]).is_sorted_by(|a, b| a < b));
     }
 
     /// They are stored, so docs/format.md gives them byte by byte.

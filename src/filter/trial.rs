@@ -9,7 +9,7 @@ impl Filter {
     pub(crate) fn try_on(&self, records: &dyn Filterable, watch: Watch) -> Result<Outcome> {
         let all = 0..records.rows();
         let work = all.len() * PAYLOAD_WORK;
-        match &self.0 {
+        match &self.rule {
             Rule::Ids(ids) => {
                 let rows = rows_of_ids(records, ids.iter(), watch)?;
                 Ok(Outcome { rows, held: Vec::new(), work: ids.len() * ID_WORK })

@@ -1,10 +1,11 @@
-//! The values that filters compare, and finding them in a payload's text without building a tree of it.
+//! The values that filters compare.
 
 use std::borrow::Cow;
 use std::cmp::Ordering;
+use std::collections::BTreeMap;
 
 use crate::record::Id;
-use crate::record::members::{elements, for_each_member, members, unquoted};
+use crate::record::members::{elements, members, unquoted};
 
 /// The derived order serves to sort a list of choices. A filter compares by [keys](super::scale).
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -13,7 +14,7 @@ pub(super) enum Value<'a> {
     Bool(bool),
     Number(Number),
     Text(Cow<'a, str>),
-    /// A list or an object, as JSON. It equals no literal.
+    /// A list or an object, as JSON.
     Compound(Cow<'a, str>),
 }
 
@@ -53,10 +54,18 @@ impl<'a> Value<'a> {
         }
     }
 
-    /// Whether it is a list with this element.
-    pub fn holds(&self, element: &Value) -> bool {
-        let Self::Compound(json) = self else { return false };
-        elements(json).into_iter().any(|each| Value::of(each) == *element)
+    /// Those of a list. Anything else has none.
+    pub fn elements(&self) -> impl Iterator<Item = Value<'_>> {
+        let json = if let Self::Compound(json) = self { json } else { "" };
+        elements(json).into_iter().map(Value::of)
+    }
+
+    /// The same value, written so that equal lists and objects have equal texts.
+    pub fn canonical(&self) -> Value<'static> {
+        match self {
+            Self::Compound(json) => Value::Compound(canonical(json).into()),
+            scalar => scalar.clone().into_owned(),
+        }
     }
 }
 
@@ -108,19 +117,23 @@ impl PartialOrd for Number {
     }
 }
 
-/// The value at the end of a path of names. What is not an object has no fields.
-pub(super) fn field<'a>(mut json: &'a str, path: &[String]) -> Option<Value<'a>> {
-    for name in path {
-        // Of members with one name, most readers of JSON keep the last.
-        let mut found = None;
-        for_each_member(json, |member| {
-            if member.name().is_some_and(|own| own == name.as_str()) {
-                found = Some(member.value);
-            }
-        });
-        json = found?;
+/// With its members in order of name, and one spelling for each number and string.
+fn canonical(json: &str) -> String {
+    match Value::of(json) {
+        Value::Compound(_) if json.starts_with('[') => {
+            format!("[{}]", Vec::from_iter(elements(json).into_iter().map(canonical)).join(","))
+        }
+        Value::Compound(_) if json.starts_with('{') => {
+            let by_name: BTreeMap<String, String> = members(json)
+                .into_iter()
+                .map(|member| (canonical(member.quoted_name), canonical(member.value)))
+                .collect();
+            format!("{{{}}}", Vec::from_iter(by_name.iter().map(|(name, value)| format!("{name}:{value}"))).join(","))
+        }
+        Value::Text(text) => serde_json::Value::from(text).to_string(),
+        Value::Number(Number { nearest, remainder: 0 }) if nearest.is_finite() => format!("{nearest:?}"),
+        _ => json.to_owned(),
     }
-    Some(Value::of(json))
 }
 
 /// How often a word occurs, if its payload says so.
@@ -156,12 +169,10 @@ mod tests {
     }
 
     #[test]
-    fn a_field_is_the_last_member_of_its_name_at_its_own_level() {
-        let json = r#"{"a":1,"b":{"a":2},"c":[{"a":3}],"\u0061":4}"#;
-        let find = |path: &str| field(json, &path.split('.').map(String::from).collect::<Vec<_>>());
-        assert_eq!(find("a"), Some(Value::of("4")));
-        assert_eq!(find("b.a"), Some(Value::of("2")));
-        assert_eq!([find("c.a"), find("a.a"), find("d")], [None, None, None]);
+    fn lists_and_objects_are_equal_however_they_are_written() {
+        let [a, b, c] = [r#"{"b":[1.0,"\u0078"],"a":null}"#, r#"{"a":null,"b":[1,"x"]}"#, r#"{"a":null,"b":["x",1]}"#]
+            .map(|json| Value::of(json).canonical());
+        assert!(a == b && b != c);
     }
 
     #[test]

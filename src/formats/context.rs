@@ -1,69 +1,67 @@
-//! What the user has said about the inputs, and the way to tell the user what was made of them.
+//! What is known about the inputs of one reading, and the way to tell the user what was made of them.
 
 use std::collections::HashSet;
-use std::sync::{Arc, Mutex, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use super::table::Wanted;
+use super::table::names::find;
+use crate::error::Result;
+use crate::index::{Index, Purpose, Template};
+use crate::job::Resources;
 use crate::metric::Metric;
-use crate::record::{FieldNames, ItemKind};
+use crate::record::{FieldNames, FieldType, FieldTypes, ItemKind};
 
-pub(super) type Listener = Arc<dyn Fn(&str) + Send + Sync>;
+pub type Listener = Arc<dyn Fn(&str) + Send + Sync>;
 
-/// Every parser of one reading is given this.
 #[derive(Clone, Default)]
-pub(super) struct Context {
+pub struct Context {
     pub field: Option<String>,
     pub id_field: Option<String>,
+    pub numbers_rows: bool,
     pub encoding: Option<String>,
     pub decimal_mark: Option<char>,
     pub has_header: Option<bool>,
     pub metric: Option<Metric>,
-    /// Known if the records are for an index that has some already.
-    pub kind: Option<ItemKind>,
-    /// Known likewise.
-    pub has_string_ids: Option<bool>,
-    /// Known likewise, for items that have one.
-    pub dimension: Option<usize>,
-    /// Those of the index, or else of the first table that was read. The inputs of one reading share them.
-    pub fields: Arc<OnceLock<FieldNames>>,
-    /// Those of an index that the input may be an export of.
-    pub exported_fields: Option<Arc<FieldNames>>,
-    pub exported_dimension: Option<usize>,
-    pub is_for_queries: bool,
-    pub ignores_payloads: bool,
-    /// The fields that the folders around the current input add to its payloads.
-    pub partition_keys: Vec<String>,
+    /// The index that the rows are for, by whose schema they are read.
+    pub index: Option<Index>,
+    /// That of an index which the input may be an export of.
+    pub template: Arc<Template>,
+    pub purpose: Purpose,
+    pub resources: Resources,
     pub listener: Option<Listener>,
+    /// The inputs of one reading share it.
+    pub learnt: Arc<Mutex<Learnt>>,
     /// What `tell_once` has said. Clones share it, so an input that is read twice does not repeat itself.
     pub told: Arc<Mutex<HashSet<String>>>,
 }
 
+/// The schema as the inputs so far have shown it.
+#[derive(Default)]
+pub struct Learnt {
+    /// Of the first table that had names.
+    pub first: Option<(FieldNames, ItemKind)>,
+    /// Whether that table was an export of the template's index.
+    pub is_export: bool,
+    /// Those of the index and of the tables so far. They are worked out when they are first needed.
+    types: Option<FieldTypes>,
+}
+
 impl Context {
-    /// The kinds of item that would do, the likeliest first. There is always at least one.
-    pub fn kinds(&self) -> &[ItemKind] {
-        match (&self.kind, self.metric) {
-            (Some(kind), _) => std::slice::from_ref(kind),
-            (None, Some(metric)) => metric.item_kinds(),
-            (None, None) => &[ItemKind::Vector, ItemKind::Set, ItemKind::Text, ItemKind::Bits],
-        }
+    pub fn wanted(&self) -> Wanted {
+        self.index.as_ref().map_or_else(|| Wanted::under(self.metric), Wanted::by)
     }
 
-    pub fn likeliest_kind(&self) -> ItemKind {
-        self.kinds()[0]
-    }
-
-    /// Whether an item of this kind would do.
     pub fn accepts(&self, kind: ItemKind) -> bool {
-        self.kinds().contains(&kind)
+        self.wanted().accepts(kind)
     }
 
-    /// Whether no other kind of item would do.
-    pub fn accepts_only(&self, kind: ItemKind) -> bool {
-        self.kinds() == [kind]
+    pub fn is_for_queries(&self) -> bool {
+        self.purpose == Purpose::Queries
     }
 
     /// The same for another reading, which learns nothing from this one.
     pub fn for_new_reading(&self) -> Self {
-        Self { fields: Arc::new(OnceLock::clone(&self.fields)), ..self.clone() }
+        Self { learnt: Arc::default(), ..self.clone() }
     }
 
     /// The same, but with no one to tell.
@@ -71,13 +69,31 @@ impl Context {
         Self { listener: None, told: Arc::default(), ..self.clone() }
     }
 
-    pub fn known_fields(&self) -> Option<FieldNames> {
-        self.fields.get().cloned()
+    pub fn learnt(&self) -> MutexGuard<'_, Learnt> {
+        self.learnt.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Only the first call has any effect.
-    pub fn learn_fields(&self, names: FieldNames) {
-        self.fields.get_or_init(|| names);
+    /// Those of the first table of this reading, or else of the index.
+    pub fn known_fields(&self) -> Option<FieldNames> {
+        let first = self.learnt().first.clone();
+        first.map(|(names, _)| names).or_else(|| self.index.as_ref()?.fields().cloned())
+    }
+
+    /// Gives `work` the types of the payloads' fields. None are known if the payloads will not be stored.
+    pub fn with_types<T>(&self, work: impl FnOnce(&mut FieldTypes) -> T) -> Result<T> {
+        let mut learnt = self.learnt();
+        if let (None, Some(index), Purpose::Records) = (&learnt.types, &self.index, &self.purpose) {
+            learnt.types = Some(index.field_types()?);
+        }
+        Ok(work(learnt.types.get_or_insert_default()))
+    }
+
+    /// A field of the earlier payloads, as they spell it, with its type if it has only one.
+    pub fn payload_field(&self, name: &str) -> Result<Option<(String, Option<FieldType>)>> {
+        self.with_types(|types| {
+            let (name, _) = types.iter().nth(find(types.iter().map(|(name, _)| name), name)?)?;
+            Some((name.to_owned(), types.sole(name)))
+        })
     }
 
     pub fn tell(&self, message: &str) {

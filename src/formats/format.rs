@@ -4,11 +4,10 @@ use std::fmt;
 use std::str::FromStr;
 
 use super::context::Context;
-use super::parser::Parser;
-use super::rewrite::Rewrite;
-use super::scalar::Scalar;
-use super::source::Source;
-use super::{arrow, csv, fbin, fps, json_records, npy, npz, parquet, safetensors, txt, vecs, word2vec};
+use super::input::source::Source;
+use super::read::scalar::Scalar;
+use super::read::{Parser, arrow, csv, fbin, fps, json, npy, npz, parquet, safetensors, txt, vecs, word2vec};
+use super::write::rewrite::Rewrite;
 use crate::error::{Error, Result};
 
 /// A format of input file. Any may be wrapped in gzip or zstd.
@@ -120,14 +119,14 @@ impl Format {
             Self::U8bin => fbin::open(source, Scalar::U8),
             Self::I8bin => fbin::open(source, Scalar::I8),
             Self::Parquet => parquet::open(source, context),
-            Self::JsonLines => json_records::lines::open(source, context),
-            Self::Json => json_records::array::open(source, context),
+            Self::JsonLines => json::open_lines(source, context),
+            Self::Json => json::open(source, context),
             Self::Csv => csv::open(source, b',', context),
             Self::Tsv => csv::open(source, b'\t', context),
             Self::Txt => txt::open(source, context),
             Self::Hex => txt::open_hexadecimal(source, context),
             Self::Fps => fps::open(source, context),
-            Self::Arrow => arrow::ipc::open(source, context),
+            Self::Arrow => arrow::ipc::open(source),
             Self::Safetensors => safetensors::open(source, context),
             Self::Word2vecBinary => word2vec::open(source),
             Self::Lines => txt::open_texts(source, context),

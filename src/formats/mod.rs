@@ -16,63 +16,23 @@
 //! # Ok::<(), nearkin::Error>(())
 //! ```
 
-// A path, or each shard of a `dataset`, is an `Input`: a `Source` of bytes, whose `Format` opens a `Parser`.
-// `Inputs` chains the parsers, and `Reader` hands on their records and deals with the bad ones. Whatever has named
-// fields goes through `table`, and typed cells through `value`. Binary formats share `matrix` and `scalar`, and
-// those of text `lines`.
-mod arrays;
-mod arrow;
-mod bit_strings;
-mod calendar;
-mod cell;
-mod column_type;
-mod compressor;
+// A path, or each shard of a data set, is an `input`: bytes, whose `Format` opens a parser in `read`. A parser only
+// finds the rows and their typed values. `table` alone decides what they mean, for files and for `memory` alike.
+// `reader` hands on the records and deals with the bad ones, and `write` copies some of them out again.
 mod context;
-mod csv;
-mod dataset;
-mod doubts;
-mod extract;
-mod fbin;
-mod folder;
 mod format;
-mod fps;
-mod frame;
-mod impostors;
 mod input;
 mod inputs;
-mod json;
-mod json_records;
-mod lines;
-mod matrix;
 #[doc(hidden)]
 pub mod memory;
-mod meter;
-mod notation;
-mod npy;
-mod npz;
 mod options;
-mod origins;
-mod output;
-mod output_folder;
-mod parquet;
-mod parser;
-mod position;
+mod read;
 mod reader;
-mod rewrite;
-mod safetensors;
-mod scalar;
-mod sniff;
-mod source;
-mod stream;
-mod survey;
 mod table;
-mod txt;
-mod value;
-mod vecs;
-mod word2vec;
+mod write;
 
-pub use extract::Extract;
 pub use format::Format;
+pub use inputs::Origins;
 pub use options::ReadOptions;
-pub use origins::Origins;
 pub use reader::Reader;
+pub use write::Extract;

@@ -1,14 +1,15 @@
 //! What a user may say about the inputs.
 
 use std::fmt;
-use std::sync::{Arc, OnceLock};
+use std::sync::Arc;
 
 use super::Format;
 use super::context::Context;
-use crate::index::{Index, Template};
+use crate::error::{Result, ensure_option};
+use crate::index::{Index, Purpose, Template};
 use crate::job::Resources;
 use crate::metric::Metric;
-use crate::record::IdKind;
+use crate::named::{Group, Named, NamedOption, Setter};
 use crate::search::Search;
 
 /// How to read input files. By default, formats and fields are recognised.
@@ -18,9 +19,8 @@ pub struct ReadOptions {
     pub(super) format: Option<Format>,
     pub(super) skip_bad: bool,
     pub(super) context: Context,
-    /// If the items are queries, the index and the search that each is checked against.
-    pub(super) queries_of: Option<(Index, Search)>,
-    pub(super) resources: Resources,
+    /// If the items are queries, the search that each is checked against.
+    pub(super) search: Option<Search>,
 }
 
 impl ReadOptions {
@@ -45,6 +45,13 @@ impl ReadOptions {
     /// The field that holds the id, if it is not `id`.
     pub fn id_field(mut self, name: impl Into<String>) -> Self {
         self.context.id_field = Some(name.into());
+        self
+    }
+
+    /// Takes no field for the id, so that the rows are numbered and a field named `id` is payload. An index that is
+    /// built so remembers it.
+    pub fn number_rows(mut self, number_rows: bool) -> Self {
+        self.context.numbers_rows = number_rows;
         self
     }
 
@@ -85,25 +92,22 @@ impl ReadOptions {
     /// strings of bits keep their length even if their hexadecimal has only 0s and 1s.
     pub fn like(mut self, template: &Template) -> Self {
         self.context.metric = template.settings.chosen_metric().or(self.context.metric);
-        self.context.exported_fields = template.fields.clone().map(Arc::new);
-        self.context.exported_dimension = template.dimension;
+        self.context.template = Arc::new(template.clone());
         self
     }
 
-    /// The index that the items are for. A table is matched by name to the fields that it was built from.
+    /// The index that the items are for. A table is read by its schema: the fields that it was built from, the types of
+    /// its payloads, and the notation of its numbers.
     pub fn for_index(mut self, index: &Index) -> Self {
         self.context.metric = index.metric();
-        self.context.kind = index.item_kind();
-        self.context.has_string_ids = index.id_kind().map(|kind| kind == IdKind::String);
-        self.context.dimension = index.dimension();
-        self.context.fields = Arc::new(index.fields().cloned().map_or_else(OnceLock::new, OnceLock::from));
+        self.context.index = Some(index.clone());
         self
     }
 
     /// The search that the items are queries of. One that it would refuse is then a bad record.
     pub fn for_search(mut self, index: &Index, search: &Search) -> Self {
-        self.queries_of = Some((index.clone(), search.clone()));
-        self.context.is_for_queries = true;
+        self.search = Some(search.clone());
+        self.context.purpose = Purpose::Queries;
         self.for_index(index)
     }
 
@@ -113,11 +117,55 @@ impl ReadOptions {
         self
     }
 
-    /// The progress hook that hears of the reading, and can stop it.
+    /// The memory that a file may claim, and the progress hook that hears of the reading and can stop it.
     pub fn resources(mut self, resources: Resources) -> Self {
-        self.resources = resources;
+        self.context.resources = resources;
         self
     }
+}
+
+#[doc(hidden)]
+impl Named for ReadOptions {
+    const OPTIONS: &'static [NamedOption<Self>] = &[
+        option("field", Setter::Fields(Self::field)).value_name("NAME").help(
+            "The field that holds the item, which may be a path such as meta.text or messages[].content; or several, \
+             with commas, that hold a number each or texts to join [default: vector, embedding, bits, set or text, or \
+             the only one that fits]",
+        ),
+        option("id_field", Setter::Field(Self::id_field))
+            .value_name("NAME")
+            .help("The field that holds the id [default: id]"),
+        option("number_rows", Setter::Switch(Self::number_rows))
+            .conflicts_with("id_field")
+            .help("Number the rows: no field is the id, and a field named id is payload"),
+        option("format", Setter::Text(|options, name| Ok(options.format(name.parse()?)))).value_name("F").help(
+            "The inputs' format, if their names do not tell it: npy, npz, fvecs, bvecs, ivecs, fbin, u8bin, i8bin, \
+             parquet, arrow, safetensors, jsonl, json, csv, tsv, txt, word2vec-binary, hex or fps; lines or files \
+             makes each line, or each file of a folder, one text",
+        ),
+        option("encoding", Setter::Text(|options, label| Ok(options.encoding(label))))
+            .value_name("NAME")
+            .help("The encoding of text that is not UTF-8 and has no byte-order mark, such as windows-1252"),
+        option("decimal", Setter::Text(Self::decimal_named))
+            .value_name(".|,")
+            .help("What starts the fraction of a number in CSV, if its cells do not show that"),
+        option("header", Setter::YesOrNo(Self::header))
+            .value_name("yes|no")
+            .help("Whether the first row of CSV names the columns, if its cells do not show that"),
+        option("skip_bad", Setter::Switch(Self::skip_bad))
+            .help("Leave out bad records, and name them, instead of stopping at the first"),
+    ];
+}
+
+impl ReadOptions {
+    fn decimal_named(self, mark: &str) -> Result<Self> {
+        ensure_option!(matches!(mark, "." | ","), "the decimal mark is {mark:?}; give a point or a comma");
+        Ok(self.decimal(if mark == "." { '.' } else { ',' }))
+    }
+}
+
+const fn option(name: &'static str, setter: Setter<ReadOptions>) -> NamedOption<ReadOptions> {
+    NamedOption::new(name, setter).group(Group::Input)
 }
 
 impl fmt::Debug for ReadOptions {

@@ -4,15 +4,17 @@ use std::fmt;
 use std::path::Path;
 use std::sync::mpsc::sync_channel;
 
-use super::doubts::Doubts;
-use super::input::Input;
-use super::inputs::{Entry, Inputs, Origin};
-use super::meter::Meter;
-use super::origins::Origins;
-use super::{ReadOptions, dataset};
+use super::ReadOptions;
+use super::context::Context;
+use super::input::stream::Meter;
+use super::input::{Input, dataset};
+use super::inputs::{Entry, Inputs, Origins};
+use super::read::Parser;
+use super::table::Outcome;
 use crate::error::{Error, Result};
-use crate::index::Sink;
+use crate::index::{Index, Purpose, Sink};
 use crate::record::Record;
+use crate::search::Search;
 
 /// So many skipped records are named one by one: about a screenful. That shows a pattern, and a file of nothing but bad
 /// records does not flood the terminal.
@@ -26,72 +28,55 @@ const CHUNK_RECORDS: usize = 256;
 /// input that is read ahead still has about ten chunks for the threads to overlap on.
 const CHUNK_BYTES: u64 = READ_AHEAD_FROM / 10;
 
-type Entries = Box<dyn Iterator<Item = Result<Entry>> + Send>;
-
 impl ReadOptions {
     /// Reads these inputs, one after another. `-` is standard input. A folder whose files are all of one format
-    /// is a data set; in any other, each file is one text.
+    /// is a data set; in one that is mostly other files, each is one text.
     pub fn read(&self, inputs: impl IntoIterator<Item: AsRef<Path>>) -> Reader {
         let paths = inputs.into_iter().map(|path| path.as_ref().to_owned()).collect();
         match dataset::expand(paths, self.format) {
             Ok(inputs) => self.read_inputs(inputs),
-            Err(error) => self.read_records(std::iter::once(Err(error))),
+            Err(error) => self.read_memory(Err(error), None),
         }
     }
 
     pub(super) fn read_inputs(&self, files: Vec<Input>) -> Reader {
-        let total_bytes: Option<u64> = files.iter().map(Input::size).sum();
+        let bytes: Option<u64> = files.iter().map(Input::size).sum();
         // A wait for a pipe calls the progress hook, which only this thread may do, so only files are read ahead.
-        let reads_ahead = total_bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
-
-        let options = self.for_new_reading();
-        let meter = Meter::new(&options.resources, total_bytes);
-        let mut inputs = Inputs::new(files.clone(), options.context.clone(), options.resources.clone(), meter.clone());
-        let tally = Tally::new(options, meter);
-        let entries = std::iter::from_fn(move || inputs.next_entry().transpose());
-        Reader { entries: Box::new(entries), reads_ahead, tally, files }
+        let reads_ahead = bytes.is_some_and(|bytes| bytes >= READ_AHEAD_FROM);
+        Reader { reads_ahead, ..self.reader(Inputs::new(files, bytes, self.context.for_new_reading())) }
     }
 
-    /// Treats records from elsewhere as those of a file. Each [`Error::BadRecord`] stands for one bad record.
-    pub fn read_records(&self, records: impl Iterator<Item = Result<Record>> + Send + 'static) -> Reader {
-        let (_, most_records) = records.size_hint();
-        self.clone().read_numbered(records, most_records.map(|records| records as u64))
+    pub(super) fn read_memory(&self, parser: Result<Box<dyn Parser>>, rows: Option<u64>) -> Reader {
+        let mut inputs = Inputs::new(Vec::new(), rows, self.context.for_new_reading());
+        inputs.in_memory = Some(parser);
+        self.reader(inputs)
     }
 
-    /// `total` is the number of records, if that is known.
-    pub(super) fn read_numbered(
-        self,
-        records: impl Iterator<Item = Result<Record>> + Send + 'static,
-        total: Option<u64>,
-    ) -> Reader {
-        let meter = Meter::new(&self.resources, total);
-        let tally = Tally::new(self, meter.clone());
-        let entries = records.map(move |record| match record {
-            Ok(_) | Err(Error::BadRecord(_)) => {
-                let row = meter.advance(1);
-                Ok(Entry { origin: Origin::row(row), record })
-            }
-            Err(error) => Err(error),
-        });
-        Reader { entries: Box::new(entries), reads_ahead: false, tally, files: Vec::new() }
-    }
-
-    pub(super) fn for_new_reading(&self) -> Self {
-        Self { context: self.context.for_new_reading(), ..self.clone() }
+    fn reader(&self, inputs: Inputs) -> Reader {
+        let tally = Tally {
+            skip_bad: self.skip_bad,
+            queries_of: self.context.index.clone().zip(self.search.clone()),
+            folders: inputs.folders(),
+            context: inputs.context.clone(),
+            meter: inputs.meter.clone(),
+            rows: 0,
+            skipped: 0,
+            has_finished: false,
+        };
+        Reader { inputs, reads_ahead: false, tally }
     }
 }
 
 /// An iterator over the records of some inputs. Its errors name the file, and the line or row. If all records were
 /// skipped, that is an error too.
 pub struct Reader {
-    entries: Entries,
+    inputs: Inputs,
     reads_ahead: bool,
     tally: Tally,
-    files: Vec<Input>,
 }
 
 impl Reader {
-    /// The number of records read so far, skipped ones included.
+    /// The number of rows read so far, skipped ones included.
     pub fn rows(&self) -> u64 {
         self.tally.rows
     }
@@ -104,14 +89,17 @@ impl Reader {
     /// Once all the records have been read, which file each came from. It is `None` if that goes without saying,
     /// because one file was named, or none.
     pub fn origins(&self) -> Option<Origins> {
-        Origins::of(&self.files)
+        Origins::of(&self.inputs.files)
     }
 
-    /// Adds every record to `sink`. A skipped record uses up its number, so the ids of the others still match their
-    /// rows.
+    /// Adds every record to `sink`, as one input. A skipped record uses up its number, so the ids of the others still
+    /// match their rows.
     pub fn add_to(&mut self, sink: &mut dyn Sink) -> Result<()> {
-        let mut chunks =
-            Chunks { entries: &mut self.entries, meter: self.tally.meter.clone(), has_ended: false, failure: None };
+        if !self.inputs.context.is_for_queries() {
+            self.inputs.context.purpose = sink.purpose();
+        }
+        sink.begin()?;
+        let mut chunks = Chunks { inputs: &mut self.inputs, has_ended: false, failure: None };
         if self.reads_ahead {
             // The first may take a survey of all the inputs, whose progress is reported from this thread.
             self.tally.add_all(chunks.next(), sink)?;
@@ -119,22 +107,37 @@ impl Reader {
         } else {
             self.tally.add_all(chunks, sink)?;
         }
-        self.tally.finish()?;
-        match self.tally.options.context.known_fields() {
-            Some(names) => sink.name_fields(&names),
-            None => Ok(()),
+        // Each query has its answer, if only an empty one.
+        if sink.purpose() != Purpose::Queries {
+            self.tally.finish()?;
         }
+        let context = &self.inputs.context;
+        let is_export = context.learnt().is_export;
+        if let Some(names) = if is_export { context.template.fields.clone() } else { context.known_fields() } {
+            sink.name_fields(&names)?;
+        }
+        sink.end().map_err(|error| self.with_files(error))
+    }
+
+    fn with_files(&self, mut error: Error) -> Error {
+        if let (Error::RepeatedId { rows, places, .. }, Some(origins)) = (&mut error, self.origins()) {
+            for (place, (file, row)) in places.iter_mut().zip(rows.iter().filter_map(|&row| origins.locate(row))) {
+                *place = format!("row {row} of {}", file.display());
+            }
+        }
+        error
     }
 
     fn next_record(&mut self) -> Result<Option<Record>> {
-        for entry in &mut self.entries {
-            let Entry { origin, record } = entry?;
+        for entry in &mut self.inputs {
+            let Entry { place, outcome } = entry?;
             if self.tally.rows.is_multiple_of(CHUNK_RECORDS as u64) {
                 self.tally.meter.report()?;
             }
-            match self.tally.count_and_check(record) {
-                Ok(record) => return Ok(Some(record)),
-                Err(error) => self.tally.skip_or_fail(error.about(origin))?,
+            match self.tally.count_and_check(outcome) {
+                Ok(Outcome::Record(record) | Outcome::WithGuessedId(record)) => return Ok(Some(record)),
+                Ok(Outcome::WithoutItem(_, error)) | Err(error) => self.tally.skip_or_fail(error.about(place))?,
+                Ok(Outcome::Gap) => {}
             }
         }
         self.tally.finish()?;
@@ -144,20 +147,16 @@ impl Reader {
 
 /// Parses on another thread, while this one adds.
 fn add_reading_ahead(chunks: Chunks, tally: &mut Tally, sink: &mut dyn Sink) -> Result<()> {
+    chunks.inputs.leave_first_thread();
     std::thread::scope(|scope| {
         // One chunk waits between the threads, which bounds the memory.
         let (sender, receiver) = sync_channel(1);
-        let send_all = move || {
-            for chunk in chunks {
-                if sender.send(chunk).is_err() {
-                    // The adding has failed, and has its own error to report.
-                    break;
-                }
-            }
-        };
+        // If a chunk cannot be sent, the adding has failed, and has its own error to report.
+        let send_all = move || chunks.map(|chunk| sender.send(chunk)).all(|sent| sent.is_ok());
         std::thread::Builder::new()
             .spawn_scoped(scope, send_all)
             .map_err(Error::io("start a thread to read", Path::new("the input")))?;
+
         // The receiver is dropped here on any return. Otherwise the scope would wait for ever on a blocked sender.
         tally.add_all(receiver, sink)
     })
@@ -165,8 +164,7 @@ fn add_reading_ahead(chunks: Chunks, tally: &mut Tally, sink: &mut dyn Sink) -> 
 
 /// Entries, a chunk at a time. An error that ends the inputs comes after the entries before it.
 struct Chunks<'a> {
-    entries: &'a mut Entries,
-    meter: Meter,
+    inputs: &'a mut Inputs,
     has_ended: bool,
     failure: Option<Error>,
 }
@@ -178,10 +176,10 @@ impl Iterator for Chunks<'_> {
         if self.has_ended {
             return self.failure.take().map(Err);
         }
-        let start = self.meter.done();
+        let start = self.inputs.meter.done();
         let mut chunk = Vec::new();
-        while !self.has_ended && chunk.len() < CHUNK_RECORDS && self.meter.done() - start < CHUNK_BYTES {
-            match self.entries.next() {
+        while !self.has_ended && chunk.len() < CHUNK_RECORDS && self.inputs.meter.done() - start < CHUNK_BYTES {
+            match self.inputs.next() {
                 Some(Ok(entry)) => chunk.push(entry),
                 Some(Err(error)) => {
                     self.failure = Some(error);
@@ -196,28 +194,27 @@ impl Iterator for Chunks<'_> {
 
 /// Keeps count of the records that have been handed on, and of the bad ones.
 struct Tally {
-    options: ReadOptions,
+    skip_bad: bool,
+    /// If the items are queries, the index and the search that each is checked against.
+    queries_of: Option<(Index, Search)>,
+    folders: Option<u64>,
+    context: Context,
+    meter: Meter,
     rows: u64,
     skipped: u64,
     has_finished: bool,
-    meter: Meter,
-    doubts: Doubts,
 }
 
 impl Tally {
-    fn new(options: ReadOptions, meter: Meter) -> Self {
-        Self { options, rows: 0, skipped: 0, has_finished: false, meter, doubts: Doubts::default() }
-    }
-
-    /// Counts a record, good or bad. A query that the search would refuse is a bad one.
-    fn count_and_check(&mut self, record: Result<Record>) -> Result<Record> {
+    /// Counts a row, good or bad. A query that the search would refuse is a bad one.
+    fn count_and_check(&mut self, outcome: Result<Outcome>) -> Result<Outcome> {
         self.rows += 1;
-        let record = record?;
-        if let Some((index, search)) = &self.options.queries_of {
+        if let (Some((index, search)), Ok(Outcome::Record(record) | Outcome::WithGuessedId(record))) =
+            (&self.queries_of, &outcome)
+        {
             index.check_query(&record.item, search)?;
         }
-        self.doubts.note(&record.item);
-        Ok(record)
+        outcome
     }
 
     fn add_all(&mut self, chunks: impl IntoIterator<Item = Result<Vec<Entry>>>, sink: &mut dyn Sink) -> Result<()> {
@@ -231,9 +228,17 @@ impl Tally {
     }
 
     fn add(&mut self, entry: Entry, sink: &mut dyn Sink) -> Result<()> {
-        let added = self.count_and_check(entry.record).and_then(|record| sink.add(record));
+        let added = self.count_and_check(entry.outcome).and_then(|outcome| match outcome {
+            Outcome::Record(record) => sink.add(record),
+            Outcome::WithGuessedId(record) => sink.add_with_guessed_id(record, self.folders),
+            Outcome::WithoutItem(id, fault) => sink.add_without_item(id, fault),
+            Outcome::Gap => {
+                sink.skip();
+                Ok(())
+            }
+        });
         if let Err(error) = added {
-            self.skip_or_fail(error.about(entry.origin))?;
+            self.skip_or_fail(error.about(entry.place))?;
             sink.skip();
         }
         Ok(())
@@ -249,22 +254,19 @@ impl Tally {
             let reason = format!("all its records ({}) were bad, so nothing was done", self.skipped);
             return Err(Error::BadInput { place: "the input".into(), reason });
         }
-        if let Some(warning) = self.doubts.warning() {
-            self.options.context.tell_once(warning);
-        }
         Ok(())
     }
 
     fn skip_or_fail(&mut self, error: Error) -> Result<()> {
-        let can_skip = self.options.skip_bad && matches!(error, Error::BadRecord(_));
+        let can_skip = self.skip_bad && matches!(error, Error::BadRecord(_));
         if !can_skip {
             return Err(error);
         }
         self.skipped += 1;
         if self.skipped <= MOST_NAMED {
-            self.options.context.tell(&format!("skipped {error}"));
+            self.context.tell(&format!("skipped {error}"));
         } else {
-            self.options.context.tell_once("further skipped records are only counted");
+            self.context.tell_once("further skipped records are only counted");
         }
         Ok(())
     }
@@ -280,9 +282,6 @@ impl Iterator for Reader {
 
 impl fmt::Debug for Reader {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.debug_struct("Reader")
-            .field("options", &self.tally.options)
-            .field("rows", &self.tally.rows)
-            .finish_non_exhaustive()
+        f.debug_struct("Reader").field("rows", &self.tally.rows).finish_non_exhaustive()
     }
 }

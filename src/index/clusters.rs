@@ -129,7 +129,7 @@ impl<'a> Linking<'a> {
     /// A copy has the neighbours of its original, so only one of them need search or be found.
     fn unite_copies(&mut self) -> Result<()> {
         for (segment, reader) in (0..).zip(&self.corpus.segments) {
-            let postings = &reader.tables.postings;
+            let postings = &reader.tables()?.postings;
             let mut last = None;
             for first in postings.copied_rows()?.filter(|&first| last.replace(first) != Some(first)) {
                 let all = std::iter::once(first).chain(postings.copies_of(first)?);

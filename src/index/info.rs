@@ -6,7 +6,7 @@ use super::Index;
 use crate::error::Result;
 use crate::family::Family;
 use crate::metric::{Metric, Space, Store};
-use crate::record::{FieldNames, ItemKind};
+use crate::record::{FieldNames, FieldTypes, ItemKind};
 use crate::snapshot::{SegmentReader, Snapshot};
 use crate::storage::{Postings, Rows};
 use crate::text::Shingle;
@@ -37,6 +37,8 @@ pub struct Info {
     /// The fields of the table that it was built from, if it was.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub fields: Option<FieldNames>,
+    /// The fields of its payloads, with their types.
+    pub payload: FieldTypes,
     /// The size of its files.
     pub bytes: u64,
     /// The version of its file format. Until it is compacted, an upgraded index may keep segments of an older one.
@@ -80,11 +82,17 @@ pub struct TableInfo {
 }
 
 impl Index {
+    /// The size of its files.
+    pub fn bytes(&self) -> u64 {
+        let Snapshot { manifest, log, .. } = &*self.snapshot;
+        // A manifest that was read or written can be encoded again.
+        let small = log.file_length + manifest.encode().map_or(0, |bytes| bytes.len() as u64);
+        manifest.paged_files().map(|file| file.length).fold(small, u64::saturating_add)
+    }
+
     /// Describes the index. It reads every table's bucket directory.
     pub fn info(&self) -> Result<Info> {
-        let Snapshot { manifest, schema, corpus, log, .. } = &*self.snapshot;
-        let paged_bytes: u64 = manifest.paged_files().map(|file| file.length).fold(0, u64::saturating_add);
-        let other_bytes = log.file_length + manifest.encode()?.len() as u64;
+        let Snapshot { manifest, schema, corpus, .. } = &*self.snapshot;
 
         let space = schema.space();
         let mut segments = Vec::new();
@@ -104,7 +112,8 @@ impl Index {
             store: space.filter(|space| space.kind == ItemKind::Vector).map(|space| space.store),
             shingle: space.and_then(|space| Some(space.text.as_ref()?.shingle)),
             fields: self.fields().cloned(),
-            bytes: paged_bytes.saturating_add(other_bytes),
+            payload: self.field_types()?,
+            bytes: self.bytes(),
             format_version: manifest.version.number(),
             kernel: crate::kernel::active().name(),
             logged: corpus.tail.live(),
@@ -115,8 +124,8 @@ impl Index {
 }
 
 fn describe(segment: &SegmentReader, space: &Space) -> Result<SegmentInfo> {
-    let postings = &segment.tables.postings;
-    let hashes = segment.tables.hashing(space)?.hashes();
+    let postings = &segment.tables()?.postings;
+    let hashes = segment.tables()?.hashing(space)?.hashes();
     let tables = (0..postings.tables()).map(|table| describe_table(postings, table)).collect::<Result<_>>()?;
     let column_bytes = segment.payloads.columns.as_ref().map_or(0, |columns| columns.file().entry().length);
     Ok(SegmentInfo { count: segment.live(), dead: segment.dead.len(), column_bytes, hashes, tables })

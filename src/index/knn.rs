@@ -7,7 +7,7 @@ use crate::record::{Id, Item, ItemKind};
 use crate::search::{Hits, Query, Search};
 use crate::snapshot::RowAddress;
 
-/// Queries are answered in waves of about this many hits, because those have payloads.
+/// Queries are answered in waves of about this many hits, so that only the arrays grow with their number.
 const HITS_PER_WAVE: usize = 1 << 16;
 /// Enough for every thread, and for a group of related queries.
 const LEAST_WAVE: usize = 1024;
@@ -30,7 +30,7 @@ impl Index {
     /// [`Index::search_batch`], as plain arrays without payloads. `k` is 10 unless given, with a radius too.
     pub fn knn(&self, queries: impl IntoIterator<Item: Into<Item>>, search: &Search) -> Result<Knn> {
         let items: Vec<Item> = queries.into_iter().map(Into::into).collect();
-        let search = search.with_usual_k();
+        let search = search.for_arrays();
         let job = search.resources.start()?;
         let query = self.check_search(&search, items.first().map_or(ItemKind::Vector, Item::kind))?;
 
@@ -60,7 +60,7 @@ impl Index {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn knn_graph(&self, search: &Search) -> Result<Knn> {
-        let search = search.with_usual_k();
+        let search = search.for_arrays();
         let job = search.resources.start()?;
         let query = self.check_search(&search, ItemKind::Vector)?;
         let mut knn = Knn::without_hits(self.len(), &query)?;

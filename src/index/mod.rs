@@ -26,9 +26,9 @@ pub use knn::Knn;
 pub use pairs::{Pair, Pairs};
 pub use reader::Index;
 pub use salvage::Salvage;
-pub use sink::Sink;
+pub use sink::{Purpose, Sink};
 pub use template::Template;
 pub use verify::Verification;
 #[cfg(any(test, fuzzing))]
 pub(crate) use write::LogLimits;
-pub use write::{Batch, WriteOptions, Writer};
+pub use write::{Batch, OnRepeat, Transaction, WriteOptions, Writer};

@@ -8,7 +8,7 @@ use crate::error::{Error, Result};
 use crate::filter::Filter;
 use crate::job::{Job, Stage};
 use crate::metric::Metric;
-use crate::record::{Bits, FieldNames, Id, IdKind, Item, ItemKind, Record, plain_integer};
+use crate::record::{Bits, FieldNames, FieldTypes, Id, IdKind, Item, ItemKind, Record, plain_integer};
 use crate::search::{Hits, Join, Joiner, Query, Search};
 use crate::settings::Settings;
 use crate::snapshot::Snapshot;
@@ -100,6 +100,11 @@ impl Index {
     /// The fields of the table that its first records came from, if they came from one.
     pub fn fields(&self) -> Option<&FieldNames> {
         self.snapshot.schema.shape.as_ref()?.fields.as_ref()
+    }
+
+    /// The fields that its payloads have, with their types. A table that is added must agree with them.
+    pub fn field_types(&self) -> Result<FieldTypes> {
+        self.snapshot.corpus.field_types()
     }
 
     /// The bits that `text` stands for in this index: one for each digit if it has as many 0s and 1s as the items have

@@ -53,11 +53,13 @@ impl Index {
             if !report.problems.is_empty() {
                 return Err(report.problems.remove(0));
             }
-            check_columns(&folder.without_maps(), manifest, &mut matching, &job)
+            let folder = folder.without_maps();
+            check_columns(&folder, manifest, &mut matching, &job)?;
+            // With every checksum right, what remains is whether the files make sense together.
+            Self { snapshot: Arc::new(Snapshot::load(&folder, manifest, None)?) }.info()
         });
 
-        // With every checksum right, what remains is whether the files make sense together.
-        match outcome.and_then(|()| Self::open_in(&folder.without_maps())?.info()) {
+        match outcome {
             Ok(_) => {}
             Err(problem @ Error::Damaged { .. }) => report.problems.insert(0, problem),
             // If the manifest itself could not be read, nothing was checked, and there is nothing to report.
@@ -82,7 +84,7 @@ fn open_sound(folder: &Folder, earlier: Option<&Snapshot>, job: &Job) -> Result<
     // Hash functions would otherwise be parsed, and found malformed, by the first query.
     if let Some(space) = snapshot.schema.space() {
         for segment in &snapshot.corpus.segments {
-            segment.tables.hashing(space)?;
+            segment.tables()?.hashing(space)?;
         }
     }
     Ok(snapshot)

@@ -79,6 +79,11 @@ impl Point {
         }
     }
 
+    /// Whether it is a set or a text with nothing to compare. That stands for a missing one, and so is within no radius of any.
+    pub fn is_blank(&self) -> bool {
+        matches!(self, Self::Set(members) | Self::Shingles(Shingles { members, .. }) if members.hashes().is_empty())
+    }
+
     /// Set if, as a query, it is measured by a share and not by the Jaccard distance.
     pub fn containment(&self) -> Option<Containment> {
         match self {

@@ -4,6 +4,7 @@ use serde::{Deserialize, Serialize};
 
 use super::Payload;
 use super::members::members;
+use crate::error::{Result, ensure_record};
 
 /// The fields of a table that gave the ids and the items. An index remembers those of its first records, so that later
 /// tables are matched to them by name.
@@ -16,19 +17,28 @@ pub struct FieldNames {
     pub item: Vec<String>,
     /// Whether each of the item's fields holds one number.
     pub are_coordinates: bool,
+    /// Whether the user has said that no field is the id.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub numbers_rows: bool,
+    /// What starts the fraction of a number, if the table was CSV and showed that.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub decimal: Option<char>,
+    /// Whether each of its columns had a type, as those of JSON and of dicts do not.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_typed: bool,
 }
 
 impl FieldNames {
-    /// For Nearkin's own bindings, and no part of the stable API. A warning if the patch sets a field that the item or
-    /// the id came from, as though that could change them.
-    #[doc(hidden)]
-    pub fn warning_about(&self, patch: &Payload) -> Option<String> {
-        let mut names = members(patch.as_str()).into_iter().filter_map(|member| member.name());
-        let name = names.find(|name| self.item.iter().chain(&self.id).any(|own| own == name))?;
-        Some(format!(
-            "{name:?} is now set in the payload alone, since an update changes no item and no id; \
-             to change those, add the record again"
-        ))
+    /// Refuses a patch that sets a field that the item or the id came from, as though that could change them.
+    pub(crate) fn check_patch(&self, patch: &Payload) -> Result<()> {
+        let set = members(patch.as_str()).into_iter().filter(|member| member.value != "null");
+        for name in set.filter_map(|member| member.name()) {
+            ensure_record!(
+                !self.item.iter().chain(&self.id).any(|own| *own == name),
+                "{name:?} gave the records their items or ids, which no update changes; add the records again instead"
+            );
+        }
+        Ok(())
     }
 
     /// Whether both have the same columns for coordinates, but not in the same order.

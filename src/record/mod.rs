@@ -2,19 +2,23 @@
 
 mod bits;
 mod field_names;
+mod field_types;
 mod id;
 mod item;
 pub(crate) mod members;
 mod patch;
+mod path;
 mod payload;
 mod set;
 
 pub use bits::Bits;
 pub use field_names::FieldNames;
+pub use field_types::{FieldType, FieldTypes};
 pub use id::Id;
 pub(crate) use id::{IdKind, plain_integer};
 pub use item::{Item, ItemKind};
 pub(crate) use patch::MergePatch;
+pub(crate) use path::{FieldPath, Step};
 pub use payload::Payload;
 pub use set::{Element, Set};
 

@@ -2,38 +2,58 @@
 
 use std::time::Instant;
 
-use super::batch::{Among, Batch, Members};
 use super::hits::{Count, Hits, Work};
-use super::plan::Asker;
+use super::many::batch::{Among, Members, QueryBatch};
+use super::plan::QueryOrigin;
 use super::query::{Accuracy, Neighbours, Query, Question};
 use super::questions::{count, diverse, fair, groups, mmr, related};
+use super::ranking::{Page, Payloads, Ranking};
 use super::scope::Scope;
 use super::searcher::Searcher;
 use crate::error::{Error, Result, ensure_option};
 use crate::filter::count_in;
 use crate::job::{Job, Stage};
-use crate::limits;
 use crate::metric::{Geometry, Space};
 use crate::record::Item;
 use crate::snapshot::{Corpus, Limit, RowAddress};
+use crate::{defaults, limits};
 
 impl Query<'_> {
     pub fn answer(&self, corpus: &Corpus, space: &Space, item: &Item) -> Result<Hits> {
         let point = space.query(item, self.mask)?;
-        self.with_searcher(corpus, space, |searcher| match self.question {
-            Question::Nearest(wanted) => {
-                Ok(searcher.find(&point, wanted)?.into_hits(corpus)?.without_first(self.offset))
-            }
-            Question::Groups(wanted) => groups::answer(searcher, &point, self.group_by, wanted, self.offset),
-            Question::Varied { pool, k, lambda } => {
-                Ok(mmr::answer(searcher, &point, pool, k, lambda)?.without_first(self.offset))
-            }
+        let ranking = self.with_searcher(corpus, space, |searcher| match self.question {
+            Question::Nearest(wanted) => self.page_of_rows(wanted.k, self.accuracy == Accuracy::Exact, |k| {
+                searcher.find(&point, Neighbours { k, ..wanted })?.into_ranking(corpus)
+            }),
+            Question::Groups(wanted) => groups::answer(
+                searcher,
+                &point,
+                self.group_by,
+                wanted,
+                Page { offset: self.offset, len: wanted.groups },
+            ),
+            Question::Varied { pool, radius, k, lambda } => self.page_of_rows(k, false, |k| {
+                let pool = Neighbours { k: pool.unwrap_or(defaults::mmr_pool(k)).max(k), radius, approx: None };
+                mmr::answer(searcher, &point, pool, k, lambda)
+            }),
             // A group of one has nothing to be near but its own query.
-            Question::Related { .. } => searcher.find(&point, Neighbours::top(1))?.into_hits(corpus),
+            Question::Related { .. } => searcher.find(&point, Neighbours::top(1))?.into_ranking(corpus),
             Question::Diverse { k, radius } => diverse::answer(searcher, &point, radius, k),
             Question::Sample { draws, radius, seed } => fair::answer(searcher, item, &point, radius, draws, seed),
             Question::Count { radius, seed } => count::answer(searcher, item, &point, radius, seed),
-        })
+        })?;
+        ranking.into_hits(corpus, self.payloads)
+    }
+
+    /// As [`Page::cut`].
+    fn page_of_rows(&self, len: usize, is_stable: bool, first: impl Fn(usize) -> Result<Ranking>) -> Result<Ranking> {
+        if self.offset == 0 {
+            return first(len);
+        }
+        let mut work = Work::default();
+        let first = |count| first(count).inspect(|ranking| work += ranking.work).map(|ranking| ranking.rows);
+        let rows = Page { offset: self.offset, len }.cut(is_stable, first, |row| row.found.address)?;
+        Ok(Ranking { rows, count: None, work })
     }
 
     /// The answer to each item. The error for a bad one gives its position in the stage.
@@ -48,10 +68,10 @@ impl Query<'_> {
         if let Some(answers) = self.answer_group(corpus, space, items)? {
             return Ok(answers);
         }
-        if let Question::Nearest(wanted) = self.question {
+        if let (Question::Nearest(wanted), 0) = (self.question, self.offset) {
             return self.with_searcher(corpus, space, |searcher| {
                 let batch = self.batch(searcher, Members::Items(items), wanted, job, stage);
-                batch.run(|_, collector| Ok(collector.into_hits(corpus)?.without_first(self.offset)))
+                batch.run(|_, collector| collector.into_ranking(corpus)?.into_hits(corpus, self.payloads))
             });
         }
         let numbered: Vec<(usize, &Item)> = (stage.done..).zip(items).collect();
@@ -81,11 +101,14 @@ impl Query<'_> {
         space.check_records_are_comparable()?;
 
         // A row finds itself at the cost of one item, which is less than to look out for it in every list.
-        let with_itself = Neighbours { k: wanted.k.saturating_add(1), ..wanted };
+        let page = Page { offset: self.offset, len: wanted.k };
+        let with_itself = Neighbours { k: page.end().saturating_add(1), ..wanted };
         self.with_searcher(corpus, space, |searcher| {
             self.batch(searcher, Members::Rows(rows, Among::All), with_itself, job, stage).run(|number, collector| {
-                let others = collector.into_hits(corpus)?.without(&corpus.id(rows[number])?, wanted.k);
-                Ok(others.without_first(self.offset))
+                let mut ranking = collector.into_ranking(corpus)?;
+                let others = ranking.rows.into_iter().filter(|row| row.found.address != rows[number]);
+                ranking.rows = others.skip(page.offset).take(page.len).collect();
+                ranking.into_hits(corpus, self.payloads)
             })
         })
     }
@@ -97,8 +120,8 @@ impl Query<'_> {
         wanted: Neighbours,
         job: &'b Job,
         stage: Stage,
-    ) -> Batch<'b> {
-        Batch {
+    ) -> QueryBatch<'b> {
+        QueryBatch {
             searcher: *searcher,
             members,
             wanted,
@@ -112,7 +135,7 @@ impl Query<'_> {
 
     /// The most hits that one answer can have. `None` if it is a count, or they have no limit.
     pub fn most_hits(&self) -> Option<usize> {
-        let limited = |k: usize| (k != usize::MAX).then(|| k - self.offset);
+        let limited = |k: usize| (k != usize::MAX).then_some(k);
         match self.question {
             Question::Nearest(Neighbours { k, .. }) | Question::Varied { k, .. } | Question::Diverse { k, .. } => {
                 limited(k)
@@ -127,7 +150,7 @@ impl Query<'_> {
     /// The answer from an index that has never had a record.
     pub fn answer_without_records(&self) -> Hits {
         match self.question {
-            Question::Count { .. } => Hits::of_count(Count::default(), Work::default()),
+            Question::Count { .. } => Hits { count: Some(Count::default()), ..Hits::default() },
             _ => Hits::default(),
         }
     }
@@ -147,7 +170,8 @@ impl Query<'_> {
         for (number, item) in items.iter().enumerate() {
             points.push(space.query(item, self.mask).map_err(|error| error.about(format_args!("query {number}")))?);
         }
-        self.with_searcher(corpus, space, |searcher| related::answer(searcher, &points, weight)).map(Some)
+        let rankings = self.with_searcher(corpus, space, |searcher| related::answer(searcher, &points, weight))?;
+        rankings.into_iter().map(|ranking| ranking.into_hits(corpus, self.payloads)).collect::<Result<_>>().map(Some)
     }
 
     /// The recall asked, if this is a search for the true nearest that may miss some.
@@ -172,8 +196,8 @@ impl Query<'_> {
             return Err(Error::BadOption("only a search for the nearest has a recall to measure".into()));
         };
         let scope = Scope { admits: Some(admits), ..Scope::EVERYTHING };
-        let searcher = Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::User, scope };
-        searcher.find(&space.query(item, self.mask)?, wanted)?.into_hits(corpus)
+        let searcher = Searcher { corpus, space, accuracy: self.accuracy, origin: QueryOrigin::User, scope };
+        searcher.find(&space.query(item, self.mask)?, wanted)?.into_ranking(corpus)?.into_hits(corpus, Payloads::None)
     }
 
     /// Starts the clock and applies the filters.
@@ -186,7 +210,7 @@ impl Query<'_> {
         // Edit distances are small whole numbers, so most hits are ties, and their order is most of the answer.
         let ranks_by_count = space.metric.geometry() == Geometry::Edit && has_counts(corpus)?;
         let scope = Scope { passing: passing.as_deref(), ranks_by_count, deadline, ..Scope::EVERYTHING };
-        work(&Searcher { corpus, space, accuracy: self.accuracy, asker: Asker::User, scope })
+        work(&Searcher { corpus, space, accuracy: self.accuracy, origin: QueryOrigin::User, scope })
     }
 }
 

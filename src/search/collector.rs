@@ -1,10 +1,11 @@
 //! The best rows found so far, and the bound that they set.
 
+use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
-use super::found::Found;
-use super::hits::{Hits, Work};
+use super::hits::Work;
 use super::query::{Accuracy, Neighbours};
+use super::ranking::Ranking;
 use super::scope::Scope;
 use crate::error::Result;
 use crate::metric::Metric;
@@ -13,6 +14,33 @@ use crate::storage::PageCache;
 
 /// Room for this many hits is made at once. A larger k may stand for "no limit", so its room comes as it is needed.
 const USUAL_MOST_HITS: usize = 128;
+
+/// A row and its exact distance. Rows compare by distance alone.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Found {
+    pub distance: f64,
+    pub address: RowAddress,
+}
+
+impl Ord for Found {
+    fn cmp(&self, other: &Self) -> Ordering {
+        self.distance.total_cmp(&other.distance)
+    }
+}
+
+impl PartialOrd for Found {
+    fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
+        Some(self.cmp(other))
+    }
+}
+
+impl PartialEq for Found {
+    fn eq(&self, other: &Self) -> bool {
+        self.cmp(other).is_eq()
+    }
+}
+
+impl Eq for Found {}
 
 /// Gathers the hits of one search, from all its segments and the tail.
 #[derive(Clone)]
@@ -132,7 +160,7 @@ impl<'a> Collector<'a> {
         self.best.iter().chain(self.ties.iter().flatten()).copied()
     }
 
-    pub fn into_hits(self, corpus: &Corpus) -> Result<Hits> {
+    pub fn into_ranking(self, corpus: &Corpus) -> Result<Ranking> {
         // All ids and payloads are requested before any is read, so that their reads from the disk overlap.
         for Found { address, .. } in self.found() {
             if let Some(segment) = corpus.segments.get(address.segment as usize) {
@@ -140,9 +168,9 @@ impl<'a> Collector<'a> {
             }
         }
         if self.scope.ranks_by_count {
-            return Hits::by_distance_and_count(corpus, self.found(), self.k, self.work);
+            return Ranking::by_distance_and_count(corpus, self.found(), self.k, self.work);
         }
-        Hits::by_distance(corpus, self.found(), self.k, self.work)
+        Ranking::by_distance(corpus, self.found(), self.k, self.work)
     }
 }
 

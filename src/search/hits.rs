@@ -1,15 +1,10 @@
 //! What a query returns.
 
-use std::cmp::Ordering;
 use std::ops::{AddAssign, Deref};
 
 use serde::{Serialize, Serializer};
 
-use super::found::Found;
-use crate::error::Result;
-use crate::filter::count_in;
 use crate::record::{Id, Payload};
-use crate::snapshot::Corpus;
 
 /// A record that is near the query.
 #[derive(Clone, Debug, PartialEq, Serialize)]
@@ -22,13 +17,6 @@ pub struct Hit {
     /// The record's payload, if it has one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub payload: Option<Payload>,
-}
-
-impl Hit {
-    /// By distance, and then by id.
-    pub(super) fn order(&self, other: &Self) -> Ordering {
-        self.distance.total_cmp(&other.distance).then_with(|| self.id.cmp(&other.id))
-    }
 }
 
 /// What a query cost.
@@ -81,74 +69,17 @@ pub struct Count {
 /// a `count` or a `frequency`.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Hits {
-    hits: Vec<Hit>,
-    count: Option<Count>,
-    work: Work,
+    pub(super) hits: Vec<Hit>,
+    pub(super) count: Option<Count>,
+    pub(super) work: Work,
 }
 
 impl Hits {
-    pub(super) fn new(hits: Vec<Hit>, work: Work) -> Self {
-        Self { hits, count: None, work }
-    }
-
-    pub(super) fn without_first(mut self, skipped: usize) -> Self {
-        self.hits.drain(..skipped.min(self.hits.len()));
-        self
-    }
-
-    /// The first `k` that have another id.
-    pub(super) fn without(mut self, id: &Id, k: usize) -> Self {
-        self.hits.retain(|hit| hit.id != *id);
-        self.hits.truncate(k);
-        self
-    }
-
-    /// The first `k` of `found`, by distance and then by id.
-    pub(super) fn by_distance(
-        corpus: &Corpus,
-        found: impl Iterator<Item = Found>,
-        k: usize,
-        work: Work,
-    ) -> Result<Self> {
-        let mut named = with_ids(corpus, found)?;
-        named.sort_unstable();
-        named.truncate(k);
-        Self::with_payloads(corpus, named, work)
-    }
-
-    /// The same, but of equally near rows the one whose payload has the greater count comes first.
-    pub(super) fn by_distance_and_count(
-        corpus: &Corpus,
-        found: impl Iterator<Item = Found>,
-        k: usize,
-        work: Work,
-    ) -> Result<Self> {
-        let Self { hits, .. } = Self::by_distance(corpus, found, usize::MAX, work)?;
-        let count = |hit: &Hit| hit.payload.as_ref().and_then(|payload| count_in(payload.as_str())).unwrap_or(0.0);
-        let mut counted: Vec<(f64, Hit)> = hits.into_iter().map(|hit| (count(&hit), hit)).collect();
-        // The sort is stable, so ids still decide between equal counts.
-        counted.sort_by(|(count, hit), (other_count, other)| {
-            hit.distance.total_cmp(&other.distance).then(other_count.total_cmp(count))
-        });
-        Ok(Self { hits: counted.into_iter().take(k).map(|(_, hit)| hit).collect(), count: None, work })
-    }
-
-    /// All of `found`, as they come.
-    pub(super) fn in_order(corpus: &Corpus, found: &[Found], work: Work) -> Result<Self> {
-        Self::with_payloads(corpus, with_ids(corpus, found.iter().copied())?, work)
-    }
-
-    fn with_payloads(corpus: &Corpus, named: Vec<(Found, Id)>, work: Work) -> Result<Self> {
-        let mut hits = Vec::with_capacity(named.len());
-        for (Found { distance, address }, id) in named {
-            let payload = corpus.rows(address.segment).payload(address.row)?;
-            hits.push(Hit { id, distance, payload });
-        }
-        Ok(Self { hits, count: None, work })
-    }
-
-    pub(super) fn of_count(count: Count, work: Work) -> Self {
-        Self { hits: Vec::new(), count: Some(count), work }
+    /// The same without payloads.
+    #[doc(hidden)]
+    pub fn bare(&self) -> Self {
+        let bare = |hit: &Hit| Hit { id: hit.id.clone(), distance: hit.distance, payload: None };
+        Self { hits: self.hits.iter().map(bare).collect(), ..*self }
     }
 
     /// The answer to a [`Search::count`](crate::Search::count), which has no hits.
@@ -160,14 +91,6 @@ impl Hits {
     pub fn work(&self) -> Work {
         self.work
     }
-}
-
-fn with_ids(corpus: &Corpus, found: impl Iterator<Item = Found>) -> Result<Vec<(Found, Id)>> {
-    let mut named = Vec::with_capacity(found.size_hint().0);
-    for found in found {
-        named.push((found, corpus.id(found.address)?));
-    }
-    Ok(named)
 }
 
 /// An object: `{"hits": [...]}`, or the fields of a [`Count`].

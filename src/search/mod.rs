@@ -1,47 +1,36 @@
-//! Answering a query: probe the buckets, scan their sketches, and measure the few survivors exactly.
+//! Answering a query: find candidates by their sketches, and measure the few survivors exactly.
 //!
-//! A [`Search`] is checked once, into a [`Query`]. `searcher.rs` answers that from one snapshot, a segment at a time.
-//! Three decisions are made for each segment, each in one place:
+//! A [`Search`] is checked once, into a [`Query`]. `searcher.rs` answers that from one snapshot, a segment at a time
+//! and in row numbers. `ranking.rs` reads ids and payloads last.
 //!
-//! | decision | made by |
+//! | folder | question |
 //! |---|---|
-//! | whether to probe buckets, sweep the sketches, sift a filter's rows or measure them | `plan.rs` |
-//! | in which order to probe the buckets | the family's [`Probe`](crate::family::Probe) |
-//! | when enough have been probed | `stop.rs`, from what `evidence.rs` gathers |
-//!
-//! `walk.rs` is the loop that carries them out, and `calibrate.rs` runs that loop on a new segment to learn how much
-//! effort each recall takes. `batch.rs` answers many queries together, and `joiner.rs` all the rows of a join.
+//! | `plan/` | Which way is the cheapest? |
+//! | `segment/` | Which rows of one segment may be near? |
+//! | `measure/` | Which of those are hits? |
+//! | `stopping/` | Has the search looked far enough? |
+//! | `many/` | What can the points of a batch or a join share? |
+//! | `questions/` | What else can be asked, besides the nearest? |
 
 mod answer;
-mod batch;
-mod by_centres;
-mod by_lists;
-mod calibrate;
-mod candidates;
 mod collector;
-mod containment;
-mod costs;
-mod evidence;
-mod exact;
-mod found;
 mod hits;
-mod joiner;
+mod many;
+mod measure;
 mod options;
 mod plan;
-mod prefixes;
-mod product;
 mod query;
 mod questions;
+mod ranking;
 mod scope;
 mod searcher;
-mod sift;
-mod stop;
-mod walk;
+mod segment;
+mod stopping;
 
-pub(crate) use batch::{Among, Members};
-pub(crate) use calibrate::{calibrate, hold_out};
-pub(crate) use found::Found;
+pub(crate) use collector::Found;
 pub use hits::{Count, Hit, Hits, Work};
-pub(crate) use joiner::{Joiner, Neighbourhood};
+pub(crate) use many::batch::{Among, Members};
+pub(crate) use many::joiner::{Joiner, Neighbourhood};
 pub use options::Search;
 pub(crate) use query::{Join, Query};
+pub(crate) use stopping::{calibrate, hold_out};

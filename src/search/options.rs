@@ -5,11 +5,12 @@
 
 use std::time::Duration;
 
+use super::ranking::Payloads;
 use crate::defaults;
 use crate::filter::Filter;
 use crate::job::Resources;
 use crate::metric::{Containment, QueryMask};
-use crate::named::{Group, NamedOption, Outline, Setter};
+use crate::named::{Group, Named, NamedOption, Outline, Setter};
 use crate::record::Id;
 
 /// The options of a search. Build one once, and use it for any number of queries.
@@ -47,6 +48,7 @@ pub struct Search {
     pub(crate) mask: QueryMask,
     pub(super) timeout: Option<Duration>,
     pub(crate) related: Option<f64>,
+    pub(crate) payloads: Payloads,
     pub(crate) resources: Resources,
 }
 
@@ -144,14 +146,15 @@ impl Search {
         self.filter(Filter::ids(ids))
     }
 
-    /// Leaves out the first so many hits, or groups, and returns the k after them.
+    /// Leaves out the first so many hits, or groups, and returns the k after them. The pages of one query with one k
+    /// never repeat a hit or skip one: a record that an earlier page has missed comes on a later one.
     pub fn offset(mut self, offset: usize) -> Self {
         self.offset = Some(offset);
         self
     }
 
     /// Returns the k nearest groups, the nearest first, where a group is the records that have one value in this field
-    /// of their payloads. Those that lack it are one group. The recall holds for the groups, however large some are.
+    /// of their payloads. One that lacks it is a group of its own. The recall holds for the groups, however large some are.
     ///
     /// ```
     /// use nearkin::{Metric, Payload, Record, Search, Writer};
@@ -260,18 +263,16 @@ impl Search {
 }
 
 impl Search {
-    /// The same search, but where a radius would lift the limit on its hits, with this one.
-    pub(crate) fn with_usual_k(&self) -> Self {
+    /// The same search without payloads, and where a radius would lift the limit on its hits, with the usual one.
+    pub(crate) fn for_arrays(&self) -> Self {
         let lists_hits = self.sample.is_none() && self.related.is_none() && !self.count;
-        Self { k: self.k.or(lists_hits.then_some(crate::defaults::K)), ..self.clone() }
+        Self { k: self.k.or(lists_hits.then_some(defaults::K)), payloads: Payloads::None, ..self.clone() }
     }
 }
 
-/// For Nearkin's own bindings, and no part of the stable API.
-impl Search {
-    /// Every option that can be given by name, in the order of the command line's help.
-    #[doc(hidden)]
-    pub const OPTIONS: &'static [NamedOption<Self>] = &[
+#[doc(hidden)]
+impl Named for Search {
+    const OPTIONS: &'static [NamedOption<Self>] = &[
         NamedOption::new("k", Setter::Count(Self::k))
             .short('k')
             .value_name("K")
@@ -359,6 +360,16 @@ impl Search {
             .value_name("W")
             .help("The queries are one group, with one hit each; W weighs the distances between those hits"),
     ];
+}
+
+/// For Nearkin's own bindings, and no part of the stable API.
+impl Search {
+    /// Refuses an answer whose payloads come to more than so many bytes, before it holds them.
+    #[doc(hidden)]
+    pub fn most_payload_bytes(mut self, bytes: usize) -> Self {
+        self.payloads = Payloads::UpTo(bytes);
+        self
+    }
 
     #[doc(hidden)]
     pub fn outline(&self) -> Outline {
@@ -411,6 +422,7 @@ mod tests {
                 Setter::Field(set) => (set(Search::new(), "a".into()), "\"a\""),
                 // Conditions and ids share one field, `filters`.
                 Setter::Condition(_) | Setter::Ids(_) => continue,
+                _ => unreachable!("no option of a search is of this kind"),
             };
             let fields = format!("{search:?}").replace("Some(", "");
             assert!(fields.contains(&format!(" {}: {value}", option.name)), "{}: {fields}", option.name);

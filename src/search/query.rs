@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::options::Search;
+use super::ranking::Payloads;
 use crate::error::{Error, Result, ensure_option};
 use crate::family::{SearchParams, Tuning, check_recall};
 use crate::filter::Filter;
@@ -24,8 +25,9 @@ pub(crate) struct Query<'a> {
     pub(super) mask: QueryMask,
     pub(super) filters: &'a [Filter],
     pub(super) timeout: Option<Duration>,
-    /// The first hits, or groups, that are left out. The question counts them among those that it wants.
+    /// The first hits, or groups, that are left out, before those that the question wants.
     pub(super) offset: usize,
+    pub(super) payloads: Payloads,
     /// The field of [`Question::Groups`].
     pub(super) group_by: &'a str,
 }
@@ -37,7 +39,8 @@ pub(super) enum Question {
     Groups(Grouping),
     /// `k` of the pool, by maximal marginal relevance.
     Varied {
-        pool: Neighbours,
+        pool: Option<usize>,
+        radius: Option<f64>,
         k: usize,
         lambda: f64,
     },
@@ -146,9 +149,7 @@ impl<'a> Query<'a> {
         search.mask.check(metric)?;
         let question = question(search, metric)?;
         let offset = search.offset.unwrap_or(0);
-        // A page lies among the last hits of its search, where the misses do. So all that may be missed must fit in it.
-        let page = search.k.unwrap_or(defaults::K).max(1);
-        let accuracy = accuracy(search, question)?.stricter(1.0 + offset as f64 / page as f64);
+        let accuracy = accuracy(search, question)?;
         if let Some(factor) = search.approx {
             ensure_option!((1.0..f64::INFINITY).contains(&factor), "approx is {factor}; give a factor of 1 or more");
             ensure_option!(accuracy != Accuracy::Exact, "an exact search cannot be approximate; leave one of them out");
@@ -162,6 +163,7 @@ impl<'a> Query<'a> {
             filters: &search.filters,
             timeout: search.timeout,
             offset,
+            payloads: search.payloads,
             group_by,
         })
     }
@@ -233,7 +235,7 @@ fn question(search: &Search, metric: Metric) -> Result<Question> {
 
     let radius = radius(search, metric)?;
     let usual_k = if radius.is_some() && search.mmr.is_none() { usize::MAX } else { defaults::K };
-    let k = search.k.unwrap_or(usual_k).saturating_add(search.offset.unwrap_or(0));
+    let k = search.k.unwrap_or(usual_k);
     let Some(name) = other_question(search)? else {
         return Ok(Question::Nearest(Neighbours { k, radius, approx: search.approx }));
     };
@@ -249,8 +251,7 @@ fn question(search: &Search, metric: Metric) -> Result<Question> {
             (0.0..=1.0).contains(&lambda),
             "mmr is {lambda}; give from 0, for variety alone, to 1, for relevance alone"
         );
-        let pool = search.pool.unwrap_or(defaults::mmr_pool(k)).max(k);
-        return Ok(Question::Varied { pool: Neighbours { k: pool, radius, approx: None }, k, lambda });
+        return Ok(Question::Varied { pool: search.pool, radius, k, lambda });
     }
 
     ensure_option!(search.offset.is_none(), "{name} takes no offset; leave it out");

@@ -3,11 +3,12 @@
 use roaring::RoaringBitmap;
 
 use super::collector::Collector;
-use super::plan::{Asker, Plan, Planner};
+use super::measure;
+use super::plan::{Planner, QueryOrigin, SegmentPlan};
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
-use super::walk::{Step, Walk};
-use super::{by_centres, containment, exact, sift};
+use super::segment::walk::{Step, Walk};
+use super::segment::{by_centres, containment, sift};
 use crate::error::Result;
 use crate::metric::{Point, Space};
 use crate::snapshot::{Corpus, SegmentReader};
@@ -18,18 +19,21 @@ pub(super) struct Searcher<'a> {
     pub corpus: &'a Corpus,
     pub space: &'a Space,
     pub accuracy: Accuracy,
-    pub asker: Asker,
+    pub origin: QueryOrigin,
     pub scope: Scope<'a>,
 }
 
 impl<'a> Searcher<'a> {
     pub fn find(&self, point: &Point, wanted: Neighbours) -> Result<Collector<'a>> {
         let mut collector = self.collector(wanted);
+        if wanted.radius.is_some() && point.is_blank() {
+            return Ok(collector);
+        }
         // The segments share one bound. The oldest is the largest, so it goes first and tightens it for the rest.
         for search in self.segments(point, wanted) {
             self.search_segment(search, &mut collector)?;
         }
-        exact::scan_tail(self.corpus, point, &mut collector)?;
+        measure::scan_tail(self.corpus, point, &mut collector)?;
         Ok(collector)
     }
 
@@ -56,7 +60,7 @@ impl<'a> Searcher<'a> {
 
     pub fn planner<'p>(&self, search: SegmentSearch<'p>) -> Result<Planner<'p>> {
         let passing = self.scope.passing_in(search.number).map(RoaringBitmap::len);
-        Planner::new(search, self.asker, passing, self.corpus.len())
+        Planner::new(search, self.origin, passing, self.corpus.len())
     }
 
     pub fn search_segment(&self, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
@@ -67,13 +71,13 @@ impl<'a> Searcher<'a> {
         Self::carry_out(planner.plan()?, &planner, search, collector)
     }
 
-    fn carry_out(plan: Plan, planner: &Planner, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
+    fn carry_out(plan: SegmentPlan, planner: &Planner, search: SegmentSearch, collector: &mut Collector) -> Result<()> {
         match plan {
-            Plan::SiftRows { errors } => sift::search(search, errors, collector),
-            Plan::MeasureRows => exact::scan_segment(search, collector),
-            Plan::MeasureAroundCentres => by_centres::search(search, collector),
-            Plan::ScanBlooms => containment::search(search, collector),
-            Plan::Probe(probing) => {
+            SegmentPlan::SiftRows { errors } => sift::search(search, errors, collector),
+            SegmentPlan::MeasureRows => measure::scan_segment(search, collector),
+            SegmentPlan::MeasureAroundCentres => by_centres::search(search, collector),
+            SegmentPlan::ScanBlooms => containment::search(search, collector),
+            SegmentPlan::Probe(probing) => {
                 let before = collector.clone();
                 if Walk::new(search, probing, collector)?.run(planner.budget())? == Step::GaveUp {
                     // The scan will offer the same rows again.

@@ -54,7 +54,7 @@ impl Calibration {
         }
         let stored = match version {
             FormatVersion::V1 => v2::calibration::Calibration { on_rows: Stored::from_bytes(bytes)?, on_queries: None },
-            FormatVersion::V2 => Stored::from_bytes(bytes)?,
+            FormatVersion::V2 | FormatVersion::V3 => Stored::from_bytes(bytes)?,
         };
         Some(Self {
             on_rows: Curves::from_frozen(&stored.on_rows),

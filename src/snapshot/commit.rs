@@ -17,3 +17,14 @@ pub struct Commit {
     /// Ids that were to be deleted or updated, but that no record had.
     pub absent: Vec<Id>,
 }
+
+impl Commit {
+    /// Adds what a later step of the same commit did.
+    pub(crate) fn include(&mut self, step: Self) {
+        self.added += step.added;
+        self.replaced += step.replaced;
+        self.deleted += step.deleted;
+        self.updated += step.updated;
+        self.absent.extend(step.absent);
+    }
+}

@@ -4,13 +4,13 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
-use super::SegmentReader;
 use super::outcomes::Outcomes;
+use super::{Commit, SegmentReader};
 use crate::error::Result;
 use crate::filter::{FormerFields, without};
 use crate::metric::{Point, Space};
 use crate::record::{Id, Payload, Record};
-use crate::storage::{Rows, Tail};
+use crate::storage::{Change, Changes, Row, Rows, Tail};
 
 /// A row of a corpus. The tail counts as the segment after the last, so addresses sort from oldest to newest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -118,13 +118,68 @@ impl Corpus {
         Ok(None)
     }
 
+    /// For each change, the segment row that has its id. Finding them can fail, so it comes before the commit.
+    pub fn displaced_by(&self, changes: &Changes) -> Result<Vec<Option<RowAddress>>> {
+        changes.iter().map(|change| self.find_in_segments(&change.into_id())).collect()
+    }
+
+    /// Makes the changes, which cannot fail. `displaced` is what [`Corpus::displaced_by`] gave for them.
+    pub fn apply(&mut self, changes: &Changes, displaced: &[Option<RowAddress>]) -> Commit {
+        debug_assert_eq!(changes.iter().count(), displaced.len());
+        self.tail_outcomes = Outcomes::default();
+        let mut commit = Commit::default();
+        for (change, &address) in changes.iter().zip(displaced) {
+            // An earlier change may have killed the row already.
+            let address = address.filter(|&address| self.is_live(address));
+            match change {
+                Change::Add { id, item, payload } => {
+                    let was_in_segment = address.is_some_and(|address| self.kill(address));
+                    let was_in_tail = self.tail.add(Row { id: &id, item, payload });
+                    commit.added += 1;
+                    commit.replaced += u64::from(was_in_segment || was_in_tail);
+                }
+                Change::Delete { id } => {
+                    if address.is_some_and(|address| self.kill(address)) || self.tail.delete(&id) {
+                        commit.deleted += 1;
+                    } else {
+                        commit.absent.push(id);
+                    }
+                }
+                Change::Update { id, payload } => match self.tail.find(&id).map(|row| self.in_tail(row)).or(address) {
+                    Some(address) => {
+                        self.set_payload(address, payload);
+                        commit.updated += 1;
+                    }
+                    None => commit.absent.push(id),
+                },
+            }
+        }
+        commit
+    }
+
+    /// With those of the tail's dead rows, which no segment will get.
+    pub fn former_fields_with_tail(&self) -> Result<FormerFields> {
+        let mut fields = FormerFields::clone(&self.former_fields);
+        for row in (0..self.tail.len()).filter(|&row| !self.tail.is_live(row)) {
+            fields.note(self.tail.payload(row)?.as_ref().map_or("", Payload::as_str));
+        }
+        Ok(fields)
+    }
+
+    /// Empties the tail, once its live rows are on their way into a segment.
+    pub fn clear_tail(&mut self) -> Result<()> {
+        self.former_fields = Arc::new(self.former_fields_with_tail()?);
+        (self.tail, self.tail_outcomes) = Default::default();
+        Ok(())
+    }
+
     /// Marks a row of a segment dead, and says whether it was alive. Other snapshots keep their own dead rows.
     pub fn kill(&mut self, address: RowAddress) -> bool {
         Arc::make_mut(&mut self.segments[address.segment as usize].dead).insert(address.row)
     }
 
     /// Gives a live row another payload. Other snapshots keep the one that it had.
-    pub fn set_payload(&mut self, address: RowAddress, payload: Payload) {
+    fn set_payload(&mut self, address: RowAddress, payload: Payload) {
         // No update can make a filter a mistake, whatever the next one removes.
         let former_fields = Arc::make_mut(&mut self.former_fields);
         former_fields.note(payload.as_str());
@@ -157,7 +212,7 @@ impl Corpus {
         let mut places: Vec<(usize, RowAddress)> = self.places().enumerate().collect();
         for rows in places.chunk_by_mut(|(_, a), (_, b)| a.segment == b.segment) {
             if let Some(segment) = self.segments.get(rows[0].1.segment as usize) {
-                let entries = segment.tables.postings.place_of_each(segment.rows.len())?;
+                let entries = segment.tables()?.postings.place_of_each(segment.rows.len())?;
                 rows.sort_unstable_by_key(|(_, address)| entries[address.row as usize]);
             }
         }

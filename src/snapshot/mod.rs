@@ -3,6 +3,7 @@
 mod calibration;
 mod commit;
 mod corpus;
+mod field_types;
 mod outcomes;
 mod passing;
 mod payloads;
@@ -22,7 +23,7 @@ pub(crate) use passing::Limit;
 pub(crate) use payloads::Payloads;
 pub(crate) use row_set::RowSet;
 pub(crate) use schema::{Schema, Shape};
-pub(crate) use segment::SegmentReader;
+pub(crate) use segment::{Indexes, SegmentReader};
 pub(crate) use state::{LogState, Snapshot, next_id_after, with_current_manifest};
 pub(crate) use tables::HashTables;
 pub(crate) use updates::{StoredUpdates, Updates};

@@ -4,7 +4,7 @@
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, TryLockError};
 
 use crate::error::Result;
-use crate::filter::{Filter, Outcome};
+use crate::filter::{FilterKey, Outcome};
 
 /// The most outcomes that are kept. Each takes at most a bit a row, so together they take four bytes a row.
 const REMEMBERED: usize = 32;
@@ -22,8 +22,8 @@ pub(crate) struct Outcomes(Mutex<Slots>);
 #[derive(Default)]
 struct Slots {
     /// The most recently used last.
-    kept: Vec<(Filter, Arc<Outcome>)>,
-    under_way: Vec<(Filter, Slot)>,
+    kept: Vec<(FilterKey, Arc<Outcome>)>,
+    under_way: Vec<(FilterKey, Slot)>,
 }
 
 /// A copy is made in order to be changed, so it starts empty.
@@ -37,7 +37,7 @@ impl Outcomes {
     /// A caller that has a time limit must not wait for another, whose limit may be longer.
     pub(super) fn get(
         &self,
-        filter: &Filter,
+        filter: FilterKey,
         may_wait: bool,
         work_out: impl FnOnce() -> Result<Outcome>,
     ) -> Result<Arc<Outcome>> {
@@ -70,13 +70,13 @@ impl Outcomes {
 }
 
 impl Slots {
-    fn recall(&mut self, filter: &Filter) -> Option<Arc<Outcome>> {
-        let at = self.kept.iter().rposition(|(known, _)| known == filter)?;
+    fn recall(&mut self, filter: FilterKey) -> Option<Arc<Outcome>> {
+        let at = self.kept.iter().rposition(|(known, _)| *known == filter)?;
         self.kept[at..].rotate_left(1);
         self.kept.last().map(|(_, outcome)| outcome.clone())
     }
 
-    fn keep(&mut self, filter: &Filter, outcome: &Arc<Outcome>) {
+    fn keep(&mut self, filter: FilterKey, outcome: &Arc<Outcome>) {
         if self.kept.len() == REMEMBERED {
             // A stream of filters that are each used once must not push out one that would take far longer to try
             // again.
@@ -84,15 +84,15 @@ impl Slots {
             let cheapest = older_half.min_by_key(|&at| self.kept[at].1.work);
             self.kept.remove(cheapest.unwrap_or(0));
         }
-        self.kept.push((filter.clone(), outcome.clone()));
+        self.kept.push((filter, outcome.clone()));
     }
 
-    fn slot_of(&mut self, filter: &Filter) -> Slot {
-        if let Some((_, slot)) = self.under_way.iter().find(|(known, _)| known == filter) {
+    fn slot_of(&mut self, filter: FilterKey) -> Slot {
+        if let Some((_, slot)) = self.under_way.iter().find(|(known, _)| *known == filter) {
             return slot.clone();
         }
         let slot = Slot::default();
-        self.under_way.push((filter.clone(), slot.clone()));
+        self.under_way.push((filter, slot.clone()));
         slot
     }
 }

@@ -10,7 +10,7 @@ use super::{Corpus, SegmentReader};
 use crate::error::{Error, Result};
 use crate::filter::{Filter, Filterable, Kinds, Outcome, Rule, without};
 use crate::job::Job;
-use crate::record::{Id, Payload};
+use crate::record::{FieldPath, Id, Payload};
 use crate::storage::{Block, Rows, Tail};
 
 /// What may cut a filter short.
@@ -47,7 +47,7 @@ impl Corpus {
 
     /// The same, for one filter.
     pub fn passing_one(&self, filter: &Filter, limit: Limit) -> Result<Vec<RoaringBitmap>> {
-        let fields = if let Rule::Expression(expression) = &filter.0 { &expression.fields[..] } else { &[] };
+        let fields = if let Rule::Expression(expression) = &filter.rule { &expression.fields[..] } else { &[] };
         let mut trial = Trial { filter, limit, held: vec![Kinds::default(); fields.len()] };
         let mut passing = Vec::with_capacity(self.segments.len() + 1);
         for segment in &self.segments {
@@ -57,12 +57,27 @@ impl Corpus {
         passing.push(in_tail.into_iter().filter(|&row| self.tail.is_live(row)).collect());
 
         // A field that no row has, or has with that kind of value, is most likely a mistake in the filter.
-        if let Rule::Expression(expression) = &filter.0
+        if let Rule::Expression(expression) = &filter.rule
             && self.len() > 0
         {
-            expression.check_fields(|field| trial.held[field] | self.former_fields.kinds(&fields[field]))?;
+            expression.check_fields(|field| self.former_fields.with(&fields[field], trial.held[field]))?;
         }
         Ok(passing)
+    }
+
+    /// The same for a delete or an update, where a slip that selects too much cannot be taken back.
+    pub fn chosen_for_change(&self, filter: &Filter, limit: Limit) -> Result<Vec<RoaringBitmap>> {
+        filter.check_is_selective()?;
+        let chosen = self.passing_one(filter, limit)?;
+        if chosen.iter().any(|rows| !rows.is_empty()) {
+            filter.check_absent_fields(|field| self.has_field(field, limit))?;
+        }
+        Ok(chosen)
+    }
+
+    /// Whether any live record has it.
+    pub fn has_field(&self, field: &FieldPath, limit: Limit) -> Result<bool> {
+        Ok(self.passing_one(&Filter::having(field), limit)?.iter().any(|rows| !rows.is_empty()))
     }
 }
 
@@ -90,7 +105,8 @@ impl Trial<'_> {
             return Ok(RoaringBitmap::new());
         }
         let Self { filter, limit, .. } = *self;
-        let outcome = outcomes.get(filter, limit.deadline.is_none(), || filter.try_on(records, &|| limit.check()))?;
+        let outcome =
+            outcomes.get(filter.key, limit.deadline.is_none(), || filter.try_on(records, &|| limit.check()))?;
         for (held, &more) in self.held.iter_mut().zip(&outcome.held) {
             *held |= more;
         }

@@ -10,7 +10,7 @@ use crate::error::{Error, Result, ensure_record};
 use crate::family::Family;
 use crate::limits;
 use crate::metric::{Metric, Space, Store};
-use crate::record::{FieldNames, Id, IdKind, Item};
+use crate::record::{FieldNames, Id, IdKind, Item, Payload};
 use crate::settings::{Settings, StoredSettings};
 use crate::storage::{Folder, Frequencies, Manifest};
 
@@ -33,6 +33,9 @@ pub(crate) struct Shape {
     /// The fields of the table that the first records came from.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fields: Option<FieldNames>,
+    /// A hash of the folders whose files the ids are the paths of, as long as no other ids have been guessed.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub folders: Option<u64>,
 }
 
 impl Shape {
@@ -92,6 +95,10 @@ impl Schema {
         self.shape.as_ref().map(|shape| &shape.space)
     }
 
+    pub fn check_patch(&self, patch: &Payload) -> Result<()> {
+        self.shape.iter().flat_map(|shape| &shape.fields).try_for_each(|fields| fields.check_patch(patch))
+    }
+
     /// Under TF-IDF, what every segment's weights were worked out from.
     pub fn frequencies(&self) -> Option<&Arc<Frequencies>> {
         self.space()?.frequencies.as_ref()
@@ -135,8 +142,19 @@ impl Schema {
                 path.display(),
                 own.item.join(",")
             );
+            let has_names =
+                |names: &FieldNames| names.are_coordinates && names.item.first().is_some_and(|first| first != "0");
+            let is_same = own.item.iter().zip(&theirs.item).all(|(own, theirs)| own.eq_ignore_ascii_case(theirs));
+            ensure_record!(
+                is_same || !has_names(own) || !has_names(theirs),
+                "the coordinates of {} are {}, but here they are {}; build both from the same columns",
+                path.display(),
+                theirs.item.join(","),
+                own.item.join(",")
+            );
         }
-        self.shape = Some(Shape { has_numbered: own.has_numbered || theirs.has_numbered, ..own });
+        let folders = own.folders.filter(|_| own.folders == theirs.folders);
+        self.shape = Some(Shape { has_numbered: own.has_numbered || theirs.has_numbered, folders, ..own });
         Ok(())
     }
 
@@ -152,8 +170,10 @@ impl Schema {
 
         let (settings, space, family) = self.settings.settle_for(item)?;
         space.encode(item, stored)?;
-        *self =
-            Self { settings, shape: Some(Shape { space, family, ids: id.kind(), has_numbered: false, fields: None }) };
+        *self = Self {
+            settings,
+            shape: Some(Shape { space, family, ids: id.kind(), has_numbered: false, fields: None, folders: None }),
+        };
         Ok(())
     }
 }

@@ -9,66 +9,56 @@ use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::record::{Id, Payload};
 use crate::storage::{
-    Dictionaries, FileKind, Folder, PagedFile, Postings, RowSketches, Rows, Segment, SegmentEntry, deletions,
+    Dictionaries, FileEntry, FileKind, Folder, PagedFile, Postings, RowSketches, Rows, Segment, SegmentEntry, deletions,
 };
 
-/// A segment with its postings, and its rows' fates in this snapshot.
+/// Some records, their fates in this snapshot, and the indexes over them.
 #[derive(Clone)]
 pub(crate) struct SegmentReader {
     /// Its own payloads may be out of date: read them through the [`Rows`] of this reader.
     pub rows: Arc<Segment>,
     /// The same rows, with their columns.
     pub payloads: Arc<Payloads>,
+    pub dead: Arc<RoaringBitmap>,
+    /// The file that lists dead rows, with their number. No row comes back to life, so that tells if it is current.
+    pub stored_dead: Option<(FileEntry, u64)>,
+    pub updates: Updates,
+    /// `None` only on the way into a manifest. They are built last, so that no row is hashed only to be merged.
+    pub indexes: Option<Indexes>,
+}
+
+/// What is worked out from a segment's items.
+#[derive(Clone)]
+pub(crate) struct Indexes {
     pub tables: Arc<HashTables>,
     pub sketches: Option<Arc<RowSketches>>,
-    pub dead: Arc<RoaringBitmap>,
-    pub updates: Updates,
 }
 
 impl SegmentReader {
-    /// With no dead rows and no updates.
-    pub fn new(payloads: Arc<Payloads>, tables: Arc<HashTables>, sketches: Option<Arc<RowSketches>>) -> Self {
-        Self {
-            rows: payloads.rows.clone(),
-            payloads,
-            tables,
-            sketches,
-            dead: Arc::default(),
-            updates: Updates::default(),
-        }
+    /// With no dead rows, no updates and no indexes.
+    pub fn of_rows(rows: impl Into<Arc<Segment>>) -> Self {
+        Self::of_payloads(Arc::new(Payloads::new(rows.into(), None)))
+    }
+
+    fn of_payloads(payloads: Arc<Payloads>) -> Self {
+        let rows = payloads.rows.clone();
+        Self { rows, payloads, dead: Arc::default(), stored_dead: None, updates: Updates::default(), indexes: None }
     }
 
     /// Opens the segment that `entry` names. It shares each file that one of those `mapped` has already.
     pub fn open(folder: &Folder, entry: &SegmentEntry, family: Family, mapped: &[Self]) -> Result<Self> {
-        let postings = entry.file(FileKind::POSTINGS, folder)?;
-        let tables = mapped.iter().map(|segment| &segment.tables);
-        let tables = share_or(
-            tables,
-            |tables| tables.postings.file().entry() == postings,
-            || {
-                HashTables::new(Postings::open(folder, postings)?, family, &entry.calibration)
-                    .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))
-            },
-        )?;
-
-        let payloads = mapped.iter().map(|segment| &segment.payloads);
         let rows = entry.file(FileKind::SEGMENT, folder)?;
         let columns = entry.files.get(FileKind::COLUMNS);
-        let payloads = share_or(
-            payloads,
+        let mut segment = Self::of_payloads(share_or(
+            mapped.iter().map(|segment| &segment.payloads),
             |payloads| payloads.has_files(rows, columns),
             || {
                 let columns = columns.map(|file| Dictionaries::open(folder, file)).transpose()?;
                 Ok(Payloads::new(Arc::new(entry.open_segment(folder)?), columns))
             },
-        )?;
+        )?);
+        segment.indexes = Some(Indexes::open(folder, entry, family, mapped)?);
 
-        let mut segment = Self::new(payloads, tables, None);
-        if let Some(file) = entry.files.get(FileKind::SKETCHES) {
-            let sketches = mapped.iter().filter_map(|segment| segment.sketches.as_ref());
-            let is_same = |sketches: &RowSketches| sketches.file().entry() == file;
-            segment.sketches = Some(share_or(sketches, is_same, || RowSketches::open(folder, file))?);
-        }
         if let Some(rows) = entry.files.get(FileKind::UPDATES) {
             let columns = entry.files.get(FileKind::UPDATE_COLUMNS);
             let stored = mapped.iter().filter_map(|segment| segment.updates.stored.as_ref());
@@ -77,6 +67,7 @@ impl SegmentReader {
             segment.updates.stored = Some(share_or(stored, is_same, open)?);
         }
         segment.dead = Arc::new(deletions::read(folder, entry, segment.rows.len())?);
+        segment.stored_dead = entry.files.get(FileKind::DELETIONS).map(|file| (file, segment.dead.len()));
         Ok(segment)
     }
 
@@ -84,14 +75,58 @@ impl SegmentReader {
     /// end deleted; and another index adopts the segment by copying them.
     pub fn files(&self) -> Vec<&PagedFile> {
         let mut files: Vec<&PagedFile> = self.payloads.files().collect();
-        files.push(self.tables.postings.file());
-        files.extend(self.sketches.as_deref().map(RowSketches::file));
+        if let Some(Indexes { tables, sketches }) = &self.indexes {
+            files.push(tables.postings.file());
+            files.extend(sketches.as_deref().map(RowSketches::file));
+        }
         files.extend(self.updates.stored.iter().flat_map(|stored| stored.payloads.files()));
         files
     }
 
+    /// How a manifest names it. Files and fields that this release does not know are not carried over, since it cannot
+    /// tell whether they still hold.
+    pub fn entry(&self) -> SegmentEntry {
+        let files = self.files().into_iter().map(PagedFile::entry).chain(self.stored_dead.map(|(file, _)| file));
+        let calibration = self.indexes.as_ref().map_or(Vec::new(), |indexes| indexes.tables.stored_calibration.clone());
+        SegmentEntry { files: files.collect(), calibration, extensions: Vec::new() }
+    }
+
+    pub fn tables(&self) -> Result<&HashTables> {
+        self.indexes.as_ref().map(|indexes| &*indexes.tables).ok_or_else(|| self.rows.malformed(0))
+    }
+
+    pub fn sketches(&self) -> Option<&RowSketches> {
+        self.indexes.as_ref()?.sketches.as_deref()
+    }
+
     pub fn live(&self) -> usize {
         self.rows.len() as usize - self.dead.len() as usize
+    }
+
+    pub fn live_rows(&self) -> impl Iterator<Item = u32> {
+        (0..self.rows.len()).filter(|&row| !self.dead.contains(row))
+    }
+}
+
+impl Indexes {
+    fn open(folder: &Folder, entry: &SegmentEntry, family: Family, mapped: &[SegmentReader]) -> Result<Self> {
+        let mapped = || mapped.iter().filter_map(|segment| segment.indexes.as_ref());
+        let postings = entry.file(FileKind::POSTINGS, folder)?;
+        let tables = share_or(
+            mapped().map(|indexes| &indexes.tables),
+            |tables| tables.postings.file().entry() == postings,
+            || {
+                HashTables::new(Postings::open(folder, postings)?, family, &entry.calibration)
+                    .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))
+            },
+        )?;
+        let open_sketches = |file| {
+            let is_same = |sketches: &RowSketches| sketches.file().entry() == file;
+            share_or(mapped().filter_map(|indexes| indexes.sketches.as_ref()), is_same, || {
+                RowSketches::open(folder, file)
+            })
+        };
+        Ok(Self { tables, sketches: entry.files.get(FileKind::SKETCHES).map(open_sketches).transpose()? })
     }
 }
 

@@ -3,14 +3,11 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::outcomes::Outcomes;
 use super::{Commit, Corpus, RowAddress, Schema, SegmentReader};
 use crate::error::{Error, Result};
 use crate::filter::FormerFields;
 use crate::record::Id;
-use crate::storage::{
-    Change, Changes, FORMER_FIELDS, FileKind, Folder, Frequencies, Log, Manifest, Row, Segment, Tail,
-};
+use crate::storage::{Change, Changes, FORMER_FIELDS, FileKind, Folder, Frequencies, Log, Manifest, Segment, Tail};
 
 #[derive(Clone)]
 pub(crate) struct Snapshot {
@@ -137,55 +134,21 @@ impl Snapshot {
 
     fn replay(&mut self, log: &Log) -> Result<()> {
         for changes in &log.commits {
-            let displaced = self.displaced_by(changes)?;
+            let displaced = self.corpus.displaced_by(changes)?;
             self.apply(changes, &displaced);
         }
         self.log = LogState { commits: log.commits.len(), length: log.length, file_length: log.file_length };
         Ok(())
     }
 
-    /// For each change, the segment row that has its id. Finding them can fail, so it comes before the commit.
-    pub fn displaced_by(&self, changes: &Changes) -> Result<Vec<Option<RowAddress>>> {
-        changes.iter().map(|change| self.corpus.find_in_segments(&change.into_id())).collect()
-    }
-
-    /// Moves on by one commit, which cannot fail. `displaced` is what [`Snapshot::displaced_by`] gave for it.
+    /// Moves on by one commit, which cannot fail. `displaced` is what [`Corpus::displaced_by`] gave for it.
     pub fn apply(&mut self, changes: &Changes, displaced: &[Option<RowAddress>]) -> Commit {
-        debug_assert_eq!(changes.iter().count(), displaced.len());
-        self.corpus.tail_outcomes = Outcomes::default();
-
-        let mut commit = Commit::default();
-        for (change, &address) in changes.iter().zip(displaced) {
-            // An earlier change of this commit may have killed the row already.
-            let address = address.filter(|&address| self.corpus.is_live(address));
-            match change {
-                Change::Add { id, item, payload } => {
-                    self.next_id = next_id_after(self.next_id, &id);
-                    let was_in_segment = address.is_some_and(|address| self.corpus.kill(address));
-                    let was_in_tail = self.corpus.tail.add(Row { id: &id, item, payload });
-                    commit.added += 1;
-                    commit.replaced += u64::from(was_in_segment || was_in_tail);
-                }
-                Change::Delete { id } => {
-                    if address.is_some_and(|address| self.corpus.kill(address)) || self.corpus.tail.delete(&id) {
-                        commit.deleted += 1;
-                    } else {
-                        commit.absent.push(id);
-                    }
-                }
-                Change::Update { id, payload } => {
-                    let in_tail = self.corpus.tail.find(&id).map(|row| self.corpus.in_tail(row));
-                    match in_tail.or(address) {
-                        Some(address) => {
-                            self.corpus.set_payload(address, payload);
-                            commit.updated += 1;
-                        }
-                        None => commit.absent.push(id),
-                    }
-                }
+        for change in changes.iter() {
+            if let Change::Add { id, .. } = change {
+                self.next_id = next_id_after(self.next_id, &id);
             }
         }
-        commit
+        self.corpus.apply(changes, displaced)
     }
 }
 
@@ -211,16 +174,9 @@ pub(crate) fn with_current_manifest<T>(folder: &Folder, mut read: impl FnMut(&Ma
     }
 }
 
-/// They only excuse filters, so if they cannot be understood, every filter is excused.
 fn former_fields(manifest: &Manifest) -> FormerFields {
-    let mut fields = FormerFields::default();
-    if let Some(stored) = manifest.extensions.iter().find(|extension| extension.tag == FORMER_FIELDS) {
-        match serde_json::from_slice(&stored.value) {
-            Ok(former) => fields = former,
-            Err(_) => fields.give_up(),
-        }
-    }
-    fields
+    let stored = manifest.extensions.iter().find(|extension| extension.tag == FORMER_FIELDS);
+    stored.map_or_else(FormerFields::default, |stored| FormerFields::decode(&stored.value))
 }
 
 fn open_sample(folder: &Folder, manifest: &Manifest) -> Result<Option<Arc<Segment>>> {

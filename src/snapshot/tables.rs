@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use super::calibration::Calibration;
 use crate::error::Result;
-use crate::family::{Bucket, Family, Hashing};
+use crate::family::{Bucket, Centred, Family, Hashing};
 use crate::metric::Space;
 use crate::record::Id;
 use crate::storage::{PageCache, Postings, RequestedList, Row, Tail};
@@ -16,7 +16,9 @@ pub(crate) struct HashTables {
     hashing: OnceLock<Box<dyn Hashing>>,
     centres: OnceLock<Tail>,
     copied_rows: OnceLock<RowFilter>,
-    pub(crate) calibration: Calibration,
+    pub calibration: Calibration,
+    /// As the manifest has it, in the format of the postings.
+    pub stored_calibration: Vec<u8>,
 }
 
 /// A set of rows that may seem to hold others too, and is quick to ask.
@@ -50,8 +52,12 @@ impl RowFilter {
 impl HashTables {
     /// `None` if the calibration is malformed. An empty one stands for none.
     pub fn new(postings: Postings, family: Family, calibration: &[u8]) -> Option<Self> {
-        let calibration = Calibration::decode(calibration, postings.version())?;
-        Some(Self { calibration, ..Self::uncalibrated(postings, family) })
+        let decoded = Calibration::decode(calibration, postings.version())?;
+        Some(Self {
+            calibration: decoded,
+            stored_calibration: calibration.to_vec(),
+            ..Self::uncalibrated(postings, family)
+        })
     }
 
     pub fn uncalibrated(postings: Postings, family: Family) -> Self {
@@ -62,15 +68,12 @@ impl HashTables {
             centres: OnceLock::new(),
             copied_rows: OnceLock::new(),
             calibration: Calibration::default(),
+            stored_calibration: Vec::new(),
         }
     }
 
     pub fn family(&self) -> Family {
         self.family
-    }
-
-    pub fn encode_calibration(&self) -> Result<Vec<u8>> {
-        self.calibration.encode()
     }
 
     /// Starts to read a bucket's entries. One without keys is its whole table.
@@ -83,14 +86,14 @@ impl HashTables {
         self.postings.request(bucket.table, entries, page_cache)
     }
 
-    /// The family's centres as rows that can be measured, if it has any.
+    /// The family's centres as rows that can be measured.
     pub fn centres(&self, space: &Space) -> Result<&Tail> {
         if let Some(centres) = self.centres.get() {
             return Ok(centres);
         }
         // They are made outside the cell. A child that was forked meanwhile would wait for ever for it to be filled.
         let mut rows = Tail::new(self.postings.path().to_owned());
-        for (number, centre) in (0..).zip(self.hashing(space)?.centres(space)) {
+        for (number, centre) in (0..).zip(self.centred(space)?.centres(space)) {
             rows.add(Row { id: &Id::Integer(number), item: bytemuck::cast_slice(&centre), payload: &[] });
         }
         Ok(self.centres.get_or_init(|| rows))
@@ -103,6 +106,11 @@ impl HashTables {
         }
         let rows = RowFilter::of(self.postings.copied_rows()?);
         Ok(self.copied_rows.get_or_init(|| rows))
+    }
+
+    /// For a caller that knows that the buckets have centres.
+    pub fn centred(&self, space: &Space) -> Result<&dyn Centred> {
+        self.hashing(space)?.centred().ok_or_else(|| self.postings.malformed_functions())
     }
 
     pub fn hashing(&self, space: &Space) -> Result<&dyn Hashing> {

@@ -145,7 +145,7 @@ fn applying_commits_and_replaying_them_both_agree_with_a_list() {
     let id_makers: [IdMaker; 2] = [Id::Integer, |number| format!("é{number}").into()];
     for (seed, id) in (0..).zip(id_makers) {
         let scratch = tempfile::tempdir().unwrap();
-        let folder = Folder::scratch(scratch.path());
+        let folder = Folder::at(scratch.path());
         let mut random = Rng::with_seed(seed);
         let mut model = Model::default();
         let mut log = write_index(&folder, &mut model, id, &mut random);
@@ -156,7 +156,7 @@ fn applying_commits_and_replaying_them_both_agree_with_a_list() {
         for _ in 0..30 {
             let (changes, expected) = model.commit(id, &mut random);
             log = log.commit(&changes).unwrap();
-            let displaced = applied.displaced_by(&changes).unwrap();
+            let displaced = applied.corpus.displaced_by(&changes).unwrap();
             assert_eq!(applied.apply(&changes, &displaced), expected);
             model.check(&applied, id);
 
@@ -172,7 +172,7 @@ fn applying_commits_and_replaying_them_both_agree_with_a_list() {
 #[test]
 fn a_segment_without_postings_is_damage() {
     let scratch = tempfile::tempdir().unwrap();
-    let folder = Folder::scratch(scratch.path());
+    let folder = Folder::at(scratch.path());
     write_index(&folder, &mut Model::default(), Id::Integer, &mut Rng::with_seed(1));
 
     let mut manifest = folder.read_manifest().unwrap();

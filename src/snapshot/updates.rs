@@ -81,6 +81,10 @@ impl Updates {
         self.logged.is_none() && self.pending.is_none()
     }
 
+    pub fn has_pending_patch(&self) -> bool {
+        self.pending.is_some()
+    }
+
     /// How many are only in the log.
     pub fn logged(&self) -> usize {
         self.logged.as_ref().map_or(0, |logged| logged.payloads.len())
@@ -98,7 +102,7 @@ impl Updates {
         }
     }
 
-    /// Filters do not see this, so a checkpoint must store it before any reader does.
+    /// Filters do not see this, so it must be stored before anything reads the segment.
     pub fn patch(&mut self, rows: RoaringBitmap, patch: Arc<MergePatch>) {
         debug_assert!(self.pending.is_none());
         self.pending = (!rows.is_empty()).then(|| Arc::new((rows, patch)));

@@ -102,6 +102,16 @@ impl Changes {
         self.bytes.extend_from_slice(field);
     }
 
+    pub fn append(&mut self, later: &Self) {
+        self.bytes.extend_from_slice(&later.bytes);
+        self.adds += later.adds;
+        self.updates += later.updates;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.bytes.is_empty()
+    }
+
     pub fn as_bytes(&self) -> &[u8] {
         &self.bytes
     }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Weak};
 
 use super::fs::{File, FileSystem, Handle, Lock};
+use super::nameless::Nameless;
 use super::os::Os;
 use super::{FileKind, Manifest};
 use crate::error::{Error, Result};
@@ -61,9 +62,9 @@ impl Folder {
         Self::new(Arc::new(Os), &path)
     }
 
-    /// A real folder that will not outlive the process, so that nothing in it need be synced.
-    pub fn scratch(path: &Path) -> Self {
-        Self { is_durable: false, ..Self::at(path) }
+    /// A new folder that no other user can see and that will not outlive the process, so nothing in it is synced.
+    pub fn scratch() -> Self {
+        Self { is_durable: false, ..Self::new(Arc::new(Nameless::default()), &std::env::temp_dir()) }
     }
 
     /// The same folder for a disk that may be failing, which through a map would end the process.
@@ -173,6 +174,17 @@ impl Folder {
             log::info!("{}: removed {removed} files of a build that did not finish", self.path.display());
         }
         Ok(())
+    }
+
+    /// For a folder that is to hold a copy of `source`: keeps out of it, and of its coming files, whom that keeps out.
+    pub fn keep_as_private_as(&self, source: &Self) -> Result<()> {
+        if source.is_scratch() {
+            return Ok(());
+        }
+        let narrow =
+            |path: &Path, model: &Path| self.fs.narrow_access(path, model).map_err(Error::io("set the mode of", path));
+        narrow(&self.path, &source.path)?;
+        self.models().iter().chain([&self.path.join(LOCK)]).try_for_each(|file| narrow(file, &source.manifest_path()))
     }
 
     /// Takes back a first build that did not finish.
@@ -308,8 +320,13 @@ impl Folder {
     }
 
     fn create_named(&self, path: PathBuf) -> Result<Handle> {
-        let file = self.fs.create(&path).map_err(Error::io("create", &path))?;
+        let file = self.fs.create(&path, &self.models()).map_err(Error::io("create", &path))?;
         Ok(self.handle(file, path))
+    }
+
+    /// The files whose mode a new one takes.
+    fn models(&self) -> [PathBuf; 2] {
+        [self.manifest_path(), self.path.join(UNFINISHED)]
     }
 
     fn handle(&self, file: Box<dyn File>, path: PathBuf) -> Handle {

@@ -100,7 +100,7 @@ impl Footer {
         let layout = L::V2::from(layout).to_bytes()?;
         let stored = v2::Footer { layout, extras: extras.into_iter().map(Into::into).collect() };
 
-        let mut bytes = kind.header(FormatVersion::V2).to_vec();
+        let mut bytes = kind.header(FormatVersion::LATEST).to_vec();
         bytes.extend_from_slice(&stored.to_bytes()?);
         bytes.extend_from_slice(&body_len.to_le_bytes());
         bytes.extend_from_slice(&checksums_checksum.to_le_bytes());
@@ -121,7 +121,7 @@ impl Footer {
         let malformed = || malformed(&self.path, self.entry);
         match self.version()? {
             FormatVersion::V1 => Ok(L::V1::from_bytes(&self.contents).ok_or_else(malformed)?.into()),
-            FormatVersion::V2 => {
+            FormatVersion::V2 | FormatVersion::V3 => {
                 let stored = v2::Footer::from_bytes(&self.contents[HEADER..]).ok_or_else(malformed)?;
                 let extras = Vec::from_iter(stored.extras.into_iter().map(Extension::from));
                 for extra in &extras {

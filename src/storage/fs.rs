@@ -24,8 +24,12 @@ pub(crate) trait FileSystem: Send + Sync {
     fn sync_folder(&self, path: &Path) -> io::Result<()>;
     fn list(&self, folder: &Path) -> io::Result<Vec<OsString>>;
 
-    /// Creates a file that must not exist.
-    fn create(&self, path: &Path) -> io::Result<Box<dyn File>>;
+    /// Creates a file that must not exist. It gets the mode and the owner of the first of the `models` that does.
+    fn create(&self, path: &Path, models: &[PathBuf]) -> io::Result<Box<dyn File>>;
+    /// Takes from a file or folder, if it exists, the rights that others lack at `model`.
+    fn narrow_access(&self, _path: &Path, _model: &Path) -> io::Result<()> {
+        Ok(())
+    }
     /// Creates a file with no name, which vanishes with its handle or its process.
     fn create_scratch(&self, folder: &Path) -> io::Result<Box<dyn File>>;
     fn open_to_read(&self, path: &Path) -> io::Result<Box<dyn File>>;

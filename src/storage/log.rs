@@ -76,7 +76,7 @@ impl Log {
                 (Err(Unreadable::Malformed), _) => return Err(malformed()),
                 // Format 1 has no other kinds. From format 2 on, a later release may add one.
                 (Err(Unreadable::UnknownKind(_)), FormatVersion::V1) => return Err(malformed()),
-                (Err(Unreadable::UnknownKind(kind)), FormatVersion::V2) => {
+                (Err(Unreadable::UnknownKind(kind)), _) => {
                     return Err(newer_feature(path, format!("a change of kind {kind} in its log")));
                 }
             }
@@ -223,7 +223,7 @@ mod tests {
 
     #[test]
     fn a_later_version_is_newer_and_version_zero_is_damage() {
-        assert!(matches!(parse(3, &[]), Err(Error::NewerFormat { found: 3, supported: 2, .. })));
+        assert!(matches!(parse(4, &[]), Err(Error::NewerFormat { found: 4, supported: 3, .. })));
         assert!(matches!(parse(0, &[]), Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));
     }
 

@@ -158,7 +158,7 @@ impl Manifest {
     pub fn encode(&self) -> Result<Vec<u8>> {
         let body = match self.version {
             FormatVersion::V1 => v1::Manifest::from(self).to_bytes()?,
-            FormatVersion::V2 => v2::Manifest::from(self).to_bytes()?,
+            FormatVersion::V2 | FormatVersion::V3 => v2::Manifest::from(self).to_bytes()?,
         };
         Ok(with_header(self.version.number(), &body))
     }
@@ -184,12 +184,12 @@ impl Manifest {
         let malformed = || Error::damaged(path, HEADER as u64, "it is malformed");
         let manifest = match version {
             FormatVersion::V1 => Self::from(v1::Manifest::from_bytes(body).ok_or_else(malformed)?),
-            FormatVersion::V2 => {
+            FormatVersion::V2 | FormatVersion::V3 => {
                 let stored = v2::Manifest::from_bytes(body).ok_or_else(malformed)?;
                 if let Some(kind) = stored.required_kinds().find(|kind| !kind.is_known()) {
                     return Err(newer_feature(path, format!("a {kind} file")));
                 }
-                stored.into_live().ok_or_else(malformed)?
+                stored.into_live(version).ok_or_else(malformed)?
             }
         };
         for extension in manifest.all_extensions() {
@@ -258,7 +258,8 @@ mod tests {
     #[test]
     fn either_version_is_recognised_under_a_ruined_header() {
         let old = decode(&golden_manifests()[0]).unwrap();
-        for version in FormatVersion::ALL {
+        // The manifests of formats 2 and 3 differ only in their headers.
+        for version in [FormatVersion::V1, FormatVersion::V3] {
             let manifest = Manifest { version, ..old.clone() };
             let mut bytes = manifest.encode().unwrap();
             bytes[..HEADER].fill(0);
@@ -268,8 +269,8 @@ mod tests {
 
     #[test]
     fn a_later_version_is_newer_and_version_zero_is_damage() {
-        let newer = decode(&with_header(3, b"anything")).unwrap_err();
-        assert_eq!(newer.to_string(), "index has format version 3, but this release reads up to 2; upgrade Nearkin");
+        let newer = decode(&with_header(4, b"anything")).unwrap_err();
+        assert_eq!(newer.to_string(), "index has format version 4, but this release reads up to 3; upgrade Nearkin");
 
         let zero = decode(&with_header(0, b"anything"));
         assert!(matches!(zero, Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));

@@ -3,6 +3,7 @@
 //! `docs/format.md` gives each file byte by byte. The types that are stored lie frozen in `v1/` and `v2/`; the rest of
 //! the crate sees only the live types that they convert to.
 
+mod access;
 mod archive;
 mod blooms;
 mod changes;
@@ -18,6 +19,7 @@ mod frequencies;
 mod fs;
 mod log;
 mod manifest;
+mod nameless;
 mod os;
 mod os_lock;
 mod page;
@@ -39,6 +41,8 @@ mod verify;
 mod version;
 
 pub(crate) use self::log::{Log, LogWriter};
+#[cfg(feature = "formats")]
+pub(crate) use access::Access;
 pub(crate) use archive::Stored;
 pub(crate) use blooms::{Bloom, BloomBlock};
 pub(crate) use changes::{Change, Changes};
@@ -58,7 +62,7 @@ pub(crate) use paged_writer::PagedWriter;
 pub(crate) use postings::{Postings, RequestedList};
 pub(crate) use postings_writer::{Entries, PostingsWriter};
 pub(crate) use row_sketches::RowSketches;
-pub(crate) use scratch::{ScratchArray, ScratchWriter};
+pub(crate) use scratch::{ScratchArray, ScratchStrings, ScratchStringsWriter, ScratchWriter};
 pub(crate) use segment::Segment;
 #[cfg(feature = "formats")]
 pub(crate) use segment::lookup_key;

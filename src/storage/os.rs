@@ -3,10 +3,12 @@
 use std::ffi::OsString;
 use std::fs::{self, OpenOptions};
 use std::io::{self, Write};
-use std::path::Path;
+use std::os::unix::fs::OpenOptionsExt;
+use std::path::{Path, PathBuf};
 
 use memmap2::{Mmap, MmapOptions};
 
+use super::access::Access;
 use super::fs::{File, FileSystem, Lock};
 use super::os_lock::FileLock;
 
@@ -43,8 +45,26 @@ impl FileSystem for Os {
         fs::read_dir(folder)?.map(|entry| Ok(entry?.file_name())).collect()
     }
 
-    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
-        Ok(Box::new(OpenOptions::new().append(true).create_new(true).open(path)?))
+    fn create(&self, path: &Path, models: &[PathBuf]) -> io::Result<Box<dyn File>> {
+        let mut options = OpenOptions::new();
+        options.append(true).create_new(true);
+        let Some(model) = models.iter().find_map(|model| fs::metadata(model).ok()) else {
+            return Ok(Box::new(options.open(path)?));
+        };
+        // It starts private, since whoever opened it before it had its mode could go on reading.
+        let file = options.mode(0o600).open(path)?;
+        if let Err(cause) = Access::of(&model).writable().give_to(&file) {
+            log::debug!("{} keeps the mode that its file system gave it: {cause}", path.display());
+        }
+        Ok(Box::new(file))
+    }
+
+    fn narrow_access(&self, path: &Path, model: &Path) -> io::Result<()> {
+        if !path.exists() || !model.exists() {
+            return Ok(());
+        }
+        let file = fs::File::open(path)?;
+        Access::of(&file.metadata()?).narrowed_to(Access::of(&fs::metadata(model)?)).give_to(&file)
     }
 
     fn create_scratch(&self, folder: &Path) -> io::Result<Box<dyn File>> {

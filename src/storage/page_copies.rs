@@ -2,13 +2,12 @@
 //! signal.
 
 use std::ops::Range;
-use std::sync::{Mutex, PoisonError};
 
 use byteorder::{ByteOrder, LittleEndian};
 use elsa::sync::FrozenMap;
 
-use super::fs::Handle;
 use super::page::{CHECKSUM, PAGE, bad_page, page_checksum};
+use super::{FileEntry, Folder};
 use crate::error::Result;
 
 /// Aligned as the sections within it are.
@@ -18,14 +17,16 @@ struct Page([u8; PAGE]);
 
 /// What has been read stays in memory for as long as this does.
 pub(super) struct PageCopies {
-    file: Mutex<Handle>,
+    /// The file is opened for each read, since an index may have more files than a process may have open.
+    folder: Folder,
+    entry: FileEntry,
     body_len: usize,
     runs: FrozenMap<Range<usize>, Box<[Page]>>,
 }
 
 impl PageCopies {
-    pub fn new(file: Handle, body_len: usize) -> Self {
-        Self { file: Mutex::new(file), body_len, runs: FrozenMap::new() }
+    pub fn new(folder: &Folder, entry: FileEntry, body_len: usize) -> Self {
+        Self { folder: folder.clone(), entry, body_len, runs: FrozenMap::new() }
     }
 
     /// The bytes at `range`, which lies within the body, once their pages have been checked.
@@ -46,7 +47,7 @@ impl PageCopies {
         let bytes = &mut bytemuck::cast_slice_mut(&mut run)[..len];
         let mut checksums = vec![0; CHECKSUM * pages.len()];
 
-        let mut file = self.file.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut file = self.folder.open(self.entry.kind, self.entry.number)?;
         file.read_at((pages.start * PAGE) as u64, bytes)?;
         file.read_at((self.body_len + CHECKSUM * pages.start) as u64, &mut checksums)?;
         for ((number, page), stored) in pages.zip(bytes.chunks(PAGE)).zip(checksums.chunks(CHECKSUM)) {

@@ -64,7 +64,7 @@ impl PagedFile {
             random_map = map_without_read_ahead(&handle, entry.length).map_err(unmappable)?;
         } else {
             map = MmapMut::map_anon(0).and_then(MmapMut::make_read_only).map_err(unmappable)?;
-            copies = Some(Box::new(PageCopies::new(handle, footer.body_len)));
+            copies = Some(Box::new(PageCopies::new(folder, entry, footer.body_len)));
         }
         let file = Self {
             map,
@@ -347,7 +347,7 @@ mod tests {
         /// With an extra section if `extra_is_required` says whether it is.
         fn new(len: usize, extra_is_required: Option<bool>) -> Self {
             let scratch = tempfile::tempdir().unwrap();
-            let folder = Folder::scratch(scratch.path());
+            let folder = Folder::at(scratch.path());
             let mut bytes = vec![0; len];
             fastrand::Rng::with_seed(1).fill(&mut bytes);
 
@@ -429,7 +429,7 @@ mod tests {
         let sample = Sample::new(3 * PAGE, None);
         sample.change(|bytes| bytes[..PAGE].fill(0));
         let (file, section) = sample.open().unwrap();
-        assert_eq!(file.version(), FormatVersion::V2);
+        assert_eq!(file.version(), FormatVersion::LATEST);
         assert_eq!(file.read(section, PAGE..2 * PAGE).unwrap(), &sample.bytes[PAGE..2 * PAGE]);
     }
 
@@ -464,7 +464,7 @@ mod tests {
             sample.open()
         };
         assert!(open_stating(2).is_ok());
-        assert!(matches!(open_stating(3), Err(Error::NewerFormat { found: 3, supported: 2, .. })));
+        assert!(matches!(open_stating(4), Err(Error::NewerFormat { found: 4, supported: 3, .. })));
         assert!(matches!(open_stating(0), Err(Error::Damaged { reason, .. }) if reason.contains("version 0")));
     }
 
@@ -507,7 +507,7 @@ mod tests {
         let sample = Sample::new(3 * PAGE, None);
         let body_len = sample.open().unwrap().0.body_len;
         sample.change(|bytes| {
-            bytes[..16].copy_from_slice(&FileKind::SEGMENT.header(FormatVersion::V2));
+            bytes[..16].copy_from_slice(&FileKind::SEGMENT.header(FormatVersion::LATEST));
             let checksum = page_checksum(0, &bytes[..PAGE]);
             LittleEndian::write_u32(&mut bytes[body_len..], checksum);
         });

@@ -112,6 +112,43 @@ impl<T: Pod> DerefMut for ScratchArray<T> {
     }
 }
 
+/// Numbered strings of bytes.
+pub(crate) struct ScratchStrings {
+    bytes: ScratchArray<u8>,
+    ends: ScratchArray<usize>,
+}
+
+pub(crate) struct ScratchStringsWriter {
+    bytes: ScratchWriter<u8>,
+    ends: ScratchWriter<usize>,
+}
+
+impl ScratchStringsWriter {
+    pub fn new(job: &Job) -> Self {
+        Self { bytes: ScratchWriter::new(job), ends: ScratchWriter::new(job) }
+    }
+
+    /// Adds one string, made of these parts.
+    pub fn push(&mut self, parts: &[&[u8]]) -> Result<()> {
+        parts.iter().try_for_each(|part| self.bytes.extend(part))?;
+        self.ends.push(self.bytes.len())
+    }
+
+    pub fn finish(self) -> Result<ScratchStrings> {
+        Ok(ScratchStrings { bytes: self.bytes.finish()?, ends: self.ends.finish()? })
+    }
+}
+
+impl ScratchStrings {
+    pub fn len(&self) -> usize {
+        self.ends.len()
+    }
+
+    pub fn get(&self, number: usize) -> &[u8] {
+        &self.bytes[number.checked_sub(1).map_or(0, |earlier| self.ends[earlier])..self.ends[number]]
+    }
+}
+
 fn unwritable(cause: io::Error) -> Error {
     Error::io("write a scratch file in", &std::env::temp_dir())(cause)
 }

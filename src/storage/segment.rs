@@ -127,6 +127,11 @@ impl Segment {
         !self.layout.payloads.is_empty()
     }
 
+    /// Whether its ids are the numbers of its rows, from 0 or from 1.
+    pub fn counts_its_rows(&self) -> bool {
+        self.ids_count_up() && self.layout.first_id <= 1 && self.layout.rows > 1
+    }
+
     fn ids_count_up(&self) -> bool {
         self.layout.lookup.len == 0
     }

@@ -10,14 +10,16 @@ use crate::error::{Error, Result};
 pub(crate) enum FormatVersion {
     V1 = 1,
     V2 = 2,
+    /// It has the layouts of format 2, and more in its schema and its columns.
+    V3 = 3,
 }
 
 impl FormatVersion {
     /// The only version that this release writes.
-    pub const LATEST: Self = Self::V2;
+    pub const LATEST: Self = Self::V3;
 
     /// Oldest first.
-    pub const ALL: [Self; 2] = [Self::V1, Self::V2];
+    pub const ALL: [Self; 3] = [Self::V1, Self::V2, Self::V3];
 
     pub fn number(self) -> u32 {
         self as u32

@@ -276,7 +276,7 @@ impl FileSystem for Disk {
         Ok(inside.filter_map(|path| path.file_name()).map(Into::into).collect())
     }
 
-    fn create(&self, path: &Path) -> io::Result<Box<dyn File>> {
+    fn create(&self, path: &Path, _models: &[PathBuf]) -> io::Result<Box<dyn File>> {
         let mut state = self.step("create")?;
         assert!(!state.names.contains_key(path), "{path:?} is created twice");
         let node = state.add_node();

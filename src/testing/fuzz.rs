@@ -277,7 +277,7 @@ fn the_targets_survive_random_bytes() {
 pub fn filter(bytes: &[u8]) {
     let text = String::from_utf8_lossy(bytes);
     let (expression, payload) = text.split_once('\n').unwrap_or((&text, ""));
-    if let Ok(Filter(Rule::Expression(expression))) = Filter::parse(expression) {
+    if let Ok(Filter { rule: Rule::Expression(expression), .. }) = Filter::parse(expression) {
         let mut held = vec![Kinds::default(); expression.fields.len()];
         expression.passes(&7.into(), Payload::parse(payload).ok().as_ref(), &mut held);
     }

@@ -7,8 +7,8 @@ use serde_json::{Value, json};
 
 use crate::index::LogLimits;
 use crate::{
-    Batch, Bits, Commit, Family, Filter, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search, Settings,
-    Store, WriteOptions, Writer,
+    Batch, Bits, Commit, Error, Family, Filter, Id, Index, Item, Metric, Payload, Record, Resources, Result, Search,
+    Settings, Store, WriteOptions, Writer,
 };
 
 /// Small enough that a few commits fill the log.
@@ -108,10 +108,14 @@ impl Edit {
     }
 
     pub fn commit(&self, writer: &mut Writer) -> Result<Commit> {
-        match self {
+        let outcome = match self {
             Self::Move(ids, to) => writer.update(ids, &payload(json!({"shelf": to}))),
             Self::MoveShelf(from, to) => writer.update_where(&on_shelf(*from), &payload(json!({"shelf": to}))),
             Self::DeleteShelf(shelf) => writer.delete_where(&on_shelf(*shelf)),
+        };
+        match outcome {
+            Err(Error::BadOption(reason)) if reason.contains("no record has") => Ok(Commit::default()),
+            outcome => outcome,
         }
     }
 }
@@ -165,7 +169,7 @@ pub fn commit(writer: &mut Writer, changes: &[Change]) -> Result<Commit> {
     stage(writer, changes)?.commit()
 }
 
-pub fn stage<'a>(writer: &'a mut Writer, changes: &[Change]) -> Result<Batch<'a>> {
+pub fn stage(writer: &mut Writer, changes: &[Change]) -> Result<Batch> {
     let mut batch = writer.batch()?;
     for change in changes {
         match change {
@@ -211,7 +215,10 @@ impl Model {
     }
 
     pub fn edit(&mut self, edit: &Edit) -> Commit {
+        let is_any_shelved = self.records.values().any(|record| json_of(record).get("shelf").is_some());
         let (ids, to) = match edit {
+            // They would choose records for lacking a field that none has, and are refused.
+            Edit::MoveShelf(None, _) | Edit::DeleteShelf(None) if !is_any_shelved => return Commit::default(),
             Edit::Move(ids, to) => (ids.clone(), to),
             Edit::MoveShelf(from, to) => (self.ids_on_shelf(*from), to),
             Edit::DeleteShelf(shelf) => {

@@ -14,7 +14,7 @@ use crate::Error;
 /// a replace, and a merge of another index, between tuning and clearing if the family allows.
 fn life(subject: &Subject, random: &mut Rng) -> Vec<Step> {
     let mut adds = |count| subject.adds(count, random);
-    let mut steps = vec![Step::AbandonBuild(adds(2)), Step::Build(Vec::new())];
+    let mut steps = vec![Step::AbandonBuild(adds(30)), Step::Build(Vec::new())];
     steps.extend([40, 1].map(|count| Step::Commit(adds(count))));
     // A few updates go to the log, and many to a checkpoint.
     steps.extend([Edit::MoveShelf(Some(0), Some(1)), Edit::DeleteShelf(Some(2))].map(Step::Edit));

@@ -188,10 +188,12 @@ fn a_hook_that_panics_unwinds_past_the_writer() {
 }
 
 #[test]
-fn a_leaked_batch_gives_an_error_and_no_hang() {
+fn a_second_transaction_gives_an_error_and_no_hang() {
     let disk = Disk::default();
     let mut writer = writer_on(&disk, &model::options());
-    std::mem::forget(writer.batch().unwrap());
-    assert!(matches!(add_rows(&mut writer, 1), Err(Error::WriterFailed { .. })));
+    let first = writer.transaction().unwrap();
+    assert!(matches!(add_rows(&mut writer, 1), Err(Error::BadOption(_))));
     assert_eq!(writer.index().len(), 1);
+    drop(first);
+    add_rows(&mut writer, 1).unwrap();
 }

@@ -15,6 +15,8 @@ const QUICK: [&str; 3] = ["cosine-learned-vectors", "jaccard-minhash-sets", "tfi
 
 type Records = BTreeMap<Id, Record>;
 
+const LATEST: u32 = FormatVersion::LATEST as u32;
+
 fn golden(name: &str) -> Disk {
     golden::disk(FormatVersion::V1, name)
 }
@@ -100,7 +102,7 @@ fn survive(original: &Disk, before: &Records, upgrade: Upgrade, fault: (usize, F
 
     let check = || {
         assert_sound(&disk);
-        let is_upgraded = version(&disk) == 2;
+        let is_upgraded = version(&disk) == LATEST;
         match &outcome {
             Ok(()) => assert!(is_upgraded, "{upgrade:?}, {fault:?}: a commit is lost"),
             Err(Error::OutcomeUnknown { .. }) => {}
@@ -120,7 +122,7 @@ fn survive(original: &Disk, before: &Records, upgrade: Upgrade, fault: (usize, F
     check();
 
     upgrade.attempt(&disk, before).unwrap();
-    assert!(version(&disk) == 2 && records(&disk) == after);
+    assert!(version(&disk) == LATEST && records(&disk) == after);
     let needed = disk.folder().read_manifest().unwrap().files().count() + 1;
     assert_eq!(disk.files().len(), needed, "leftovers remain");
 }
@@ -218,13 +220,13 @@ fn the_first_commit_keeps_old_segments_and_compaction_leaves_none() {
 
         let mut writer = crate::WriteOptions::new().open_in(&disk.folder()).unwrap();
         writer.add([before.values().next().unwrap().clone()]).unwrap();
-        assert_eq!(writer.index().info().unwrap().format_version, 2);
+        assert_eq!(writer.index().info().unwrap().format_version, LATEST);
         assert!(versions_of_files(&disk).contains(&1));
-        assert!(reader.refresh().unwrap() && reader.info().unwrap().format_version == 2);
+        assert!(reader.refresh().unwrap() && reader.info().unwrap().format_version == LATEST);
         assert!(records(&disk) == before);
 
         writer.compact().unwrap();
-        assert!(versions_of_files(&disk).iter().all(|&version| version == 2));
+        assert!(versions_of_files(&disk).iter().all(|&version| u32::from(version) == LATEST));
         assert!(records(&disk) == before);
         assert_sound(&disk);
     }
@@ -247,7 +249,7 @@ fn compaction_rewrites_a_lone_old_segment_that_has_no_dead_rows() {
 
         let before = records(&disk);
         open_writer(&disk).unwrap().compact().unwrap();
-        assert!(versions_of_files(&disk).iter().all(|&version| version == 2));
+        assert!(versions_of_files(&disk).iter().all(|&version| u32::from(version) == LATEST));
         assert!(records(&disk) == before);
     }
 }
@@ -262,7 +264,7 @@ fn a_merge_adopts_old_segments_and_leaves_their_index_alone() {
         let target = Disk::default();
         let mut writer = model::options().build_in(&target.folder(), Settings::default()).unwrap();
         writer.merge(&[open(&source)]).unwrap();
-        assert!(version(&target) == 2 && records(&target) == expected);
+        assert!(version(&target) == LATEST && records(&target) == expected);
         assert_eq!(versions_of_files(&target).contains(&1), !name.starts_with("tfidf"));
         assert_sound(&target);
 
@@ -271,7 +273,7 @@ fn a_merge_adopts_old_segments_and_leaves_their_index_alone() {
         assert_eq!(nearest(Search::top(1)), nearest(Search::top(1).exact(true)));
 
         writer.compact().unwrap();
-        assert!(versions_of_files(&target).iter().all(|&version| version == 2));
+        assert!(versions_of_files(&target).iter().all(|&version| u32::from(version) == LATEST));
         assert!(source.files() == files);
     }
 }

@@ -11,8 +11,6 @@ pub use shingle::Shingle;
 pub use stop_words::ENGLISH_STOP_WORDS;
 use word_hashes::WordHashes;
 use words::Unspaced;
-#[cfg(feature = "formats")]
-pub(crate) use words::bits_where;
 
 /// An English word with its space takes about this much. It only sizes a list, which grows if it must.
 const USUAL_WORD_BYTES: usize = 6;

@@ -65,7 +65,7 @@ fn split_ascii<'a>(text: &'a str, mut take: impl FnMut(&'a str)) {
 
 /// A bit for each byte that passes the test, with the first lowest.
 #[inline]
-pub(crate) fn bits_where(bytes: &[u8; BLOCK], test: impl Fn(u8) -> bool) -> u64 {
+fn bits_where(bytes: &[u8; BLOCK], test: impl Fn(u8) -> bool) -> u64 {
     let flags = bytes.map(|byte| u8::from(test(byte)));
     // Flag i is bit 8i, and the factor has bit 56 - 7i, so the product has the flag at bit 56 + i. No two partial
     // products share a bit, so nothing carries.

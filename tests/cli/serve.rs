@@ -218,7 +218,7 @@ fn texts_sets_bits_and_string_ids_are_served() {
 fn bad_and_excessive_requests_are_refused_with_the_reason() {
     let shell = ruler();
     let server = Server::start(&mut shell.command("serve ruler.nk --max-body 1K --max-batch 2 --max-k 5"));
-    assert_refused(server.request("POST /query", "{"), 400, "line 1");
+    assert_refused(server.request("POST /query", "{"), 400, "character 2");
     assert_refused(server.query(json!({"vector": [1, 2, 3], "k": 1})), 400, "3 dimensions");
     assert_refused(server.query(json!({"id": 1, "text": "a"})), 400, "exactly one");
     assert_refused(server.query(json!({"id": 1, "k": 1, "where": "n ="})), 400, "character 4");

@@ -72,10 +72,10 @@ fn dedup_writes_the_kept_records_unchanged() {
     ];
     let output = shell.pipe(lines.concat().as_bytes(), "dedup - -o kept.jsonl --json --skip-bad");
     assert_eq!(String::from_utf8(output.stdout).unwrap(), "{\"id\":8,\"duplicate_of\":7,\"distance\":0.0}\n");
-    assert!(String::from_utf8(output.stderr).unwrap().contains("kept 2 of 3 records, dropped 1, skipped 1"));
-    assert_eq!(shell.read("kept.jsonl"), format!("{}{}\n", lines[0], lines[3]));
+    assert!(String::from_utf8(output.stderr).unwrap().contains("kept 3 of 4 records, dropped 1"));
+    assert_eq!(shell.read("kept.jsonl"), format!("{}{}{}\n", lines[0], lines[1], lines[3]));
 
-    shell.run("build old.nk kept.jsonl");
+    shell.run("build old.nk kept.jsonl --skip-bad");
     shell.write("new.txt", format!("fresh\n{LONG}\n"));
     assert_eq!(
         shell.json("dedup new.txt --against old.nk -o new.txt"),
@@ -94,14 +94,14 @@ fn dedup_writes_the_kept_records_unchanged() {
 }
 
 #[test]
-fn a_lone_word_with_a_number_is_not_taken_in_silence() {
+fn a_lone_word_with_a_number_is_read_as_more_would_be() {
     let shell = Shell::new();
     shell.write("words.txt", "tea 4000\nthe 900000\n");
     shell.write("one.txt", "yak 5\n");
     shell.run("build words.nk words.txt --metric edit");
     let (_, said) = shell.both("add words.nk one.txt");
-    assert!(said.contains("taking the one line as a text"), "{said}");
-    assert_eq!(shell.json("get words.nk 2")[0]["text"], "yak 5");
+    assert!(said.contains("taking a word and its count"), "{said}");
+    assert_eq!(shell.json("get words.nk 2")[0]["text"], "yak");
 }
 
 #[test]

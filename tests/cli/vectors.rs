@@ -34,7 +34,7 @@ fn build_query_change_and_export() {
 
     let info = &shell.json("info copy.nk")[0];
     let facts = ["count", "metric", "family", "dimension", "format_version"].map(|key| &info[key]);
-    assert_eq!(json!(facts), json!([2, "cosine", "learned", 2, 2]));
+    assert_eq!(json!(facts), json!([2, "cosine", "learned", 2, 3]));
 }
 
 #[test]

@@ -115,7 +115,9 @@ fn holds(condition: &Value, record: &Value) -> bool {
 }
 
 fn passes(value: &Value, operator: &str, literal: &Value) -> bool {
-    let equals = |literal: &Value| value == literal || order(value, literal) == Some(Ordering::Equal);
+    let is = |value: &Value, literal: &Value| value == literal || order(value, literal) == Some(Ordering::Equal);
+    let elements = || value.as_array().into_iter().flatten();
+    let equals = |literal: &Value| is(value, literal) || elements().any(|element| is(element, literal));
     let texts = value.as_str().zip(literal.as_str());
     match operator {
         "$eq" | "$ne" => equals(literal) == (operator == "$eq"),
@@ -142,15 +144,26 @@ fn check(index: &Index, model: &Model, rounds: usize, random: &mut Rng) {
         record
     };
     let records: Vec<Value> = model.iter().map(with_id).collect();
+    let mut refused = 0;
     for _ in 0..rounds {
         let condition = condition(random.u8(..3), random);
         let expected = model.keys().zip(&records).filter(|(_, record)| holds(&condition, record));
         let filter = Filter::parse(&condition.to_string()).unwrap();
-        let mut found = Vec::from_iter(index.export_where(&filter).unwrap().map(|record| record.unwrap().id.unwrap()));
+        let found = match index.export_where(&filter) {
+            Ok(found) => found,
+            Err(error) => {
+                let is_negated = ["$ne", "$nin", "$not"].iter().any(|word| condition.to_string().contains(word));
+                assert!(is_negated && error.to_string().contains("the filter expects"), "{condition}: {error}");
+                refused += 1;
+                continue;
+            }
+        };
+        let mut found = Vec::from_iter(found.map(|record| record.unwrap().id.unwrap()));
         found.sort();
         assert!(found.iter().eq(expected.map(|(id, _)| id)), "{condition}");
         assert_eq!(index.count(filter).unwrap(), found.len());
     }
+    assert!(refused < rounds / 2);
 }
 
 fn stored(json: &Value) -> Payload {

@@ -25,10 +25,14 @@ fn clusters(index: &Index, search: Search) -> Vec<Vec<usize>> {
     all.iter().map(|each| each.ids.iter().map(number).collect()).collect()
 }
 
+/// An empty set is near nothing, not even another.
+fn is_near(metric: Metric, a: &Item, b: &Item, radius: f64) -> bool {
+    *a != Item::set(0..0) && (a == b || distance(metric, a, b) <= radius + 1e-12)
+}
+
 /// The rows near each, itself included, by brute force.
 fn neighbours(metric: Metric, all: &[Item], radius: f64) -> Vec<Vec<usize>> {
-    let near =
-        |a: &Item| (0..all.len()).filter(|&b| *a == all[b] || distance(metric, a, &all[b]) <= radius + 1e-12).collect();
+    let near = |a: &Item| (0..all.len()).filter(|&b| is_near(metric, a, &all[b], radius)).collect();
     all.iter().map(near).collect()
 }
 
@@ -116,7 +120,7 @@ fn dedup_of_templated_pages_is_the_greedy_choice_in_any_order_and_with_any_resou
 fn templated_pages_are_checked_against_an_index_of_their_site() {
     let [stored, new] = [3, 4].map(|seed| pages(700, seed));
     let index = Scratch::new(Metric::Jaccard, &stored);
-    let is_near = |a: &Item, b: &Item| a == b || distance(Metric::Jaccard, a, b) <= 0.2 + 1e-12;
+    let is_near = |a: &Item, b: &Item| is_near(Metric::Jaccard, a, b, 0.2);
     for (page, verdict) in
         new.iter().zip(verdicts(Dedup::new(Settings::default().recall(0.9999)).against(&index), &new))
     {
@@ -179,7 +183,9 @@ fn with_field(values: &[&str]) -> Vec<Record> {
 
 #[test]
 fn the_best_value_stays_and_a_record_without_one_is_the_worst() {
-    let cases: [(&[&str], usize, usize); 7] = [
+    let cases: [(&[&str], usize, usize); 9] = [
+        (&[r#""12/31/2023""#, r#""01/15/2024""#], 1, 0),
+        (&[r#""01.02.2024""#, r#""03.01.2024""#], 0, 1),
         (&[r#""unknown""#, "0", r#""0000-00-00""#, r#""2024-06-01""#], 3, 3),
         (&[r#""N/A""#, "4"], 1, 1),
         (&["null", "9", "10", "-1.5", "10"], 2, 3),
@@ -201,10 +207,9 @@ fn the_best_value_stays_and_a_record_without_one_is_the_worst() {
     assert!(message(by("max:a").run(with_field(&["1"]))).contains("row 0: a is a list or an object"));
     assert!(message(by("longest").run([[1.0, 2.0]])).contains("only texts and sets"));
     assert!(message("newest".parse::<Keep>()).contains("max:FIELD"));
-    let mut mixed = by("max:a.b").run(with_field(&["1", r#""one""#, "null"])).unwrap();
-    mixed.by_ref().for_each(drop);
-    assert!(mixed.warnings().concat().contains("1 of the records have no value"));
-    assert!(mixed.warnings().concat().contains("0 dates, 1 numbers and 1 texts"));
+    assert!(message(by("max:a.b").run(with_field(&["1", r#""2024-01-01""#]))).contains("write them all in one way"));
+    let unclear = with_field(&[r#""01/02/2024""#, r#""03/01/2024""#]);
+    assert!(message(by("max:a.b").run(unclear)).contains("with the year first"));
 }
 
 #[test]

@@ -109,7 +109,7 @@ fn what_a_later_release_wrote_is_told_from_damage() {
         fs::write(index.path.join("manifest"), &bytes).unwrap();
         Index::open(&index.path)
     };
-    assert!(matches!(open_with(b"M\x02", b"M\x09"), Err(Error::NewerFormat { found: 9, .. })));
+    assert!(matches!(open_with(b"M\x03", b"M\x09"), Err(Error::NewerFormat { found: 9, .. })));
     assert!(message(open_with(b"learned", b"lattice")).contains("uses the family lattice, which this release"));
     assert!(message(open_with(b"cosine", b"chord2")).contains("uses the metric chord2"));
     assert!(message(open_with(b"width", b"depth")).contains("uses the setting depth"));
@@ -123,7 +123,10 @@ fn a_load_that_sorts_on_disk_gives_the_same_index() {
         let path = folder.path().join(memory.to_string());
         let records = (0..).zip(&all[20..]).map(|(row, vector): (u32, _)| (format!("{}", row % 140_000), vector));
         let options = WriteOptions::new().resources(Resources::new().memory(memory));
-        assert_eq!(options.build(&path, settings.clone()).unwrap().add(records).unwrap().replaced, 10_000);
+        let mut transaction = options.build(&path, settings.clone()).unwrap().transaction().unwrap();
+        transaction.on_repeat(nearkin::OnRepeat::Last);
+        transaction.add_all(records).unwrap();
+        assert_eq!(transaction.commit().unwrap().replaced, 10_000);
         Index::open(path).unwrap().search_batch(&all[..20], &Search::new()).unwrap()
     });
     assert_eq!(answers[0], answers[1]);

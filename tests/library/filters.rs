@@ -94,7 +94,7 @@ fn a_field_that_never_holds_what_it_is_compared_with_is_named() {
         ("isbn = '9007199254740993'", "expects strings in the field isbn, which holds numbers"),
         ("year > 0 and not lang < 5", "expects numbers in the field lang, which holds strings"),
         ("`odd name` in ['true', null]", "holds true or false"),
-        ("tags = 'a'", "write VALUE in tags"),
+        ("tags > 'a'", "to test each element, write tags[]"),
         ("'e' in lang", "write lang = VALUE"),
     ];
     let index = books();

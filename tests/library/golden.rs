@@ -9,7 +9,7 @@ use nearkin::{Bits, Element, Family, Filter, Id, Index, Item, Record, Resources,
 use serde::Deserialize;
 use serde_json::Value;
 
-const LATEST_FORMAT: u32 = 2;
+const LATEST_FORMAT: u32 = 3;
 
 #[derive(Deserialize)]
 struct Expected {
@@ -105,7 +105,10 @@ fn check_writes(path: &Path, expected: &Expected) {
     writer.close().unwrap();
     check_records(&Index::open(path).unwrap(), expected);
 
-    for file in fs::read_dir(path).unwrap().map(Result::unwrap).filter(|file| file.file_name() != "lock") {
+    let is_rewritten = |name: &str| name != "lock" && !name.contains("queries");
+    for file in
+        fs::read_dir(path).unwrap().map(Result::unwrap).filter(|file| is_rewritten(file.file_name().to_str().unwrap()))
+    {
         assert_eq!(fs::read(file.path()).unwrap()[8..12], LATEST_FORMAT.to_le_bytes(), "{file:?}");
     }
 }

@@ -34,9 +34,9 @@ fn grouped(rows: Vec<usize>, group_of: impl Fn(usize) -> usize, groups: usize, p
 fn exact_groups_are_those_of_brute_force_whatever_their_values() {
     let values = ["1", r#""1""#, "true", "[1]", r#"{"a":1}"#, &format!("{:?}", "long ".repeat(99)), "null"];
     let stored = items(vectors(700, 8, 1));
-    // The last group's records have a null, or nothing.
-    let group_of = |row: usize| (row / 50).min(values.len() - 1);
-    let record = |(row, item): (usize, &Item)| match format!(r#"{{"of":{{"doc":{}}}}}"#, values[group_of(row)]) {
+    // A record that has a null, or nothing, is a group of its own.
+    let group_of = |row: usize| if row < 300 { row / 50 } else { row };
+    let record = |(row, item): (usize, &Item)| match format!(r#"{{"of":{{"doc":{}}}}}"#, values[group_of(row).min(6)]) {
         _ if row >= 600 => Record::new(item.clone()),
         json => Record::new(item.clone()).with_payload(Payload::parse(&json).unwrap()),
     };

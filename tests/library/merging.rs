@@ -46,8 +46,9 @@ fn the_last_record_with_an_id_wins_wherever_it_lies() {
     let (mut random, mut model) = (fastrand::Rng::with_seed(1), std::collections::BTreeMap::new());
     let mut shard = |family: Family| {
         let mut record = || (format!("r{}", random.u8(..60)), [random.f32(), 1.0]);
-        let mut shard = Scratch::new(Settings::new(Metric::Cosine).family(family), (0..40).map(|_| record()));
-        shard.writer.add((0..5).map(|_| record())).unwrap();
+        let mut distinct = |count| std::collections::BTreeMap::from_iter((0..count).map(|_| record()));
+        let mut shard = Scratch::new(Settings::new(Metric::Cosine).family(family), distinct(40));
+        shard.writer.add(distinct(5)).unwrap();
         shard.writer.delete((0..5).map(|_| record().0)).unwrap();
         shard.refresh();
         model.extend(contents(&shard).into_iter().map(|record| (record.id.clone(), record)));

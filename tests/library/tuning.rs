@@ -173,7 +173,7 @@ fn a_damaged_sample_is_reported_stops_no_search_and_can_be_cleared() {
 }
 
 #[test]
-fn tuning_takes_an_index_of_format_1_wholly_to_format_2() {
+fn tuning_takes_an_index_of_format_1_wholly_to_the_latest() {
     let golden = Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/golden/v1/cosine-learned-vectors");
     let copy = tempfile::tempdir().unwrap();
     for file in files(&golden, "") {
@@ -191,7 +191,7 @@ fn tuning_takes_an_index_of_format_1_wholly_to_format_2() {
     assert_eq!(tuned_queries(copy.path()), 100);
     assert_eq!(records(copy.path()), records(&golden));
     for file in files(copy.path(), "").iter().filter(|file| !file.ends_with("lock")) {
-        assert_eq!(fs::read(file).unwrap()[8..12], 2u32.to_le_bytes(), "{file:?}");
+        assert_eq!(fs::read(file).unwrap()[8..12], 3u32.to_le_bytes(), "{file:?}");
     }
 }
 

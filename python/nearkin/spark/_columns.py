@@ -71,3 +71,9 @@ def ids_and_items(
     name = item_name(frame, field)
     item = item_column(frame, name, as_sets=holds_sets(frame, name, metric))
     return frame.select(column(id_name(frame, id_field)).alias("id"), item.alias("item"), *more)
+
+
+def check_ids(rows: DataFrame) -> None:
+    faults = rows.groupBy("id").count().where("count > 1 or id is null").take(1)
+    if faults:
+        raise InputError(f"{faults[0]['count']} rows have the id {faults[0].id!r}; each needs one of its own")

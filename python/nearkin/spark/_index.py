@@ -11,20 +11,23 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote, urlparse
 
 import pyarrow as pa
 from pyspark import TaskContext
-from pyspark.sql import DataFrame
+from pyspark.sql import DataFrame, functions
 
 import nearkin
 
 from .. import _options
 from ._batches import Batches
-from ._columns import holds_sets, id_name, ids_and_items, item_column, item_name
+from ._columns import check_ids, column, holds_sets, id_name, ids_and_items, item_column, item_name
 
 # What stands for the shard of a partition whose rows were all skipped, and the shard that has no partition.
 ALL_BAD = "all-bad"
 EMPTY = "empty"
+
+AS_JSON = {"ARROW:extension:name": "nearkin.variant"}
 
 
 def build(
@@ -41,7 +44,7 @@ def build(
     The other columns become the payloads, and the options are those of `nearkin.build`. The shards lie beside `path`
     until the end. Each becomes a segment, so give a partition a million rows or more.
     """
-    path = Path(path).absolute()
+    path = local_path(path)
     id_field = id_name(df, id_field)
     field = item_name(df, field)
     as_sets = holds_sets(df, field, options.get("metric"))
@@ -52,11 +55,16 @@ def build(
     if path.exists() and any(path.iterdir()) and not replace:
         raise nearkin.StorageError(f"{path} already holds something; choose a new path, or pass replace=True")
 
+    if options.get("on_repeat") != "last":
+        # A shard sees only its own, and a merge lets the last win.
+        check_ids(df.select(column(id_field).alias("id")).dropna())
+    rows, fields = for_arrow(rows)
+    path.parent.mkdir(parents=True, exist_ok=True)
     folder = Path(tempfile.mkdtemp(prefix=f"{path.name}.shards-", dir=path.parent))
     try:
         # The executors may run as other users, who get the access that they have to the folder around this one.
         share_like(path.parent, folder)
-        shards = Shards(folder, path, {**options, "field": field, "id_field": id_field})
+        shards = Shards(folder, path, fields, {**options, "field": field, "id_field": id_field})
         # An empty index stands first, so that bad options fail here and an empty DataFrame still gives an index.
         nearkin.build(folder / EMPTY, [], **options).close()
         # Spark keeps the result of one attempt for each task, so a retried one adds nothing twice.
@@ -66,6 +74,21 @@ def build(
     finally:
         remove(folder)
     return nearkin.open(path)
+
+
+def local_path(path: _options.Path) -> Path:
+    """Spark's users write file:// before a path that is not on the cluster's own file system."""
+    url = urlparse(os.fspath(path))
+    if url.scheme != "file" and url.netloc:
+        raise nearkin.OptionError(f"{path} is no folder that every executor can map; give one on a shared mount")
+    return Path(unquote(url.path) if url.scheme == "file" else path).absolute()
+
+
+def for_arrow(rows: DataFrame) -> tuple[DataFrame, list[tuple[str, bool]]]:
+    """With numbers for names, since mapInArrow takes a dot for a path, and VARIANT as JSON. Also `Shards.fields`."""
+    fields = [(field.name, field.dataType.typeName() == "variant") for field in rows.schema]
+    columns = [functions.to_json(column(name)) if is_json else column(name) for name, is_json in fields]
+    return rows.select(*(each.alias(f"c{place}") for place, each in enumerate(columns))), fields
 
 
 def share_like(model: Path, folder: Path) -> None:
@@ -87,6 +110,8 @@ class Shards:
 
     folder: Path
     path: Path
+    # The name of each column, and whether it holds JSON.
+    fields: list[tuple[str, bool]]
     options: Mapping[str, Any]
 
     def build(self, batches: Batches) -> Iterator[pa.RecordBatch]:
@@ -99,7 +124,12 @@ class Shards:
         first = next(batches, None)
         if first is None:
             return
-        rows = pa.RecordBatchReader.from_batches(first.schema, chain([first], batches))
+        schema = pa.schema(
+            field.with_name(name).with_metadata(AS_JSON if is_json else {})
+            for field, (name, is_json) in zip(first.schema, self.fields, strict=True)
+        )
+        named = (pa.record_batch(batch.columns, schema=schema) for batch in chain([first], batches))
+        rows = pa.RecordBatchReader.from_batches(schema, named)
 
         # Whoever may remove things from the folder of the shards, as the driver may, must be able to empty this one.
         shard = self.folder / name
@@ -137,12 +167,12 @@ def search(
     if options.get("related") is not None:
         raise nearkin.OptionError("related queries are one group, which partitions would split; use search_batch")
     skip_bad = options.pop("skip_bad", False)
-    path = os.path.abspath(path)
+    path = local_path(path)
     with nearkin.open(path) as index:
         # Bad options should fail here, not in a task.
         index.search_batch([], **options)
         has_string_ids = any(isinstance(record.id, str) for record in islice(index.export(), 1))
-        metric = index.info()["metric"]
+        metric = index.metric
     queries = ids_and_items(df, id_field, field, metric)
 
     is_count = bool(options.get("count"))

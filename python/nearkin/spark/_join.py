@@ -10,7 +10,7 @@ from pyspark.sql import functions as sql
 
 from .._errors import InputError
 from ._batches import Steps
-from ._columns import column, id_name
+from ._columns import check_ids, column, id_name
 from ._components import components
 from ._keep import Keep
 
@@ -137,12 +137,6 @@ def holds_texts(rows: DataFrame) -> bool:
     if isinstance(kind, types.ArrayType) and isinstance(kind.elementType, types.IntegralType | types.StringType):
         return False
     raise InputError(f"a join takes texts or sets, not {kind.simpleString()}; for vectors, use build and search")
-
-
-def check_ids(rows: DataFrame) -> None:
-    faults = rows.groupBy("id").count().where("count > 1 or id is null").take(1)
-    if faults:
-        raise InputError(f"{faults[0]['count']} rows have the id {faults[0].id!r}; each needs one of its own")
 
 
 def with_items(candidates: DataFrame, rows: DataFrame) -> DataFrame:

@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use nearkin::formats::{Format, ReadOptions};
-use nearkin::{Error, Item, Metric, Record, Result, Sink};
+use nearkin::{Error, Item, Record, Result, Sink};
 
 /// Hands over each line that is not blank, trimmed. A bad record's error gains its place.
 pub fn read_lines(path: &Path, take: impl FnMut(&str) -> Result<()>) -> Result<()> {
@@ -13,15 +13,17 @@ pub fn read_lines(path: &Path, take: impl FnMut(&str) -> Result<()>) -> Result<(
             path.display()
         )));
     }
-    // Under a metric for text, a line of digits is not taken for a vector.
-    ReadOptions::new().format(Format::Txt).metric(Metric::Edit).read([path]).add_to(&mut Lines(take))
+    ReadOptions::new().format(Format::Lines).read([path]).add_to(&mut Lines(take))
 }
 
 struct Lines<F>(F);
 
 impl<F: FnMut(&str) -> Result<()>> Sink for Lines<F> {
     fn add(&mut self, record: Record) -> Result<()> {
-        if let Item::Text(line) = record.item { self.0(line.trim()) } else { Ok(()) }
+        match &record.item {
+            Item::Text(line) if !line.trim().is_empty() => self.0(line.trim()),
+            _ => Ok(()),
+        }
     }
 
     fn skip(&mut self) {}

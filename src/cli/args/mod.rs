@@ -3,7 +3,7 @@
 mod filter;
 mod input;
 mod lines;
-mod search;
+mod named;
 mod settings;
 mod writing;
 
@@ -13,7 +13,7 @@ use std::time::Duration;
 pub use filter::FilterArgs;
 pub use input::InputArgs;
 pub use lines::read_lines;
-pub use search::SearchArgs;
+pub use named::NamedArgs;
 pub use settings::SettingsArgs;
 pub use writing::{MemoryArgs, WriterArgs};
 

@@ -33,6 +33,11 @@ pub struct WriterArgs {
 }
 
 impl WriterArgs {
+    /// For reading the inputs of a write.
+    pub fn resources(&self, console: &Console) -> Resources {
+        console.resources().memory(self.memory.memory)
+    }
+
     pub fn write_options(&self, console: &Console) -> Outcome<WriteOptions> {
         Ok(WriteOptions::new().resources(self.memory.resources(console)?).wait(self.wait))
     }

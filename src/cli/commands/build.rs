@@ -41,7 +41,7 @@ impl Build {
     pub fn run(self, console: &mut Console) -> Outcome {
         let options = self.load.writer.write_options(console)?.replace(self.replace);
         let template = self.settings.template()?;
-        let reading = self.load.input.options(console).like(&template);
+        let reading = self.load.reading(console)?.like(&template);
         let metric = template.settings.chosen_metric();
         let writer = options.build(&self.index, template.settings)?;
 
@@ -50,6 +50,6 @@ impl Build {
             let options = with(self.load.input.general_options(console), metric, ReadOptions::metric);
             with(options, self.queries_field, ReadOptions::field).read([path])
         });
-        self.load.run(&self.index, writer, &reading, queries, console)
+        self.load.run(&self.index, writer, reading, queries, None, console)
     }
 }

@@ -11,7 +11,8 @@ use crate::cli::table::{bytes, counted};
 
 /// Rewrite an index as one segment: as small and as fast as a fresh build
 ///
-/// It is never required, because segments merge by themselves. It needs room for a second copy while it runs.
+/// Nothing of a deleted record is then left in its files. For speed it is never required, because segments merge by
+/// themselves. It needs room for a second copy while it runs.
 #[derive(clap::Args)]
 pub struct Compact {
     /// The index
@@ -24,14 +25,13 @@ pub struct Compact {
 impl Compact {
     pub fn run(self, console: &mut Console) -> Outcome {
         let mut writer = self.writer.write_options(console)?.open(&self.index)?;
-        let before = writer.index().info()?.bytes;
+        let before = writer.index().bytes();
         writer.compact()?;
-        let after = writer.index().info()?;
+        let index = writer.index();
         super::close(writer, console);
+        let (count, after) = (index.len(), index.bytes());
 
-        let sentence =
-            format!("compacted {} from {} to {}", counted(after.count, "record"), bytes(before), bytes(after.bytes));
-        console
-            .summarise_commit(&sentence, &json!({"count": after.count, "bytes_before": before, "bytes": after.bytes}))
+        let sentence = format!("compacted {} from {} to {}", counted(count, "record"), bytes(before), bytes(after));
+        console.summarise_commit(&sentence, &json!({"count": count, "bytes_before": before, "bytes": after}))
     }
 }

@@ -17,6 +17,7 @@ use crate::cli::table::{self, Table, aside, count, counted};
 /// Drop near-duplicates from files, naming for each the kept record that it matches
 ///
 /// A record is dropped only for a kept one within the threshold. Every match is checked exactly.
+/// Vectors and bits need a --threshold or a --radius.
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   nearkin dedup corpus.jsonl --threshold 0.8 -o kept.jsonl
@@ -40,7 +41,7 @@ pub struct Dedup {
     #[arg(long, value_name = "INDEX")]
     against: Option<PathBuf>,
 
-    /// Drop a record for one of that index if it holds this share of its shingles, however long it is
+    /// Drop only the records that hold this share of the shingles of one in that index, however long they are
     #[arg(long, value_name = "SHARE", requires = "against", allow_negative_numbers = true)]
     containment: Option<f64>,
 
@@ -59,9 +60,10 @@ impl Dedup {
         let start = Instant::now();
         let against = self.against.map(Index::open).transpose()?;
         let template = self.settings.template()?;
-        let mut options = self.input.options(console).like(&template);
+        let resources = self.memory.resources(console)?;
+        let mut options = self.input.options(console)?.resources(resources.clone()).like(&template);
         let settings = template.settings;
-        let mut dedup = nearkin::Dedup::new(settings).keep(self.keep).resources(self.memory.resources(console)?);
+        let mut dedup = nearkin::Dedup::new(settings).keep(self.keep).resources(resources);
         dedup = with(dedup, self.containment, nearkin::Dedup::containment);
         if let Some(index) = &against {
             options = options.for_index(index);
@@ -72,13 +74,11 @@ impl Dedup {
         let mut reader = extract.as_ref().map_or_else(|| options.read(&self.inputs), Extract::read);
         let mut verdicts =
             dedup.run_with(|sink| reader.add_to(sink)).map_err(|error| Failure::of_input(error, &reader))?;
-        if !self.settings.says_what_is_near() {
-            console.messages.say("taking a similarity of 0.8 or more for a duplicate; --threshold changes that");
-        }
-
         // With a file still to write, a reader that leaves early is no reason to stop.
         console.outlive_pipe = extract.is_some();
         let kept = print_dropped(&mut verdicts, reader.origins(), console)?;
+        // A row may go only once its report is out.
+        console.flush()?;
         if let Some(extract) = extract {
             extract.write(&kept)?;
         }
@@ -92,7 +92,6 @@ impl Dedup {
             aside(reader.skipped(), "skipped"),
             start.elapsed().as_secs_f64(),
         );
-        console.flush()?;
         console.messages.say(&headline);
         if summary.kept < summary.records {
             for line in summary.to_string().lines() {

@@ -34,7 +34,7 @@ pub struct Eval {
     recall: Option<Vec<f64>>,
 
     /// Draw speed against recall
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = Plot::path)]
     plot: Option<PathBuf>,
 
     #[command(flatten)]
@@ -44,7 +44,7 @@ pub struct Eval {
 impl Eval {
     pub fn run(self, console: &mut Console) -> Outcome {
         let index = Index::open(&self.index)?;
-        let mut reader = self.input.options(console).for_search(&index, &Search::new()).read(&self.inputs);
+        let mut reader = self.input.options(console)?.for_search(&index, &Search::new()).read(&self.inputs);
         let queries: Vec<_> = read_some(&mut reader, usize::MAX)?.into_iter().map(|(_, record)| record.item).collect();
 
         let mut eval = nearkin::Eval::new().resources(console.resources());

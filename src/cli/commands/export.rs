@@ -47,8 +47,9 @@ impl Export {
         let mut selection = self.filter.selection()?;
         selection = with(selection, self.offset, Selection::offset);
         selection = with(selection, self.limit, Selection::limit);
+        let mut printer = Printer::default();
         for record in index.export_where(selection)? {
-            print(record?, console)?;
+            printer.print(record?, console)?;
         }
         Ok(())
     }
@@ -57,6 +58,7 @@ impl Export {
 fn salvage(path: &Path, console: &mut Console) -> Outcome {
     let mut rescued = 0u64;
     let mut losses = 0u64;
+    let mut printer = Printer::default();
     let records = Index::salvage(path).map_err(|error| match error {
         Error::Damaged { .. } => {
             Failure::Failed(format!("{}; nothing can be rescued without it, so restore a backup", describe(error)))
@@ -66,7 +68,7 @@ fn salvage(path: &Path, console: &mut Console) -> Outcome {
     for record in records {
         match record {
             Ok(record) => {
-                print(record, console)?;
+                printer.print(record, console)?;
                 rescued += 1;
             }
             Err(loss) => {
@@ -92,12 +94,38 @@ fn describe(loss: Error) -> String {
     }
 }
 
-/// A flat is printed as `build --flat` reads it: a line for each of its points.
-fn print(mut record: Record, console: &mut Console) -> Outcome {
-    let Item::Flat(points) = &mut record.item else { return console.print_json(&record) };
-    for point in std::mem::take(points) {
-        record.item = Item::Vector(point);
-        console.print_json(&record)?;
+/// Prints records as `build` reads them back.
+#[derive(Default)]
+struct Printer {
+    /// Whether some string of bits has had a letter, which shows a reader that all are in hexadecimal.
+    has_shown_hexadecimal: bool,
+}
+
+impl Printer {
+    fn print(&mut self, mut record: Record, console: &mut Console) -> Outcome {
+        match &mut record.item {
+            // A line for each of its points.
+            Item::Flat(points) => std::mem::take(points).into_iter().try_for_each(|point| {
+                record.item = Item::Vector(point);
+                console.print_json(&record)
+            }),
+            Item::Bits(_) if !self.has_shown_hexadecimal => self.print_bits(&record, console),
+            _ => console.print_json(&record),
+        }
     }
-    Ok(())
+
+    /// Hexadecimal that could be taken for 0s and 1s, or for a hash in decimal, is marked with `0x`.
+    fn print_bits(&mut self, record: &Record, console: &mut Console) -> Outcome {
+        const KEY: &str = r#""bits":""#;
+        let mut json = serde_json::to_string(record).map_err(|cause| Failure::Failed(cause.to_string()))?;
+        if let Some(start) = json.find(KEY).map(|at| at + KEY.len()) {
+            let digits = json[start..].split('"').next().unwrap_or_default().as_bytes();
+            self.has_shown_hexadecimal = digits.iter().any(u8::is_ascii_alphabetic);
+            let could_be_binary = digits.len() >= 8 && digits.iter().all(|digit| b"01".contains(digit));
+            if !self.has_shown_hexadecimal && (could_be_binary || (17..=20).contains(&digits.len())) {
+                json.insert_str(start, "0x");
+            }
+        }
+        console.print(&json)
+    }
 }

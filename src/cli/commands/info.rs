@@ -2,13 +2,13 @@
 
 use std::path::PathBuf;
 
-use nearkin::Index;
+use nearkin::{FieldTypes, Index};
 
 use crate::cli::console::Console;
 use crate::cli::failure::Outcome;
 use crate::cli::table::{Table, bytes, count, excerpt, print_facts};
 
-/// Describe an index: its settings, its size, and each table's buckets
+/// Describe an index: its settings, its schema, its size, and each table's buckets
 #[derive(clap::Args)]
 pub struct Info {
     /// The index
@@ -21,13 +21,16 @@ impl Info {
         if console.json {
             return console.print_json(&info);
         }
+        let fields = info.fields.as_ref();
         let facts = [
             ("records", Some(count(info.count))),
             ("in the log", (info.logged > 0).then(|| count(info.logged))),
             ("item", info.item.map(|item| item.to_string())),
             ("dimension", info.dimension.map(count)),
             ("stored as", info.store.map(|store| store.to_string())),
-            ("item's fields", info.fields.map(|fields| excerpt(&fields.item.join(", ")))),
+            ("id's field", fields.and_then(|fields| fields.id.as_deref().map(excerpt))),
+            ("item's fields", fields.map(|fields| excerpt(&fields.item.join(", ")))),
+            ("decimal mark", fields.and_then(|fields| Some(format!("{:?}", fields.decimal?)))),
             ("flats of dimension", info.flat.map(count)),
             ("shingle", info.shingle.map(|shingle| shingle.to_string())),
             ("metric", info.metric.map(|metric| metric.to_string())),
@@ -38,6 +41,7 @@ impl Info {
             ("kernel", Some(info.kernel.to_owned())),
         ];
         print_facts(facts, console)?;
+        print_payload(&info.payload, console)?;
 
         let mut table =
             Table::new(["segment", "records", "dead", "hashes", "table", "buckets", "mean size", "largest"]);
@@ -54,4 +58,16 @@ impl Info {
         }
         table.flush(console)
     }
+}
+
+fn print_payload(fields: &FieldTypes, console: &mut Console) -> Outcome {
+    if fields.iter().next().is_none() {
+        return Ok(());
+    }
+    let mut table = Table::new(["payload's field", "type"]);
+    for (name, types) in fields.iter() {
+        table.row([excerpt(name), Vec::from_iter(types.iter().map(ToString::to_string)).join(" or ")], console)?;
+    }
+    table.flush(console)?;
+    console.print("")
 }

@@ -2,6 +2,7 @@
 
 mod add;
 mod build;
+mod clear;
 mod compact;
 mod completions;
 mod count;
@@ -31,6 +32,7 @@ pub enum Command {
     Build(build::Build),
     Add(add::Add),
     Delete(delete::Delete),
+    Clear(clear::Clear),
     Update(update::Update),
     Get(get::Get),
     Count(count::Count),
@@ -55,6 +57,7 @@ impl Command {
             Self::Build(command) => command.run(console),
             Self::Add(command) => command.run(console),
             Self::Delete(command) => command.run(console),
+            Self::Clear(command) => command.run(console),
             Self::Update(command) => command.run(console),
             Self::Get(command) => command.run(console),
             Self::Count(command) => command.run(console),

@@ -38,7 +38,7 @@ pub struct Plan {
     dimension: Option<usize>,
 
     /// Draw the S-curve
-    #[arg(long, value_name = "FILE.svg")]
+    #[arg(long, value_name = "FILE.svg", value_parser = Plot::path)]
     plot: Option<PathBuf>,
 
     #[command(flatten)]
@@ -51,7 +51,7 @@ pub struct Plan {
 impl Plan {
     pub fn run(self, console: &mut Console) -> Outcome {
         let template = self.settings.template()?;
-        let options = self.input.options(console).like(&template);
+        let options = self.input.options(console)?.like(&template);
         let sample = Sample::draw(options.read(&self.inputs))?;
         let count = self.count.or((sample.population > 0).then_some(sample.population));
         let mut planner = Planner::new(template.settings).sample(sample.items);

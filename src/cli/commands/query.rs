@@ -6,7 +6,7 @@ use nearkin::named::Group;
 use nearkin::{Bits, Count, Hit, Hits, Id, Index, Item, Search, Work, limits};
 
 use crate::cli::answer::Answer;
-use crate::cli::args::{InputArgs, SearchArgs, read_lines};
+use crate::cli::args::{InputArgs, NamedArgs, read_lines};
 use crate::cli::console::Console;
 use crate::cli::failure::{Failure, Outcome};
 use crate::cli::table::{self, Table};
@@ -54,7 +54,7 @@ pub struct Query {
     id: Option<String>,
 
     #[command(flatten)]
-    options: SearchArgs,
+    options: NamedArgs<Search>,
 
     /// Also report the buckets probed, sketches scanned and items read
     #[arg(long)]
@@ -78,11 +78,11 @@ pub struct Query {
 
 impl Query {
     pub fn run(self, console: &mut Console) -> Outcome {
-        if self.inputs.is_empty() && self.input.format.is_some() {
+        if self.inputs.is_empty() && self.input.is_given("format") {
             return Err(Failure::Usage("--format is that of the input files; for JSON output, give --json".into()));
         }
         let index = Index::open(&self.index)?;
-        let mut search = self.options.search(&index)?.resources(console.quiet_resources());
+        let mut search = self.options.apply_to(Search::new(), Some(&index))?.resources(console.quiet_resources());
         if let Some(path) = &self.allow_file {
             search = search.allow(read_ids(path, &index)?);
         }
@@ -113,7 +113,7 @@ impl Query {
                 "there is no file {absent}; a query itself is given with --vector, --bits, --text or --id"
             )));
         }
-        let options = self.input.options(console).resources(console.quiet_resources());
+        let options = self.input.options(console)?.resources(console.quiet_resources());
         let mut reader = options.for_search(printer.index, search).read(&self.inputs);
 
         // Rows that make one question must come in one batch. The library refuses too many, so one more than it takes

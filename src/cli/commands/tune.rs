@@ -44,10 +44,11 @@ impl Tune {
         if self.clear {
             writer.clear_tuning()?;
         } else {
-            let mut reader = self.input.options(console).for_index(&writer.index()).read(&self.queries);
-            let mut batch = writer.batch()?;
-            kept = batch.tune_with(|sink| reader.add_to(sink)).map_err(|error| Failure::of_input(error, &reader))?;
-            batch.commit()?;
+            let mut reader = self.input.options(console)?.for_index(&writer.index()).read(&self.queries);
+            let mut transaction = writer.transaction()?;
+            kept =
+                transaction.tune_with(|sink| reader.add_to(sink)).map_err(|error| Failure::of_input(error, &reader))?;
+            transaction.commit()?;
             skipped = reader.skipped();
         }
         let index = writer.index();

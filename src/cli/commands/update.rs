@@ -47,12 +47,8 @@ impl Update {
             Some(filter) => writer.update_where(&filter, &self.set)?,
             None => writer.update(ids, &self.set)?,
         };
-        let warning = writer.index().fields().and_then(|fields| fields.warning_about(&self.set));
         super::close(writer, console);
 
-        if let Some(warning) = warning.filter(|_| commit.updated > 0) {
-            console.messages.say(&format!("warning: {warning}"));
-        }
         super::name_absent(&commit, console);
         let sentence = format!("updated {} in {}", counted(commit.updated, "record"), self.index.display());
         let mut summary = json!({"updated": commit.updated});

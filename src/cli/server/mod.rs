@@ -1,6 +1,7 @@
 //! The HTTP server: a thin, read-only layer over one index.
 
 mod audit;
+mod body;
 mod connections;
 mod follow;
 mod guard;
@@ -16,6 +17,7 @@ mod routes;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::sync::Arc;
+use std::sync::atomic::AtomicUsize;
 use std::time::{Duration, SystemTime};
 
 use nearkin::{Index, Resources};
@@ -59,11 +61,20 @@ pub struct Limits {
     #[arg(long, value_name = "K", default_value_t = 1000)]
     max_k: usize,
 
-    /// The most requests under way at once
+    /// The largest answer
+    #[arg(long, value_name = "SIZE", default_value = "32M", value_parser = Resources::parse_size)]
+    max_answer: usize,
+    /// The most that the answers which are being sent may take together
+    #[arg(long, value_name = "SIZE", default_value = "256M", value_parser = Resources::parse_size)]
+    max_unsent: usize,
+    /// The most open connections; further ones wait to be accepted
+    #[arg(long, value_name = "N", default_value_t = 4096, value_parser = clap::value_parser!(u16).range(1..))]
+    max_connections: u16,
+    /// The most requests under way at once, until their answers have been sent
     #[arg(long, value_name = "N", default_value_t = 256, value_parser = clap::value_parser!(u16).range(1..))]
     max_requests: u16,
 
-    /// The longest that a request may take
+    /// The longest that a request may take, and the longest that its client may take to read the answer
     #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
     timeout: Duration,
 }
@@ -73,6 +84,8 @@ struct Server {
     config: Config,
     latest: Latest,
     under_way: Arc<Semaphore>,
+    /// The bytes of the answers that are being sent.
+    unsent: AtomicUsize,
     sampler: Sampler,
     metrics: Metrics,
     messages: Messages,
@@ -109,6 +122,7 @@ pub fn run(config: Config, console: &mut Console) -> Outcome {
         sampler,
         latest: Latest::new(index),
         under_way: Arc::new(Semaphore::new(config.limits.max_requests.into())),
+        unsent: AtomicUsize::new(0),
         metrics: Metrics::new().map_err(|cause| cannot("set up metrics", cause))?,
         messages: console.messages.clone(),
         config,

@@ -1,7 +1,7 @@
 //! The OpenAPI document: `openapi.json`, with the options of a query filled in from the library's table.
 
 use nearkin::Search;
-use nearkin::named::{NamedOption, Setter};
+use nearkin::named::{Named, NamedOption, Setter};
 use serde_json::{Value, json};
 
 pub fn document() -> serde_json::Result<Value> {
@@ -15,10 +15,11 @@ pub fn document() -> serde_json::Result<Value> {
 
 fn schema(option: &NamedOption<Search>) -> Value {
     let mut schema = match option.setter {
-        Setter::Switch(_) => json!({"type": "boolean"}),
-        Setter::Count(_) | Setter::Seed(_) => json!({"type": "integer", "minimum": 0}),
+        Setter::Switch(_) | Setter::YesOrNo(_) => json!({"type": "boolean"}),
+        Setter::Count(_) | Setter::Size(_) | Setter::Seed(_) => json!({"type": "integer", "minimum": 0}),
         Setter::Number(_) | Setter::Seconds(_) => json!({"type": "number"}),
-        Setter::Field(_) => json!({"type": "string"}),
+        Setter::Text(_) | Setter::Field(_) | Setter::Fields(_) => json!({"type": "string"}),
+        Setter::Words(_) => json!({"type": "array", "items": {"type": "string"}}),
         Setter::Condition(_) => json!({"type": ["string", "object"]}),
         Setter::Ids(_) => json!({"type": "array", "items": {"$ref": "#/components/schemas/Id"}}),
     };

@@ -2,10 +2,11 @@
 
 use std::collections::BTreeMap;
 
-use nearkin::named::{NamedOption, Setter};
+use nearkin::formats::memory::Member;
+use nearkin::named::{Named, NamedOption, Setter};
 use nearkin::{Filter, Search};
 use serde::de::DeserializeOwned;
-use serde_json::{Map, Value};
+use serde_json::Value;
 
 use super::refusal::Refusal;
 use crate::cli::args::seconds;
@@ -22,11 +23,12 @@ pub struct Options {
 
 impl Options {
     /// `other_keys` are those of the body that are no options. The message about an unknown key lists them too.
-    pub fn read(fields: Map<String, Value>, other_keys: &[&str]) -> Result<Self, Refusal> {
+    pub fn read(fields: Vec<Member>, other_keys: &[&str]) -> Result<Self, Refusal> {
         let mut search = Search::new();
         let mut reports_work = false;
         let mut given = BTreeMap::new();
         for (key, value) in fields {
+            let value: Value = serde_json::from_str(&value.json()?).map_err(Refusal::unreadable)?;
             if key == WORK {
                 reports_work = parse(WORK, &value)?;
                 continue;
@@ -68,8 +70,8 @@ fn canonical(option: &NamedOption<Search>, value: Value) -> Value {
 fn apply(option: &NamedOption<Search>, search: Search, value: &Value) -> Result<Search, Refusal> {
     let name = option.name;
     Ok(match option.setter {
-        Setter::Switch(set) => set(search, parse(name, value)?),
-        Setter::Count(set) => set(search, parse(name, value)?),
+        Setter::Switch(set) | Setter::YesOrNo(set) => set(search, parse(name, value)?),
+        Setter::Count(set) | Setter::Size(set) => set(search, parse(name, value)?),
         Setter::Seed(set) => set(search, parse(name, value)?),
         Setter::Number(set) => set(search, parse(name, value)?),
         Setter::Seconds(set) => {
@@ -78,7 +80,9 @@ fn apply(option: &NamedOption<Search>, search: Search, value: &Value) -> Result<
             set(search, time)
         }
         Setter::Condition(set) => set(search, filter(name, value)?),
-        Setter::Field(set) => set(search, parse(name, value)?),
+        Setter::Text(set) => set(search, &parse::<String>(name, value)?)?,
+        Setter::Field(set) | Setter::Fields(set) => set(search, parse(name, value)?),
+        Setter::Words(set) => set(search, parse(name, value)?),
         Setter::Ids(set) => set(search, parse(name, value)?),
     })
 }

@@ -3,79 +3,49 @@
 use std::time::Instant;
 
 use axum::http::StatusCode;
-use nearkin::{Bits, Element, Id, Index, Item, Search};
-use serde::{Deserialize, Serialize};
+use nearkin::formats::memory::{Value, Wanted, parse_json};
+use nearkin::{Id, Index, Item, ItemKind, Search};
 use serde_json::value::RawValue;
-use serde_json::{Map, Value};
 
 use super::Server;
 use super::audit::{Answered, Sampler};
+use super::body::Body;
 use super::guard::Ticket;
 use super::options::Options;
 use super::refusal::Refusal;
 use crate::cli::answer::Answer;
 
-/// The keys of a [`Body`] that are not among its options.
+/// The keys of a query that are not among its options.
 const ITEM_KEYS: [&str; 6] = ["vector", "bits", "set", "text", "flat", "id"];
-
-#[derive(Deserialize)]
-#[serde(expecting = "an object such as {\"id\": 7, \"k\": 10}")]
-struct Body {
-    /// JSON has no NaN, so null marks an unknown coordinate.
-    vector: Option<Vec<Option<f32>>>,
-    bits: Option<Value>,
-    set: Option<Vec<Value>>,
-    text: Option<String>,
-    flat: Option<Vec<Vec<f32>>>,
-    id: Option<Id>,
-    #[serde(flatten)]
-    options: Map<String, Value>,
-}
 
 struct Query {
     item: Item,
     options: Options,
 }
 
-#[derive(Serialize)]
-#[serde(untagged)]
-pub enum Answers {
-    One(Answer),
-    Many(Vec<Answer>),
-}
-
-pub fn answer(body: &[u8], server: &Server, ticket: &Ticket) -> Result<Answers, Refusal> {
+pub fn answer(body: &[u8], server: &Server, ticket: &Ticket, out: &mut Body) -> Result<(), Refusal> {
     let limits = &server.config.limits;
     let request = Request { index: server.latest.get(), max_k: limits.max_k, ticket, sampler: &server.sampler };
     if !body.trim_ascii_start().starts_with(b"[") {
-        let answer = request.ask(request.read(body)?)?;
+        request.ask(request.read(std::str::from_utf8(body).map_err(Refusal::unreadable)?)?, out)?;
         server.metrics.queries.inc();
-        return Ok(Answers::One(answer));
+        return Ok(());
     }
-
     // The queries stay unparsed until they are known to be few enough.
     let list: Vec<&RawValue> = serde_json::from_slice(body).map_err(Refusal::unreadable)?;
     if list.len() > limits.max_batch {
         let message = format!("that is {} queries, over the limit of {}; split the list", list.len(), limits.max_batch);
         return Err(Refusal::new(StatusCode::PAYLOAD_TOO_LARGE, message));
     }
-    let queries = map_queries(list, |json| request.read(json.get().as_bytes()))?;
-    let answers = if queries.iter().any(|query| query.options.search.outline().is_group) {
-        request.ask_group(&queries)?
+    let read = |(number, json): (usize, &&RawValue)| request.read(json.get()).map_err(|it| it.about_query(number));
+    let queries: Vec<Query> = list.iter().enumerate().map(read).collect::<Result<_, _>>()?;
+    if queries.iter().any(|query| query.options.search.outline().is_group) {
+        request.ask_group(&queries, out)?;
     } else {
-        map_queries(queries, |query| request.ask(query))?
-    };
-    server.metrics.queries.inc_by(answers.len() as u64);
-    Ok(Answers::Many(answers))
-}
-
-/// Applies `work` to each query of a list. A refusal says which was at fault.
-fn map_queries<I, T>(list: Vec<I>, work: impl Fn(I) -> Result<T, Refusal>) -> Result<Vec<T>, Refusal> {
-    let mut outputs = Vec::with_capacity(list.len());
-    for (number, query) in list.into_iter().enumerate() {
-        outputs.push(work(query).map_err(|refusal| refusal.about_query(number))?);
+        out.put_list(queries, |out, number, query| request.ask(query, out).map_err(|it| it.about_query(number)))?;
     }
-    Ok(outputs)
+    server.metrics.queries.inc_by(list.len() as u64);
+    Ok(())
 }
 
 /// What the queries of one request share. They all see one snapshot.
@@ -87,30 +57,30 @@ struct Request<'a> {
 }
 
 impl Request<'_> {
-    fn read(&self, json: &[u8]) -> Result<Query, Refusal> {
-        let body: Body = serde_json::from_slice(json).map_err(Refusal::unreadable)?;
-        let options = Options::read(body.options, &ITEM_KEYS)?;
-
-        let items = [
-            body.vector.map(|values| Ok(vector(&values))),
-            body.bits.map(|bits| self.bits(bits)),
-            body.set.map(|elements| set(&elements)),
-            body.text.map(|text| Ok(Item::Text(text))),
-            body.flat.map(|points| Ok(Item::Flat(points))),
-            body.id.map(|id| self.stored_item(&id)),
-        ];
-        let mut given = items.into_iter().flatten();
-        match (given.next(), given.next()) {
-            (Some(item), None) => Ok(Query { item: item?, options }),
-            _ => Err(Refusal::bad_request("give exactly one of vector, bits, set, text, flat and id")),
-        }
+    fn read(&self, json: &str) -> Result<Query, Refusal> {
+        let Value::Object(members) = parse_json(json).map_err(Refusal::unreadable)? else {
+            return Err(Refusal::unreadable(r#"expected an object such as {"id": 7, "k": 10}"#));
+        };
+        let (mut items, others): (Vec<_>, _) = members.into_iter().partition(|(key, _)| ITEM_KEYS.contains(&&**key));
+        let options = Options::read(others, &ITEM_KEYS)?;
+        items.retain(|(_, value)| *value != Value::Null);
+        let Ok([(key, value)]) = <[_; 1]>::try_from(items) else {
+            return Err(Refusal::bad_request("give exactly one of vector, bits, set, text, flat and id"));
+        };
+        Ok(Query { item: self.item(&key, value)?, options })
     }
 
-    fn bits(&self, bits: Value) -> Result<Item, Refusal> {
-        match bits {
-            Value::String(digits) => Ok(self.index.parse_bits(&digits)?.into()),
-            list => serde_json::from_value::<Bits>(list).map(Item::Bits).map_err(Refusal::unreadable),
-        }
+    fn item(&self, key: &str, value: Value) -> Result<Item, Refusal> {
+        let kind = match key {
+            "id" => return self.stored_item(&value.id()?),
+            "flat" => return serde_json::from_str(&value.json()?).map(Item::Flat).map_err(Refusal::unreadable),
+            "vector" => ItemKind::Vector,
+            "bits" => ItemKind::Bits,
+            "set" => ItemKind::Set,
+            _ => ItemKind::Text,
+        };
+        let wanted = if self.index.item_kind() == Some(kind) { Wanted::by(&self.index) } else { Wanted::only(kind) };
+        Ok(value.into_item(wanted).map_err(|error| error.about(key))?)
     }
 
     fn stored_item(&self, id: &Id) -> Result<Item, Refusal> {
@@ -118,8 +88,8 @@ impl Request<'_> {
         Ok(record.item)
     }
 
-    fn ask(&self, Query { item, options }: Query) -> Result<Answer, Refusal> {
-        let search = self.within_limits(options.search)?;
+    fn ask(&self, Query { item, options }: Query, out: &mut Body) -> Result<(), Refusal> {
+        let search = self.within_limits(options.search, out.room())?;
         let to_audit = self.sampler.picks().then(|| item.clone());
         let hits = self.index.search(item, &search)?;
         if hits.len() > self.max_k {
@@ -129,24 +99,24 @@ impl Request<'_> {
 
         if let Some(item) = to_audit {
             let index = self.index.clone();
-            self.sampler.offer(Answered { index, item, search, hits: hits.clone(), at: Instant::now() });
+            self.sampler.offer(Answered { index, item, search, hits: hits.bare(), at: Instant::now() });
         }
-        Ok(Answer::new(None, hits, options.reports_work))
+        out.put(&Answer::new(None, hits, options.reports_work))
     }
 
     /// Answers related queries, of which there is at least one.
-    fn ask_group(&self, queries: &[Query]) -> Result<Vec<Answer>, Refusal> {
+    fn ask_group(&self, queries: &[Query], out: &mut Body) -> Result<(), Refusal> {
         let options = &queries[0].options;
         if queries.iter().any(|query| query.options != *options) {
             return Err(Refusal::bad_request("related queries are one group, so each must have the same options"));
         }
-        let search = self.within_limits(options.search.clone())?;
+        let search = self.within_limits(options.search.clone(), out.room())?;
         let answers = self.index.search_batch(queries.iter().map(|query| &query.item), &search)?;
-        Ok(answers.into_iter().map(|hits| Answer::new(None, hits, options.reports_work)).collect())
+        out.put_list(answers, |out, _, hits| out.put(&Answer::new(None, hits, options.reports_work)))
     }
 
-    /// Holds a search to the server's limits on hits and on time.
-    fn within_limits(&self, mut search: Search) -> Result<Search, Refusal> {
+    /// Holds a search to the server's limits on hits, on bytes and on time.
+    fn within_limits(&self, mut search: Search, room: usize) -> Result<Search, Refusal> {
         let outline = search.outline();
         if let Some(wanted) = outline.hits_asked
             && wanted > self.max_k
@@ -160,24 +130,6 @@ impl Request<'_> {
         // This ends a list of queries as soon as its client has gone.
         self.ticket.check()?;
         let left = self.ticket.time_left();
-        Ok(search.timeout(outline.timeout.map_or(left, |asked| asked.min(left))))
-    }
-}
-
-fn vector(values: &[Option<f32>]) -> Item {
-    Item::Vector(values.iter().map(|value| value.unwrap_or(f32::NAN)).collect())
-}
-
-fn set(elements: &[Value]) -> Result<Item, Refusal> {
-    Ok(Item::Set(elements.iter().map(element).collect::<Result<_, _>>()?))
-}
-
-fn element(value: &Value) -> Result<Element, Refusal> {
-    if let Some(integer) = value.as_number().and_then(|number| number.as_i128()) {
-        return Ok(Element::Integer(integer));
-    }
-    match value.as_str() {
-        Some(text) => Ok(text.into()),
-        None => Err(Refusal::bad_request("the elements of a set must be 64-bit integers or strings")),
+        Ok(search.most_payload_bytes(room).timeout(outline.timeout.map_or(left, |asked| asked.min(left))))
     }
 }

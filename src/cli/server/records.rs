@@ -1,10 +1,11 @@
 //! The bodies of `POST /count` and `POST /records`.
 
-use nearkin::{Record, Selection};
+use nearkin::Selection;
+use serde::Deserialize;
 use serde::de::DeserializeOwned;
-use serde::{Deserialize, Serialize};
-use serde_json::Value;
+use serde_json::{Value, json};
 
+use super::body::Body;
 use super::guard::Ticket;
 use super::refusal::Refusal;
 use super::{Server, options};
@@ -26,22 +27,12 @@ struct RecordsBody {
     offset: Option<usize>,
 }
 
-#[derive(Serialize)]
-pub struct Counted {
-    count: usize,
-}
-
-#[derive(Serialize)]
-pub struct Page {
-    records: Vec<Record>,
-}
-
-pub fn count(body: &[u8], server: &Server, ticket: &Ticket) -> Result<Counted, Refusal> {
+pub fn count(body: &[u8], server: &Server, ticket: &Ticket, out: &mut Body) -> Result<(), Refusal> {
     let CountBody { condition } = read(body)?;
-    Ok(Counted { count: server.latest.get().count(selection(condition, ticket)?)? })
+    out.put(&json!({"count": server.latest.get().count(selection(condition, ticket)?)?}))
 }
 
-pub fn page(body: &[u8], server: &Server, ticket: &Ticket) -> Result<Page, Refusal> {
+pub fn page(body: &[u8], server: &Server, ticket: &Ticket, out: &mut Body) -> Result<(), Refusal> {
     let RecordsBody { condition, limit, offset } = read(body)?;
     let most = server.config.limits.max_k;
     let too_many =
@@ -52,20 +43,22 @@ pub fn page(body: &[u8], server: &Server, ticket: &Ticket) -> Result<Page, Refus
 
     // With no limit, a page that was cut short in silence would pass for all the records.
     let selection = with(selection(condition, ticket)?, offset, Selection::offset);
-    let mut records = Vec::new();
-    for record in server.latest.get().export_where(with(selection, limit, Selection::limit))? {
+    let records = server.latest.get().export_where(with(selection, limit, Selection::limit))?;
+    out.put_raw(r#"{"records":"#)?;
+    out.put_list(records, |out, number, record| {
         ticket.check()?;
-        if records.len() == most {
-            return Err(too_many());
-        }
-        records.push(record?);
-    }
-    Ok(Page { records })
+        if number == most { Err(too_many()) } else { out.put(&record?) }
+    })?;
+    out.put_raw("}")
 }
 
 /// No body is as good as an empty object.
 fn read<T: DeserializeOwned>(body: &[u8]) -> Result<T, Refusal> {
     let body = if body.trim_ascii().is_empty() { b"{}" } else { body };
+    // Serde would take a list for the fields in their order.
+    if body.trim_ascii_start().starts_with(b"[") {
+        return Err(Refusal::bad_request("this route takes one object, and no list; send each apart"));
+    }
     serde_json::from_slice(body).map_err(Refusal::unreadable)
 }
 

@@ -11,9 +11,9 @@ use axum::middleware::from_fn_with_state;
 use axum::response::{IntoResponse, Response};
 use axum::routing::{MethodRouter, get, post};
 use axum::{Extension, Json, Router};
-use serde::Serialize;
 use serde_json::json;
 
+use super::body::Body;
 use super::guard::{self, Ticket};
 use super::refusal::Refusal;
 use super::{Server, openapi, query, records};
@@ -46,26 +46,27 @@ pub fn router(server: &Arc<Server>) -> Router {
 }
 
 /// Does work that may compute for long or wait for the disk, on a thread that is there for it.
-async fn in_background<T: Serialize>(
+async fn in_background(
+    server: Arc<Server>,
     ticket: Ticket,
-    work: impl FnOnce(&Ticket) -> Result<T, Refusal> + Send + 'static,
+    work: impl FnOnce(&Server, &Ticket, &mut Body) -> Result<(), Refusal> + Send + 'static,
 ) -> Reply {
     let answer = move || {
         // The request may have used up its time, or lost its client, in waiting for a thread.
         ticket.check()?;
-        serde_json::to_vec(&work(&ticket)?).map_err(Refusal::internal)
+        let mut body = Body::new(server.config.limits.max_answer);
+        work(&server, &ticket, &mut body)?;
+        body.into_bytes(server, ticket)
     };
     let json = tokio::task::spawn_blocking(answer).await.map_err(Refusal::internal)??;
     Ok(([(CONTENT_TYPE, "application/json")], json).into_response())
 }
 
 /// A route that answers a body of JSON.
-fn posted<T: Serialize + 'static>(
-    answer: fn(&[u8], &Server, &Ticket) -> Result<T, Refusal>,
-) -> MethodRouter<Arc<Server>> {
-    post(move |State(server): Shared, Extension(ticket), uri, body| async move {
-        let body = checked_body(&server, &uri, body)?;
-        in_background(ticket, move |ticket| answer(&body, &server, ticket)).await
+fn posted(answer: fn(&[u8], &Server, &Ticket, &mut Body) -> Result<(), Refusal>) -> MethodRouter<Arc<Server>> {
+    post(move |State(server): Shared, Extension(ticket), uri, asked| async move {
+        let asked = checked_body(&server, &uri, asked)?;
+        in_background(server, ticket, move |server, ticket, out| answer(&asked, server, ticket, out)).await
     })
 }
 
@@ -89,11 +90,12 @@ async fn record(
     let Path(id) = id.map_err(|rejection| Refusal::bad_request(rejection.body_text()))?;
     let index = server.latest.get();
     let id = index.parse_id(&id)?;
-    in_background(ticket, move |_| index.get(&id)?.ok_or_else(|| Refusal::no_record(&id))).await
+    in_background(server, ticket, move |_, _, out| out.put(&index.get(&id)?.ok_or_else(|| Refusal::no_record(&id))?))
+        .await
 }
 
 async fn info(State(server): Shared, Extension(ticket): Extension<Ticket>) -> Reply {
-    in_background(ticket, move |_| Ok(server.latest.get().info()?)).await
+    in_background(server, ticket, |server, _, out| out.put(&server.latest.get().info()?)).await
 }
 
 async fn description() -> Reply {

@@ -52,7 +52,7 @@ pub(super) fn fit<F: Draw>(training: &Training) -> Result<Box<dyn Hashing>> {
 
 pub(super) fn load<F: Draw>(bytes: &[u8], version: FormatVersion, space: &Space) -> Option<Box<dyn Hashing>> {
     let frozen = match version {
-        FormatVersion::V1 | FormatVersion::V2 => v1::Classic::from_bytes(bytes)?,
+        FormatVersion::V1 | FormatVersion::V2 | FormatVersion::V3 => v1::Classic::from_bytes(bytes)?,
     };
     let classic = Classic {
         tables: frozen.tables as usize,

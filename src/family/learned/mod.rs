@@ -16,7 +16,7 @@ use self::groups::Groups;
 use self::probe::NearestCentres;
 use super::definition::Definition;
 use super::geometry::{Stretch, Transform};
-use super::hashing::{Bucket, Hashing, Probe, Residuals, RowSketcher, SearchParams};
+use super::hashing::{Bucket, Centred, Hashing, Probe, Residuals, RowSketcher, SearchParams};
 use super::persist::Persist;
 use super::sketch::signs::{self, SignScanner};
 use super::sketch::{self, Scanner, Sketch, sketch_words};
@@ -222,28 +222,8 @@ impl Hashing for Learned {
         self.sketch.as_ref().map_or(signs::words(self.transform.width()), Sketch::words)
     }
 
-    fn needs_calibration(&self) -> bool {
-        !self.groups.is_single()
-    }
-
-    fn has_centres(&self) -> bool {
-        !self.groups.is_single()
-    }
-
-    fn residuals(&self) -> Residuals {
-        self.residuals
-    }
-
-    fn centres(&self, space: &Space) -> Vec<Vec<f32>> {
-        if self.groups.is_single() {
-            return Vec::new();
-        }
-        let all = self.groups.centres.unpack();
-        all.chunks_exact(self.transform.width()).map(|centre| self.transform.invert(centre, space.dimension)).collect()
-    }
-
-    fn around(&self, centre: u32) -> Bucket {
-        Bucket { table: 0, keys: Some([key(centre, 0), key(centre, MOST_TABLES - 1)]), value: None }
+    fn centred(&self) -> Option<&dyn Centred> {
+        (!self.groups.is_single()).then_some(self as _)
     }
 
     fn row_sketcher(&self) -> Option<&dyn RowSketcher> {
@@ -294,6 +274,21 @@ impl Hashing for Learned {
 
     fn encode(&self) -> Result<Vec<u8>> {
         self.serialise()
+    }
+}
+
+impl Centred for Learned {
+    fn residuals(&self) -> Residuals {
+        self.residuals
+    }
+
+    fn centres(&self, space: &Space) -> Vec<Vec<f32>> {
+        let all = self.groups.centres.unpack();
+        all.chunks_exact(self.transform.width()).map(|centre| self.transform.invert(centre, space.dimension)).collect()
+    }
+
+    fn around(&self, centre: u32) -> Bucket {
+        Bucket { table: 0, keys: Some([key(centre, 0), key(centre, MOST_TABLES - 1)]), value: None }
     }
 }
 
@@ -351,7 +346,7 @@ impl Persist for Learned {
                 mean_squared_residual: Residuals::UNKNOWN.squared_length,
                 residual_dimension: Residuals::UNKNOWN.dimension,
             },
-            FormatVersion::V2 => Stored::from_bytes(bytes)?,
+            FormatVersion::V2 | FormatVersion::V3 => Stored::from_bytes(bytes)?,
         };
         Some(Self::from_frozen(frozen))
     }

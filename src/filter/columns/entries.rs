@@ -3,9 +3,10 @@
 use std::collections::HashSet;
 
 use crate::filter::kinds::Kinds;
-use crate::filter::scale::Scale;
+use crate::filter::scale::{Scale, date_key};
 use crate::filter::value::Value;
 use crate::record::members::{elements, members};
+use crate::record::{FieldPath, FieldType};
 
 /// The longest string that a column holds, in bytes. Names, tags, paths and nearly all URLs are shorter; passages and
 /// documents, which nobody compares whole, are longer.
@@ -40,7 +41,7 @@ pub(super) enum Part {
 }
 
 /// A key of one byte.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub(super) enum Mark {
     Null,
     False,
@@ -72,6 +73,21 @@ impl Part {
 }
 
 impl Mark {
+    /// Those of the rows that could have a value which no column holds.
+    pub fn of_large(value: &Value) -> &'static [Self] {
+        match Kinds::type_of(value) {
+            Kinds::TEXT => &[Self::LongText],
+            Kinds::LIST => &[Self::List, Self::LongList],
+            _ => &[Self::Object],
+        }
+    }
+
+    /// The type that a key of [`Part::Marks`] stands for, unless it is null.
+    pub fn field_type(key: &[u8]) -> Option<FieldType> {
+        use FieldType::*;
+        [Boolean, Boolean, List, Object, String, List].get(usize::from(*key.first()?).checked_sub(1)?).copied()
+    }
+
     /// The kind of value that a key of [`Part::Marks`] stands for.
     pub fn kinds(key: &[u8]) -> Kinds {
         let by_mark = [Kinds::NULL, Kinds::BOOL, Kinds::BOOL, Kinds::LIST, Kinds::OBJECT, Kinds::TEXT, Kinds::LIST];
@@ -80,14 +96,22 @@ impl Mark {
 }
 
 /// What the names of a field's dictionaries start with. The number of the [`Part`] follows it.
-pub(super) fn name_of(path: &[String]) -> Vec<u8> {
+///
+/// What lies within a list has none, so a path that leads there gets those of the list.
+pub(super) fn name_of(path: &FieldPath) -> Vec<u8> {
     let mut name = Vec::new();
-    for step in path {
+    for step in path.leading_names() {
         name.push(BEFORE_NAME);
         name.extend_from_slice(step.as_bytes());
     }
     name.push(AFTER_PATH);
     name
+}
+
+/// The field and the number of the part that a dictionary is for, unless that field lies within another.
+pub(super) fn split_name(name: &[u8]) -> Option<(&str, u8)> {
+    let [BEFORE_NAME, field @ .., AFTER_PATH, part] = name else { return None };
+    Some((str::from_utf8(field).ok()?, *part))
 }
 
 /// One field of one payload.
@@ -106,7 +130,9 @@ impl Occurrence<'_> {
         let mark = match (&value, Part::of(&value, false)) {
             (_, Some((part, key))) => {
                 take(part, &key);
-                if let Some(instant) = Scale::Date.key(&value) {
+                if let Value::Text(text) = &value
+                    && let Some(instant) = date_key(text)
+                {
                     take(Part::Dates, &instant);
                 }
                 return;
@@ -127,7 +153,7 @@ impl Occurrence<'_> {
     }
 }
 
-/// `None` for a long list. No filter looks for a list or an object within a list, so those are left out.
+/// `None` for a long list. Lists and objects within a list are left to the payloads.
 fn keys_of_elements(list: &str) -> Option<Vec<(Part, Vec<u8>)>> {
     let elements = elements(list);
     if elements.len() > LONGEST_LIST {

@@ -34,8 +34,8 @@ pub(super) struct Matches<'a> {
     pub sure: Vec<Run<'a>>,
     /// Rows whose payloads must tell.
     pub doubtful: Vec<Run<'a>>,
-    /// Texts that must each be searched for a substring.
-    pub to_search: Vec<Dictionary<'a>>,
+    /// Texts that must each be put to a test.
+    pub to_search: Vec<(Dictionary<'a>, &'a Test)>,
 }
 
 impl<'a> Column<'a> {
@@ -55,26 +55,38 @@ impl<'a> Column<'a> {
         Ok(column)
     }
 
-    /// What its dictionaries hold.
+    /// What its dictionaries show that it holds. They say nothing of long lists, or of what lies within a list.
     pub fn kinds(&self) -> Result<Kinds> {
-        let mut kinds = Kinds::default();
-        for (part, kind) in [(Part::Numbers, Kinds::NUMBER), (Part::Texts, Kinds::TEXT)] {
-            if self.parts[part as usize].is_some() {
-                kinds |= kind;
-            }
+        let has = |part: Part, kind: Kinds| if self.parts[part as usize].is_some() { kind } else { Kinds::default() };
+        let marked = |part: Part| -> Result<Kinds> {
+            let Some(marks) = self.parts[part as usize] else { return Ok(Kinds::default()) };
+            (0..marks.keys()).try_fold(Kinds::default(), |all, place| Ok(all | Mark::kinds(marks.key(place)?)))
+        };
+        let own = has(Part::Numbers, Kinds::NUMBER) | has(Part::Texts, Kinds::TEXT) | has(Part::Dates, Kinds::DATE);
+        let of_elements = has(Part::ElementNumbers, Kinds::NUMBER) | has(Part::ElementTexts, Kinds::TEXT);
+        Ok(own | marked(Part::Marks)? | (of_elements | marked(Part::ElementMarks)?).as_elements())
+    }
+
+    /// The rows whose payloads may show one of `kinds`, though the dictionaries do not.
+    pub fn may_hide(&self, kinds: Kinds) -> Result<Vec<Run<'a>>> {
+        let mut runs = Vec::from_iter(self.unlisted_rows());
+        if kinds.has_elements() {
+            runs.extend(self.marked(&[Mark::List, Mark::LongList])?);
         }
-        if let Some(marks) = self.parts[Part::Marks as usize] {
-            for place in 0..marks.keys() {
-                kinds |= Mark::kinds(marks.key(place)?);
-            }
+        if kinds.overlaps(Kinds::DATE | Kinds::DURATION) {
+            runs.extend(self.parts[Part::Texts as usize].map(|texts| self.run(Part::Texts, texts, 0..texts.len())));
         }
-        Ok(kinds)
+        Ok(runs)
     }
 
     /// The rows that have the field, or may have it.
     pub fn present(&self) -> impl Iterator<Item = Run<'a>> {
-        let listed = Part::OF_VALUES.into_iter().filter_map(|part| Some((part, self.parts[part as usize]?)));
-        listed.map(|(part, dictionary)| self.run(part, dictionary, 0..dictionary.len())).chain(self.unlisted_rows())
+        self.listed().chain(self.unlisted_rows())
+    }
+
+    fn listed(&self) -> impl Iterator<Item = Run<'a>> {
+        let parts = Part::OF_VALUES.into_iter().filter_map(|part| Some((part, self.parts[part as usize]?)));
+        parts.map(|(part, dictionary)| self.run(part, dictionary, 0..dictionary.len()))
     }
 
     pub fn unlisted_rows(&self) -> Option<Run<'a>> {
@@ -82,38 +94,83 @@ impl<'a> Column<'a> {
     }
 
     /// Adds the rows that have the field and pass.
-    pub fn find(&self, test: &Test, matches: &mut Matches<'a>) -> Result<()> {
+    pub fn find(&self, test: &'a Test, matches: &mut Matches<'a>) -> Result<()> {
         matches.doubtful.extend(self.unlisted_rows());
+        self.find_listed(test, matches)
+    }
+
+    /// The same for a path that leads on into the field's lists.
+    pub fn find_within_lists(&self, matches: &mut Matches<'a>) -> Result<()> {
+        matches.doubtful.extend(self.unlisted_rows());
+        matches.doubtful.extend(self.marked(&[Mark::List, Mark::LongList])?);
+        Ok(())
+    }
+
+    fn find_listed(&self, test: &'a Test, matches: &mut Matches<'a>) -> Result<()> {
+        let texts = self.parts[Part::Texts as usize];
         let doubtful_marks: &[Mark] = match test {
             Test::OneOf(choices) => {
-                let mut is_any_too_large = false;
-                for choice in choices {
-                    is_any_too_large |= !self.find_value(choice, false, matches)?;
+                let mut marks = Vec::new();
+                for choice in choices.iter() {
+                    if !self.find_value(choice, false, matches)? {
+                        marks.extend_from_slice(Mark::of_large(choice));
+                    }
                 }
-                if is_any_too_large { &[Mark::LongText, Mark::List, Mark::LongList, Mark::Object] } else { &[] }
+                marks.sort_unstable();
+                marks.dedup();
+                matches.doubtful.extend(self.marked(&marks)?);
+                &[]
             }
-            Test::Holds(element) => {
-                self.find_value(element, true, matches)?;
-                &[Mark::LongList]
+            // Lists have marks, so a column without any is spared the look-ups.
+            Test::Element(_) if self.parts[Part::Marks as usize].is_none() => &[],
+            Test::Element(inner) => match &**inner {
+                Test::OneOf(choices) if !matches!(choices.last(), Some(Value::Compound(_))) => {
+                    for choice in choices.iter() {
+                        self.find_value(choice, true, matches)?;
+                    }
+                    &[Mark::LongList]
+                }
+                _ => &[Mark::List, Mark::LongList],
+            },
+            Test::Within(Scale::Number, keys) => {
+                matches.sure.extend(self.between(Part::Numbers, keys)?);
+                &[]
             }
-            Test::Within(scale, keys) => {
-                let part = match scale {
-                    Scale::Number => Part::Numbers,
-                    Scale::Text => Part::Texts,
-                    Scale::Date => Part::Dates,
-                };
-                matches.sure.extend(self.between(part, keys)?);
-                if *scale == Scale::Text { &[Mark::LongText] } else { &[] }
-            }
-            Test::Contains(_) => {
-                matches.to_search.extend(self.parts[Part::Texts as usize]);
+            Test::Within(Scale::Text, keys) => {
+                matches.sure.extend(self.between(Part::Texts, keys)?);
                 &[Mark::LongText]
             }
+            Test::Within(Scale::Date, keys) if self.lists_all_its_dates()? => {
+                matches.sure.extend(self.between(Part::Dates, keys)?);
+                &[]
+            }
+            Test::Within(Scale::Date | Scale::Duration, _) => {
+                matches.to_search.extend(texts.map(|texts| (texts, test)));
+                &[]
+            }
+            Test::Contains(_) => {
+                matches.to_search.extend(texts.map(|texts| (texts, test)));
+                &[Mark::LongText]
+            }
+            Test::Either(tests) => return tests.iter().try_for_each(|test| self.find_listed(test, matches)),
+            Test::Present => {
+                matches.sure.extend(self.listed());
+                &[]
+            }
         };
-        for &mark in doubtful_marks {
-            matches.doubtful.extend(self.between(Part::Marks, &Order::Equal.range(&[mark as u8]))?);
-        }
+        matches.doubtful.extend(self.marked(doubtful_marks)?);
         Ok(())
+    }
+
+    /// Whether every text that starts with a sign or a digit is among its dates.
+    fn lists_all_its_dates(&self) -> Result<bool> {
+        let possible = self.between(Part::Texts, &(b"+".to_vec()..b":".to_vec()))?.map_or(0, |run| run.span.len());
+        Ok(possible == self.parts[Part::Dates as usize].map_or(0, |dates| dates.len()))
+    }
+
+    fn marked(&self, marks: &[Mark]) -> Result<Vec<Run<'a>>> {
+        let run_of = |&mark: &Mark| self.between(Part::Marks, &Order::Equal.range(&[mark as u8])).transpose();
+        marks.iter().filter_map(run_of).collect()
     }
 
     /// Says whether the value is one that a column would hold.

@@ -8,6 +8,7 @@ mod entries;
 mod gather;
 mod matches;
 mod select;
+pub(crate) mod types;
 mod verify;
 mod write;
 

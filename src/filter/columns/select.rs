@@ -12,7 +12,7 @@ use super::entries::name_of;
 use super::gather::Gatherer;
 use super::matches::{Column, Matches, Run};
 use crate::error::Result;
-use crate::filter::condition::{Condition, Expression, Test, is_id, look_up};
+use crate::filter::condition::{Condition, Expression, Test, look_up};
 use crate::filter::kinds::Kinds;
 use crate::filter::outcome::{
     Filterable, ID_WORK, Outcome, PAYLOAD_WORK, Watch, bitmap_of, rows_of_ids, rows_where, without,
@@ -87,10 +87,14 @@ impl<'a> Selector<'a> {
                 let mut matches = Matches::default();
                 for column in &self.columns[field] {
                     (self.watch)()?;
-                    column.find(test, &mut matches)?;
+                    if self.expression.fields[field].has_many() {
+                        column.find_within_lists(&mut matches)?;
+                    } else {
+                        column.find(test, &mut matches)?;
+                    }
                 }
                 let found = matches.sure.iter().chain(&matches.doubtful).map(|run| run.span.len());
-                let found = found.chain(matches.to_search.iter().map(Dictionary::len)).sum();
+                let found = found.chain(matches.to_search.iter().map(|(texts, _)| texts.len())).sum();
                 let most_rows = if self.may_pass_without(field, test) { every_row } else { found };
                 Plan { step: Step::Test { field, test, matches }, most_rows }
             }
@@ -109,7 +113,7 @@ impl<'a> Selector<'a> {
 
     /// Whether a row that lacks the field could pass.
     fn may_pass_without(&self, field: usize, test: &Test) -> bool {
-        is_id(&self.expression.fields[field]) || test.passes(&Value::Null)
+        self.expression.fields[field].is_id() || test.passes_any(&[])
     }
 
     /// Those of `within` that pass.
@@ -133,25 +137,29 @@ impl<'a> Selector<'a> {
     ) -> Result<RoaringBitmap> {
         let mut present = Vec::new();
         if self.may_pass_without(field, test) {
-            present.extend(self.columns[field].iter().flat_map(Column::present));
+            present = if self.expression.fields[field].has_many() {
+                matches.doubtful.clone()
+            } else {
+                self.columns[field].iter().flat_map(Column::present).collect()
+            };
         }
         let gathering: usize = matches.sure.iter().chain(&matches.doubtful).chain(&present).map(Run::work).sum();
-        let searching: usize = matches.to_search.iter().map(|texts| SEARCH_WORK * texts.keys()).sum();
+        let searching: usize = matches.to_search.iter().map(|(texts, _)| SEARCH_WORK * texts.keys()).sum();
         if within.len() as usize * PAYLOAD_WORK < gathering + searching {
             return self.by_payloads(field, test, within);
         }
         self.add_work(gathering + searching);
 
         let mut passing = self.gatherer.rows_within(&matches.sure, within)?;
-        if let Test::Contains(part) = test {
-            passing |= self.gatherer.rows_within(&self.search(&matches.to_search, part)?, within)?;
+        if !matches.to_search.is_empty() {
+            passing |= self.gatherer.rows_within(&self.search(&matches.to_search)?, within)?;
         }
         if !matches.doubtful.is_empty() {
             passing |= self.by_payloads(field, test, &self.gatherer.rows_within(&matches.doubtful, within)?)?;
         }
         if self.may_pass_without(field, test) {
             let absent = without(within, &self.gatherer.rows_within(&present, within)?);
-            passing |= if is_id(&self.expression.fields[field]) { self.by_ids(field, test, absent)? } else { absent };
+            passing |= if self.expression.fields[field].is_id() { self.by_ids(field, test, absent)? } else { absent };
         }
         Ok(passing)
     }
@@ -159,14 +167,12 @@ impl<'a> Selector<'a> {
     fn by_payloads(&self, field: usize, test: &Test, rows: &RoaringBitmap) -> Result<RoaringBitmap> {
         self.add_work(rows.len() as usize * PAYLOAD_WORK);
         let path = &self.expression.fields[field];
-        rows_where(self.records, rows, self.watch, |id, payload| {
-            test.passes(&look_up(path, id, payload).unwrap_or(Value::Null))
-        })
+        rows_where(self.records, rows, self.watch, |id, payload| test.passes_any(&look_up(path, id, payload)))
     }
 
     /// For rows whose payloads have no `id`.
     fn by_ids(&self, field: usize, test: &Test, rows: RoaringBitmap) -> Result<RoaringBitmap> {
-        if let Test::OneOf(choices) = test {
+        if let Some(choices) = test.choices() {
             self.add_work(choices.len() * ID_WORK);
             let ids: Vec<Id> = choices.iter().filter_map(Value::as_id).collect();
             return Ok(rows_of_ids(self.records, ids.iter(), self.watch)? & rows);
@@ -179,24 +185,28 @@ impl<'a> Selector<'a> {
                 (self.watch)()?;
             }
             let id = self.records.id_of(row)?;
-            if look_up(&self.expression.fields[field], &id, None).is_some_and(|id| test.passes(&id)) {
+            if test.passes_any(&look_up(&self.expression.fields[field], &id, None)) {
                 passing.push(row);
             }
         }
         Ok(bitmap_of(passing))
     }
 
-    /// The rows of the texts that have `part` in them.
-    fn search<'d>(&self, dictionaries: &[Dictionary<'d>], part: &str) -> Result<Vec<Run<'d>>> {
-        let finder = Finder::new(part);
+    /// The rows of the texts that pass their tests.
+    fn search<'d>(&self, dictionaries: &[(Dictionary<'d>, &Test)]) -> Result<Vec<Run<'d>>> {
         let mut runs: Vec<Run> = Vec::new();
-        for &dictionary in dictionaries {
+        for &(dictionary, test) in dictionaries {
+            let finder = if let Test::Contains(part) = test { Some(Finder::new(part)) } else { None };
+            let passes = |text: &[u8]| match &finder {
+                Some(finder) => finder.find(text).is_some(),
+                None => test.passes(&Value::Text(String::from_utf8_lossy(text))),
+            };
             let first_run = runs.len();
             for place in 0..dictionary.keys() {
                 if place.is_multiple_of(CHECK_EVERY) {
                     (self.watch)()?;
                 }
-                if finder.find(dictionary.key(place)?).is_some() {
+                if passes(dictionary.key(place)?) {
                     let span = dictionary.span_of(place..place + 1)?;
                     match runs[first_run..].last_mut() {
                         Some(last) if last.span.end == span.start => last.span.end = span.end,
@@ -208,37 +218,46 @@ impl<'a> Selector<'a> {
         Ok(runs)
     }
 
-    /// Where the columns do not vouch for a field, the payloads that they leave out are read until one does.
     fn held(&self) -> Result<Vec<Kinds>> {
-        let mut held = vec![Kinds::default(); self.columns.len()];
-        if !self.expression.is_checked {
+        (0..self.columns.len()).map(|field| self.held_in(field)).collect()
+    }
+
+    /// Where the columns do not bear out what is expected of a field, the payloads that they leave open are read until
+    /// one does.
+    fn held_in(&self, field: usize) -> Result<Kinds> {
+        let path = &self.expression.fields[field];
+        let expectation = &self.expression.expectations[field];
+        let columns = &self.columns[field];
+        let mut held = Kinds::default();
+        if expectation.is_empty() {
             return Ok(held);
         }
-        for (field, (held, compared)) in held.iter_mut().zip(self.expression.compared()).enumerate() {
-            let path = &self.expression.fields[field];
-            let columns = &self.columns[field];
-            for column in columns {
-                *held |= column.kinds()?;
+        let mut untold = Vec::new();
+        for column in columns {
+            if path.has_many() {
+                untold.extend(column.may_hide(Kinds::ALL.as_elements())?);
+            } else {
+                held |= column.kinds()?;
+                untold.extend(column.may_hide(expectation.all_kinds())?);
             }
-            if held.vouch_for(compared) {
-                continue;
-            }
+        }
+        if expectation.is_met_by(held) {
+            return Ok(held);
+        }
 
-            let mut untold = self.gatherer.rows(&Vec::from_iter(columns.iter().filter_map(Column::unlisted_rows)))?;
-            if is_id(path) {
-                // All ids are of one kind, so one row that has no other will do.
-                let present = self.gatherer.rows(&Vec::from_iter(columns.iter().flat_map(Column::present)))?;
-                untold.extend((0..self.records.rows()).find(|&row| !present.contains(row)));
-            }
-            for row in untold {
-                (self.watch)()?;
-                self.add_work(PAYLOAD_WORK);
-                let id = self.records.id_of(row)?;
-                *held |= look_up(path, &id, self.records.payload_of(row)?.as_ref())
-                    .map_or_else(Kinds::default, |value| Kinds::of(&value));
-                if held.vouch_for(compared) {
-                    break;
-                }
+        let mut untold = self.gatherer.rows(&untold)?;
+        if path.is_id() {
+            // All ids are of one kind, so one row that has no other will do.
+            let present = self.gatherer.rows(&Vec::from_iter(columns.iter().flat_map(Column::present)))?;
+            untold.extend((0..self.records.rows()).find(|&row| !present.contains(row)));
+        }
+        for row in untold {
+            (self.watch)()?;
+            self.add_work(PAYLOAD_WORK);
+            let (id, payload) = (self.records.id_of(row)?, self.records.payload_of(row)?);
+            look_up(path, &id, payload.as_ref()).iter().for_each(|value| held |= Kinds::of(value));
+            if expectation.is_met_by(held) {
+                break;
             }
         }
         Ok(held)

@@ -2,20 +2,25 @@
 
 use std::collections::{HashMap, HashSet};
 
-use super::names::{self, ITEM_NAMES, is_named, list, named};
+use super::Content;
+use super::names::{self, ID_NAMES, ITEM_NAMES, is_named, list, named};
 use super::profile::FieldInfo;
-use crate::formats::cell::Content;
 use crate::formats::context::Context;
+use crate::index::Purpose;
 use crate::record::{FieldNames, ItemKind};
+
+/// Numbered columns beside other numbers are the whole vector if they count from 0, or are at least so many. Fewer, such
+/// as `score1` and `score2`, may as well be a part of it.
+const LEAST_LONG_RUN: usize = 8;
 
 /// Where a record's item is.
 #[derive(Clone)]
-pub(in crate::formats) struct ItemFields<'a> {
+pub struct ItemFields<'a> {
     /// At least one.
     pub fields: Vec<&'a FieldInfo>,
     pub kind: ItemKind,
     /// Whether each field is one coordinate. If not, several are texts to be joined.
-    pub(super) is_spread: bool,
+    pub is_spread: bool,
 }
 
 impl<'a> ItemFields<'a> {
@@ -35,7 +40,7 @@ impl<'a> ItemFields<'a> {
 }
 
 /// A table's fields, and what is known beside them.
-pub(in crate::formats) struct Chooser<'a> {
+pub struct Chooser<'a> {
     pub fields: &'a [FieldInfo],
     /// The fields that hold a pandas index.
     pub index_levels: &'a [String],
@@ -45,19 +50,42 @@ pub(in crate::formats) struct Chooser<'a> {
 }
 
 impl<'a> Chooser<'a> {
-    /// The id's field, if there is one: as the user says, or as before, or `id`.
+    /// The id's field, if there is one: as the user says, or as before, or by a usual name.
     pub fn id(&self) -> Result<Option<&'a FieldInfo>, String> {
         if let Some(wanted) = &self.context.id_field {
             return self.require(wanted).map(Some);
         }
-        let earlier = self.known.and_then(|known| known.id.as_deref()).filter(|_| !self.context.is_for_queries);
-        let mut usual = earlier.into_iter().chain(["id"]).filter_map(|name| named(self.fields, name));
+        if self.numbers_rows() {
+            return Ok(None);
+        }
+        let earlier = self.known.and_then(|known| known.id.as_deref()).filter(|_| !self.context.is_for_queries());
+        let mut usual = earlier.into_iter().chain(ID_NAMES).filter_map(|name| named(self.fields, name));
         // Where only a few rows have one, it is they that are at fault.
-        Ok(usual.find(|field| field.share > 0.5))
+        let id = usual.find(|field| field.share > 0.5);
+
+        // Numbered, the rows of a table whose id has been renamed would be added a second time.
+        let is_shard = self.context.learnt().first.is_some();
+        let is_renamed = |field: &FieldInfo| names::speaks_of_ids(&field.name) && !self.was_payload(field);
+        let is_stored = self.context.purpose == Purpose::Records;
+        match earlier {
+            Some(earlier) if id.is_none() && is_stored && (is_shard || self.fields.iter().any(is_renamed)) => {
+                Err(format!(
+                    "the records before it had their ids in {earlier:?}, which it lacks; name the field with the id_field \
+                 option, or give the number_rows option"
+                ))
+            }
+            _ => Ok(id),
+        }
+    }
+
+    /// Whether the user has said, now or when the index was built, that no field is the id.
+    pub fn numbers_rows(&self) -> bool {
+        let as_before = self.known.is_some_and(|known| known.numbers_rows) && self.context.purpose == Purpose::Records;
+        self.context.id_field.is_none() && (self.context.numbers_rows || as_before)
     }
 
     /// The field of a pandas index that could give the ids. One of several levels cannot.
-    pub(super) fn labels(&self) -> Option<&'a FieldInfo> {
+    pub fn labels(&self) -> Option<&'a FieldInfo> {
         match self.index_levels {
             [] => self.fields.first().filter(|first| names::is_unnamed_index(&first.name)),
             [level] => named(self.fields, level),
@@ -83,10 +111,36 @@ impl<'a> Chooser<'a> {
             id.is_none_or(|id| id.path != field.path) && !is_index
         };
         let data: Vec<&FieldInfo> = self.fields.iter().filter(is_data).collect();
-        match self.by_name(&data)? {
-            Some(named) => Ok(named),
-            None => self.only_fit(&data, id.is_some()),
+        let by_name = self.by_name(&data)?;
+        let is_by_name = by_name.is_some();
+        let item = by_name.map_or_else(|| self.only_fit(&data, id.is_some()), Ok)?;
+        match self.known {
+            Some(known) if !self.may_stand_in(&item, is_by_name, known) => Err(format!(
+                "the records before it had their items in {}, and it has {}; rename those, or name them with the \
+                 field option",
+                list(&known.item),
+                list(item.fields)
+            )),
+            _ => Ok(item),
         }
+    }
+
+    /// Whether fields of other names than the known ones can only be the same item.
+    fn may_stand_in(&self, item: &ItemFields, is_by_name: bool, known: &FieldNames) -> bool {
+        if item.fields.iter().all(|field| names::is_place(&field.name)) {
+            return true;
+        }
+        if item.is_spread {
+            let had_no_names = !known.are_coordinates || known.item.iter().all(|name| names::is_place(name));
+            return had_no_names && numbered_run(&item.fields).is_some();
+        }
+        // What is only compared with an index comes from elsewhere, under a name of its own.
+        let is_foreign = self.context.purpose != Purpose::Records && self.context.learnt().first.is_none();
+        is_foreign || self.context.is_for_queries() || (is_by_name && !self.was_payload(item.fields[0]))
+    }
+
+    fn was_payload(&self, field: &FieldInfo) -> bool {
+        matches!(self.context.payload_field(&field.name), Ok(Some(_)))
     }
 
     fn require(&self, wanted: &str) -> Result<&'a FieldInfo, String> {
@@ -99,27 +153,29 @@ impl<'a> Chooser<'a> {
         let context = self.context;
         let &[field] = &fields[..] else {
             let has_text = fields.iter().any(|field| field.content == Content::String);
-            if context.accepts_only(ItemKind::Text) || (has_text && context.accepts(ItemKind::Text)) {
+            if context.wanted().is_only(ItemKind::Text) || (has_text && context.accepts(ItemKind::Text)) {
                 return ItemFields { fields, kind: ItemKind::Text, is_spread: false };
             }
             return ItemFields::spread(fields, context);
         };
 
         // A usual name settles what the contents leave open: a list named `bits` is not a set.
-        if let Some(kind) = self.usual_kind(field).filter(|&kind| field.content.can_be(kind)) {
+        if let Some(kind) =
+            self.usual_kind(field).filter(|&kind| field.content.can_be(kind) || field.content == Content::Other)
+        {
             return ItemFields::single(field, kind);
         }
-        if field.content == Content::Number && context.likeliest_kind() == ItemKind::Vector {
+        if field.content == Content::Number && context.wanted().likeliest() == ItemKind::Vector {
             return ItemFields::spread(fields, context);
         }
         // Digits are no set, but may be a fingerprint.
         if field.content == Content::Number
-            && context.likeliest_kind() == ItemKind::Set
+            && context.wanted().likeliest() == ItemKind::Set
             && context.accepts(ItemKind::Bits)
         {
             return ItemFields::single(field, ItemKind::Bits);
         }
-        ItemFields::single(field, field.content.kind_to_read(context))
+        ItemFields::single(field, field.content.kind_to_read(context.wanted()))
     }
 
     /// The same columns in another order are the same coordinates.
@@ -152,8 +208,13 @@ impl<'a> Chooser<'a> {
         let found = self.look_up(&known.item);
         let has_all = !found.is_empty() && found.len() == known.item.len();
         if !known.are_coordinates {
-            let could_be_item = found.iter().any(|field| field.content.kind(self.context).is_some());
-            return Ok((has_all && could_be_item).then(|| self.given(found)));
+            let could_be_item =
+                |it: &&FieldInfo| it.content == Content::Other || it.content.kind(self.context.wanted()).is_some();
+            let mut item = (has_all && found.iter().any(could_be_item)).then(|| self.given(found));
+            if let (Some(item), Some((_, kind))) = (&mut item, &self.context.learnt().first) {
+                item.kind = *kind;
+            }
+            return Ok(item);
         }
 
         // A whole vector beside a few of the columns needs none of the others.
@@ -239,7 +300,7 @@ impl<'a> Chooser<'a> {
         let most_words = candidates.iter().map(|item| item.fields[0].words).max();
         let has_vector = candidates.iter().any(ItemFields::is_vector);
         for field in nested.into_iter().filter(|field| !field.path.has_many()) {
-            let Some(kind) = field.content.kind(self.context) else { continue };
+            let Some(kind) = field.content.kind(self.context.wanted()) else { continue };
             let is_well_named = self.usual_kind(field).is_some()
                 || (kind == ItemKind::Vector && names::speaks_of_vectors(field.path.last_name()));
             let is_rival = is_well_named || most_words.is_none_or(|most| kind == ItemKind::Text && field.words > most);
@@ -253,7 +314,7 @@ impl<'a> Chooser<'a> {
             [] => Err(format!(
                 "none of its fields ({}) holds {}; each record must be an object or a row of its own",
                 list(self.fields),
-                self.context.likeliest_kind().noun()
+                self.context.wanted().likeliest().noun()
             )),
             _ => Err(several(candidates.iter().flat_map(|item| item.fields.iter().copied()))),
         }
@@ -262,7 +323,7 @@ impl<'a> Chooser<'a> {
     /// What could be the item, going by the columns' contents.
     fn candidates(&self, columns: &[&'a FieldInfo], has_id: bool) -> Vec<ItemFields<'a>> {
         let context = self.context;
-        let as_item = |&field: &&'a FieldInfo| Some(ItemFields::single(field, field.content.kind(context)?));
+        let as_item = |&field: &&'a FieldInfo| Some(ItemFields::single(field, field.content.kind(context.wanted())?));
         let mut candidates: Vec<ItemFields> = columns.iter().filter_map(as_item).collect();
 
         // A list of numbers beside a title or some tags is plainly the item.
@@ -274,13 +335,17 @@ impl<'a> Chooser<'a> {
         // Otherwise the columns that hold one number each may be the item's coordinates. Under Jaccard they could only
         // be bits, which comes last.
         let takes_coordinates =
-            context.likeliest_kind().has_dimension() || (candidates.is_empty() && context.accepts(ItemKind::Bits));
+            context.wanted().likeliest().has_dimension() || (candidates.is_empty() && context.accepts(ItemKind::Bits));
         if !takes_coordinates {
             return candidates;
         }
         let numbers = coordinates(columns);
         if let Some(run) = numbered_run(&numbers) {
-            return vec![ItemFields::spread(run, context)];
+            let is_from_zero = run.iter().any(|field| final_number(&field.name).is_some_and(|(_, number)| number == 0));
+            let is_whole = run.len() == numbers.len() || is_from_zero || run.len() >= LEAST_LONG_RUN;
+            let others = numbers.into_iter().filter(|field| !is_whole && run.iter().all(|it| it.name != field.name));
+            let rivals = Vec::from_iter(others.map(|field| ItemFields::single(field, ItemKind::Vector)));
+            return [ItemFields::spread(run, context)].into_iter().chain(rivals).collect();
         }
         // One number beside other fields is far more likely a price or a label.
         let is_lone_number = numbers.len() == 1 && columns.len() == 1 && !has_id;
@@ -298,7 +363,7 @@ fn several<'a>(fields: impl Iterator<Item = &'a FieldInfo>) -> String {
 /// The columns that could be coordinates. A boolean among numbers is a flag, unless it is one of a group such as
 /// `colour_red` and `colour_blue`, which is how a category is turned into numbers.
 fn coordinates<'a>(columns: &[&'a FieldInfo]) -> Vec<&'a FieldInfo> {
-    let measured = || columns.iter().copied().filter(|field| !names::is_tag(&field.name));
+    let measured = || columns.iter().copied().filter(|field| !names::is_tag(&field.name) && !field.has_code);
     let has_numbers = measured().any(|field| field.content == Content::Number);
 
     let group_of = |field: &'a FieldInfo| {
@@ -318,23 +383,29 @@ fn coordinates<'a>(columns: &[&'a FieldInfo]) -> Vec<&'a FieldInfo> {
     measured().filter(is_coordinate).collect()
 }
 
-/// The largest group of fields that differ only in a final number, as `x0`, `x1`, `x2` do.
+/// The largest group of fields that differ only in a final number, if those count up as in `x0`, `x1`, `x2`.
 fn numbered_run<'a>(numbers: &[&'a FieldInfo]) -> Option<Vec<&'a FieldInfo>> {
-    let mut groups: HashMap<&str, Vec<usize>> = HashMap::new();
-    for (place, field) in numbers.iter().enumerate() {
-        let name = field.name.trim();
-        let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
-        if stem.len() < name.len() {
-            groups.entry(stem).or_default().push(place);
+    let mut groups: HashMap<&str, Vec<(u64, &FieldInfo)>> = HashMap::new();
+    for &field in numbers {
+        if let Some((stem, number)) = final_number(&field.name) {
+            groups.entry(stem).or_default().push((number, field));
         }
     }
-
-    let mut groups: Vec<Vec<usize>> = groups.into_values().collect();
+    let mut groups = Vec::from_iter(groups.into_values());
     groups.sort_by_key(Vec::len);
     let largest = groups.pop()?;
+
     // `x1, y1, x2, y2` are one vector, of which neither run may be left out. A `score1` and a `score2` among many other
     // numbers are no vector, so a run must have half of them.
     let has_equal = groups.last().is_some_and(|next| next.len() == largest.len());
     let is_large = largest.len() > 1 && 2 * largest.len() >= numbers.len() && !has_equal;
-    is_large.then(|| largest.into_iter().map(|place| numbers[place]).collect())
+    let counts_up =
+        largest.len() >= LEAST_LONG_RUN || largest.windows(2).all(|pair| pair[1].0.abs_diff(pair[0].0) == 1);
+    (is_large && counts_up).then(|| largest.into_iter().map(|(_, field)| field).collect())
+}
+
+fn final_number(name: &str) -> Option<(&str, u64)> {
+    let name = name.trim();
+    let stem = name.trim_end_matches(|character: char| character.is_ascii_digit());
+    Some((stem, name[stem.len()..].parse().ok()?))
 }

@@ -1,159 +1,176 @@
-//! What each field of one table is for, and the record that a row thus makes.
+//! What each field of one table is for, and the parts of a record that a row thus gives.
 
 use std::collections::HashSet;
 
+use super::cell::{self, CellTypes};
 use super::choice::{Chooser, ItemFields};
+use super::column::Column;
 use super::names::{self, list};
-use super::path::Path;
 use super::profile::{FieldInfo, profile};
-use super::row::{Row, in_field};
+use super::row::{Form, Members, OrMissing};
+use super::{Content, Member, Value};
 use crate::error::{Error, Result, ensure_record};
-use crate::formats::bit_strings::Notation;
-use crate::formats::cell::{Cell, Content, Field, zeros_and_ones};
 use crate::formats::context::Context;
-use crate::record::{Bits, FieldNames, Item, ItemKind, Record};
+use crate::formats::read::Heading;
+use crate::index::Purpose;
+use crate::record::{FieldNames, FieldPath, ItemKind};
 
 /// Fields are known by name, since JSON objects may have them in any order.
-pub(super) struct Layout {
-    ids: Ids,
+pub struct Layout {
+    pub ids: Ids,
     /// At least one.
-    item: Vec<Path>,
-    reading: Reading,
+    item: Vec<FieldPath>,
+    form: Form,
     /// Fields that go nowhere.
-    dropped: Vec<Path>,
+    dropped: Vec<FieldPath>,
     /// The row's own fields, as the first rows have them.
-    columns: Vec<String>,
+    pub columns: Vec<Column>,
+    /// Whether every row has just those, so that they are known by their places.
+    is_typed: bool,
 }
 
-enum Ids {
-    Numbered,
-    Field(Path),
+pub enum Ids {
+    /// No field looks like an id, so a row that has one is at fault.
+    Absent,
+    /// The user has said that no field is the id, or has given the ids apart.
+    Ignored,
+    Field(FieldPath),
     /// A pandas index. It is mere row numbers if it has no name and no strings.
     Labels {
-        path: Path,
+        path: FieldPath,
         are_row_numbers: bool,
     },
-    GivenApart,
 }
 
-/// How the item's fields make the item.
-#[derive(Clone, Copy)]
-enum Reading {
-    Whole(ItemKind),
-    /// One field of bits, which where it is a string has this notation.
-    Bits(Notation),
-    /// Texts, joined by line breaks.
-    Lines,
-    Coordinates,
-    /// Each field is a bit.
-    Flags,
-    /// Each field is eight bits.
-    Octets,
+pub struct Parts<'a> {
+    pub id: Option<Value<'a>>,
+    pub item: OrMissing,
+    pub payload: Vec<Member<'a>>,
 }
 
 impl Layout {
-    pub fn of<C: Cell>(sample: &[Vec<Field<C>>], index_levels: &[String], context: &Context) -> Result<Self, String> {
-        let fields = profile(sample, context);
+    /// The error is a [`Error::BadRecord`] if the fields leave the choice open.
+    pub fn of(sample: &[&[Member]], heading: &Heading, has_ids_apart: bool, context: &Context) -> Result<Self> {
+        let fields = profile(sample, context.wanted());
         let known = context.known_fields();
-        let chooser = Chooser { fields: &fields, index_levels, known: known.as_ref(), context };
-        let id = chooser.id()?;
+        let chooser = Chooser { fields: &fields, index_levels: &heading.index_levels, known: known.as_ref(), context };
+        let id = chooser.id().or_else(|reason| if has_ids_apart { Ok(None) } else { Err(Error::BadRecord(reason)) })?;
         let labels = chooser.labels().filter(|_| id.is_none());
-        let item = chooser.item(id.or(labels))?;
+        let item = chooser.item(id.or(labels)).map_err(Error::BadRecord)?;
 
         let are_row_numbers =
             |field: &FieldInfo| names::is_unnamed_index(&field.name) && field.content == Content::Number;
         let ids = match (id, labels) {
             (Some(id), _) => Ids::Field(id.path.clone()),
             (None, Some(labels)) => Ids::Labels { path: labels.path.clone(), are_row_numbers: are_row_numbers(labels) },
-            (None, None) => Ids::Numbered,
+            (None, None) => Ids::Absent,
         };
         // Row numbers that pandas has made a column of are of no use in a payload.
-        let is_dropped = |field: &&FieldInfo| index_levels.contains(&field.name) && are_row_numbers(field);
+        let is_dropped = |field: &&FieldInfo| heading.index_levels.contains(&field.name) && are_row_numbers(field);
         let columns = fields.iter().filter(|field| !field.path.is_nested());
-        let layout = Self {
+        let mut layout = Self {
             ids,
-            reading: Reading::of(&item, sample, context),
+            form: form_of(&item, sample, context),
             item: item.fields.iter().map(|field| field.path.clone()).collect(),
             dropped: fields.iter().filter(is_dropped).map(|field| field.path.clone()).collect(),
-            columns: columns.map(|field| field.name.clone()).collect(),
+            columns: columns.map(|field| Column::new(&field.name, CellTypes::default())).collect(),
+            is_typed: heading.is_typed,
         };
-
-        if let Some(original) = context.exported_fields.as_deref()
-            && layout.is_that_of_the_export(sample, context)
-        {
-            context.learn_fields(original.clone());
+        if has_ids_apart || chooser.numbers_rows() {
+            layout.forgo_labels();
+            if let Ids::Field(path) = std::mem::replace(&mut layout.ids, Ids::Ignored) {
+                layout.dropped.push(path);
+            }
         }
-        remember(id, &item, known.as_ref(), context);
+        layout.type_columns(sample, context)?;
+
+        let names = FieldNames {
+            id: id.filter(|_| !heading.has_guessed_ids).map(|field| field.name.clone()),
+            item: item.fields.iter().map(|field| field.name.clone()).collect(),
+            are_coordinates: item.is_spread,
+            numbers_rows: chooser.numbers_rows(),
+            decimal: heading.decimal_mark,
+            is_typed: heading.is_typed,
+        };
+        if context.learnt().first.is_none() && !names.item[0].starts_with(names::MADE_UP) {
+            let is_export = context.template.fields.is_some() && layout.is_that_of_export(sample, context);
+            let mut learnt = context.learnt();
+            (learnt.first, learnt.is_export) = (Some((names, item.kind)), is_export);
+        }
         Ok(layout)
     }
 
-    /// An export has just an id, the whole item under the name of its kind, and perhaps a payload.
-    fn is_that_of_the_export<C: Cell>(&self, sample: &[Vec<Field<C>>], context: &Context) -> bool {
-        let mut columns = Vec::from_iter(self.columns.iter().filter(|&name| name != "payload"));
-        columns.sort_by_key(|&name| name != "id");
-        let has_its_fields =
-            matches!(columns[..], [id, item] if id == "id" && *item == self.reading.kind().to_string());
-        let first = || sample.iter().find_map(|row| self.record(row, &context.quiet()).ok());
-        has_its_fields && first().is_some_and(|record| record.item.dimension() == context.exported_dimension)
+    fn type_columns(&mut self, sample: &[&[Member]], context: &Context) -> Result<()> {
+        for place in self.typed_places() {
+            let column = &mut self.columns[place];
+            for row in sample {
+                if let Some((_, Value::Cell(text, notation))) = row.get(place) {
+                    column.cells.note(text, *notation);
+                }
+            }
+            if self.id_path().is_none_or(|id| id.first_name() != self.columns[place].name) {
+                let own_name = self.columns[place].name.clone();
+                self.columns[place].follow(context)?;
+                // Two columns may differ only in case.
+                let name = &self.columns[place].name;
+                if *name != own_name && self.columns.iter().filter(|other| other.name == *name).count() > 1 {
+                    self.columns[place] = Column::new(&own_name, self.columns[place].cells);
+                }
+            }
+        }
+        Ok(())
     }
 
-    fn id_path(&self) -> Option<&Path> {
+    /// The places of the columns whose type matters: all but the item's.
+    pub fn typed_places(&self) -> Vec<usize> {
+        let whole = self.item.iter().filter(|path| !path.is_nested()).map(FieldPath::first_name);
+        let of_item = HashSet::<&str>::from_iter(whole);
+        (0..self.columns.len()).filter(|&at| self.is_typed && !of_item.contains(&*self.columns[at].name)).collect()
+    }
+
+    /// An export has just an id, the whole item under the name of its kind, and perhaps a payload.
+    fn is_that_of_export(&mut self, sample: &[&[Member]], context: &Context) -> bool {
+        let mut columns = Vec::from_iter(self.columns.iter().map(|it| it.name.as_str()).filter(|&it| it != "payload"));
+        columns.sort_by_key(|&name| name != "id");
+        let has_its_fields = columns == ["id", &self.form.kind().to_string()];
+        let mut first = || sample.iter().find_map(|row| self.parts(row.to_vec(), context).ok()?.item.ok());
+        has_its_fields && first().is_some_and(|item| item.dimension() == context.template.dimension)
+    }
+
+    pub fn id_path(&self) -> Option<&FieldPath> {
         match &self.ids {
             Ids::Field(path) | Ids::Labels { path, .. } => Some(path),
-            Ids::Numbered | Ids::GivenApart => None,
+            Ids::Absent | Ids::Ignored => None,
         }
     }
 
-    pub fn id_field(&self) -> Option<&str> {
-        self.id_path().map(|path| path.field.as_str())
-    }
-
-    pub fn item_fields(&self) -> impl Iterator<Item = &str> {
-        self.item.iter().map(|path| path.field.as_str())
-    }
-
-    pub fn has_labels(&self) -> bool {
-        matches!(self.ids, Ids::Labels { .. })
-    }
-
+    /// Leaves the rows to be numbered, if their ids would be labels.
     pub fn forgo_labels(&mut self) {
         if let Ids::Labels { path, are_row_numbers } = &self.ids {
-            if *are_row_numbers {
-                self.dropped.push(path.clone());
-            }
-            self.ids = Ids::Numbered;
-        }
-    }
-
-    pub fn forgo_ids(&mut self) {
-        self.forgo_labels();
-        if let Ids::Field(path) = std::mem::replace(&mut self.ids, Ids::GivenApart) {
-            self.dropped.push(path);
+            self.dropped.extend(are_row_numbers.then(|| path.clone()));
+            self.ids = Ids::Absent;
         }
     }
 
     /// Says what was understood: once for all the tables that have their ids and items in the same fields.
-    pub fn announce(&self, context: &Context) {
-        let item = list(self.item.iter().map(Path::to_string));
-        let item = format!("{} from {item}", self.reading.kind().noun());
-        if context.is_for_queries {
-            context.tell_once(&format!("taking {item} for each query"));
-            return;
+    pub fn announce(&self, partitions: &[(Column, String)], context: &Context) {
+        let item = format!("{} from {}", self.form.kind().noun(), list(self.item.iter().map(ToString::to_string)));
+        if context.is_for_queries() {
+            return context.tell_once(&format!("taking {item} for each query"));
         }
-
         let id = match &self.ids {
-            Ids::Numbered => "the next number as the id".to_owned(),
+            Ids::Absent => "the next number as the id".to_owned(),
+            Ids::Ignored => "no field as the id".to_owned(),
             Ids::Field(path) => format!("the id from {:?}", path.to_string()),
-            Ids::Labels { path, .. } if names::is_unnamed_index(&path.field) => {
+            Ids::Labels { path, .. } if names::is_unnamed_index(path.first_name()) => {
                 "the id from the unnamed index".to_owned()
             }
-            Ids::Labels { path, .. } => format!("the id from the index {:?}", path.field),
-            Ids::GivenApart => "the id as given".to_owned(),
+            Ids::Labels { path, .. } => format!("the id from the index {:?}", path.first_name()),
         };
-        let taken = self.item.iter().chain(self.id_path()).chain(&self.dropped);
-        let taken: HashSet<&str> = taken.filter(|path| !path.is_nested()).map(|path| path.field.as_str()).collect();
-        let left = self.columns.iter().filter(|name| !taken.contains(name.as_str()));
-        let payload = match list(left.chain(&context.partition_keys)) {
+        let taken = self.item.iter().chain(self.id_path()).chain(&self.dropped).filter(|path| !path.is_nested());
+        let taken = HashSet::<&str>::from_iter(taken.map(FieldPath::first_name));
+        let all = self.columns.iter().chain(partitions.iter().map(|(column, _)| column)).map(|it| it.name.as_str());
+        let payload = match list(all.filter(|name| !taken.contains(name))) {
             none if none.is_empty() => "no payload".to_owned(),
             names => format!("the payload from {names}"),
         };
@@ -161,149 +178,92 @@ impl Layout {
         context.tell_once_about(&choice, &format!("{choice}, and {payload}"));
     }
 
-    pub fn record<C: Cell>(&self, fields: &[Field<C>], context: &Context) -> Result<Record> {
-        let mut row = Row::new(fields);
-        let id_cell = self.id_path().map(|path| row.require(path)).transpose()?;
-        // It could take the place of a record that was numbered.
-        ensure_record!(
-            !(matches!(self.ids, Ids::Numbered) && row.has("id") && self.item_fields().all(|name| name != "id")),
-            "it has an id, and other records have none; give one to all or to none"
-        );
-        let item = self.item(&mut row, context)?;
-        let id = id_cell.map(|cell| cell.id()).transpose()?;
-        if matches!(self.reading, Reading::Coordinates) && fields.len() > self.columns.len() && context.field.is_none()
-        {
-            self.tell_of_late_number(fields, context);
-        }
+    pub fn parts<'a>(&mut self, members: Vec<Member<'a>>, context: &Context) -> Result<Parts<'a>> {
+        let has_new_fields = members.len() > self.columns.len();
+        let mut row = Members::new(members);
+        // It may be a part of the item too, so it is copied before that is taken.
+        let ranked = match &context.purpose {
+            Purpose::Rows { field: Some(name) } => row.place_of(name).or(row.place_of("payload")),
+            _ => None,
+        };
+        let ranked = ranked.and_then(|place| Some((place, row.get(place)?.clone())));
 
+        let id = self.take_id(&mut row, context)?;
+        let item = self.form.take_item(&self.item, &mut row, context)?;
         for path in &self.dropped {
             row.take(path)?;
         }
-        let payload = if context.ignores_payloads { None } else { row.payload()? };
-        Ok(Record { id, item, payload })
-    }
+        // It could take the place of a record that was numbered.
+        ensure_record!(
+            !matches!(self.ids, Ids::Absent) || context.purpose != Purpose::Records || row.place_of("id").is_none(),
+            "it has an id, and other records have none; give one to all or to none, or give the number_rows option"
+        );
 
-    /// Had it been in the first rows, it might have been taken for a coordinate.
-    fn tell_of_late_number<C: Cell>(&self, fields: &[Field<C>], context: &Context) {
-        let known: HashSet<&str> = self.columns.iter().map(String::as_str).collect();
-        let is_late = |field: &&Field<C>| !known.contains(field.name.as_ref()) && field.cell.number().is_ok();
-        if let Some(Field { name, .. }) = fields.iter().find(is_late) {
-            let message = format!(
-                "the first rows have no field {name:?}, so it is no part of the vector and is not measured; \
-                 for it to count, give every row a number there"
-            );
-            context.tell_once_about("a late number", &message);
+        let mut payload = Vec::new();
+        if let (Purpose::Rows { field: Some(wanted) }, Some((place, (name, value)))) = (&context.purpose, ranked) {
+            let name = if names::is_named(&name, wanted) { wanted.clone().into() } else { name };
+            payload.push((name, if self.is_typed { self.columns[place].conform(value)? } else { value }));
         }
-    }
-
-    fn item<'a, C: Cell>(&'a self, row: &mut Row<'a, C>, context: &Context) -> Result<Item> {
-        let first = &self.item[0];
-        match self.reading {
-            Reading::Whole(kind) => row.require(first)?.item(kind, context).map_err(|error| in_field(first, error)),
-            Reading::Bits(notation) => {
-                let found = row.require(first)?;
-                let item = match found.text() {
-                    Some(text) => notation.parse(&text).map(Item::Bits),
-                    None => found.item(ItemKind::Bits, context),
-                };
-                item.map_err(|error| in_field(first, error))
+        for (place, (name, value)) in row.into_rest() {
+            if has_new_fields && self.form == (Form::Coordinates { are_inferred: true }) {
+                self.check_is_no_late_number(&name, &value)?;
             }
-            Reading::Lines => self.joined_text(row),
-            Reading::Coordinates => self.coordinates(row, context).map(Item::Vector),
-            Reading::Flags => zeros_and_ones(&self.coordinates(row, context)?),
-            Reading::Octets => {
-                let bytes: Vec<u8> = self.coordinates(row, context)?.into_iter().map(|byte| byte as u8).collect();
-                Ok(Bits::from_bytes(bytes).into())
+            match self.columns.get_mut(place).filter(|_| self.is_typed) {
+                _ if context.purpose != Purpose::Records => {}
+                Some(column) if column.name == name => payload.push((name, column.conform(value)?)),
+                Some(column) => payload.push((column.name.clone().into(), column.conform(value)?)),
+                None => payload.push((name, value)),
             }
         }
+        Ok(Parts { id, item, payload })
     }
 
-    /// Parts that are absent or empty are left out, so that it makes no difference how a table marks them.
-    fn joined_text<'a, C: Cell>(&'a self, row: &mut Row<'a, C>) -> Result<Item> {
-        let mut lines = Vec::new();
-        for path in &self.item {
-            if let Some(found) = row.take(path)? {
-                found.add_lines(&mut lines).map_err(|error| in_field(path, error))?;
-            }
-        }
-        ensure_record!(!lines.is_empty(), "it has no text in {}", list(self.item.iter().map(Path::to_string)));
-        lines.retain(|line| !line.is_empty());
-        Ok(Item::Text(lines.join("\n")))
+    /// Had it been in the first rows, it would have been taken for a coordinate.
+    fn check_is_no_late_number(&self, name: &str, value: &Value) -> Result<()> {
+        ensure_record!(
+            value.content() != Content::Number || names::is_tag(name) || self.columns.iter().any(|it| it.name == name),
+            "it has a number in {name:?}, which the first rows lack; give every row one there, or name the \
+             coordinates with the field option"
+        );
+        Ok(())
     }
 
-    fn coordinates<'a, C: Cell>(&'a self, row: &mut Row<'a, C>, context: &Context) -> Result<Vec<f32>> {
-        // Whether a query may leave some open is for its search to say.
-        let may_be_missing = context.is_for_queries && matches!(self.reading, Reading::Coordinates);
-        let mut numbers = Vec::with_capacity(self.item.len());
-        for path in &self.item {
-            let number = match row.take(path)? {
-                Some(found) => found.number().map_err(|error| in_field(path, error))?,
-                None => f32::NAN,
-            };
-            if number.is_nan() && !may_be_missing {
-                return Err(in_field(
-                    path,
-                    Error::BadRecord("a number is missing, or is NaN; give one, such as 0".into()),
-                ));
-            }
-            numbers.push(number);
-        }
-        Ok(numbers)
+    /// A cell is a string if the index has string ids, or else unless all in its column are integers.
+    fn take_id<'a>(&self, row: &mut Members<'a>, context: &Context) -> Result<Option<Value<'a>>> {
+        let Some(path) = self.id_path() else { return Ok(None) };
+        let column = row.place_of(path.first_name()).and_then(|place| self.columns.get(place));
+        let (text, column) = match (row.take(path)?, column) {
+            (Value::Cell(text, _), Some(column)) => (text, column),
+            (typed, _) => return Ok(Some(typed)),
+        };
+        let of_index =
+            context.index.as_ref().filter(|it| it.id_kind().is_some() && context.purpose == Purpose::Records);
+        let are_integers = of_index.map_or(column.cells.has_integer_ids(), |index| !index.has_string_ids());
+        Ok(Some(match (text.trim(), cell::integer(&text)) {
+            ("", _) => Value::Null,
+            (_, Some(number)) if are_integers => Value::Integer(number.into()),
+            (text, _) => Value::Text(text.to_owned().into()),
+        }))
     }
 }
 
-/// Keeps the first choice for the tables that follow, and says when a later table cannot be matched to it by name.
-fn remember(id: Option<&FieldInfo>, item: &ItemFields, known: Option<&FieldNames>, context: &Context) {
-    let item_names: Vec<String> = item.fields.iter().map(|field| field.name.clone()).collect();
-    if let Some(known) = known {
-        let is_matched = known.item.iter().zip(&item_names).all(|(known, own)| names::is_named(known, own));
-        if known.are_coordinates && item.is_spread && !is_matched && context.field.is_none() {
-            let own = list(&item_names);
-            let known = list(&known.item);
-            context.tell_once(&format!("the columns {own} are matched to {known} by position, since the names differ"));
+fn form_of(item: &ItemFields, sample: &[&[Member]], context: &Context) -> Form {
+    let values = || -> Vec<Value> {
+        let of_row = |row: &&[Member]| {
+            let mut row = Members::new(row.to_vec());
+            Vec::from_iter(item.fields.iter().map(|field| row.take(&field.path).unwrap_or_default().into_owned()))
+        };
+        sample.iter().flat_map(of_row).collect()
+    };
+    match item.kind {
+        ItemKind::Vector if item.is_spread => {
+            Form::Coordinates { are_inferred: context.field.is_none() && context.index.is_none() }
         }
-    } else if !item_names.iter().any(|name| name.starts_with(names::MADE_UP)) {
-        let id = id.map(|field| field.name.clone());
-        context.learn_fields(FieldNames { id, item: item_names, are_coordinates: item.is_spread });
+        // Bytes that hold more than a bit each are those of a packed matrix.
+        ItemKind::Bits if item.is_spread && values().iter().any(|it| matches!(it, Value::Octet(2..))) => Form::Octets,
+        ItemKind::Bits if item.is_spread => Form::Flags,
+        ItemKind::Bits => Form::whole(item.kind, &Vec::from_iter(&values()), context),
+        ItemKind::Text if item.fields.len() > 1 || item.fields[0].path.has_many() => Form::Lines,
+        kind => Form::Whole(kind),
     }
-}
-
-impl Reading {
-    fn of<C: Cell>(item: &ItemFields, sample: &[Vec<Field<C>>], context: &Context) -> Self {
-        let first = &item.fields[0].path;
-        match item.kind {
-            ItemKind::Vector if item.is_spread => Self::Coordinates,
-            ItemKind::Bits if item.is_spread && is_packed(item, sample) => Self::Octets,
-            ItemKind::Bits if item.is_spread => Self::Flags,
-            ItemKind::Bits => {
-                let strings: Vec<String> =
-                    sample.iter().filter_map(|row| Row::new(row).require(first).ok()?.text()).collect();
-                Self::Bits(Notation::of(strings.iter().map(String::as_str), context))
-            }
-            ItemKind::Text if item.fields.len() > 1 || first.has_many() => Self::Lines,
-            kind @ (ItemKind::Vector | ItemKind::Set | ItemKind::Text) => Self::Whole(kind),
-        }
-    }
-
-    fn kind(self) -> ItemKind {
-        match self {
-            Self::Whole(kind) => kind,
-            Self::Lines => ItemKind::Text,
-            Self::Coordinates => ItemKind::Vector,
-            Self::Bits(_) | Self::Flags | Self::Octets => ItemKind::Bits,
-        }
-    }
-}
-
-/// Whether the columns are bytes that hold more than a bit each, as those of a packed matrix do.
-fn is_packed<C: Cell>(item: &ItemFields, sample: &[Vec<Field<C>>]) -> bool {
-    let mut largest = 0;
-    for fields in sample {
-        let mut row = Row::new(fields);
-        for field in &item.fields {
-            let Some(byte) = row.require(&field.path).ok().and_then(|found| found.octet()) else { return false };
-            largest = largest.max(byte);
-        }
-    }
-    largest > 1
 }

@@ -1,160 +1,174 @@
-//! One row, whose cells are taken by name. Those that are left are the payload.
+//! The members of one row, which are taken by name, and the item that some of them make.
 
-use std::borrow::Cow;
-
-use super::names;
-use super::path::{self, Path};
-use crate::error::{Error, Result};
-use crate::formats::cell::{Cell, Field};
+use super::bit_strings::BitNotation;
+use super::item::zeros_and_ones;
+use super::names::{self, list};
+use super::{Content, Member, Value, cell, in_field};
+use crate::error::{Error, Result, ensure_record};
 use crate::formats::context::Context;
-use crate::formats::json::{Json, object};
-use crate::record::{Id, Item, ItemKind, Payload};
+use crate::record::{Bits, FieldPath, Item, ItemKind};
 
-pub(super) struct Row<'a, C> {
-    fields: &'a [Field<'a, C>],
-    is_taken: Vec<bool>,
-    /// The nested fields that were taken, each with the place of the cell that holds it.
-    taken_within: Vec<(usize, &'a Path)>,
-    /// The place after the cell that was last taken.
+/// With fewer bytes than this in the first rows, packed bits could all be 0 and 1 by chance.
+const LEAST_BYTES_TO_JUDGE: usize = 24;
+
+/// An item; or, if the row has none, the error for a reader that needs one.
+pub type OrMissing = Result<Item>;
+
+pub struct Members<'a> {
+    /// `None` for one that has been taken.
+    members: Vec<Option<Member<'a>>>,
+    /// The place after the one that was last taken.
     next: usize,
 }
 
-/// What a path leads to.
-pub(super) enum Found<'a, C> {
-    Cell(&'a C),
-    /// The JSON of a nested value; or of a list of them, if the path leads through one.
-    Nested(String),
-}
-
-impl<'a, C: Cell> Row<'a, C> {
-    pub fn new(fields: &'a [Field<'a, C>]) -> Self {
-        Self { fields, is_taken: vec![false; fields.len()], taken_within: Vec::new(), next: 0 }
+impl<'a> Members<'a> {
+    pub fn new(members: Vec<Member<'a>>) -> Self {
+        Self { members: members.into_iter().map(Some).collect(), next: 0 }
     }
 
-    /// `None` if the row has no such field.
+    /// Null if the row has no such field. A path through a list gives a list.
     #[inline]
-    pub fn take(&mut self, path: &'a Path) -> Result<Option<Found<'a, C>>> {
-        let Some(place) = self.place_of(&path.field) else { return Ok(None) };
+    pub fn take(&mut self, path: &FieldPath) -> Result<Value<'a>> {
+        let Some(place) = self.place_of(path.first_name()) else { return Ok(Value::Null) };
         self.next = place + 1;
-        if path.is_nested() {
-            return self.take_within(place, path);
+        if !path.is_nested() {
+            return Ok(self.members[place].take().unwrap_or_default().1);
         }
-        self.is_taken[place] = true;
-        Ok(Some(Found::Cell(&self.fields[place].cell)))
-    }
-
-    pub fn require(&mut self, path: &'a Path) -> Result<Found<'a, C>> {
-        let absent = || Error::BadRecord(format!("it has no field {:?}, as other records have", path.to_string()));
-        self.take(path)?.ok_or_else(absent)
-    }
-
-    pub fn has(&self, name: &str) -> bool {
-        self.fields.iter().any(|field| names::is_named(&field.name, name))
+        let mut found = Vec::new();
+        if let Some((_, value)) = &mut self.members[place]
+            && value.take(&path.0[1..], &mut found)?
+        {
+            self.members[place] = None;
+        }
+        Ok(if path.has_many() && !found.is_empty() { Value::List(found) } else { found.pop().unwrap_or_default() })
     }
 
     #[inline]
-    fn place_of(&self, name: &str) -> Option<usize> {
+    pub fn place_of(&self, name: &str) -> Option<usize> {
         // Fields nearly always come in the same order, so a wide row is not searched once for each.
-        if self.fields.get(self.next).is_some_and(|field| field.name == name) {
+        if matches!(self.members.get(self.next), Some(Some((own, _))) if own == name) {
             return Some(self.next);
         }
-        names::find(self.fields.iter().map(|field| field.name.as_ref()), name)
+        // No name is a NUL.
+        names::find(self.members.iter().map(|member| member.as_ref().map_or("\0", |(name, _)| name)), name)
     }
 
-    fn take_within(&mut self, place: usize, path: &'a Path) -> Result<Option<Found<'a, C>>> {
-        self.taken_within.push((place, path));
-        let json = self.fields[place].cell.json()?;
-        let values: Vec<&str> = path::follow(Json(&json), &path.steps).into_iter().map(|value| value.0).collect();
-        if path.has_many() && !values.is_empty() {
-            return Ok(Some(Found::Nested(format!("[{}]", values.join(",")))));
-        }
-        Ok(values.first().map(|&value| Found::Nested(value.to_owned())))
+    pub fn get(&self, place: usize) -> Option<&Member<'a>> {
+        self.members.get(place)?.as_ref()
     }
 
-    /// The fields that are left, as an object. A lone object named `payload`, as in an export, is itself the payload.
-    pub fn payload(&self) -> Result<Option<Payload>> {
-        let mut left = Vec::new();
-        for (place, field) in self.fields.iter().enumerate().filter(|&(place, _)| !self.is_taken[place]) {
-            if let Some(json) = self.left_of(place).map_err(|error| in_field(&field.name, error))? {
-                left.push((field.name.as_ref(), json));
-            }
-        }
-
-        match &left[..] {
-            [] => Ok(None),
-            [("payload", json)] if json == "null" => Ok(None),
-            [("payload", json)] if json.starts_with('{') => Payload::parse(json).map(Some),
-            _ => Payload::parse(&object(&left)).map(Some),
-        }
-    }
-
-    /// A cell as JSON, without the nested fields that were taken from it.
-    fn left_of(&self, place: usize) -> Result<Option<Cow<'a, str>>> {
-        let mut json = self.fields[place].cell.json()?;
-        for (_, path) in self.taken_within.iter().filter(|&&(within, _)| within == place) {
-            let Some(rest) = path::without(Json(&json), &path.steps) else { return Ok(None) };
-            json = rest.into();
-        }
-        Ok(Some(json))
+    /// Those that are left, each after its place.
+    pub fn into_rest(self) -> impl Iterator<Item = (usize, Member<'a>)> {
+        self.members.into_iter().enumerate().filter_map(|(place, member)| Some((place, member?)))
     }
 }
 
-impl<C: Cell> Found<'_, C> {
-    pub fn id(&self) -> Result<Id> {
+/// How the item's fields make the item.
+#[derive(Clone, Copy, PartialEq)]
+pub enum Form {
+    Whole(ItemKind),
+    /// One field of bits: how a string writes them, and whether a byte is eight.
+    Bits(BitNotation, bool),
+    /// Texts, joined by line breaks.
+    Lines,
+    /// If they were inferred, each must go on looking like a quantity.
+    Coordinates {
+        are_inferred: bool,
+    },
+    /// Each field is a bit.
+    Flags,
+    /// Each field is eight bits.
+    Octets,
+}
+
+impl Form {
+    /// For an item that is one value, of which these are the first.
+    pub fn whole(kind: ItemKind, sample: &[&Value], context: &Context) -> Self {
+        if kind != ItemKind::Bits {
+            return Self::Whole(kind);
+        }
+        let strings = sample.iter().filter(|value| !value.content().is_list_of_numbers()).filter_map(|it| it.text());
+        let octets =
+            sample.iter().filter_map(|value| if let Value::Octets(bytes) = value { Some(bytes) } else { None });
+        let bytes = || octets.clone().flatten();
+        let are_flags = bytes().max() == Some(&1) && bytes().count() >= LEAST_BYTES_TO_JUDGE;
+        Self::Bits(BitNotation::of(strings, context), !are_flags || context.wanted().dimension.is_some())
+    }
+
+    pub fn kind(self) -> ItemKind {
         match self {
-            Self::Cell(cell) => cell.id(),
-            Self::Nested(json) => Json(json).id(),
+            Self::Whole(kind) => kind,
+            Self::Lines => ItemKind::Text,
+            Self::Coordinates { .. } => ItemKind::Vector,
+            Self::Bits(..) | Self::Flags | Self::Octets => ItemKind::Bits,
         }
     }
 
-    pub fn item(&self, kind: ItemKind, context: &Context) -> Result<Item> {
-        match self {
-            Self::Cell(cell) => cell.item(kind, context),
-            Self::Nested(json) => Json(json).item(kind, context),
+    pub fn item_of_value(self, value: Value, context: &Context) -> Result<OrMissing> {
+        let is_empty = |text: &str| self.kind() != ItemKind::Text && text.trim().is_empty();
+        if value == Value::Null || value.text().is_some_and(is_empty) {
+            let fault = "the item is missing; give one, or leave such rows out with the skip_bad option";
+            return Ok(Err(Error::BadRecord(fault.into())));
         }
+        let item = match (self, value.text()) {
+            (Self::Bits(notation, _), Some(text)) if !value.content().is_list_of_numbers() => {
+                notation.parse(text)?.into()
+            }
+            (Self::Bits(_, false), _) if value.content() == Content::Octets => {
+                zeros_and_ones(&value.numbers()?)?.into()
+            }
+            _ => value.item(self.kind(), context.wanted().dimension)?,
+        };
+        Ok(Ok(item))
+    }
+
+    /// There is at least one path.
+    pub fn take_item(self, paths: &[FieldPath], row: &mut Members, context: &Context) -> Result<OrMissing> {
+        if let Self::Whole(_) | Self::Bits(..) = self {
+            let placed = |error| in_field(&paths[0], error);
+            return Ok(self.item_of_value(row.take(&paths[0])?, context).map_err(placed)?.map_err(placed));
+        }
+        if self == Self::Lines {
+            return joined_text(paths, row);
+        }
+        let mut numbers = Vec::with_capacity(paths.len());
+        for path in paths {
+            numbers.push(self.coordinate(&row.take(path)?).map_err(|error| in_field(path, error))?);
+        }
+        // Whether a query may leave some open is for its search to say.
+        let may_be_missing = context.is_for_queries() && self.kind() == ItemKind::Vector;
+        if let Some(place) = numbers.iter().position(|number| number.is_nan()).filter(|_| !may_be_missing) {
+            let fault = Error::BadRecord("a number is missing, or is NaN; give one, such as 0".into());
+            return Ok(Err(in_field(&paths[place], fault)));
+        }
+        Ok(Ok(match self {
+            Self::Flags => zeros_and_ones(&numbers)?.into(),
+            Self::Octets => Bits::from_bytes(Vec::from_iter(numbers.into_iter().map(|byte| byte as u8))).into(),
+            _ => Item::Vector(numbers),
+        }))
     }
 
     #[inline]
-    pub fn number(&self) -> Result<f32> {
-        match self {
-            Self::Cell(cell) => cell.number(),
-            Self::Nested(json) => Json(json).number(),
+    fn coordinate(self, value: &Value) -> Result<f32> {
+        if let (Self::Coordinates { are_inferred: true }, Value::Cell(text, _)) = (self, value) {
+            ensure_record!(
+                !cell::is_code(text),
+                "{text} looks like a code; name the coordinates with the field option"
+            );
         }
-    }
-
-    pub fn octet(&self) -> Option<u8> {
-        if let Self::Cell(cell) = self { cell.octet() } else { None }
-    }
-
-    /// As a string, if it is one.
-    pub fn text(&self) -> Option<String> {
-        match self {
-            Self::Cell(cell) => cell.text().map(Cow::into_owned),
-            Self::Nested(json) => Json(json).text().map(Cow::into_owned),
-        }
-    }
-
-    /// Adds what it gives to a text that is made of several: nothing if it is null, and each element of a list.
-    pub fn add_lines(&self, lines: &mut Vec<String>) -> Result<()> {
-        let json = match (self.text(), self) {
-            (Some(text), _) => {
-                lines.push(text);
-                return Ok(());
-            }
-            (None, Self::Cell(cell)) => cell.json()?,
-            (None, Self::Nested(json)) => json.into(),
-        };
-        let values = if json.starts_with('[') { Json(&json).elements() } else { vec![Json(&json)] };
-        for value in values.iter().filter(|value| value.0 != "null") {
-            if value.0.starts_with(['[', '{']) {
-                return Err(value.is_not("a text; name the field within it that is"));
-            }
-            lines.push(value.text().unwrap_or(value.0.into()).into_owned());
-        }
-        Ok(())
+        value.number()
     }
 }
 
-pub(super) fn in_field(name: &(impl ToString + ?Sized), error: Error) -> Error {
-    error.about(format_args!("field {:?}", name.to_string()))
+/// Parts that are absent or empty are left out, so that it makes no difference how a table marks them.
+fn joined_text(paths: &[FieldPath], row: &mut Members) -> Result<OrMissing> {
+    let mut lines = Vec::new();
+    for path in paths {
+        row.take(path)?.add_lines(&mut lines).map_err(|error| in_field(path, error))?;
+    }
+    if lines.is_empty() {
+        return Ok(Err(Error::BadRecord(format!("it has no text in {}", list(paths.iter().map(ToString::to_string))))));
+    }
+    lines.retain(|line| !line.is_empty());
+    Ok(Ok(Item::Text(lines.join("\n"))))
 }

@@ -9,14 +9,13 @@
 use bytemuck::{Pod, Zeroable};
 use roaring::RoaringBitmap;
 
-use super::input::GivenIds;
+use super::guard;
 use super::keep::Order;
 use super::summary::Tally;
 use crate::error::Result;
 use crate::index::Index;
 use crate::job::{Job, Stage};
 use crate::metric::Space;
-use crate::record::Id;
 use crate::search::{Among, Found, Join, Joiner, Members};
 use crate::snapshot::{RowAddress, RowSet};
 use crate::storage::{Rows, ScratchArray};
@@ -29,9 +28,9 @@ pub(super) struct Comparison {
     /// One segment, with no dead rows.
     pub index: Index,
     pub space: Space,
-    pub ids: GivenIds,
     pub order: Order,
-    pub join: Join,
+    /// What counts as a match within the input, if its records are compared with each other.
+    pub join: Option<Join>,
     /// The index that the input is checked against, and what counts as a match in it.
     pub against: Option<(Index, Join)>,
     pub job: Job,
@@ -78,31 +77,29 @@ impl Comparison {
         self.rows().id(row)?.as_integer().ok_or_else(|| self.rows().malformed(row))
     }
 
-    /// The id that it came with, or else its row in the input.
-    pub fn id(&self, row: u32) -> Result<Id> {
-        self.ids.get(row).map_or_else(|| self.rows().id(row), Ok)
-    }
-
     pub fn settle(&self) -> Result<Fates> {
         let mut fates = Fates {
             matches: ScratchArray::zeroed(self.index.len(), &self.job)?,
             dropped: RoaringBitmap::new(),
             dropped_for_index: RoaringBitmap::new(),
-            tally: Tally::new(self.join.radius()),
+            tally: Tally::new(self.join.map_or(0.0, |join| join.radius())),
         };
+        let blank = guard::blank_rows(&self.space, self.rows(), &self.job)?;
         if let Some((other, join)) = &self.against
             && let Some(joiner) = Joiner::against(*join, &other.snapshot)?
         {
-            self.drop_for_index(joiner, &mut fates)?;
+            self.drop_for_index(joiner, &blank, &mut fates)?;
             fates.dropped_for_index = fates.dropped.clone();
         }
-        if let Some(joiner) = Joiner::of_rows(self.join, &self.index.snapshot)? {
-            self.drop_for_each_other(joiner, &mut fates)?;
+        if let Some(join) = self.join
+            && let Some(joiner) = Joiner::of_rows(join, &self.index.snapshot)?
+        {
+            self.drop_for_each_other(joiner, &blank, &mut fates)?;
         }
         Ok(fates)
     }
 
-    fn drop_for_index(&self, mut joiner: Joiner, fates: &mut Fates) -> Result<()> {
+    fn drop_for_index(&self, mut joiner: Joiner, blank: &RoaringBitmap, fates: &mut Fates) -> Result<()> {
         let Self { index, space, job, .. } = self;
         let affordable = (job.memory() / ITEMS_SHARE / self.rows().item_bytes().max(1)).max(1);
         let mut done = 0;
@@ -114,7 +111,7 @@ impl Comparison {
             let found = joiner.find(Members::Items(&items), None, joiner.few_hits(), job, stage)?;
 
             done += found.len();
-            for (row, found) in rows.into_iter().zip(found) {
+            for (row, found) in rows.into_iter().zip(found).filter(|&(row, _)| !blank.contains(row)) {
                 if let Some(nearest) = found.into_iter().min_by_key(|found| (*found, found.address)) {
                     fates.drop_row(row, nearest.distance, nearest.address);
                 }
@@ -123,11 +120,11 @@ impl Comparison {
         Ok(())
     }
 
-    fn drop_for_each_other(&self, mut joiner: Joiner, fates: &mut Fates) -> Result<()> {
+    fn drop_for_each_other(&self, mut joiner: Joiner, blank: &RoaringBitmap, fates: &mut Fates) -> Result<()> {
         let total = self.index.len();
         let among = if self.order.is_that_of_input() { Among::Later } else { Among::All };
         // The rows whose fate is settled, either way.
-        let mut gone = RowSet::from(vec![fates.dropped.clone()]);
+        let mut gone = RowSet::from(vec![&fates.dropped | blank]);
         let mut next_turn = 0;
         loop {
             let address_at = |turn: usize| address_of(self.order.row(turn));

@@ -1,9 +1,10 @@
-//! A second look at a deduplication, which throws data away: at its radius before it starts, and at its outcome after.
+//! A second look at a deduplication, which throws data away: at its radius, and at the rows that must not match.
 
 use fastrand::Rng;
-use roaring::RoaringBitmap;
+use roaring::{MultiOps, RoaringBitmap};
 
 use crate::error::{Result, ensure_option};
+use crate::job::Job;
 use crate::metric::{Geometry, Metric, Space};
 use crate::record::{Item, ItemKind};
 use crate::snapshot::Snapshot;
@@ -19,6 +20,8 @@ const SAMPLE_PAIRS: usize = 200;
 /// Fewer records may well be all copies of one, so nothing can be told from their distances.
 const LEAST_RECORDS: u32 = 20;
 const NEARLY_ALL: f64 = 0.95;
+
+const ROWS_PER_TASK: u32 = 1 << 16;
 /// An item that is stored in more bytes is not blank, nor shorter than any usual shingle.
 const LONGEST_BLANK: usize = 256;
 
@@ -86,28 +89,22 @@ fn median(mut values: Vec<f64>) -> f64 {
     values[values.len() / 2]
 }
 
-/// A sentence for each sign that rows were dropped by mistake.
-pub(super) fn warnings(space: &Space, rows: &dyn Rows, dropped: &RoaringBitmap) -> Result<Vec<String>> {
-    let mut blank = 0;
-    for row in dropped {
-        blank += u64::from(is_blank(space, rows, row)?);
+/// The texts and sets that have nothing to be compared by. Like a missing item, they match nothing.
+pub(super) fn blank_rows(space: &Space, rows: &(dyn Rows + Sync), job: &Job) -> Result<RoaringBitmap> {
+    if space.kind.has_dimension() {
+        return Ok(RoaringBitmap::new());
     }
-
-    let mut warnings = Vec::new();
-    if blank > 0 {
-        warnings.push(format!(
-            "{blank} of the dropped records are blank, and went as copies of another blank one; \
-             if they differ elsewhere, name the field to compare"
-        ));
-    }
-    if 2 * dropped.len() > rows.len().into() {
-        warnings.push(format!(
-            "most of the input was dropped ({} of {}); check the field and the threshold before the rest is used",
-            dropped.len(),
-            rows.len()
-        ));
-    }
-    Ok(warnings)
+    let starts = Vec::from_iter((0..rows.len()).step_by(ROWS_PER_TASK as usize));
+    let parts = job.map(&starts, |&start| {
+        let mut blank = RoaringBitmap::new();
+        for row in (start..rows.len()).take(ROWS_PER_TASK as usize) {
+            if is_blank(space, rows, row)? {
+                blank.insert(row);
+            }
+        }
+        Ok(blank)
+    })?;
+    Ok(parts.into_iter().union())
 }
 
 /// A text that is shorter than a shingle is one shingle, which no longer text has. So its containment goes unnoticed.
@@ -128,14 +125,14 @@ pub(super) fn warning_about_short_items(index: &Snapshot) -> Result<Option<Strin
     }))
 }
 
-/// Whether a text or a set has nothing to be compared by.
 fn is_blank(space: &Space, rows: &dyn Rows, row: u32) -> Result<bool> {
     let stored = rows.item(row)?;
-    if space.kind.has_dimension() || stored.len() > LONGEST_BLANK {
+    if space.kind == ItemKind::Set {
+        return Ok(matches!(space.decode(stored), Some(Item::Set(set)) if set.elements().is_empty()));
+    }
+    if stored.iter().any(u8::is_ascii_alphabetic) {
         return Ok(false);
     }
-    match space.decode(stored) {
-        Some(Item::Text(text)) if text.trim().is_empty() => Ok(true),
-        _ => Ok(space.point_at(rows, row)?.elements().is_empty()),
-    }
+    Ok(String::from_utf8_lossy(stored).trim().is_empty()
+        || space.has_members() && space.point_at(rows, row)?.elements().is_empty())
 }

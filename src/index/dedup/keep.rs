@@ -5,19 +5,20 @@ use std::str::FromStr;
 
 use bytemuck::{Pod, Zeroable};
 
-use crate::error::{Error, Result, ensure_option};
-use crate::filter::{Field, Scale};
+use crate::error::{Error, Result};
+use crate::filter::{DateNotation, Field, Scale};
 use crate::job::Job;
 use crate::record::{Item, Record};
-use crate::storage::{ScratchArray, ScratchWriter};
+use crate::storage::{ScratchArray, ScratchStrings, ScratchStringsWriter, ScratchWriter};
 
-/// The bytes of a value that count. They hold any number or date.
-const KEY_BYTES: usize = 27;
+/// In the order of their discriminants.
+const SCALES: [Scale; 4] = [Scale::Number, Scale::Text, Scale::Date, Scale::Duration];
 
 /// Which of some near records a [`Dedup`](crate::Dedup) keeps. Of two that are equally good, it is the first.
 ///
-/// A field is a path in the payload, which may hold numbers or ISO 8601 dates. Other strings are compared by their
-/// first 27 bytes. A record that lacks the field is worse than any that has it.
+/// A field is a path in the payload, which may hold numbers, dates, durations or texts, but only one of these. Dates
+/// that are not in ISO 8601 must show whether the day or the month comes first. A record that lacks the field, or has a
+/// placeholder such as "unknown" there, is worse than any that has a value.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Keep {
@@ -59,114 +60,136 @@ impl fmt::Display for Keep {
     }
 }
 
-/// The better record has the lesser rank.
-#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Pod, Zeroable)]
+/// What a record is ranked by: a key that sorts as the values on its scale do. `None` if it has no value.
+pub(super) type Value = Option<(Scale, Vec<u8>)>;
+
+/// A row with the start of its key, which settles nearly every comparison. The better row has the lesser rank.
+#[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub(super) struct Rank {
-    /// A [`Rank::kind_of`], or [`Rank::NO_VALUE`].
-    kind: u8,
-    key: [u8; KEY_BYTES],
+struct Rank {
+    start: u64,
+    lacks_value: u32,
     row: u32,
 }
 
-impl Rank {
-    const NO_VALUE: u8 = u8::MAX;
-
-    /// Where kinds are mixed, the later ones are mostly placeholders: 0 for a date, and "unknown" for either.
-    fn kind_of(scale: Scale) -> u8 {
-        match scale {
-            Scale::Date => 0,
-            Scale::Number => 1,
-            Scale::Text => 2,
-        }
-    }
-
-    fn new(scale: Scale, value: &[u8], is_greater_better: bool, row: u32) -> Self {
-        let mut key = [0; KEY_BYTES];
-        let len = value.len().min(KEY_BYTES);
-        key[..len].copy_from_slice(&value[..len]);
-        Self { kind: Self::kind_of(scale), key: if is_greater_better { key.map(|byte| !byte) } else { key }, row }
-    }
-}
-
-pub(super) struct Ranker {
+pub(super) struct Ranker<'a> {
     keep: Keep,
     field: Option<Field>,
-    ranks: ScratchWriter<Rank>,
+    /// Each row's scale, by its place in [`SCALES`], and then its key. Nothing for a row that has no value.
+    values: ScratchStringsWriter,
+    job: &'a Job,
 }
 
-/// The rows, best first.
-pub(super) struct Order {
-    /// `None` if that is their own order.
-    ranks: Option<ScratchArray<Rank>>,
-    pub warnings: Vec<String>,
-}
+/// The rows, best first. `None` if that is their own order.
+pub(super) struct Order(Option<ScratchArray<Rank>>);
 
-impl Ranker {
-    pub fn new(keep: &Keep, job: &Job) -> Result<Self> {
+impl<'a> Ranker<'a> {
+    pub fn new(keep: &Keep, job: &'a Job) -> Result<Self> {
         let field = match keep {
             Keep::Max(path) | Keep::Min(path) => Some(Field::parse(path)?),
             Keep::First | Keep::Longest => None,
         };
-        Ok(Self { keep: keep.clone(), field, ranks: ScratchWriter::new(job) })
+        Ok(Self { keep: keep.clone(), field, values: ScratchStringsWriter::new(job), job })
     }
 
-    /// The rank that this record would have as the next row, if rows need one.
-    pub fn rank(&self, record: &Record) -> Result<Option<Rank>> {
-        let row = self.ranks.len() as u32;
-        if self.keep == Keep::Longest {
-            return Ok(Some(Rank::new(Scale::Number, &length(&record.item)?.to_be_bytes(), true, row)));
+    /// That of the row's own field which the value lies in.
+    pub fn field_name(&self) -> Option<&str> {
+        self.field.as_ref().map(Field::first_name)
+    }
+
+    pub fn value_of(&self, record: &Record) -> Result<Value> {
+        match &self.field {
+            Some(field) => field.sort_key(record.id.as_ref(), record.payload.as_ref()),
+            None if self.keep == Keep::First => Ok(None),
+            None => Ok(Some((Scale::Number, length(&record.item)?.to_be_bytes().into()))),
         }
-        let Some(field) = &self.field else { return Ok(None) };
-        Ok(Some(match field.sort_key(record.id.as_ref(), record.payload.as_ref())? {
-            Some((scale, key)) => Rank::new(scale, &key, matches!(self.keep, Keep::Max(_)), row),
-            None => Rank { kind: Rank::NO_VALUE, key: [0; KEY_BYTES], row },
-        }))
     }
 
-    pub fn push(&mut self, rank: Option<Rank>) -> Result<()> {
-        self.ranks.extend(rank.as_slice())
+    pub fn push(&mut self, value: Value) -> Result<()> {
+        match value {
+            _ if self.keep == Keep::First => Ok(()),
+            Some((scale, key)) => self.values.push(&[&[scale as u8], &key]),
+            None => self.values.push(&[]),
+        }
     }
 
     pub fn finish(self) -> Result<Order> {
-        if self.ranks.len() == 0 {
-            return Ok(Order { ranks: None, warnings: Vec::new() });
+        let values = self.values.finish()?;
+        if values.len() == 0 {
+            return Ok(Order(None));
         }
-        let mut ranks = self.ranks.finish()?;
-        ranks.sort_unstable();
+        let keys = keys_on_one_scale(&values, &self.keep, self.job)?;
+        let is_greater_better = !matches!(self.keep, Keep::Min(_));
 
-        let keep = self.keep;
-        let count =
-            |kind: u8| ranks.partition_point(|rank| rank.kind <= kind) - ranks.partition_point(|rank| rank.kind < kind);
-        let lacking = count(Rank::NO_VALUE);
-        ensure_option!(lacking < ranks.len(), "no record has a value for {keep}; name a field that they have");
-
-        let mut warnings = Vec::new();
-        if lacking > 0 {
-            warnings.push(format!("{lacking} of the records have no value for {keep}, and count as the worst"));
+        let mut ranks = ScratchWriter::new(self.job);
+        for row in 0..keys.len() {
+            let key = keys.get(row);
+            let start = u64::from_be_bytes(std::array::from_fn(|place| key.get(place).copied().unwrap_or(0)));
+            ranks.push(Rank { start, lacks_value: key.is_empty().into(), row: row as u32 })?;
         }
-        let [numbers, texts, dates] =
-            [Scale::Number, Scale::Text, Scale::Date].map(|scale| count(Rank::kind_of(scale)));
-        if numbers.max(texts).max(dates) + lacking < ranks.len() {
-            warnings.push(format!(
-                "the values for {keep} are {dates} dates, {numbers} numbers and {texts} texts; \
-                 each kind counts as better than the next"
-            ));
-        } else if texts > 0 {
-            warnings.push(format!("the values for {keep} are no numbers or ISO 8601 dates, and are compared as texts"));
-        }
-        Ok(Order { ranks: Some(ranks), warnings })
+        let mut ranks = ranks.finish()?;
+        ranks.sort_unstable_by(|a, b| {
+            let by_key = a.start.cmp(&b.start).then_with(|| keys.get(a.row as usize).cmp(keys.get(b.row as usize)));
+            let by_key = if is_greater_better { by_key.reverse() } else { by_key };
+            a.lacks_value.cmp(&b.lacks_value).then(by_key).then(a.row.cmp(&b.row))
+        });
+        Ok(Order(Some(ranks)))
     }
+}
+
+/// Each row's key, or nothing where it has a placeholder such as "unknown". It refuses values that have no one order.
+fn keys_on_one_scale(values: &ScratchStrings, keep: &Keep, job: &Job) -> Result<ScratchStrings> {
+    let all =
+        || (0..values.len()).map(|row| values.get(row).split_first().map(|(&tag, key)| (SCALES[tag as usize], key)));
+    let texts_with_digits = || {
+        let texts = all().flatten().filter(|&(scale, key)| scale == Scale::Text && !is_placeholder(key));
+        texts.filter_map(|(_, key)| str::from_utf8(key).ok())
+    };
+    let notation = DateNotation::of_all(texts_with_digits).map_err(|error| error.about(keep))?;
+    let has = |scale: Scale| all().flatten().any(|(own, _)| own == scale);
+    let found = [Scale::Date, Scale::Duration, Scale::Number, Scale::Text].into_iter().find(|&scale| has(scale));
+    let Some(chosen) = notation.map(|_| Scale::Date).or(found) else {
+        return Err(Error::BadOption(format!("no record has a value for {keep}; name a field that they have")));
+    };
+
+    let mut keys = ScratchStringsWriter::new(job);
+    for value in all() {
+        match value {
+            Some((scale, key)) if scale == chosen => keys.push(&[key])?,
+            Some((Scale::Text, text)) if !is_placeholder(text) => {
+                let text = String::from_utf8_lossy(text);
+                let key = notation.and_then(|notation| notation.key(&text));
+                keys.push(&[&key.ok_or_else(|| mixed(keep, chosen, &format!("the text {text:?}")))?])?;
+            }
+            // Beside dates, 0 stands for none.
+            Some((Scale::Number, key)) if key == Scale::ZERO => keys.push(&[])?,
+            Some((Scale::Text, _)) | None => keys.push(&[])?,
+            Some((scale, _)) => return Err(mixed(keep, chosen, scale.plural())),
+        }
+    }
+    keys.finish()
+}
+
+/// Beside dates or numbers, a text such as "unknown" or "0000-00-00" stands for none.
+fn is_placeholder(text: &[u8]) -> bool {
+    !text.iter().any(|byte| matches!(byte, b'1'..=b'9'))
+}
+
+fn mixed(keep: &Keep, scale: Scale, other: &str) -> Error {
+    Error::BadOption(format!(
+        "the values for {keep} include {} and {other}, which have no order among each other; write them all in one way",
+        scale.plural()
+    ))
 }
 
 impl Order {
     pub fn is_that_of_input(&self) -> bool {
-        self.ranks.is_none()
+        self.0.is_none()
     }
 
     /// The row that has this turn.
     pub fn row(&self, turn: usize) -> u32 {
-        self.ranks.as_ref().map_or(turn as u32, |ranks| ranks[turn].row)
+        self.0.as_ref().map_or(turn as u32, |ranks| ranks[turn].row)
     }
 }
 

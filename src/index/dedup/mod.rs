@@ -19,16 +19,16 @@ use super::{Index, Sink, WriteOptions, sink};
 use crate::defaults;
 use crate::error::{Error, Result, ensure_option};
 use crate::job::Resources;
-use crate::metric::Metric;
-use crate::record::Record;
+use crate::metric::{Geometry, Metric};
+use crate::record::{ItemKind, Record};
 use crate::search::{Join, Search};
 use crate::settings::Settings;
-use crate::storage::Folder;
 
 /// Finds the near-duplicates among some records, with no index from the user.
 ///
-/// The settings' threshold or radius says what is a duplicate: a similarity of 0.8 unless set. It needs room for a copy
-/// of the items in the system's temporary folder. A radius that would make duplicates of nearly all is refused.
+/// The settings' threshold or radius says what is a duplicate: for texts and sets a similarity of 0.8 unless set.
+/// Vectors and bits have no default. A radius that would make duplicates of nearly all is refused. A blank text or an
+/// empty set matches nothing. It needs room for a copy of the items in the system's temporary folder.
 ///
 /// ```
 /// use nearkin::{Dedup, Metric, Settings, Shingle};
@@ -83,8 +83,8 @@ impl Dedup {
     }
 
     /// Drops a record for one of the index [against](Dedup::against) which it is checked if it holds this share of that
-    /// one's shingles or elements, however much else it holds. No such record is missed. Within the input, the
-    /// threshold still says what is a duplicate.
+    /// one's shingles or elements, however much else it holds. No such record is missed. The records of the
+    /// input are then compared with each other only if the settings have a threshold or a radius.
     pub fn containment(mut self, share: f64) -> Self {
         self.containment = Some(share);
         self
@@ -108,27 +108,29 @@ impl Dedup {
             None => self.settings.clone(),
         };
         settings.check_can_have_duplicates()?;
-        // Bad settings are refused before the input is read, unless its first record must pick the metric.
-        if let Some(metric) = settings.metric {
-            join_for(metric, &settings)?;
-        }
         let contained = self.join_of_contained()?;
+        let says_what_is_near = settings.tuning.threshold.is_some() || settings.tuning.radius.is_some();
+        let join_for = |metric, kind| {
+            (contained.is_none() || says_what_is_near).then(|| join_for(metric, kind, &settings)).transpose()
+        };
+        // Bad settings are refused before the input is read, unless its first record must pick the metric.
+        settings.metric.map(|metric| join_for(metric, None)).transpose()?;
+
         let job = self.resources.start()?;
 
-        // The maps outlive the folder, so nothing is left behind once the index is built.
-        let scratch = tempfile::tempdir().map_err(Error::io("create a scratch folder in", &std::env::temp_dir()))?;
-        let options = WriteOptions::new().resources(self.resources.clone());
-        let mut writer = options.build_in(&Folder::scratch(scratch.path()), settings.clone())?;
-        let mut input = Input::new(writer.batch()?, self.against.as_ref(), &self.keep, &job)?;
+        let mut writer = WriteOptions::new().resources(self.resources.clone()).temporary(settings.clone())?;
+        let mut input = Input::new(writer.transaction()?, self.against.as_ref(), &self.keep, &job)?;
         fill(&mut input)?;
-        let join = input.metric().map(|metric| join_for(metric, &settings)).transpose()?;
+        let join = input.space().map(|space| join_for(space.metric, Some(space.kind))).transpose()?.flatten();
         let (ids, order) = input.commit()?;
 
         let index = writer.index();
-        let Some((space, join)) = index.snapshot.schema.space().zip(join) else { return Ok(Verdicts::of_nothing()) };
-        guard::check_radius_against_rows(space, index.snapshot.corpus.rows(0), join.radius())?;
-        let against = self.against.clone().map(|other| (other, contained.unwrap_or(join)));
-        Ok(Verdicts::new(Comparison { space: space.clone(), index, ids, order, join, against, job }))
+        let Some(space) = index.snapshot.schema.space().cloned() else { return Ok(Verdicts::new(ids, None)) };
+        if let Some(join) = &join {
+            guard::check_radius_against_rows(&space, index.snapshot.corpus.rows(0), join.radius())?;
+        }
+        let against = self.against.clone().zip(contained.or(join));
+        Ok(Verdicts::new(ids, Some(Comparison { space, index, order, join, against, job })))
     }
 
     fn join_of_contained(&self) -> Result<Option<Join>> {
@@ -146,18 +148,24 @@ impl Dedup {
 }
 
 /// The search for a record's duplicates.
-fn join_for(metric: Metric, settings: &Settings) -> Result<Join> {
+fn join_for(metric: Metric, kind: Option<ItemKind>, settings: &Settings) -> Result<Join> {
     ensure_option!(
         metric.puts_copies_nearest(),
         "under {metric} an item need not be near itself, so it has no duplicates; use cosine"
     );
     let mut tuning = settings.tuning.clone();
-    if metric.has_similarity() && tuning.radius.is_none() {
+    // Near-copies of texts share most of their words. How near those of vectors lie depends on what made them.
+    if metric.geometry() == Geometry::SparseAngular && tuning.radius.is_none() {
         tuning.threshold.get_or_insert(defaults::THRESHOLD);
     }
     if let Some(radius) = tuning.near(metric)? {
         guard::check_radius(metric, radius)?;
     }
+    ensure_option!(
+        kind != Some(ItemKind::Vector) || tuning.threshold.is_some() || tuning.radius.is_some(),
+        "how near the copies of a vector lie depends on what made them, so there is no default; \
+         give a threshold such as 0.99 under cosine, or a radius"
+    );
     let search = tuning.recall.map_or_else(Search::new, |recall| Search::new().recall(recall));
     Join::new(&search, metric, &tuning)
 }

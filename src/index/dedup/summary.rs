@@ -24,7 +24,7 @@ const BAR_LENGTH: u64 = 30;
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct DedupSummary {
-    /// The records that were compared.
+    /// The rows of the input.
     pub records: u64,
     /// Those that stay.
     pub kept: u64,
@@ -105,8 +105,6 @@ impl Tally {
         id_of: impl Fn(u32) -> Result<Id>,
     ) -> Result<DedupSummary> {
         let mut summary = DedupSummary {
-            records: rows.len().into(),
-            kept: u64::from(rows.len()) - dropped.len(),
             dropped_for_index: dropped.len() - self.histogram.iter().map(|bin| bin.records).sum::<u64>(),
             histogram: self.histogram.clone(),
             has_similarity: space.metric.has_similarity(),

@@ -6,6 +6,7 @@ use serde::Serialize;
 
 use super::compare::{Comparison, Fates};
 use super::guard;
+use super::input::GivenIds;
 use super::summary::DedupSummary;
 use crate::error::Result;
 use crate::record::Id;
@@ -39,27 +40,28 @@ pub struct Duplicate {
     pub row: Option<u64>,
 }
 
-/// The verdict on each record, in the order of the input. The records are compared when the first is asked for.
+/// The verdict on each row of the input, in order. The records are compared when the first is asked for.
+///
+/// A row that had no item, or was skipped, is kept.
 pub struct Verdicts {
-    /// `None` if there is no record, and after an error.
+    ids: GivenIds,
+    /// `None` if there is no record.
     comparison: Option<Comparison>,
     fates: Option<Fates>,
     summary: DedupSummary,
     warnings: Vec<String>,
-    next: u32,
+    next: u64,
+    /// The first row of the comparison that has not had its verdict.
+    next_compared: u32,
 }
 
 impl Verdicts {
-    pub(super) fn new(comparison: Comparison) -> Self {
-        Self { comparison: Some(comparison), ..Self::of_nothing() }
+    pub(super) fn new(ids: GivenIds, comparison: Option<Comparison>) -> Self {
+        let summary = DedupSummary { records: ids.len(), kept: ids.len(), ..DedupSummary::default() };
+        Self { ids, comparison, fates: None, summary, warnings: Vec::new(), next: 0, next_compared: 0 }
     }
 
-    pub(super) fn of_nothing() -> Self {
-        Self { comparison: None, fates: None, summary: DedupSummary::default(), warnings: Vec::new(), next: 0 }
-    }
-
-    /// Once the verdicts are given: a sentence for each sign that the wrong records were dropped or kept, such as blank
-    /// texts, or most of the input going.
+    /// Once the verdicts are given: a sentence for each kind of match that could not be looked for.
     pub fn warnings(&self) -> Vec<String> {
         self.warnings.clone()
     }
@@ -69,17 +71,17 @@ impl Verdicts {
         &self.summary
     }
 
-    fn next_verdict(&mut self) -> Result<Option<Verdict>> {
+    /// What this row of the input was dropped for. Each must be asked about in turn.
+    fn duplicate(&mut self, input_row: u64) -> Result<Option<Duplicate>> {
         let Some(comparison) = &self.comparison else { return Ok(None) };
         let fates = match &self.fates {
             Some(fates) => fates,
             None => {
                 let fates = comparison.settle()?;
-                let Comparison { space, order, .. } = comparison;
-                self.summary =
-                    fates.tally.summary(space, comparison.rows(), &fates.dropped, |row| comparison.id(row))?;
-                self.warnings =
-                    [order.warnings.clone(), guard::warnings(space, comparison.rows(), &fates.dropped)?].concat();
+                let id_of = |row| Ok(self.ids.get(comparison.input_row(row)?));
+                self.summary = fates.tally.summary(&comparison.space, comparison.rows(), &fates.dropped, id_of)?;
+                self.summary.records = self.ids.len();
+                self.summary.kept = self.ids.len() - fates.dropped.len();
                 if let Some((other, _)) = comparison.against.as_ref().filter(|(_, join)| join.is_by_containment()) {
                     self.warnings.extend(guard::warning_about_short_items(&other.snapshot)?);
                 }
@@ -87,39 +89,34 @@ impl Verdicts {
             }
         };
 
-        let row = self.next;
-        if row == comparison.rows().len() {
+        let row = self.next_compared;
+        if row == comparison.rows().len() || comparison.input_row(row)? != input_row {
             return Ok(None);
         }
-        self.next += 1;
-        let duplicate = fates.of(row).map(|found| duplicate(comparison, found, fates.dropped_for_index.contains(row)));
-        Ok(Some(Verdict {
-            row: comparison.input_row(row)?,
-            id: comparison.id(row)?,
-            duplicate: duplicate.transpose()?,
-        }))
+        self.next_compared += 1;
+        let Some(Found { distance, address }) = fates.of(row) else { return Ok(None) };
+        let (duplicate_of, row) = match &comparison.against {
+            Some((other, _)) if fates.dropped_for_index.contains(row) => (other.snapshot.corpus.id(address)?, None),
+            _ => comparison.input_row(address.row).map(|kept| (self.ids.get(kept), Some(kept)))?,
+        };
+        Ok(Some(Duplicate { duplicate_of, distance, against: row.is_none(), row }))
     }
-}
-
-fn duplicate(comparison: &Comparison, Found { distance, address }: Found, against: bool) -> Result<Duplicate> {
-    if let Some((other, _)) = comparison.against.as_ref().filter(|_| against) {
-        return Ok(Duplicate { duplicate_of: other.snapshot.corpus.id(address)?, distance, against, row: None });
-    }
-    let row = Some(comparison.input_row(address.row)?);
-    Ok(Duplicate { duplicate_of: comparison.id(address.row)?, distance, against, row })
 }
 
 impl Iterator for Verdicts {
     type Item = Result<Verdict>;
 
     fn next(&mut self) -> Option<Result<Verdict>> {
-        let verdict = self.next_verdict().transpose();
-        // An error is final, and the end frees the scratch files before the kept records are written.
-        if !matches!(verdict, Some(Ok(_))) {
-            self.comparison = None;
-            self.fates = None;
+        let row = self.next;
+        if row == self.ids.len() {
+            // This frees the scratch files before the kept records are written.
+            (self.comparison, self.fates) = (None, None);
+            return None;
         }
-        verdict
+        let duplicate = self.duplicate(row);
+        // An error is final.
+        self.next = if duplicate.is_ok() { row + 1 } else { self.ids.len() };
+        Some(duplicate.map(|duplicate| Verdict { row, id: self.ids.get(row), duplicate }))
     }
 }
 

@@ -31,7 +31,7 @@ const PAUSES_WHEN_OUTRUNNING: usize = 8;
 // Shares of the memory budget, as divisors. A job seldom uses much over half of its share.
 const FIRST_MERGE_SHARE: usize = 2;
 const SMALL_TASK_SHARE: usize = 8;
-const BATCH_SHARE: usize = 2;
+const TRANSACTION_SHARE: usize = 2;
 
 impl Committer {
     /// What a checkpoint of the caller's may merge.
@@ -45,9 +45,9 @@ impl Committer {
         }
     }
 
-    /// The share of the memory that is left for a batch, as a divisor.
-    pub fn batch_share(&self) -> usize {
-        if self.upkeep.merges().next().is_some() { BATCH_SHARE } else { 1 }
+    /// The share of the memory that is left for a transaction, as a divisor.
+    pub fn transaction_share(&self) -> usize {
+        if self.upkeep.merges().next().is_some() { TRANSACTION_SHARE } else { 1 }
     }
 
     fn sizes(&self) -> Vec<Size> {
@@ -128,7 +128,7 @@ impl Committer {
     }
 }
 
-impl Turn<'_> {
+impl Turn {
     /// After a failure nothing starts until the caller has heard of it.
     pub fn start_due_tasks(&mut self) {
         if !self.may_tidy() || self.turns.is_inherited() || self.upkeep.is_closing || self.upkeep.failure.is_some() {

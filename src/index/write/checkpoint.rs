@@ -7,18 +7,18 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::draft::{Built, Draft};
 use super::file_numbers::FileNumbers;
+use super::former_fields::note_outdated;
 use super::postings::PostingsBuilder;
 use super::sample::{Sample, SampleChange};
-use super::staging::{Staged, Staging};
-use super::tiers::{self, Appetite, Merging};
+use super::segments::Workspace;
+use super::tiers::{self, Appetite, Merging, Size};
 use crate::error::{Error, Result, ensure_option, ensure_record};
 use crate::family::Family;
 use crate::filter::FormerFields;
 use crate::index::{Commit, Index};
 use crate::job::Job;
-use crate::snapshot::{Schema, Shape, Snapshot};
+use crate::snapshot::{Corpus, Schema, SegmentReader, Shape, Snapshot};
 use crate::storage::{
     Changes, Extension, FORMER_FIELDS, FileKind, FileList, FormatVersion, LogEntry, LogWriter, Manifest, Rows, Segment,
 };
@@ -38,6 +38,7 @@ pub(super) enum Reason<'a> {
     Closing,
     /// The sample of queries is replaced or cleared.
     NewSample,
+    Clearing,
     /// Rewrites every segment that could be better.
     Compaction,
     /// Takes in these indexes' segments, and rewrites none.
@@ -58,6 +59,7 @@ impl fmt::Display for Reason<'_> {
             Self::CorpusDoubled => "a corpus that has doubled",
             Self::Closing => "tidying up at closing",
             Self::NewSample => "a change of sample queries",
+            Self::Clearing => "clearing",
             Self::Compaction => "compaction",
             Self::Adoption(_) => "a merge of indexes",
             Self::Flush => "a full log",
@@ -84,7 +86,7 @@ pub(super) enum NextLog {
 pub(super) struct Checkpoint<'a> {
     /// The latest commit.
     pub snapshot: &'a Snapshot,
-    /// As the batch has left it.
+    /// As the transaction has left it.
     pub schema: &'a Schema,
     pub sample_change: &'a SampleChange,
     pub next_id: u128,
@@ -97,40 +99,39 @@ pub(super) struct Checkpoint<'a> {
 }
 
 impl Checkpoint<'_> {
-    pub fn run(self, staging: Staging) -> Result<Published> {
+    /// `corpus` is what a transaction has made of the snapshot's, and `commit` says what that was.
+    pub fn run(self, corpus: Corpus, mut commit: Commit) -> Result<Published> {
         let start = Instant::now();
-        let Staged { segment, dead, older, mut commit } = staging.finish(self.snapshot, self.job)?;
+        let Corpus { mut segments, former_fields, .. } = corpus;
+        let mut former_fields = Arc::unwrap_or_clone(former_fields);
+        let sources = segments.clone();
         let sample = self.choose_sample()?;
 
-        let mut drafts = Vec::new();
-        for (reader, entry) in older.segments.iter().zip(&self.snapshot.manifest.segments) {
-            let mut draft = Draft::existing(reader, entry);
-            if sample.has_changed {
-                draft.built = None;
-            }
-            drafts.push(draft);
-        }
-        drafts.push(Draft::of_rows(segment, dead));
-        if let Reason::Adoption(others) = self.reason {
-            self.adopt(others, &sample, &mut drafts, &mut commit)?;
-        }
-        let all_drafts = drafts.clone();
         // A merge that is running will look for its sources, so those stay even if they are all dead.
         let busy = self.merging.busy_segments;
-        drafts.extract_if(busy.., |draft| draft.live() == 0).for_each(drop);
+        segments.extract_if(busy.., |segment| segment.live() == 0).for_each(drop);
+        let new = segments.iter().take_while(|segment| segment.indexes.is_some()).count();
+        if segments.len() - new > 1 {
+            let joined = self.workspace().merge(&segments.split_off(new))?;
+            segments.push(joined);
+        }
+        if sample.has_changed {
+            segments.iter_mut().for_each(|segment| segment.indexes = None);
+        }
+        if let Reason::Adoption(others) = self.reason {
+            commit = self.adopt(others, &sample, &mut segments, &mut former_fields)?;
+        }
         ensure_record!(
-            !(self.needs_records && drafts.is_empty()),
-            "the input holds no records, so nothing was replaced; if the old index is to go, remove its folder"
+            !(self.needs_records && segments.is_empty()),
+            "the input holds no records, so nothing was replaced; to empty the old index, use clear"
         );
 
-        // An index has no shape only until its first record.
+        // An index has no shape only while it has no record.
         let mut schema = self.schema.clone();
-        let segments = match &mut schema.shape {
-            Some(shape) => self.build_segments(drafts, shape, &sample, commit.added as usize)?,
-            None => Vec::new(),
-        };
-
-        let former_fields = self.former_fields(&all_drafts, &segments)?;
+        if let Some(shape) = &mut schema.shape {
+            segments = self.build_segments(segments, shape, &sample, commit.added as usize)?;
+        }
+        self.note_dropped(&sources, &segments, &mut former_fields)?;
         let published = self.publish(schema, segments, sample, &former_fields, NextLog::New(Changes::default()))?;
         self.log_outcome(&published.snapshot, start);
         Ok(Published { commit, ..published })
@@ -139,26 +140,42 @@ impl Checkpoint<'_> {
     /// Publishes segments that hold the records that the snapshot has already. A task has let go of `more_fields`.
     pub fn install(
         self,
-        drafts: Vec<Draft>,
+        sources: Vec<SegmentReader>,
         more_fields: &FormerFields,
         next_log: NextLog,
         start: Instant,
     ) -> Result<Published> {
-        let segments = self.finish_drafts(drafts.clone())?;
-        let mut former_fields = self.former_fields(&drafts, &segments)?;
+        let segments = self.finish_segments(sources.clone())?;
+        let mut former_fields = self.snapshot.corpus.former_fields_with_tail()?;
         former_fields.include(more_fields);
-
+        self.note_dropped(&sources, &segments, &mut former_fields)?;
         let published = self.publish(self.schema.clone(), segments, self.choose_sample()?, &former_fields, next_log)?;
         self.log_outcome(&published.snapshot, start);
         Ok(published)
     }
 
-    /// Writes what each draft lacks, and merges none.
-    pub fn finish_drafts(&self, drafts: Vec<Draft>) -> Result<Vec<Built>> {
+    pub fn workspace(&self) -> Workspace<'_> {
+        Workspace { folder: &self.snapshot.folder, numbers: self.numbers, job: self.job }
+    }
+
+    /// Writes what each segment lacks, and merges none.
+    pub fn finish_segments(&self, segments: Vec<SegmentReader>) -> Result<Vec<SegmentReader>> {
         let Some(shape) = &self.schema.shape else { return Ok(Vec::new()) };
         let sample = self.choose_sample()?;
         let builder = self.builder(shape, &sample, self.snapshot.corpus.len());
-        drafts.into_iter().map(|draft| draft.finish(&builder, self.numbers, false)).collect()
+        segments.into_iter().map(|segment| self.workspace().finish(segment, &builder, false)).collect()
+    }
+
+    /// Notes the fields that go with those of the `sources` whose rows are not `kept`.
+    pub fn note_dropped(
+        &self,
+        sources: &[SegmentReader],
+        kept: &[SegmentReader],
+        fields: &mut FormerFields,
+    ) -> Result<()> {
+        let mut dropped =
+            sources.iter().filter(|source| !kept.iter().any(|kept| Arc::ptr_eq(&kept.rows, &source.rows)));
+        dropped.try_for_each(|source| note_outdated(source, fields, self.job))
     }
 
     /// The old sample is not read if it is to go, so that tuning or clearing mends an index whose sample is damaged.
@@ -202,12 +219,12 @@ impl Checkpoint<'_> {
     /// Merges what is due, renews the TF-IDF weights in `shape` if that is due, and hashes what has no postings.
     fn build_segments(
         &self,
-        mut drafts: Vec<Draft>,
+        mut segments: Vec<SegmentReader>,
         shape: &mut Shape,
         sample: &Sample,
         rows_added: usize,
-    ) -> Result<Vec<Built>> {
-        let records = drafts.iter().map(Draft::live).sum();
+    ) -> Result<Vec<SegmentReader>> {
+        let records = segments.iter().map(SegmentReader::live).sum();
         let is_compaction = matches!(self.reason, Reason::Compaction);
         let is_adoption = matches!(self.reason, Reason::Adoption(_));
         let renews_weights = shape.space.metric.needs_frequencies()
@@ -215,46 +232,45 @@ impl Checkpoint<'_> {
 
         // Dead rows must not be counted, and new weights make every segment's postings useless, so all is merged.
         if renews_weights {
-            drafts = self.merge_by_tiers(&drafts, Appetite::Everything)?;
-            let segments = drafts.iter().map(|draft| &*draft.rows);
-            let frequencies = self.builder(shape, sample, records).count_terms(segments, self.numbers.take())?;
+            segments = self.merge_by_tiers(&segments, Appetite::Everything)?;
+            let rows = segments.iter().map(|segment| &*segment.rows);
+            let frequencies = self.builder(shape, sample, records).count_terms(rows, self.numbers.take())?;
             shape.space.frequencies = frequencies.map(Arc::new);
-            for draft in &mut drafts {
-                draft.built = None;
-            }
+            segments.iter_mut().for_each(|segment| segment.indexes = None);
         } else if is_compaction {
-            drafts = self.merge_by_tiers(&drafts, Appetite::Everything)?;
+            segments = self.merge_by_tiers(&segments, Appetite::Everything)?;
         } else if !is_adoption {
-            let free = drafts.split_off(self.merging.busy_segments);
+            let free = segments.split_off(self.merging.busy_segments);
             let appetite = match self.merging.appetite {
                 Appetite::Usual if !sample.has_changed => Appetite::WithBatch { rows_added },
                 appetite => appetite,
             };
-            drafts.extend(self.merge_by_tiers(&free, appetite)?);
+            segments.extend(self.merge_by_tiers(&free, appetite)?);
         }
 
         let builder = self.builder(shape, sample, records);
-        drafts.into_iter().map(|draft| self.renew_rows(draft)?.finish(&builder, self.numbers, is_compaction)).collect()
+        let finish = |segment| self.workspace().finish(self.renew_rows(segment)?, &builder, is_compaction);
+        segments.into_iter().map(finish).collect()
     }
 
     /// Rewrites rows that are about to be hashed, if they are of an older format, many are dead or some
     /// updated. That costs little beside the hashing, and a reader refuses a segment with more rows than its
     /// postings could account for.
-    fn renew_rows(&self, draft: Draft) -> Result<Draft> {
-        let size = draft.size(self.merging.first_own_file);
-        if draft.built.is_none() && (size.is_outdated || size.has_many_dead() || !draft.updates.is_empty()) {
-            return Draft::merge(&[draft], &self.snapshot.folder, self.numbers.take(), self.job);
+    fn renew_rows(&self, segment: SegmentReader) -> Result<SegmentReader> {
+        let size = Size::of(&segment, self.merging.first_own_file);
+        if segment.indexes.is_none() && (size.is_outdated || size.has_many_dead() || !segment.updates.is_empty()) {
+            return self.workspace().merge(&[segment]);
         }
-        Ok(draft)
+        Ok(segment)
     }
 
-    fn merge_by_tiers(&self, drafts: &[Draft], appetite: Appetite) -> Result<Vec<Draft>> {
-        let sizes: Vec<_> = drafts.iter().map(|draft| draft.size(self.merging.first_own_file)).collect();
+    fn merge_by_tiers(&self, segments: &[SegmentReader], appetite: Appetite) -> Result<Vec<SegmentReader>> {
+        let sizes: Vec<_> = segments.iter().map(|segment| Size::of(segment, self.merging.first_own_file)).collect();
         let mut merged = Vec::new();
         for group in tiers::plan(&sizes, appetite) {
-            let members = &drafts[group.segments];
+            let members = &segments[group.segments];
             if group.rewrite {
-                merged.push(Draft::merge(members, &self.snapshot.folder, self.numbers.take(), self.job)?);
+                merged.push(self.workspace().merge(members)?);
             } else {
                 merged.extend_from_slice(members);
             }
@@ -271,16 +287,15 @@ impl Checkpoint<'_> {
     fn publish(
         &self,
         schema: Schema,
-        segments: Vec<Built>,
+        segments: Vec<SegmentReader>,
         sample: Sample,
         former_fields: &FormerFields,
         next_log: NextLog,
     ) -> Result<Published> {
         let folder = &self.snapshot.folder;
-        let (readers, entries) = segments.into_iter().map(|built| (built.reader, built.entry)).unzip();
         let (log, log_entry) = match &next_log {
             NextLog::New(first) => {
-                let commits = if first.as_bytes().is_empty() { &[] } else { std::slice::from_ref(first) };
+                let commits = if first.is_empty() { &[] } else { std::slice::from_ref(first) };
                 let (log, entry) = LogWriter::create_with(folder, self.numbers.take(), commits)?;
                 (Some(log), entry)
             }
@@ -293,7 +308,7 @@ impl Checkpoint<'_> {
             next_file: self.numbers.next(),
             log: log_entry,
             schema: schema.encode()?,
-            segments: entries,
+            segments: segments.iter().map(SegmentReader::entry).collect(),
             index_files: self.index_files(&schema, &sample),
             extensions: extensions(former_fields)?,
         };
@@ -302,7 +317,7 @@ impl Checkpoint<'_> {
         self.job.report("publishing", 0, 1)?;
         folder.publish(&manifest)?;
 
-        let snapshot = Snapshot::new(folder, manifest, schema, readers).with_sample(sample.queries);
+        let snapshot = Snapshot::new(folder, manifest, schema, segments).with_sample(sample.queries);
         let snapshot = match next_log {
             NextLog::New(first) => snapshot.with_new_rows(&first),
             NextLog::Same => snapshot.with_tail_of(self.snapshot),

@@ -7,33 +7,33 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
 use super::REPORT_EVERY;
-use super::draft::Draft;
 use crate::error::Result;
 use crate::job::Job;
+use crate::snapshot::SegmentReader;
 use crate::storage::Rows;
 
 /// A live row whose id a later segment has a live row for.
 #[derive(Debug, PartialEq)]
 pub(super) struct Clash {
-    pub draft: usize,
+    pub segment: usize,
     pub row: u32,
     /// The first such segment.
-    pub later_draft: usize,
+    pub later_segment: usize,
 }
 
 /// A place in one segment's rows, in the order of their keys.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Cursor {
     key: u64,
-    draft: usize,
+    segment: usize,
     place: u32,
 }
 
 type Cursors = BinaryHeap<Reverse<Cursor>>;
 
 pub(super) struct ClashFinder<'a> {
-    drafts: &'a [Draft],
-    /// The drafts before `first_incoming` are one index's, so they do not clash with each other.
+    segments: &'a [SegmentReader],
+    /// The segments before `first_incoming` are one index's, so they do not clash with each other.
     own: Cursors,
     incoming: Cursors,
     first_incoming: usize,
@@ -42,15 +42,15 @@ pub(super) struct ClashFinder<'a> {
 }
 
 impl<'a> ClashFinder<'a> {
-    pub fn new(drafts: &'a [Draft], first_incoming: usize) -> Self {
-        Self { drafts, own: Cursors::new(), incoming: Cursors::new(), first_incoming, steps: 0 }
+    pub fn new(segments: &'a [SegmentReader], first_incoming: usize) -> Self {
+        Self { segments, own: Cursors::new(), incoming: Cursors::new(), first_incoming, steps: 0 }
     }
 
     pub fn run(&mut self, job: &Job, mut report: impl FnMut(Clash) -> Result<()>) -> Result<()> {
-        for draft in 0..self.drafts.len() {
-            self.push(draft, 0)?;
+        for segment in 0..self.segments.len() {
+            self.push(segment, 0)?;
         }
-        let total = self.drafts.iter().map(|draft| draft.rows.len() as usize).sum();
+        let total = self.segments.iter().map(|segment| segment.rows.len() as usize).sum();
 
         let mut rounds = 0usize;
         while let Some(&Reverse(Cursor { key, .. })) = self.incoming.peek() {
@@ -85,8 +85,8 @@ impl<'a> ClashFinder<'a> {
     fn settle(&mut self, tied: &[Cursor], report: &mut impl FnMut(Clash) -> Result<()>) -> Result<()> {
         // Different strings may share a key, so the ids decide.
         let mut latest: Vec<(_, usize, u32)> = Vec::new();
-        for &Cursor { key, draft, mut place } in tied {
-            let Draft { rows, dead, .. } = &self.drafts[draft];
+        for &Cursor { key, segment, mut place } in tied {
+            let SegmentReader { rows, dead, .. } = &self.segments[segment];
             while let Some((_, row)) = rows.by_key(place)?.filter(|&(other, _)| other == key) {
                 place += 1;
                 if dead.contains(row) {
@@ -94,26 +94,26 @@ impl<'a> ClashFinder<'a> {
                 }
                 let id = rows.id(row)?;
                 if let Some(at) = latest.iter().position(|(earlier, ..)| *earlier == id) {
-                    let (_, earlier_draft, earlier_row) = latest.swap_remove(at);
-                    report(Clash { draft: earlier_draft, row: earlier_row, later_draft: draft })?;
+                    let (_, earlier_segment, earlier_row) = latest.swap_remove(at);
+                    report(Clash { segment: earlier_segment, row: earlier_row, later_segment: segment })?;
                 }
-                latest.push((id, draft, row));
+                latest.push((id, segment, row));
             }
-            self.push(draft, place)?;
+            self.push(segment, place)?;
         }
         Ok(())
     }
 
     fn seek(&mut self, cursor: Cursor, key: u64) -> Result<()> {
-        self.push(cursor.draft, self.drafts[cursor.draft].rows.seek_key(cursor.place, key)?)
+        self.push(cursor.segment, self.segments[cursor.segment].rows.seek_key(cursor.place, key)?)
     }
 
     /// A cursor that has come to its end is let go.
-    fn push(&mut self, draft: usize, place: u32) -> Result<()> {
+    fn push(&mut self, segment: usize, place: u32) -> Result<()> {
         self.steps += 1;
-        if let Some((key, _)) = self.drafts[draft].rows.by_key(place)? {
-            let cursors = if draft < self.first_incoming { &mut self.own } else { &mut self.incoming };
-            cursors.push(Reverse(Cursor { key, draft, place }));
+        if let Some((key, _)) = self.segments[segment].rows.by_key(place)? {
+            let cursors = if segment < self.first_incoming { &mut self.own } else { &mut self.incoming };
+            cursors.push(Reverse(Cursor { key, segment, place }));
         }
         Ok(())
     }
@@ -132,25 +132,25 @@ mod tests {
     use crate::record::Id;
     use crate::storage::{Folder, Row, SegmentWriter};
 
-    /// The clashes, as (draft, row), and the steps that finding them took.
+    /// The clashes, as (segment, row), and the steps that finding them took.
     fn clashes(shards: &[Vec<Id>], first_incoming: usize) -> (Vec<(usize, u32)>, usize) {
         let scratch = tempfile::tempdir().unwrap();
         let job = Resources::new().start().unwrap();
-        let mut drafts = Vec::new();
+        let mut segments = Vec::new();
         for (number, ids) in (1..).zip(shards) {
-            let mut segment = SegmentWriter::create(&Folder::scratch(scratch.path()), number).unwrap();
+            let mut segment = SegmentWriter::create(&Folder::at(scratch.path()), number).unwrap();
             for id in ids {
                 segment.push(Row { id, item: b"", payload: b"" }, &job).unwrap();
             }
             let segment = segment.finish(&job).unwrap();
             let dead = segment.superseded().unwrap();
-            drafts.push(Draft::of_rows(segment, dead));
+            segments.push(SegmentReader { dead: dead.into(), ..SegmentReader::of_rows(segment) });
         }
 
         let mut found = Vec::new();
-        let mut finder = ClashFinder::new(&drafts, first_incoming);
+        let mut finder = ClashFinder::new(&segments, first_incoming);
         let note = |clash: Clash| {
-            found.push((clash.draft, clash.row));
+            found.push((clash.segment, clash.row));
             Ok(())
         };
         finder.run(&job, note).unwrap();
@@ -168,9 +168,9 @@ mod tests {
 
             let mut latest = HashMap::new();
             let mut expected = Vec::new();
-            for (draft, ids) in shards.iter().enumerate() {
+            for (segment, ids) in shards.iter().enumerate() {
                 let own: HashMap<&Id, u32> = ids.iter().zip(0..).collect();
-                expected.extend(own.into_iter().filter_map(|(id, row)| latest.insert(id, (draft, row))));
+                expected.extend(own.into_iter().filter_map(|(id, row)| latest.insert(id, (segment, row))));
             }
             expected.sort_unstable();
 

@@ -96,17 +96,17 @@ impl Committer {
         self.lock.is_held().map_err(Error::io("check the lock of", self.snapshot.folder.path()))
     }
 
-    /// Why the log cannot take a batch of this size, if it cannot. Whether it upgrades the index is only known at its
-    /// end, since one that changes nothing must not.
-    pub fn why_not_log(&self, changes: &Changes) -> Option<Reason<'static>> {
-        if self.state != State::Open {
-            Some(Reason::FirstCommit)
-        } else if self.log.is_none() && !self.has_old_format() {
+    pub fn is_before_first_commit(&self) -> bool {
+        self.state != State::Open
+    }
+
+    /// Why the log cannot take these changes, if it cannot. Whether they upgrade the index is decided later, since a
+    /// commit that changes nothing must not.
+    fn why_not_log(&self, changes: &Changes) -> Option<Reason<'static>> {
+        if self.log.is_none() && !self.has_old_format() {
             Some(Reason::Recovery)
-        } else if !self.options.limits.admit(&self.snapshot, changes) {
-            Some(Reason::LargeBatch)
         } else {
-            None
+            (!self.options.limits.admit(&self.snapshot, changes)).then_some(Reason::LargeBatch)
         }
     }
 
@@ -116,7 +116,7 @@ impl Committer {
 
     /// Commits through the log, unless a checkpoint is due.
     pub fn commit_to_log(&mut self, changes: &Changes) -> Result<LogOutcome> {
-        let displaced = self.snapshot.displaced_by(changes)?;
+        let displaced = self.snapshot.corpus.displaced_by(changes)?;
         let is_fatal = |(change, row): &(Change, &Option<_>)| row.is_some() && !matches!(change, Change::Update { .. });
         let killed = changes.iter().zip(&displaced).filter(is_fatal).count();
         if let Some(reason) = self.why_checkpoint(changes, killed) {

@@ -1,7 +1,7 @@
 //! How much the log may hold.
 
 use crate::snapshot::Snapshot;
-use crate::storage::{Changes, Log};
+use crate::storage::{Changes, Log, Rows, Tail};
 
 /// While a flush is under way, commits may fill the log to this many times its limits. With less, a writer that commits
 /// without a pause makes many tiny segments; with more, its readers pay for a long tail.
@@ -35,8 +35,19 @@ impl Default for LogLimits {
 impl LogLimits {
     /// Whether a commit is small enough for the log, and the log has room for it.
     pub(super) fn admit(&self, snapshot: &Snapshot, changes: &Changes) -> bool {
-        let share = self.share(changes.adds() + changes.updates(), changes.as_bytes().len(), Log::space_for(changes));
-        share <= 1.0 && self.fill(snapshot) + share <= HEADROOM
+        self.is_small(changes) && self.fill(snapshot) + self.share_of(changes) <= HEADROOM
+    }
+
+    pub(super) fn is_small(&self, changes: &Changes) -> bool {
+        self.share_of(changes) <= 1.0
+    }
+
+    pub(super) fn is_long(&self, tail: &Tail) -> bool {
+        self.share(tail.len() as usize, tail.bytes(), 0) > 1.0
+    }
+
+    fn share_of(&self, changes: &Changes) -> f64 {
+        self.share(changes.adds() + changes.updates(), changes.as_bytes().len(), Log::space_for(changes))
     }
 
     pub(super) fn is_flush_due(&self, snapshot: &Snapshot) -> bool {

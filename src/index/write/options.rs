@@ -79,7 +79,7 @@ impl WriteOptions {
     /// Creates an empty index.
     pub fn create(&self, path: impl AsRef<Path>, settings: impl Into<Settings>) -> Result<Writer> {
         let mut writer = Self { may_be_empty: true, ..self.clone() }.build(path, settings)?;
-        writer.batch()?.commit()?;
+        writer.transaction()?.commit()?;
         Ok(writer)
     }
 
@@ -88,6 +88,12 @@ impl WriteOptions {
         let folder = Folder::at(path);
         let settings = settings.into();
         self.in_turn(|| self.build_in(&folder, settings.clone()))
+    }
+
+    /// The same for an index that no other user or process can see, and that vanishes with its last handle. Its files
+    /// take room in the system's temporary folder.
+    pub fn temporary(&self, settings: impl Into<Settings>) -> Result<Writer> {
+        self.build_in(&Folder::scratch(), settings.into())
     }
 
     /// Opens the index at `path`; or, if there is none or it is to be replaced, [builds](WriteOptions::build) one.

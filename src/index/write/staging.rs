@@ -1,14 +1,17 @@
-//! A batch on its way into a new segment, behind the rows of the tail.
+//! Adds and deletes on their way into a new segment, behind the rows of the tail.
+
+use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
 use super::REPORT_EVERY;
-use crate::error::{Error, Result};
+use super::segments::Workspace;
+use crate::error::Result;
 use crate::index::Commit;
 use crate::job::Job;
 use crate::record::Id;
-use crate::snapshot::{Corpus, Snapshot};
-use crate::storage::{Change, Row, Rows, Segment, SegmentWriter};
+use crate::snapshot::{Corpus, SegmentReader};
+use crate::storage::{Row, Rows, SegmentWriter};
 
 pub(super) struct Staging {
     segment: SegmentWriter,
@@ -23,101 +26,79 @@ struct Delete {
     rows_before: u32,
 }
 
-/// A staged segment, and what its batch does to the index.
-pub(super) struct Staged {
-    pub segment: Segment,
-    pub dead: RoaringBitmap,
-    /// The older segments, in which the rows that the batch replaced or deleted are dead.
-    pub older: Corpus,
-    pub commit: Commit,
+/// An id that was added twice, with the number of adds before each time.
+pub(super) struct Repeat {
+    pub id: Id,
+    pub adds_before: [u64; 2],
 }
 
 impl Staging {
-    pub fn start(snapshot: &Snapshot, number: u64, job: &Job) -> Result<Self> {
-        let mut segment = SegmentWriter::create(&snapshot.folder, number)?;
-        for (_, row) in snapshot.corpus.tail.live_rows() {
-            segment.push(row, job)?;
-        }
+    pub fn start(corpus: &Corpus, workspace: Workspace) -> Result<Self> {
+        let segment = workspace.start_segment(&corpus.tail)?;
         Ok(Self { rows_from_tail: segment.len(), segment, deletes: Vec::new() })
     }
 
-    pub fn push(&mut self, change: Change, job: &Job) -> Result<()> {
-        match change {
-            Change::Add { id, item, payload } => self.segment.push(Row { id: &id, item, payload }, job)?,
-            Change::Delete { id } => self.deletes.push(Delete { id, rows_before: self.segment.len() }),
-            // They are commits of their own, which `edits.rs` takes to a checkpoint by another way.
-            Change::Update { .. } => return Err(Error::BadOption("a batch cannot hold an update".into())),
-        }
-        Ok(())
+    pub fn add(&mut self, row: Row, job: &Job) -> Result<()> {
+        self.segment.push(row, job)
     }
 
+    pub fn delete(&mut self, id: Id) {
+        self.deletes.push(Delete { id, rows_before: self.segment.len() });
+    }
+
+    /// Makes the changes in the corpus that it started from, whose tail becomes part of the new segment. No integer id
+    /// there reaches `next_id`.
+    ///
     /// Each change kills at most one row: the last one before it with the same id, if that is still alive.
-    pub fn finish(self, snapshot: &Snapshot, job: &Job) -> Result<Staged> {
-        let added = self.segment.len() - self.rows_from_tail;
-        let mut staged = Staged {
-            segment: self.segment.finish(job)?,
-            dead: RoaringBitmap::new(),
-            older: Corpus { segments: snapshot.corpus.segments.clone(), ..Corpus::default() },
-            commit: Commit { added: added.into(), ..Commit::default() },
-        };
+    pub fn finish(self, corpus: &mut Corpus, next_id: u128, job: &Job) -> Result<(Commit, Option<Repeat>)> {
+        let Self { segment, rows_from_tail, deletes } = self;
+        let mut commit = Commit { added: (segment.len() - rows_from_tail).into(), ..Commit::default() };
+        let segment = segment.finish(job)?;
+        corpus.clear_tail()?;
 
         // Deletes come first, so that a row that was deleted and then added again does not count as replaced.
-        staged.apply_deletes(self.deletes, job)?;
-
-        let superseded = staged.segment.superseded()?;
-        staged.commit.replaced = superseded.difference_len(&staged.dead);
-        staged.dead |= superseded;
-
-        // The rows of the tail killed what they replace when they were committed.
-        staged.replace_older(self.rows_from_tail, snapshot.next_id, job)?;
-        Ok(staged)
-    }
-}
-
-impl Staged {
-    fn apply_deletes(&mut self, deletes: Vec<Delete>, job: &Job) -> Result<()> {
+        let mut dead = RoaringBitmap::new();
         let total = deletes.len();
         for (done, Delete { id, rows_before }) in deletes.into_iter().enumerate() {
             if done.is_multiple_of(REPORT_EVERY) {
                 job.report("deleting", done, total)?;
             }
-            let was_alive = match self.segment.find(&id, rows_before)? {
-                Some(row) => self.dead.insert(row),
-                None => self.kill_older(&id)?,
+            let was_alive = match segment.find(&id, rows_before)? {
+                Some(row) => dead.insert(row),
+                None => kill(corpus, &id)?,
             };
             if was_alive {
-                self.commit.deleted += 1;
+                commit.deleted += 1;
             } else {
-                self.commit.absent.push(id);
+                commit.absent.push(id);
             }
         }
-        Ok(())
-    }
 
-    /// Kills the older rows whose ids the rows from `first_row` on have. No older integer id reaches `next_id`.
-    fn replace_older(&mut self, first_row: u32, next_id: u128, job: &Job) -> Result<()> {
-        if self.older.segments.is_empty() {
-            return Ok(());
+        let superseded = segment.superseded()?;
+        commit.replaced = superseded.difference_len(&dead);
+        let mut repeat = None;
+        if let Some(first) = superseded.range(rows_from_tail..).next() {
+            let id = segment.id(first)?;
+            let rows = [first, segment.find(&id, u32::MAX)?.unwrap_or(first)];
+            repeat = Some(Repeat { id, adds_before: rows.map(|row| (row - rows_from_tail).into()) });
         }
-        let rows = self.segment.len();
-        for row in first_row..rows {
+
+        // The rows of the tail killed what they replace when they joined it.
+        let rows = if corpus.segments.is_empty() { 0 } else { segment.len() };
+        for row in rows_from_tail..rows {
             if (row as usize).is_multiple_of(REPORT_EVERY) {
                 job.report("matching ids", row as usize, rows as usize)?;
             }
-            let id = self.segment.id(row)?;
+            let id = segment.id(row)?;
             let is_fresh = id.as_integer().is_some_and(|id| u128::from(id) >= next_id);
-            if !is_fresh && self.kill_older(&id)? {
-                self.commit.replaced += 1;
-            }
+            commit.replaced += u64::from(!is_fresh && kill(corpus, &id)?);
         }
-        Ok(())
+        corpus.segments.push(SegmentReader { dead: Arc::new(dead | superseded), ..SegmentReader::of_rows(segment) });
+        Ok((commit, repeat))
     }
+}
 
-    /// Says whether a live row of an older segment had this id.
-    fn kill_older(&mut self, id: &Id) -> Result<bool> {
-        match self.older.find_in_segments(id)? {
-            Some(address) => Ok(self.older.kill(address)),
-            None => Ok(false),
-        }
-    }
+/// Says whether a live row of a segment had this id.
+fn kill(corpus: &mut Corpus, id: &Id) -> Result<bool> {
+    Ok(corpus.find_in_segments(id)?.is_some_and(|address| corpus.kill(address)))
 }

@@ -10,7 +10,6 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Instant;
 
 use super::checkpoint::{Checkpoint, NextLog, Published, Reason};
-use super::draft::Draft;
 use super::file_numbers::FileNumbers;
 use super::sample::SampleChange;
 use super::tiers::Merging;
@@ -42,7 +41,7 @@ pub(super) enum Source {
 /// What a task has built.
 pub(super) struct Product {
     /// `None` if no row was alive.
-    draft: Option<Draft>,
+    segment: Option<SegmentReader>,
     former_fields: FormerFields,
     started: Instant,
 }
@@ -78,7 +77,9 @@ impl Task {
         };
         let sources = &self.start.corpus.segments[at_start.clone()];
         // Rows that are copied with new payloads keep their numbers, and their tables.
-        let is_same = |(a, b): (&SegmentReader, &SegmentReader)| Arc::ptr_eq(&a.tables, &b.tables);
+        let is_same = |(a, b): (&SegmentReader, &SegmentReader)| {
+            a.indexes.as_ref().zip(b.indexes.as_ref()).is_some_and(|(a, b)| Arc::ptr_eq(&a.tables, &b.tables))
+        };
         let first = segments.windows(sources.len()).position(|run| run.iter().zip(sources).all(is_same))?;
         Some(first..first + sources.len())
     }
@@ -108,23 +109,22 @@ impl Task {
 
         let sources = match &self.source {
             Source::Tail => Vec::new(),
-            Source::Segments(range) => Draft::all_of(&start).drain(range.clone()).collect(),
+            Source::Segments(range) => start.corpus.segments[range.clone()].to_vec(),
         };
         let rows = if self.source == Source::Tail && start.corpus.tail.live() > 0 {
-            Some(checkpoint.draft_of_tail(&start)?)
+            Some(checkpoint.workspace().flush(&start.corpus.tail)?)
         } else if sources.iter().any(|source| source.live() > 0) {
-            Some(Draft::merge(&sources, &start.folder, numbers.take(), &job)?)
+            Some(checkpoint.workspace().merge(&sources)?)
         } else {
             None
         };
 
-        let built = checkpoint.finish_drafts(Vec::from_iter(rows))?.pop();
+        let segment = checkpoint.finish_segments(Vec::from_iter(rows))?.pop();
         debug_assert!(numbers.next() <= self.files.end);
-        Ok(Product {
-            draft: built.map(|built| Draft::existing(&built.reader, &built.entry)),
-            former_fields: checkpoint.former_fields(&sources, &[])?,
-            started,
-        })
+
+        let mut former_fields = FormerFields::default();
+        checkpoint.note_dropped(&sources, &[], &mut former_fields)?;
+        Ok(Product { segment, former_fields, started })
     }
 
     /// Publishes the product in place of the sources, which lie at `place` in the latest commit, `now`.
@@ -135,17 +135,17 @@ impl Task {
         now: &Snapshot,
         numbers: &FileNumbers,
     ) -> Result<Published> {
-        let Product { mut draft, former_fields, started } = product;
+        let Product { mut segment, former_fields, started } = product;
 
         let next_log = match &self.source {
             Source::Tail => {
-                if let Some(flushed) = &mut draft {
+                if let Some(flushed) = &mut segment {
                     catch_up_with_tail(flushed, &self.start.corpus.tail, &now.corpus.tail)?;
                 }
                 NextLog::New(rows_from(self.start.corpus.tail.len(), &now.corpus.tail))
             }
             Source::Segments(at_start) => {
-                if let Some(merged) = &mut draft {
+                if let Some(merged) = &mut segment {
                     let sources = &self.start.corpus.segments[at_start.clone()];
                     catch_up_with_segments(merged, sources, &now.corpus.segments[place.clone()])?;
                 }
@@ -153,15 +153,15 @@ impl Task {
             }
         };
 
-        let mut drafts = Draft::all_of(now);
-        drafts.splice(place, draft);
+        let mut segments = now.corpus.segments.clone();
+        segments.splice(place, segment);
         let job = self.resources.start()?;
-        self.checkpoint(now, numbers, &job).install(drafts, &former_fields, next_log, started)
+        self.checkpoint(now, numbers, &job).install(segments, &former_fields, next_log, started)
     }
 }
 
 /// `flushed` has the rows that were alive in `then`, which has since grown into `now`.
-fn catch_up_with_tail(flushed: &mut Draft, then: &Tail, now: &Tail) -> Result<()> {
+fn catch_up_with_tail(flushed: &mut SegmentReader, then: &Tail, now: &Tail) -> Result<()> {
     let mut still_alive = now.live_rows().peekable();
     for (place, (row, earlier)) in (0..).zip(then.live_rows()) {
         let Some((_, latest)) = still_alive.next_if(|&(other, _)| other == row) else {
@@ -178,7 +178,7 @@ fn catch_up_with_tail(flushed: &mut Draft, then: &Tail, now: &Tail) -> Result<()
 }
 
 /// `merged` has the rows that were alive in the segments as they were `then`.
-fn catch_up_with_segments(merged: &mut Draft, then: &[SegmentReader], now: &[SegmentReader]) -> Result<()> {
+fn catch_up_with_segments(merged: &mut SegmentReader, then: &[SegmentReader], now: &[SegmentReader]) -> Result<()> {
     let mut first_place = 0;
     for (then, now) in then.iter().zip(now) {
         let place_of = |row: u32| first_place + row - then.dead.rank(row) as u32;

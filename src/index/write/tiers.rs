@@ -9,6 +9,7 @@ use std::ops::Range;
 
 use crate::limits;
 use crate::snapshot::SegmentReader;
+use crate::storage::FormatVersion;
 
 /// A segment is left alone once it is this many times larger than all the newer ones that would join it. It is a
 /// judgement: a greater ratio leaves fewer segments for each query to visit, and rewrites each row more often. It must
@@ -62,8 +63,13 @@ pub(super) struct Size {
 impl Size {
     /// The writer's own files are numbered from `first_own_file` on.
     pub fn of(segment: &SegmentReader, first_own_file: u64) -> Self {
-        let is_own = segment.tables.postings.file().entry().number >= first_own_file;
-        Self { live: segment.live(), dead: segment.dead.len() as usize, is_outdated: false, is_own }
+        let postings = segment.indexes.as_ref().map(|indexes| indexes.tables.postings.file().entry());
+        Self {
+            live: segment.live(),
+            dead: segment.dead.len() as usize,
+            is_outdated: segment.files().iter().any(|file| file.version() < FormatVersion::LATEST),
+            is_own: postings.is_none_or(|file| file.number >= first_own_file),
+        }
     }
 
     pub fn merged(sizes: &[Self]) -> Self {

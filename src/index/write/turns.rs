@@ -1,10 +1,10 @@
 //! How a writer's caller and its background tasks take turns with the [`Committer`].
 //!
-//! A batch keeps its turn for as long as it lives, and may move between threads meanwhile, which a mutex's guard may
+//! A transaction keeps its turn for as long as it lives, and may move between threads meanwhile, which a mutex's guard may
 //! not. So the committer is lent out whole, and the mutex is held only to hand it over.
 
 use std::ops::{Deref, DerefMut};
-use std::sync::{Arc, PoisonError};
+use std::sync::{Arc, PoisonError, Weak};
 #[cfg(not(all(test, shuttle)))]
 use std::sync::{Condvar, Mutex, MutexGuard};
 use std::time::Duration;
@@ -37,7 +37,8 @@ struct State {
 
 enum Place {
     Free(Box<Committer>),
-    WithCaller,
+    /// The latest commit is not held here, or the caller would have to copy it to change it.
+    WithCaller(Weak<Snapshot>),
     /// With the latest commit, which can be read meanwhile.
     WithTask(Arc<Snapshot>),
     /// The writer has been dropped.
@@ -45,8 +46,8 @@ enum Place {
 }
 
 /// The use of the committer. Dropping it ends the turn.
-pub(super) struct Turn<'a> {
-    pub turns: &'a Arc<Turns>,
+pub(super) struct Turn {
+    pub turns: Arc<Turns>,
     /// `None` only while the turn is ending.
     committer: Option<Box<Committer>>,
 }
@@ -67,37 +68,37 @@ impl Turns {
         self.process != std::process::id()
     }
 
-    /// `None` if it is out of reach: in a batch that was leaked, or behind a mutex that a fork has left locked.
+    /// `None` if it is out of reach: in the middle of a commit, or behind a mutex that a fork has left locked.
     pub fn latest_commit(&self) -> Option<Arc<Snapshot>> {
         let state = if self.is_inherited() { self.state.try_lock().ok()? } else { self.lock() };
         match &state.place {
             Place::Free(committer) => Some(committer.snapshot.clone()),
             Place::WithTask(snapshot) => Some(snapshot.clone()),
-            Place::WithCaller | Place::Gone => None,
+            Place::WithCaller(snapshot) => snapshot.upgrade(),
+            Place::Gone => None,
         }
     }
 
-    pub fn take_as_caller(self: &Arc<Self>) -> Result<Turn<'_>> {
-        let failed = |reason| Error::WriterFailed { path: self.folder.path().to_owned(), reason };
+    pub fn take_as_caller(self: &Arc<Self>) -> Result<Turn> {
         if self.is_inherited() {
-            return Err(failed(LOCK_IS_LOST));
+            return Err(Error::WriterFailed { path: self.folder.path().to_owned(), reason: LOCK_IS_LOST });
         }
         loop {
             let mut state = self.lock();
-            if matches!(state.place, Place::WithCaller | Place::Gone) {
-                return Err(failed("a batch of this writer was leaked, and it holds the lock; restart the process"));
+            if matches!(state.place, Place::WithCaller(_) | Place::Gone) {
+                return Err(Error::BadOption("a transaction of this writer is open; commit or drop it first".into()));
             }
             if state.waiting_tasks == 0
-                && let Some(committer) = state.lend(|_| Place::WithCaller)
+                && let Some(committer) = state.lend(|committer| Place::WithCaller(Arc::downgrade(&committer.snapshot)))
             {
-                return Ok(Turn { turns: self, committer: Some(committer) });
+                return Ok(Turn { turns: self.clone(), committer: Some(committer) });
             }
             self.wait(state);
         }
     }
 
     /// `None` if the writer is gone.
-    pub fn take_as_task(self: &Arc<Self>) -> Option<Turn<'_>> {
+    pub fn take_as_task(self: &Arc<Self>) -> Option<Turn> {
         self.lock().waiting_tasks += 1;
         loop {
             let mut state = self.lock();
@@ -106,7 +107,7 @@ impl Turns {
             }
             if let Some(committer) = state.lend(|committer| Place::WithTask(committer.snapshot.clone())) {
                 state.waiting_tasks -= 1;
-                return Some(Turn { turns: self, committer: Some(committer) });
+                return Some(Turn { turns: self.clone(), committer: Some(committer) });
             }
             self.wait(state);
         }
@@ -153,7 +154,7 @@ impl State {
     }
 }
 
-impl Turn<'_> {
+impl Turn {
     /// The caller steps aside until a task has had a turn, or for a [`PAUSE`].
     pub fn pause(mut self) -> Result<Self> {
         if let Some(committer) = self.committer.take() {
@@ -163,7 +164,7 @@ impl Turn<'_> {
     }
 }
 
-impl Deref for Turn<'_> {
+impl Deref for Turn {
     type Target = Committer;
 
     fn deref(&self) -> &Committer {
@@ -171,13 +172,13 @@ impl Deref for Turn<'_> {
     }
 }
 
-impl DerefMut for Turn<'_> {
+impl DerefMut for Turn {
     fn deref_mut(&mut self) -> &mut Committer {
         self.committer.as_deref_mut().unwrap_or_else(|| unreachable!("a turn is used after its end"))
     }
 }
 
-impl Drop for Turn<'_> {
+impl Drop for Turn {
     fn drop(&mut self) {
         if let Some(committer) = self.committer.take() {
             drop(self.turns.end_turn(Place::Free(committer)));

@@ -8,9 +8,7 @@ use std::sync::Arc;
 use roaring::RoaringBitmap;
 
 use super::REPORT_EVERY;
-use super::draft::{Draft, with_filter_files};
-use super::file_numbers::FileNumbers;
-use super::postings::PostingsBuilder;
+use super::segments::Workspace;
 use crate::error::Result;
 use crate::record::{Id, Payload};
 use crate::snapshot::{Payloads, SegmentReader, StoredUpdates, Updates};
@@ -21,53 +19,48 @@ use crate::storage::{FileKind, Row, Rows, Segment, SegmentWriter};
 /// That is least where s is √(2 b c) = 90 times √n.
 const UPDATES_PER_ROOT: u64 = 90;
 
-impl Draft {
-    /// `reader` has this draft's rows and the files that were worked out from them.
-    pub fn store_updates(
-        &self,
-        reader: SegmentReader,
-        builder: &PostingsBuilder,
-        numbers: &FileNumbers,
-        must_copy_rows: bool,
-    ) -> Result<SegmentReader> {
-        let updated = self.updates.rows(&self.rows)? - &*self.dead;
-        let rows = u64::from(self.rows.len());
+impl Workspace<'_> {
+    pub fn store_updates(&self, segment: &mut SegmentReader, must_copy_rows: bool) -> Result<()> {
+        let updated = segment.updates.rows(&segment.rows)? - &*segment.dead;
+        let rows = u64::from(segment.rows.len());
+        let mut stored = None;
         if must_copy_rows || updated.len() > (rows / 2).min(UPDATES_PER_ROOT * rows.isqrt()) {
-            let copy = self.copy_rows(builder, numbers.take())?;
-            return with_filter_files(Arc::new(copy), reader.tables, reader.sketches, builder, numbers);
+            let SegmentReader { rows, payloads, .. } = SegmentReader::of_rows(self.copy_rows(segment)?);
+            (segment.rows, segment.payloads) = (rows, payloads);
+            self.add_columns(segment)?;
+        } else if !updated.is_empty() {
+            let file = Arc::new(self.write_payloads(segment, &updated)?);
+            let payloads =
+                Payloads::build(file, self.folder, FileKind::UPDATE_COLUMNS, || self.numbers.take(), self.job)?;
+            stored = Some(Arc::new(StoredUpdates::new(payloads)));
         }
-        if updated.is_empty() {
-            return Ok(SegmentReader { updates: Updates::default(), ..reader });
-        }
-
-        let file = Arc::new(self.write_payloads(&updated, builder, numbers.take())?);
-        let payloads = Payloads::build(file, builder.folder, FileKind::UPDATE_COLUMNS, || numbers.take(), builder.job)?;
-        Ok(SegmentReader { updates: Updates::of_stored(Some(Arc::new(StoredUpdates::new(payloads)))), ..reader })
+        segment.updates = Updates::of_stored(stored);
+        Ok(())
     }
 
     /// Dead ones too.
-    fn copy_rows(&self, builder: &PostingsBuilder, number: u64) -> Result<Segment> {
-        let mut copy = SegmentWriter::create(builder.folder, number)?;
-        let total = self.rows.len() as usize;
+    fn copy_rows(&self, segment: &SegmentReader) -> Result<Segment> {
+        let mut copy = SegmentWriter::create(self.folder, self.numbers.take())?;
+        let total = segment.rows.len() as usize;
         for row in 0..total {
             if row.is_multiple_of(REPORT_EVERY) {
-                builder.job.report("updating", row, total)?;
+                self.job.report("updating", row, total)?;
             }
-            self.copy_row(row as u32, &mut copy, builder.job)?;
+            self.copy_row(segment, row as u32, &mut copy)?;
         }
-        copy.finish(builder.job)
+        copy.finish(self.job)
     }
 
-    fn write_payloads(&self, rows: &RoaringBitmap, builder: &PostingsBuilder, number: u64) -> Result<Segment> {
-        let mut file = SegmentWriter::of_kind(builder.folder, FileKind::UPDATES, number)?;
+    fn write_payloads(&self, segment: &SegmentReader, rows: &RoaringBitmap) -> Result<Segment> {
+        let mut file = SegmentWriter::of_kind(self.folder, FileKind::UPDATES, self.numbers.take())?;
         for (done, row) in rows.iter().enumerate() {
             if done.is_multiple_of(REPORT_EVERY) {
-                builder.job.report("updating", done, rows.len() as usize)?;
+                self.job.report("updating", done, rows.len() as usize)?;
             }
-            let payload = self.updates.payload(&self.rows, row)?;
+            let payload = segment.payload(row)?;
             let payload = payload.as_ref().map_or("", Payload::as_str).as_bytes();
-            file.push(Row { id: &Id::Integer(row.into()), item: &[], payload }, builder.job)?;
+            file.push(Row { id: &Id::Integer(row.into()), item: &[], payload }, self.job)?;
         }
-        file.finish(builder.job)
+        file.finish(self.job)
     }
 }

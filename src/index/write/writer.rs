@@ -6,13 +6,16 @@ use std::sync::Arc;
 
 use super::checkpoint::Reason;
 use super::committer::Committer;
+use super::sample::SampleChange;
 use super::turns::Turns;
-use super::{Batch, WriteOptions};
+use super::{Batch, Transaction, WriteOptions};
 use crate::error::{Error, Result};
-use crate::index::{Commit, Index, sink};
-use crate::record::{Id, Item, Record};
+use crate::filter::Filter;
+use crate::index::{Commit, Index};
+use crate::record::{Id, Item, Payload, Record};
 use crate::settings::Settings;
 use crate::snapshot::Snapshot;
+use crate::storage::FileKind;
 
 /// The one handle that can change an index. Each commit is atomic, and durable when it returns.
 ///
@@ -25,12 +28,17 @@ use crate::snapshot::Snapshot;
 ///
 /// The first commit that changes an index of an older file format upgrades it, after which older releases refuse it.
 pub struct Writer {
+    session: Arc<Session>,
+}
+
+/// The hold on an index, which lasts until the writer and its transaction are both gone.
+pub(super) struct Session {
     turns: Arc<Turns>,
 }
 
 impl Writer {
     pub(super) fn new(committer: Committer) -> Self {
-        Self { turns: Turns::new(committer) }
+        Self { session: Arc::new(Session { turns: Turns::new(committer) }) }
     }
 
     /// Creates an empty index in a new or empty folder. [`WriteOptions`] has more ways.
@@ -45,8 +53,8 @@ impl Writer {
 
     /// A view of the latest commit.
     pub fn index(&self) -> Index {
-        let folder = &self.turns.folder;
-        let snapshot = self.turns.latest_commit().unwrap_or_else(|| {
+        let folder = &self.session.turns.folder;
+        let snapshot = self.session.turns.latest_commit().unwrap_or_else(|| {
             Arc::new(Snapshot::open(folder, None).unwrap_or_else(|error| {
                 log::error!("a writer that can do no more cannot read its index either: {error}");
                 Snapshot::empty(folder)
@@ -55,35 +63,77 @@ impl Writer {
         Index { snapshot }
     }
 
-    /// Starts a batch of adds and deletes that commit together. It waits if the writer is far ahead of its merges.
-    pub fn batch(&mut self) -> Result<Batch<'_>> {
-        let mut turn = self.turns.take_as_caller()?.make_room()?;
+    /// Starts changes that commit together. There is one at a time. It waits if the writer is far ahead of its merges.
+    pub fn transaction(&mut self) -> Result<Transaction> {
+        let mut turn = self.session.turns.take_as_caller()?.make_room()?;
         turn.take_failure()?;
         turn.check_usable()?;
-        Batch::new(turn)
+        Transaction::new(turn, self.session.clone())
     }
 
-    /// Adds records in one commit, replacing any with the same ids. They stream to disk, so there may be any number.
+    /// [`Writer::transaction`], by the name that suits a bulk load.
+    pub fn batch(&mut self) -> Result<Batch> {
+        self.transaction()
+    }
+
+    fn commit(&mut self, change: impl FnOnce(&mut Transaction) -> Result<()>) -> Result<Commit> {
+        let mut transaction = self.transaction()?;
+        change(&mut transaction)?;
+        transaction.commit()
+    }
+
+    /// Adds records in one commit, in place of any that the index has with the same ids. They stream to disk, so there
+    /// may be any number. An id that comes twice among them is [refused](Transaction::on_repeat).
     pub fn add(&mut self, records: impl IntoIterator<Item: Into<Record>>) -> Result<Commit> {
-        let mut batch = self.batch()?;
-        sink::add_all(&mut batch, records)?;
-        batch.commit()
+        self.commit(|transaction| transaction.add_all(records))
     }
 
     /// Deletes records in one commit.
     pub fn delete(&mut self, ids: impl IntoIterator<Item: Into<Id>>) -> Result<Commit> {
-        let mut batch = self.batch()?;
-        for id in ids {
-            batch.delete(id)?;
-        }
-        batch.commit()
+        self.commit(|transaction| ids.into_iter().try_for_each(|id| transaction.delete(id)))
+    }
+
+    /// [`Transaction::delete_where`], in one commit.
+    pub fn delete_where(&mut self, filter: &Filter) -> Result<Commit> {
+        self.commit(|transaction| transaction.delete_where(filter))
+    }
+
+    /// Patches the payloads of the records with these ids, in one commit. Their items are not hashed again, and they
+    /// keep their places in an export.
+    ///
+    /// The patch is a JSON merge patch (RFC 7396): its objects are merged in, a null removes a field, and any other
+    /// value takes the field's place. It may not set a field that the ids or the items were read from.
+    ///
+    /// ```
+    /// use nearkin::{Metric, Payload, Record, Writer};
+    /// # let folder = tempfile::tempdir().unwrap();
+    ///
+    /// let mut writer = Writer::create(folder.path(), Metric::Edit)?;
+    /// writer.add([Record::new("lamp").with_payload(Payload::parse(r#"{"price": 20, "new": true}"#)?)])?;
+    /// writer.update([0], &Payload::parse(r#"{"price": 15, "new": null}"#)?)?;
+    /// assert_eq!(writer.index().get(0)?.unwrap().payload.unwrap().as_str(), r#"{"price":15}"#);
+    /// # Ok::<(), nearkin::Error>(())
+    /// ```
+    pub fn update(&mut self, ids: impl IntoIterator<Item: Into<Id>>, patch: &Payload) -> Result<Commit> {
+        self.commit(|transaction| transaction.update(ids, patch))
+    }
+
+    /// [`Transaction::update_where`], in one commit.
+    pub fn update_where(&mut self, filter: &Filter, patch: &Payload) -> Result<Commit> {
+        self.commit(|transaction| transaction.update_where(filter, patch))
+    }
+
+    /// [`Transaction::clear`], in one commit.
+    pub fn clear(&mut self) -> Result<Commit> {
+        self.commit(Transaction::clear)
     }
 
     /// Takes in the records of other indexes in one commit, by copying their segments. Nothing is hashed again, except
-    /// under TF-IDF, whose weights are renewed, or where the families or the [samples of queries](Writer::tune) differ.
+    /// segments that hold deleted records, under TF-IDF, whose weights are renewed, or where the families or the
+    /// [samples of queries](Writer::tune) differ. An index that was empty becomes as private as the others.
     /// This index keeps its own sample, or else takes that of the first other to have one.
     ///
-    /// Of records with the same id the last wins, unless its index numbered its own rows: then the merge is refused.
+    /// Of records with the same id the last wins, unless its ids only number its rows: then the merge is refused.
     ///
     /// ```
     /// use nearkin::{Metric, Writer};
@@ -99,33 +149,34 @@ impl Writer {
     /// # Ok::<(), nearkin::Error>(())
     /// ```
     pub fn merge(&mut self, others: &[Index]) -> Result<Commit> {
-        self.batch()?.merge(others)
+        self.transaction()?.merge(others)
     }
 
     /// Keeps a sample of real queries in the index, in place of any earlier one, and fits and calibrates every segment
     /// to it, later ones too. Queries like them then get their recall by measurement, and under the dot product
-    /// are answered faster. It is one commit, and hashes every record again; [`Batch::tune`] spares a build that.
+    /// are answered faster. It is one commit, and hashes every record again; [`Transaction::tune`] spares a build that.
     ///
     /// The queries stream, and a uniform sample of up to [`SAMPLE_QUERIES`](crate::limits::SAMPLE_QUERIES) is kept,
     /// or as many as fit in a quarter of the memory. It takes at least
     /// [`LEAST_SAMPLE_QUERIES`](crate::limits::LEAST_SAMPLE_QUERIES), an index that has had a record, and the family
     /// [`Learned`](crate::Family::Learned) or [`Inverted`](crate::Family::Inverted).
     pub fn tune(&mut self, queries: impl IntoIterator<Item: Into<Item>>) -> Result<()> {
-        let mut batch = self.batch()?;
-        batch.tune(queries)?;
-        batch.commit()?;
-        Ok(())
+        self.commit(|transaction| transaction.tune(queries).map(drop)).map(drop)
     }
 
     /// Drops the sample of queries and hashes every record again, in one commit. With no sample, it does nothing.
     pub fn clear_tuning(&mut self) -> Result<()> {
-        self.batch()?.clear_tuning()
+        let mut transaction = self.transaction()?;
+        if self.index().snapshot.manifest.index_files.get(FileKind::QUERIES).is_some() {
+            transaction.sample_change = SampleChange::Clear;
+        }
+        transaction.commit().map(drop)
     }
 
     /// Rewrites the index as one segment with no dead rows: as small and as fast as a fresh build, and wholly in
-    /// the latest file format.
+    /// the latest file format. No file of the index then holds anything of a deleted record.
     pub fn compact(&mut self) -> Result<()> {
-        self.batch()?.checkpoint(Reason::Compaction)?;
+        self.transaction()?.checkpoint(Reason::Compaction)?;
         Ok(())
     }
 
@@ -134,10 +185,11 @@ impl Writer {
     ///
     /// An error here takes back no commit.
     pub fn close(self) -> Result<()> {
-        if self.turns.is_inherited() {
+        let turns = &self.session.turns;
+        if turns.is_inherited() {
             return Ok(());
         }
-        let mut turn = self.turns.take_as_caller()?;
+        let mut turn = turns.take_as_caller()?;
         turn.begin_closing();
         turn = turn.wait_for_tasks()?;
         turn.take_failure()?;
@@ -146,19 +198,26 @@ impl Writer {
             && turn.holds_lock()?
             && let Some(reason) = turn.why_checkpoint_at_closing()
         {
-            Batch::new(turn)?.checkpoint(reason)?;
-            turn = self.turns.take_as_caller()?;
+            Transaction::new(turn, self.session.clone())?.checkpoint(reason)?;
+            turn = turns.take_as_caller()?;
         }
         turn.finish()
     }
 
-    /// Waits until nothing is due, and reports a task that failed.
+    #[cfg(any(test, fuzzing))]
     pub(crate) fn wait_for_tasks(&mut self) -> Result<()> {
+        self.session.wait_for_tasks()
+    }
+}
+
+impl Session {
+    /// Waits until nothing is due, and reports a task that failed.
+    fn wait_for_tasks(&self) -> Result<()> {
         self.turns.take_as_caller()?.wait_for_tasks()?.take_failure()
     }
 }
 
-impl Drop for Writer {
+impl Drop for Session {
     fn drop(&mut self) {
         if self.turns.is_inherited() {
             return;

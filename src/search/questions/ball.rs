@@ -11,14 +11,14 @@ use crate::error::Result;
 use crate::family::SearchParams;
 use crate::metric::Point;
 use crate::record::Item;
-use crate::search::costs::Costs;
-use crate::search::exact::prefetch_items;
-use crate::search::found::Found;
+use crate::search::collector::Found;
 use crate::search::hits::Work;
-use crate::search::plan::{Plan, Probing};
+use crate::search::measure::prefetch_items;
+use crate::search::plan::Costs;
+use crate::search::plan::{Probing, SegmentPlan};
 use crate::search::query::{Accuracy, Neighbours};
 use crate::search::searcher::Searcher;
-use crate::search::walk::Walk;
+use crate::search::segment::walk::Walk;
 use crate::snapshot::RowAddress;
 use crate::storage::Rows;
 
@@ -87,7 +87,7 @@ impl<'a> Ball<'a> {
 
     fn trials_that_a_sweep_costs(&self) -> f64 {
         let Searcher { corpus, space, .. } = *self.searcher;
-        let costs = corpus.segments.iter().map(|segment| Costs::of(segment, space));
+        let costs = corpus.segments.iter().flat_map(|segment| Costs::of(segment, space));
         costs.map(|costs| costs.of_sweep() / costs.of_measuring(1.0)).sum()
     }
 
@@ -107,7 +107,7 @@ impl<'a> Ball<'a> {
         let mut pool = Vec::new();
         for search in stricter.segments(self.centre, wanted) {
             match stricter.planner(search)?.plan()? {
-                Plan::Probe(mut probing) => {
+                SegmentPlan::Probe(mut probing) => {
                     // Evidence comes from measured rows, and none is measured here. A sweep needs none.
                     if probing.miss_by_evidence.is_some() {
                         probing =
@@ -115,7 +115,10 @@ impl<'a> Ball<'a> {
                     }
                     Walk::new(search, probing, &mut collector)?.list_survivors(&mut pool)?;
                 }
-                Plan::MeasureRows | Plan::SiftRows { .. } | Plan::MeasureAroundCentres | Plan::ScanBlooms => {
+                SegmentPlan::MeasureRows
+                | SegmentPlan::SiftRows { .. }
+                | SegmentPlan::MeasureAroundCentres
+                | SegmentPlan::ScanBlooms => {
                     let every_row = || (0..search.segment.rows.len()).collect();
                     let live =
                         scope.passing_in(search.number).map_or_else(every_row, Clone::clone) - &*search.segment.dead;

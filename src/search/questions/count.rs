@@ -4,8 +4,9 @@ use super::ball::{AT_ONCE, Ball};
 use crate::error::Result;
 use crate::metric::Point;
 use crate::record::Item;
-use crate::search::hits::{Count, Hits};
+use crate::search::hits::Count;
 use crate::search::query::Accuracy;
+use crate::search::ranking::Ranking;
 use crate::search::searcher::Searcher;
 
 /// Sampling ends with this many rows in the ball, which leaves a standard error of 1/√256, about 6%.
@@ -21,7 +22,7 @@ pub(in crate::search) fn answer(
     point: &Point,
     radius: f64,
     seed: u64,
-) -> Result<Hits> {
+) -> Result<Ranking> {
     let mut ball = Ball::new(searcher, item, point, radius, seed);
     let draws = ball.draw_from_all(ENOUGH)?;
     let count = if draws.inside.len() >= ENOUGH {
@@ -29,7 +30,7 @@ pub(in crate::search) fn answer(
     } else {
         count_in_pool(&mut ball, searcher.accuracy)?
     };
-    Ok(Hits::of_count(count, ball.work))
+    Ok(Ranking::of_count(count, ball.work))
 }
 
 fn count_in_pool(ball: &mut Ball, accuracy: Accuracy) -> Result<Count> {

@@ -5,9 +5,9 @@
 
 use crate::error::Result;
 use crate::metric::Point;
-use crate::search::found::Found;
-use crate::search::hits::Hits;
+use crate::search::collector::Found;
 use crate::search::query::Neighbours;
+use crate::search::ranking::Ranking;
 use crate::search::searcher::Searcher;
 
 /// A row of the ball that has not been chosen.
@@ -17,13 +17,13 @@ struct Unchosen {
     gap: f64,
 }
 
-pub(in crate::search) fn answer(searcher: &Searcher, point: &Point, radius: f64, k: usize) -> Result<Hits> {
+pub(in crate::search) fn answer(searcher: &Searcher, point: &Point, radius: f64, k: usize) -> Result<Ranking> {
     let Searcher { corpus, space, scope, .. } = *searcher;
     space.check_records_are_comparable()?;
     let ball = searcher.find(point, Neighbours::all_within(radius))?;
     let mut found: Vec<Found> = ball.found().collect();
     if found.len() <= k {
-        return Hits::by_distance(corpus, found.into_iter(), k, ball.work);
+        return Ranking::by_distance(corpus, found, k, ball.work);
     }
 
     // Of equal gaps `max_by` takes the last, so the nearest rows go last.
@@ -42,5 +42,5 @@ pub(in crate::search) fn answer(searcher: &Searcher, point: &Point, radius: f64,
         }
         chosen.push(newest);
     }
-    Hits::by_distance(corpus, chosen.into_iter(), k, ball.work)
+    Ranking::by_distance(corpus, chosen, k, ball.work)
 }

@@ -6,8 +6,8 @@ use super::ball::Ball;
 use crate::error::Result;
 use crate::metric::Point;
 use crate::record::Item;
-use crate::search::found::Found;
-use crate::search::hits::Hits;
+use crate::search::collector::Found;
+use crate::search::ranking::Ranking;
 use crate::search::searcher::Searcher;
 
 /// `count` independent draws in the order drawn, or none if the ball is empty.
@@ -18,7 +18,7 @@ pub(in crate::search) fn answer(
     radius: f64,
     count: usize,
     seed: Option<u64>,
-) -> Result<Hits> {
+) -> Result<Ranking> {
     // Forked workers inherit the state of their parent's generators, and the process's id sets them apart.
     let seed = seed.unwrap_or_else(|| RandomState::new().hash_one(std::process::id()));
     let mut ball = Ball::new(searcher, item, point, radius, seed);
@@ -27,7 +27,7 @@ pub(in crate::search) fn answer(
     if drawn.len() < count {
         draw_from_pool(&mut ball, count, &mut drawn)?;
     }
-    Hits::in_order(searcher.corpus, &drawn, ball.work)
+    Ranking::in_order(searcher.corpus, drawn, ball.work)
 }
 
 /// Draws until `drawn` holds `count` rows, or the pool has proved to hold none of the ball.

@@ -10,9 +10,9 @@
 
 use crate::error::Result;
 use crate::metric::Point;
-use crate::search::found::Found;
-use crate::search::hits::Hits;
+use crate::search::collector::Found;
 use crate::search::query::Neighbours;
+use crate::search::ranking::Ranking;
 use crate::search::searcher::Searcher;
 
 /// A row of the pool that has not been chosen.
@@ -29,16 +29,13 @@ pub(in crate::search) fn answer(
     pool: Neighbours,
     k: usize,
     lambda: f64,
-) -> Result<Hits> {
+) -> Result<Ranking> {
     let Searcher { corpus, space, scope, .. } = *searcher;
     space.check_records_are_comparable()?;
     let collector = searcher.find(point, pool)?;
-    let mut named =
-        collector.found().map(|found| Ok((found, corpus.id(found.address)?))).collect::<Result<Vec<_>>>()?;
-    named.sort_unstable();
-    named.truncate(pool.k);
-
-    let mut left: Vec<Unchosen> = named.into_iter().map(|(found, _)| Unchosen { found, gap: f64::INFINITY }).collect();
+    let Ranking { rows, work, .. } = Ranking::by_distance(corpus, collector.found(), pool.k, collector.work)?;
+    let mut left: Vec<Unchosen> =
+        rows.into_iter().map(|row| Unchosen { found: row.found, gap: f64::INFINITY }).collect();
     let mut chosen = Vec::new();
     let mut next = 0;
     while chosen.len() < k && !left.is_empty() {
@@ -55,5 +52,5 @@ pub(in crate::search) fn answer(
         let cost = |place: &usize| lambda * left[*place].found.distance - (1.0 - lambda) * left[*place].gap;
         next = (0..left.len()).min_by(|a, b| cost(a).total_cmp(&cost(b))).unwrap_or(0);
     }
-    Hits::in_order(corpus, &chosen, collector.work)
+    Ranking::in_order(corpus, chosen, work)
 }

@@ -12,9 +12,10 @@ use rustc_hash::FxHashMap;
 
 use crate::error::Result;
 use crate::metric::Point;
-use crate::search::found::Found;
-use crate::search::hits::{Hits, Work};
+use crate::search::collector::Found;
+use crate::search::hits::Work;
 use crate::search::query::Neighbours;
+use crate::search::ranking::Ranking;
 use crate::search::searcher::Searcher;
 use crate::snapshot::RowAddress;
 
@@ -28,7 +29,7 @@ const MOST_GROWTHS: usize = 3;
 /// A move must gain this share of the cost, so that rounding cannot keep the search going.
 const LEAST_GAIN: f64 = 1e-9;
 
-pub(in crate::search) fn answer(searcher: &Searcher, queries: &[Point], weight: f64) -> Result<Vec<Hits>> {
+pub(in crate::search) fn answer(searcher: &Searcher, queries: &[Point], weight: f64) -> Result<Vec<Ranking>> {
     let Searcher { corpus, space, .. } = *searcher;
     let mut work = Work::default();
     let mut nearest = |point: &Point, k| -> Result<Vec<RowAddress>> {
@@ -44,7 +45,7 @@ pub(in crate::search) fn answer(searcher: &Searcher, queries: &[Point], weight: 
         pooled.extend(nearest(query, NEIGHBOURS)?);
     }
     if answers.len() < queries.len() || queries.is_empty() {
-        return Ok(vec![Hits::default(); queries.len()]);
+        return Ok(vec![Ranking::default(); queries.len()]);
     }
     if let Some(mean) = space.mean_of(queries) {
         pooled.extend(nearest(&mean, NEIGHBOURS)?);
@@ -68,7 +69,7 @@ pub(in crate::search) fn answer(searcher: &Searcher, queries: &[Point], weight: 
 
     let hits = |(query, address): (&Point, RowAddress)| {
         let distance = query.distance_to(corpus.rows(address.segment), address.row)?;
-        Hits::in_order(corpus, &[Found { distance, address }], work)
+        Ranking::in_order(corpus, [Found { distance, address }], work)
     };
     queries.iter().zip(answers).map(hits).collect()
 }

@@ -46,9 +46,9 @@ impl Manifest {
     }
 
     /// `None` if a list of files is malformed.
-    pub fn into_live(self) -> Option<live::Manifest> {
+    pub fn into_live(self, version: FormatVersion) -> Option<live::Manifest> {
         Some(live::Manifest {
-            version: FormatVersion::V2,
+            version,
             next_id: self.next_id,
             next_file: self.next_file,
             log: self.log.into(),

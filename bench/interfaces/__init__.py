@@ -1,0 +1,1 @@
+"""The ways in: files, the server, the frameworks and Spark."""

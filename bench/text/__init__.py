@@ -1,0 +1,1 @@
+"""Near-duplicates, containment and spelling."""
