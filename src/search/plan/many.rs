@@ -76,7 +76,8 @@ impl JoinCosts {
     pub fn of(corpus: &Corpus) -> Self {
         let parts = (0..=corpus.segments.len() as u32).map(|segment| corpus.rows(segment));
         let bytes: usize = parts.map(|rows| rows.len() as usize * rows.item_bytes()).sum();
-        Self { row: (FETCH + PREPARING * (bytes / corpus.all_rows().max(1)) as f64) as usize }
+        // The limit keeps the products in range, whatever size a damaged segment claims.
+        Self { row: (FETCH + PREPARING * (bytes / corpus.all_rows().max(1)) as f64).min(1e9) as usize }
     }
 
     /// What so many members may waste before prefixes are built. `None` if those cannot serve the join.
