@@ -65,10 +65,9 @@ def test_mistakes_raise_errors_that_say_what_to_do(build, vectors, tmp_path):
         (lambda: nearkin.open(tmp_path / "nowhere"), "not a Nearkin index"),
         (lambda: index.search(vectors[0, :3]), "3 dimensions"),
         (lambda: index.search(vectors[:2]), "search_batch"),
-        (lambda: index.search("text"), "this is a text"),
+        (lambda: index.search("text"), '"text" is not a list of numbers'),
         (lambda: index.search(vectors[0], k=-1), "negative"),
         (lambda: index.eval(k=-1), "negative"),
-        (lambda: index.search_batch([None, vectors[0]], skip_bad=True), "line up"),
         (lambda: index.search(vectors[0], threshold=80), "between -1 and 1"),
         (lambda: index.search(vectors[0], radios=1), "no option 'radios'"),
         (lambda: build([[0, 0], None], skip_bad=True), "were bad"),
@@ -86,8 +85,8 @@ def test_mistakes_raise_errors_that_say_what_to_do(build, vectors, tmp_path):
         (lambda: build(vectors, ids=range(201)), "more ids"),
         (lambda: build(vectors, metric="cosin"), "choose from cosine"),
         (lambda: build([[1, 2], [3, np.nan]]), "row 1: column 1 is NaN"),
-        (lambda: build(["a", None]), "row 1: the item is None"),
-        (lambda: build([[1]], payloads=[{"a": object()}]), "not JSON"),
+        (lambda: build(["a", None]), "row 1: the item is missing"),
+        (lambda: build([[1]], payloads=[{"a": object()}]), 'field "a": this object cannot be stored'),
     ]
     for mistake, message in mistakes:
         with pytest.raises(nearkin.Error, match=message):
@@ -95,6 +94,7 @@ def test_mistakes_raise_errors_that_say_what_to_do(build, vectors, tmp_path):
     with pytest.raises(TypeError, match="'radios'.*radius") as raised:
         index.search(vectors[0], radios=1)
     assert raised.type is nearkin.UnknownOptionError
+    assert [len(hits) for hits in index.search_batch([None, vectors[0]], k=2, skip_bad=True)] == [0, 2]
     assert [path.name for path in tmp_path.iterdir()] == ["0.nk"]
     assert [record.id for record in build([[1, 2], None, [0, 0], [3, 4]], skip_bad=True).export()] == [0, 3]
 

@@ -52,6 +52,11 @@ def test_columns_are_never_matched_by_position(run):
     assert stored()[2][1] == [8, 1]
 
 
+def test_a_negative_number_in_brackets_is_no_vector(run):
+    said = run("build", "x.nk", write("a.csv", "id,x,y,z\np,1,(0.4),2\nq,3,(0.9),4\n"), status=1).said
+    assert '"y"' in said and "--field" in said
+
+
 def test_a_shard_is_not_read_by_another_column(run):
     write("in/a.jsonl", [{"text": "low tide at noon", "port": "Hull"}])
     write("in/b.jsonl", [{"port": "Hull"}, {"port": "Hull"}])

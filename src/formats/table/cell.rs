@@ -13,7 +13,9 @@ use crate::record::{FieldType, plain_integer};
 const BRACKETS: [(char, char); 3] = [('[', ']'), ('(', ')'), ('{', '}')];
 
 pub fn content(text: &str) -> Content {
-    match inside_brackets(text).map(|list| (list, Content::of_written_list(list))) {
+    // In accounts, `(0.40)` is a negative number. A tuple of one has a comma.
+    let is_list = |inside: &&str| !(text.trim().starts_with('(') && inside.parse::<f64>().is_ok());
+    match inside_brackets(text).filter(is_list).map(|list| (list, Content::of_written_list(list))) {
         Some((_, content @ (Content::Numbers | Content::ZerosAndOnes | Content::Elements))) => content,
         Some(("", _)) => Content::Other,
         _ if is_missing(text) => Content::Other,

@@ -107,6 +107,9 @@ impl Value<'_> {
                 rows.len()
             ))),
             Self::Json(_) | Self::Object(_) => Err(self.is_not("an item; from pandas, save with orient=\"records\"")),
+            Self::Float32(_) | Self::Float64(_) | Self::Integer(_) => {
+                Err(self.is_not("a list of numbers; as an input, a single vector needs a list around it"))
+            }
             _ => Err(self.is_not("a list of numbers")),
         }
     }
