@@ -7,7 +7,7 @@ from conftest import ROOT
 
 import nearkin
 
-READING = {"field", "id_field", "format", "encoding", "decimal", "header", "skip_bad"}
+READING = {"field", "id_field", "format", "encoding", "decimal", "header", "skip_bad", "number_rows"}
 
 
 def words(listing, pattern):
@@ -41,7 +41,7 @@ def test_a_search_has_the_same_options_everywhere():
 
 def test_a_build_has_the_same_options_everywhere():
     in_rust = methods("Settings") | READING | {"metric", "replace", "first_id", "threads", "memory"}
-    in_rust |= {"like", "wait", "queries", "queries_field"}
+    in_rust |= {"like", "wait", "queries", "queries_field", "on_repeat"}
     assert flags("build") == in_rust == keywords("build") - {"ids", "payloads", "progress"}
     assert methods("formats::ReadOptions") > READING
 

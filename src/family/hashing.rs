@@ -1,5 +1,6 @@
 //! What a family owes the rest of the engine.
 
+use super::learned::links::Linker;
 use super::sketch::Scanner;
 use crate::error::Result;
 use crate::maths::standard_errors;
@@ -49,6 +50,9 @@ pub(crate) trait Hashing: Send + Sync {
 
 /// Buckets that lie around fitted centres. Their probes report [`Coverage::Centres`].
 pub(crate) trait Centred {
+    /// `None` unless its rows can be linked.
+    fn linker(&self) -> Option<Linker<'_>>;
+
     /// How the rows lie around the centres.
     fn residuals(&self) -> Residuals;
 

@@ -39,6 +39,7 @@ pub(crate) use definition::Oblivious;
 pub(crate) use hashing::{
     Bucket, CentreGap, Centred, Coverage, Effort, Hashing, Probe, ProbeState, Residuals, SearchParams,
 };
+pub(crate) use learned::links::{Coder, DEGREE, QueryCodes};
 pub(crate) use sketch::minima::{WORDS as MINIMA_WORDS, close_pairs};
 pub(crate) use sketch::{Scanner, has_table_codes, sketch_words};
 pub(crate) use training::{Training, Tuning, check_recall, entry_bytes};

@@ -85,6 +85,7 @@ fn open_sound(folder: &Folder, earlier: Option<&Snapshot>, job: &Job) -> Result<
     if let Some(space) = snapshot.schema.space() {
         for segment in &snapshot.corpus.segments {
             segment.tables()?.hashing(space)?;
+            segment.links().map(|links| links.layout(space)).transpose()?;
         }
     }
     Ok(snapshot)

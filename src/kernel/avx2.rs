@@ -4,7 +4,10 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Precision, Quantised, Tables, centre_block_lines};
+use super::{
+    BitRule, Candidate, Estimator, Gather, Gathered, LANES, Line, List, Precision, Quad, Quantised, Tables,
+    centre_block_lines,
+};
 
 /// A word adds up to 8 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 32;
@@ -68,18 +71,70 @@ fn scan_blocks<const BY_BYTE: bool, const SIX_BITS: bool>(
     cutoff: f32,
     out: &mut Vec<Candidate>,
 ) {
-    // Nearly all codes fit one narrow sum, and are spared the loop over several.
-    let (first_tables, later_tables) = tables.split_at(tables.len().min(WORDS_PER_NARROW_SUM));
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let mut sums = table_sums::<BY_BYTE, SIX_BITS>(codes, first_tables);
-        for (run, tables) in (1..).zip(later_tables.chunks(WORDS_PER_NARROW_SUM)) {
-            let [first, last] = table_sums::<BY_BYTE, SIX_BITS>(&codes[run * WORDS_PER_NARROW_SUM..], tables);
-            sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
-        }
-        let lower_bounds = estimator.lower_bounds(cast(sums), factors);
+        let lower_bounds = estimator.lower_bounds(wide_sums::<BY_BYTE, SIX_BITS>(codes, tables), factors);
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, rows, out);
     }
+}
+
+#[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]
+pub fn gather(gather: Gather, positions: &[[u32; LANES]], out: Gathered) {
+    let tables = gather.tables.lines.as_chunks().0;
+    let transpose = |quads: [&Quad; LANES]| transpose(quads);
+    match gather.tables.precision {
+        Precision::EightBits => gather.run(positions, out, transpose, |codes| wide_sums::<false, false>(codes, tables)),
+        Precision::SixBits => gather.run(positions, out, transpose, |codes| wide_sums::<false, true>(codes, tables)),
+    }
+}
+
+#[target_feature(enable = "avx2")]
+pub fn dot_with_two_bits(codes: &[i8], packed: &[u8]) -> i32 {
+    let (runs, len) = (packed.as_chunks::<32>().0, packed.len());
+    let quarter = |at: usize| &codes[at * len..].as_chunks::<32>().0[..runs.len()];
+    let quarters = [quarter(0), quarter(1), quarter(2), quarter(3)];
+    let mut sums = _mm256_setzero_si256();
+    for at in 0..runs.len() {
+        let (mut numbers, mut pairs) = (cast(runs[at]), _mm256_setzero_si256());
+        for codes in quarters {
+            let products = _mm256_maddubs_epi16(_mm256_and_si256(numbers, _mm256_set1_epi8(3)), cast(codes[at]));
+            (numbers, pairs) = (_mm256_srli_epi16::<2>(numbers), _mm256_add_epi16(pairs, products));
+        }
+        sums = _mm256_add_epi32(sums, _mm256_madd_epi16(pairs, _mm256_set1_epi16(1)));
+    }
+    let rest = if len.is_multiple_of(32) { 0 } else { super::gather::dot_with_two_bits(codes, packed, len / 32 * 32) };
+    cast::<_, [i32; 8]>(sums).into_iter().fold(rest, i32::wrapping_add)
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn transpose(quads: [&Quad; LANES]) -> [Line; 4] {
+    let mut words = [[_mm256_setzero_si256(); 2]; 4];
+    for half in 0..2 {
+        // Each half of a register transposes four entries.
+        let pair = |at: usize| _mm256_set_m128i(cast(*quads[8 * half + at + 4]), cast(*quads[8 * half + at]));
+        let (a, b, c, d) = (pair(0), pair(1), pair(2), pair(3));
+        let early = [_mm256_unpacklo_epi32(a, b), _mm256_unpacklo_epi32(c, d)];
+        let late = [_mm256_unpackhi_epi32(a, b), _mm256_unpackhi_epi32(c, d)];
+        words[0][half] = _mm256_unpacklo_epi64(early[0], early[1]);
+        words[1][half] = _mm256_unpackhi_epi64(early[0], early[1]);
+        words[2][half] = _mm256_unpacklo_epi64(late[0], late[1]);
+        words[3][half] = _mm256_unpackhi_epi64(late[0], late[1]);
+    }
+    cast(words)
+}
+
+#[inline]
+#[target_feature(enable = "avx2")]
+fn wide_sums<const BY_BYTE: bool, const SIX_BITS: bool>(codes: &[Line], tables: &[[Line; 2]]) -> [i32; LANES] {
+    // Nearly all codes fit one narrow sum, and are spared the loop over several.
+    let (first_tables, later_tables) = tables.split_at(tables.len().min(WORDS_PER_NARROW_SUM));
+    let mut sums = table_sums::<BY_BYTE, SIX_BITS>(codes, first_tables);
+    for (run, tables) in (1..).zip(later_tables.chunks(WORDS_PER_NARROW_SUM)) {
+        let [first, last] = table_sums::<BY_BYTE, SIX_BITS>(&codes[run * WORDS_PER_NARROW_SUM..], tables);
+        sums = [_mm256_add_epi32(sums[0], first), _mm256_add_epi32(sums[1], last)];
+    }
+    cast(sums)
 }
 
 #[target_feature(enable = "avx2,bmi1,bmi2,popcnt")]

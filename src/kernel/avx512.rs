@@ -4,8 +4,11 @@ use std::arch::x86_64::*;
 
 use bytemuck::cast;
 
+pub use super::avx2::dot_with_two_bits;
 pub use super::avx2::{squared_gaps, widen_halves};
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
+use super::{
+    BitRule, Candidate, Estimator, Gather, Gathered, LANES, Line, List, Quad, Quantised, Tables, centre_block_lines,
+};
 
 pub fn is_supported() -> bool {
     super::avx2::is_supported()
@@ -36,6 +39,44 @@ pub fn scan_tables<const BY_BYTE: bool>(
     cutoff: f32,
     out: &mut Vec<Candidate>,
 ) {
+    let cutoff = _mm512_set1_ps(cutoff);
+    for (block, lanes) in list.blocks() {
+        let [codes @ .., factors, rows] = block else { return };
+        let lower_bounds = cast(estimator.lower_bounds(table_sums::<BY_BYTE>(codes, tables), factors));
+        let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, cutoff);
+        if close != 0 {
+            push_lanes(close, lower_bounds, load(rows), out);
+        }
+    }
+}
+
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni,bmi2,popcnt")]
+pub fn gather(gather: Gather, positions: &[[u32; LANES]], out: Gathered) {
+    gather.run(positions, out, |quads| transpose(quads), |codes| table_sums::<false>(codes, gather.tables));
+}
+
+#[inline]
+#[target_feature(enable = "avx512f")]
+fn transpose(quads: [&Quad; LANES]) -> [Line; 4] {
+    // Each quarter of a register transposes four entries.
+    let four = |at: usize| {
+        let first = _mm512_inserti32x4::<1>(_mm512_castsi128_si512(cast(*quads[at])), cast(*quads[at + 4]));
+        _mm512_inserti32x4::<3>(_mm512_inserti32x4::<2>(first, cast(*quads[at + 8])), cast(*quads[at + 12]))
+    };
+    let (a, b, c, d) = (four(0), four(1), four(2), four(3));
+    let early = [_mm512_unpacklo_epi32(a, b), _mm512_unpacklo_epi32(c, d)];
+    let late = [_mm512_unpackhi_epi32(a, b), _mm512_unpackhi_epi32(c, d)];
+    cast([
+        _mm512_unpacklo_epi64(early[0], early[1]),
+        _mm512_unpackhi_epi64(early[0], early[1]),
+        _mm512_unpacklo_epi64(late[0], late[1]),
+        _mm512_unpackhi_epi64(late[0], late[1]),
+    ])
+}
+
+#[inline]
+#[target_feature(enable = "avx512f,avx512bw,avx512vbmi,avx512vnni")]
+fn table_sums<const BY_BYTE: bool>(codes: &[Line], tables: Tables) -> [i32; LANES] {
     /// `(a & b) | c`, for `vpternlog`.
     const MASK_THEN_SET: i32 = 0xEA;
     let nibble = _mm512_set1_epi8(15);
@@ -46,28 +87,20 @@ pub fn scan_tables<const BY_BYTE: bool>(
     let look_up = |codes, table| {
         _mm512_permutexvar_epi8(_mm512_ternarylogic_epi32::<MASK_THEN_SET>(codes, nibble, table_of_byte), load(table))
     };
-    let cutoff = _mm512_set1_ps(cutoff);
     let tables: &[[Line; 2]] = tables.lines.as_chunks().0;
 
-    for (block, lanes) in list.blocks() {
-        let [codes @ .., factors, rows] = block else { return };
-        // Two sums, so that neither addition waits for the other.
-        let mut low_sums = _mm512_setzero_si512();
-        let mut high_sums = _mm512_setzero_si512();
-        for word in 0..codes.len().min(tables.len()) {
-            let codes = load(&codes[word]);
-            let codes = if BY_BYTE { _mm512_permutexvar_epi8(load(&Line::BACK_BY_WORD), codes) } else { codes };
-            let [low, high] = &tables[word];
-            // A dot product with ones adds an entry's four bytes to its 32-bit sum.
-            low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);
-            high_sums = _mm512_dpbusd_epi32(high_sums, look_up(_mm512_srli_epi32::<4>(codes), high), ones);
-        }
-        let lower_bounds = cast(estimator.lower_bounds(cast(_mm512_add_epi32(low_sums, high_sums)), factors));
-        let close = _mm512_mask_cmp_ps_mask::<_CMP_LE_OQ>(lanes, lower_bounds, cutoff);
-        if close != 0 {
-            push_lanes(close, lower_bounds, load(rows), out);
-        }
+    // Two sums, so that neither addition waits for the other.
+    let mut low_sums = _mm512_setzero_si512();
+    let mut high_sums = _mm512_setzero_si512();
+    for word in 0..codes.len().min(tables.len()) {
+        let codes = load(&codes[word]);
+        let codes = if BY_BYTE { _mm512_permutexvar_epi8(load(&Line::BACK_BY_WORD), codes) } else { codes };
+        let [low, high] = &tables[word];
+        // A dot product with ones adds an entry's four bytes to its 32-bit sum.
+        low_sums = _mm512_dpbusd_epi32(low_sums, look_up(codes, low), ones);
+        high_sums = _mm512_dpbusd_epi32(high_sums, look_up(_mm512_srli_epi32::<4>(codes), high), ones);
     }
+    cast(_mm512_add_epi32(low_sums, high_sums))
 }
 
 #[target_feature(enable = "avx512f,avx512vpopcntdq,bmi2,popcnt")]

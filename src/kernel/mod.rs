@@ -15,6 +15,7 @@ pub(crate) mod bitmap;
 mod buffer;
 pub(crate) mod distance;
 pub(crate) mod floats;
+mod gather;
 mod list;
 #[cfg(target_arch = "aarch64")]
 mod neon;
@@ -28,9 +29,10 @@ mod tests;
 use std::sync::LazyLock;
 
 pub(crate) use buffer::Buffer;
+pub(crate) use gather::{Gather, Gathered, Head, Quad};
 pub(crate) use list::{Candidate, LANES, Line, List};
-pub(crate) use prefetch::{prefetch, prefetch_pages, touch_ends};
-pub(crate) use quantised::{Quantised, centre_block_lines, pack_centres, unpack_centre};
+pub(crate) use prefetch::{prefetch, prefetch_pages, prefetch_values, touch_ends};
+pub(crate) use quantised::{Quantised, centre_block_lines, pack_centre, pack_centres, unpack_centre};
 
 use crate::error::{Error, Result};
 
@@ -230,6 +232,17 @@ impl Kernel {
             "a query must fit its entries"
         );
         dispatch!(self, scan_bits(list, rule, cutoff, out));
+    }
+
+    /// See [`gather::dot_with_two_bits`].
+    #[inline]
+    pub fn dot_with_two_bits(self, codes: &[i8], packed: &[u8]) -> i32 {
+        dispatch!(self, dot_with_two_bits(codes, packed))
+    }
+
+    /// Fills a line of `out` for each sixteen positions.
+    pub fn gather(self, gather: Gather, positions: &[[u32; LANES]], out: Gathered) {
+        dispatch!(self, gather(gather, positions, out));
     }
 
     /// Appends the values that are at most `limit`, each with its position as its row. They come in whole lines.

@@ -5,7 +5,9 @@ use std::arch::aarch64::*;
 use bytemuck::cast;
 
 use super::list::push_lanes;
-use super::{BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
+use super::{
+    BitRule, Candidate, Estimator, Gather, Gathered, LANES, Line, List, Quantised, Tables, centre_block_lines,
+};
 
 /// A word adds up to 8 × 255 to a 16-bit sum, so sums are widened after this many.
 const WORDS_PER_NARROW_SUM: usize = 32;
@@ -36,32 +38,48 @@ pub fn scan_tables<const BY_BYTE: bool>(
     cutoff: f32,
     out: &mut Vec<Candidate>,
 ) {
-    let tables: &[[[uint8x16_t; 4]; 2]] = bytemuck::cast_slice(tables.lines);
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let mut sums = [vdupq_n_u32(0); 4];
-        for (codes, tables) in codes.chunks(WORDS_PER_NARROW_SUM).zip(tables.chunks(WORDS_PER_NARROW_SUM)) {
-            // The sums of the first eight entries, and of the last eight.
-            let mut first = vdupq_n_u16(0);
-            let mut last = vdupq_n_u16(0);
-            for (line, [low, high]) in codes.iter().zip(tables) {
-                let bytes: [uint8x16_t; 4] = if BY_BYTE { cast(*line) } else { group_by_byte(line) };
-                for byte in 0..4 {
-                    // One instruction looks the same four bits of all sixteen entries up in their table.
-                    let low = vqtbl1q_u8(low[byte], vandq_u8(bytes[byte], vdupq_n_u8(15)));
-                    let high = vqtbl1q_u8(high[byte], vshrq_n_u8::<4>(bytes[byte]));
-                    first = vaddq_u16(first, vaddl_u8(vget_low_u8(low), vget_low_u8(high)));
-                    last = vaddq_u16(last, vaddl_high_u8(low, high));
-                }
-            }
-            for (at, narrow) in [(0, first), (2, last)] {
-                sums[at] = vaddw_u16(sums[at], vget_low_u16(narrow));
-                sums[at + 1] = vaddw_high_u16(sums[at + 1], narrow);
-            }
-        }
-        let lower_bounds = estimator.lower_bounds(cast(sums), factors);
+        let lower_bounds = estimator.lower_bounds(table_sums::<BY_BYTE>(codes, tables), factors);
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
     }
+}
+
+#[target_feature(enable = "neon")]
+pub fn dot_with_two_bits(codes: &[i8], packed: &[u8]) -> i32 {
+    super::gather::dot_with_two_bits(codes, packed, 0)
+}
+
+#[target_feature(enable = "neon")]
+pub fn gather(gather: Gather, positions: &[[u32; LANES]], out: Gathered) {
+    gather.run(positions, out, super::gather::transpose, |codes| table_sums::<false>(codes, gather.tables));
+}
+
+#[inline]
+#[target_feature(enable = "neon")]
+fn table_sums<const BY_BYTE: bool>(codes: &[Line], tables: Tables) -> [i32; LANES] {
+    let tables: &[[[uint8x16_t; 4]; 2]] = bytemuck::cast_slice(tables.lines);
+    let mut sums = [vdupq_n_u32(0); 4];
+    for (codes, tables) in codes.chunks(WORDS_PER_NARROW_SUM).zip(tables.chunks(WORDS_PER_NARROW_SUM)) {
+        // The sums of the first eight entries, and of the last eight.
+        let mut first = vdupq_n_u16(0);
+        let mut last = vdupq_n_u16(0);
+        for (line, [low, high]) in codes.iter().zip(tables) {
+            let bytes: [uint8x16_t; 4] = if BY_BYTE { cast(*line) } else { group_by_byte(line) };
+            for byte in 0..4 {
+                // One instruction looks the same four bits of all sixteen entries up in their table.
+                let low = vqtbl1q_u8(low[byte], vandq_u8(bytes[byte], vdupq_n_u8(15)));
+                let high = vqtbl1q_u8(high[byte], vshrq_n_u8::<4>(bytes[byte]));
+                first = vaddq_u16(first, vaddl_u8(vget_low_u8(low), vget_low_u8(high)));
+                last = vaddq_u16(last, vaddl_high_u8(low, high));
+            }
+        }
+        for (at, narrow) in [(0, first), (2, last)] {
+            sums[at] = vaddw_u16(sums[at], vget_low_u16(narrow));
+            sums[at + 1] = vaddw_high_u16(sums[at + 1], narrow);
+        }
+    }
+    cast(sums)
 }
 
 #[target_feature(enable = "neon")]

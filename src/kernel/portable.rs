@@ -1,7 +1,10 @@
 //! The kernels in plain Rust: the reference for the others. [`Kernel`](super::Kernel) says what each does.
 
 use super::list::push_lanes;
-use super::{BitMeasure, BitRule, Candidate, Estimator, LANES, Line, List, Quantised, Tables, centre_block_lines};
+use super::{
+    BitMeasure, BitRule, Candidate, Estimator, Gather, Gathered, LANES, Line, List, Quantised, Tables,
+    centre_block_lines,
+};
 
 pub fn run<T>(work: impl FnOnce() -> T) -> T {
     work()
@@ -16,19 +19,32 @@ pub fn scan_tables<const BY_BYTE: bool>(
 ) {
     for (block, lanes) in list.blocks() {
         let [codes @ .., factors, rows] = block else { return };
-        let mut sums = [0; LANES];
-        for (codes, [low, high]) in codes.iter().zip(tables.lines.as_chunks().0) {
-            for lane in 0..LANES {
-                // Each byte of an entry's word has a table for its low four bits, and one for its high.
-                for table in 0..4 {
-                    let byte = usize::from(codes.0[if BY_BYTE { LANES * table + lane } else { 4 * lane + table }]);
-                    sums[lane] += i32::from(low.0[16 * table + byte % 16]) + i32::from(high.0[16 * table + byte / 16]);
-                }
-            }
-        }
+        let sums = table_sums::<BY_BYTE>(codes, tables);
         let lower_bounds = estimator.lower_bounds(sums, factors);
         push_lanes(lanes & at_most(&lower_bounds, cutoff), &lower_bounds, |lane| rows.words()[lane], out);
     }
+}
+
+pub fn gather(gather: Gather, positions: &[[u32; LANES]], out: Gathered) {
+    gather.run(positions, out, super::gather::transpose, |codes| table_sums::<false>(codes, gather.tables));
+}
+
+pub fn dot_with_two_bits(codes: &[i8], packed: &[u8]) -> i32 {
+    super::gather::dot_with_two_bits(codes, packed, 0)
+}
+
+fn table_sums<const BY_BYTE: bool>(codes: &[Line], tables: Tables) -> [i32; LANES] {
+    let mut sums = [0; LANES];
+    for (codes, [low, high]) in codes.iter().zip(tables.lines.as_chunks().0) {
+        for lane in 0..LANES {
+            // Each byte of an entry's word has a table for its low four bits, and one for its high.
+            for table in 0..4 {
+                let byte = usize::from(codes.0[if BY_BYTE { LANES * table + lane } else { 4 * lane + table }]);
+                sums[lane] += i32::from(low.0[16 * table + byte % 16]) + i32::from(high.0[16 * table + byte / 16]);
+            }
+        }
+    }
+    sums
 }
 
 impl Estimator {

@@ -13,6 +13,19 @@ pub(crate) fn prefetch(bytes: &[u8]) {
     prefetch_every::<{ size_of::<Line>() }>(bytes.as_ptr_range());
 }
 
+/// The same for those at some `places` in an array of values of `size` bytes. A place may lie beyond it.
+#[inline]
+pub(crate) fn prefetch_values(values: &[u8], size: usize, places: &[u32]) {
+    let start_of = |place: u32| values.as_ptr().wrapping_add(size.wrapping_mul(place as usize));
+    if size_of::<Line>().is_multiple_of(size) {
+        places.iter().for_each(|&place| prefetch_line(start_of(place)));
+    } else {
+        for &place in places {
+            prefetch_every::<{ size_of::<Line>() }>(start_of(place)..start_of(place).wrapping_add(size));
+        }
+    }
+}
+
 /// The same for whole lines, which takes fewer instructions.
 #[inline(always)]
 pub(super) fn prefetch_lines(lines: &[Line]) {

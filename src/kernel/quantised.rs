@@ -37,6 +37,35 @@ impl Quantised {
         Self { codes, step, squared_norm: squares as f32 * step * step, excess: i32::from(BIAS) * sum }
     }
 
+    /// The words that [`Quantised::put_aside`] takes for so many coordinates.
+    pub fn words(width: usize) -> usize {
+        3 + width / 4
+    }
+
+    pub fn put_aside(&self, out: &mut Vec<u32>) {
+        out.extend([self.step.to_bits(), self.squared_norm.to_bits(), self.excess.cast_unsigned()]);
+        out.extend(self.codes.as_chunks::<4>().0.iter().map(|&four| bytemuck::cast::<_, u32>(four)));
+    }
+
+    pub fn from_aside(words: &[u32]) -> Self {
+        let mut point =
+            Self { codes: vec![0; 4 * (words.len() - Self::words(0))], step: 0.0, squared_norm: 0.0, excess: 0 };
+        point.take_back(words);
+        point
+    }
+
+    /// Becomes one that was put aside, and is as wide.
+    #[inline]
+    pub fn take_back(&mut self, words: &[u32]) {
+        (self.step, self.squared_norm) = (f32::from_bits(words[0]), f32::from_bits(words[1]));
+        self.excess = words[2].cast_signed();
+        self.codes.copy_from_slice(bytemuck::cast_slice(&words[3..]));
+    }
+
+    pub fn sum_of_codes(&self) -> i32 {
+        self.excess / i32::from(BIAS)
+    }
+
     /// The squared distance from the point that it stands for.
     pub fn squared_error(&self, values: &[f32]) -> f32 {
         let step = self.step;
@@ -67,16 +96,23 @@ pub(crate) fn centre_block_lines(width: usize) -> usize {
 pub(crate) fn pack_centres<'a>(centres: impl Iterator<Item = &'a Quantised>, width: usize, out: &mut Vec<Line>) {
     let start = out.len();
     out.resize(start + centre_block_lines(width), Line::zeroed());
-    let [codes @ .., steps, squared_norms] = &mut out[start..] else { return };
-    squared_norms.words_mut().fill(f32::INFINITY.to_bits());
+    let block = &mut out[start..];
+    block[block.len() - 1].words_mut().fill(f32::INFINITY.to_bits());
     for (lane, centre) in centres.enumerate() {
-        for (line, word) in codes.iter_mut().zip(centre.codes.as_chunks::<4>().0) {
-            // Adding the bias to a seven-bit number flips its top bit.
-            line.words_mut()[lane] = (bytemuck::cast::<_, u32>(*word) & 0x7F7F_7F7F) ^ 0x4040_4040;
-        }
-        steps.words_mut()[lane] = centre.step.to_bits();
-        squared_norms.words_mut()[lane] = centre.squared_norm.to_bits();
+        pack_centre(centre, block, lane);
     }
+}
+
+/// Puts a centre in one lane of a block.
+#[inline]
+pub(crate) fn pack_centre(centre: &Quantised, block: &mut [Line], lane: usize) {
+    let [codes @ .., steps, squared_norms] = block else { return };
+    for (line, word) in codes.iter_mut().zip(centre.codes.as_chunks::<4>().0) {
+        // Adding the bias to a seven-bit number flips its top bit.
+        line.words_mut()[lane] = (bytemuck::cast::<_, u32>(*word) & 0x7F7F_7F7F) ^ 0x4040_4040;
+    }
+    steps.words_mut()[lane] = centre.step.to_bits();
+    squared_norms.words_mut()[lane] = centre.squared_norm.to_bits();
 }
 
 /// The centre in one lane of a block.

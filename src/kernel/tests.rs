@@ -77,6 +77,61 @@ fn table_scans_follow_the_formula() {
 }
 
 #[test]
+fn gathers_follow_the_formula() {
+    let mut random = Rng::with_seed(9);
+    let from_centres = [5.0, 1.0, 3.0];
+    for (words, precision) in [(1, Precision::EightBits), (12, Precision::SixBits), (70, Precision::EightBits)] {
+        let quads = 2 + words / 4;
+        // The last bucket does not exist, as in a damaged entry.
+        let mut entry = |row| {
+            let head = Head { offset: random.f32(), weight: random.f32(), bucket: random.u16(..4), spacing: 7, row };
+            let signs = (4..4 * quads).map(|_| random.u32(..));
+            Vec::from_iter(bytemuck::cast::<_, Quad>(head).into_iter().chain(signs))
+        };
+        let entries = Vec::from_iter((0..50).flat_map(&mut entry));
+        let mut lines = random_lines(2 * words, &mut random);
+        if precision == Precision::SixBits {
+            bytemuck::cast_slice_mut::<Line, u8>(&mut lines).iter_mut().for_each(|entry| *entry >>= 2);
+        }
+        let positions: [[u32; LANES]; 2] = [(); 2].map(|()| std::array::from_fn(|_| random.u32(..50)));
+        let by_formula = |&position: &u32| {
+            let (head, signs) = entries[4 * quads * position as usize..].split_at(4);
+            let Head { offset, weight, bucket, .. } = *bytemuck::from_bytes(bytemuck::cast_slice(head));
+            let found = |four: usize| {
+                let code = (signs[four / 8] >> (four % 8 * 4) & 15) as usize;
+                i32::from(bytemuck::cast_slice::<Line, [u8; 16]>(&lines)[table_position(four)][code])
+            };
+            let product = 0.001 * (0..8 * words).map(found).sum::<i32>() as f32 - 0.5;
+            (product, (from_centres[usize::from(bucket).min(2)] + offset - 2.0 * weight * (product + 0.25)).max(0.0))
+        };
+        let expected: (Vec<f32>, Vec<f32>) = positions.as_flattened().iter().map(by_formula).unzip();
+
+        for kernel in Kernel::available() {
+            let (entries, tables) = (entries.as_chunks().0, Tables { lines: &lines, precision });
+            let gather =
+                Gather { entries, quads, tables, from_centres: &from_centres, unit: 0.001, bias: 0.5, margin: 0.25 };
+            let (mut products, mut lower_bounds) = ([Line::zeroed(); 2], [Line::zeroed(); 2]);
+            kernel.gather(gather, &positions, Gathered { products: &mut products, lower_bounds: &mut lower_bounds });
+            let floats = |lines: &[Line]| bytemuck::cast_slice::<_, f32>(lines).to_vec();
+            assert_eq!((floats(&products), floats(&lower_bounds)), expected, "{kernel:?}, {words} words");
+        }
+    }
+}
+
+#[test]
+fn a_product_with_two_bits_follows_the_formula() {
+    let mut random = Rng::with_seed(10);
+    for len in [8, 24, 96, 200] {
+        let codes = Vec::from_iter((0..4 * len).map(|_| random.i8(-127..)));
+        let packed = Vec::from_iter((0..len).map(|_| random.u8(..)));
+        let term = |at: usize| i32::from(codes[at]) * i32::from(packed[at % len] >> (at / len * 2) & 3);
+        for kernel in Kernel::available() {
+            assert_eq!(kernel.dot_with_two_bits(&codes, &packed), (0..4 * len).map(term).sum::<i32>(), "{kernel:?}");
+        }
+    }
+}
+
+#[test]
 fn sign_tables_hold_the_signed_sums_to_half_a_unit() {
     let mut random = Rng::with_seed(8);
     let usual = Vec::from_iter((0..64).map(|_| random.i8(-127..)));

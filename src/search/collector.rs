@@ -3,6 +3,8 @@
 use std::cmp::Ordering;
 use std::collections::BinaryHeap;
 
+use rustc_hash::FxHashSet;
+
 use super::hits::Work;
 use super::query::{Accuracy, Neighbours};
 use super::ranking::Ranking;
@@ -87,6 +89,16 @@ impl<'a> Collector<'a> {
     /// Forgets the rows found since a copy was taken, but not what they cost.
     pub fn go_back_to(&mut self, earlier: Self) {
         *self = Self { work: self.work, ..earlier };
+    }
+
+    /// Takes in the rows of a search that started from the same copy as this one.
+    pub fn join(&mut self, other: &Self) {
+        let own = FxHashSet::from_iter(self.found().map(|found| (found.address.segment, found.address.row)));
+        for Found { distance, address } in other.found() {
+            if !own.contains(&(address.segment, address.row)) {
+                self.offer(distance, address);
+            }
+        }
     }
 
     pub fn k(&self) -> usize {

@@ -33,4 +33,4 @@ pub(crate) use many::batch::{Among, Members};
 pub(crate) use many::joiner::{Joiner, Neighbourhood};
 pub use options::Search;
 pub(crate) use query::{Join, Query};
-pub(crate) use stopping::{calibrate, hold_out};
+pub(crate) use stopping::{Calibrator, hold_out};

@@ -8,7 +8,7 @@ use super::plan::{Planner, QueryOrigin, SegmentPlan};
 use super::query::{Accuracy, Neighbours};
 use super::scope::{Scope, SegmentSearch};
 use super::segment::walk::{Step, Walk};
-use super::segment::{by_centres, containment, sift};
+use super::segment::{by_centres, containment, follow, sift};
 use crate::error::Result;
 use crate::metric::{Point, Space};
 use crate::snapshot::{Corpus, SegmentReader};
@@ -77,6 +77,17 @@ impl<'a> Searcher<'a> {
             SegmentPlan::MeasureRows => measure::scan_segment(search, collector),
             SegmentPlan::MeasureAroundCentres => by_centres::search(search, collector),
             SegmentPlan::ScanBlooms => containment::search(search, collector),
+            SegmentPlan::Follow(following) => {
+                let before = collector.clone();
+                if !follow::search(search, following, collector)? {
+                    // The buckets have the last word, but a link may have led to a lone row that they will miss.
+                    let by_links = collector.clone();
+                    collector.go_back_to(before);
+                    Self::carry_out(planner.without_links()?, planner, search, collector)?;
+                    collector.join(&by_links);
+                }
+                Ok(())
+            }
             SegmentPlan::Probe(probing) => {
                 let before = collector.clone();
                 if Walk::new(search, probing, collector)?.run(planner.budget())? == Step::GaveUp {

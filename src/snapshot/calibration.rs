@@ -123,6 +123,13 @@ impl Curves {
         if way > 0.0 { way.min(1.0) } else { 0.0 }
     }
 
+    /// Whether rows have a few near-copies each.
+    pub fn shows_copies(&self) -> bool {
+        let first_miss = |level: Option<&Level>| Some(level?.points.first()?.miss);
+        let misses = first_miss(self.levels.first()).zip(first_miss(self.levels.last()));
+        misses.is_some_and(|(smallest, largest)| largest > NEAR_COPY_MISS_RATIO * smallest)
+    }
+
     /// The effort that is enough for every k that was measured.
     pub fn effort_for_any_k(&self, miss: f32) -> Option<Effort> {
         let (first, rest) = self.levels.split_first()?;
@@ -133,7 +140,8 @@ impl Curves {
         Some(effort)
     }
 
-    fn measured_effort(&self, k: f32, miss: f32) -> Option<Effort> {
+    /// The same, taken at its word.
+    pub fn measured_effort(&self, k: f32, miss: f32) -> Option<Effort> {
         let Some(at) = self.levels.iter().position(|level| level.k as f32 >= k) else {
             return self.levels.last()?.effort(miss);
         };

@@ -4,12 +4,13 @@ use std::sync::Arc;
 
 use roaring::RoaringBitmap;
 
-use super::{HashTables, Payloads, StoredUpdates, Updates};
+use super::{HashTables, Links, Payloads, StoredUpdates, Updates};
 use crate::error::{Error, Result};
 use crate::family::Family;
 use crate::record::{Id, Payload};
 use crate::storage::{
-    Dictionaries, FileEntry, FileKind, Folder, PagedFile, Postings, RowSketches, Rows, Segment, SegmentEntry, deletions,
+    Dictionaries, Extension, FileEntry, FileKind, Folder, LINK_CALIBRATION, LinksFile, PagedFile, Postings,
+    RowSketches, Rows, Segment, SegmentEntry, deletions,
 };
 
 /// Some records, their fates in this snapshot, and the indexes over them.
@@ -32,6 +33,7 @@ pub(crate) struct SegmentReader {
 pub(crate) struct Indexes {
     pub tables: Arc<HashTables>,
     pub sketches: Option<Arc<RowSketches>>,
+    pub links: Option<Arc<Links>>,
 }
 
 impl SegmentReader {
@@ -75,9 +77,10 @@ impl SegmentReader {
     /// end deleted; and another index adopts the segment by copying them.
     pub fn files(&self) -> Vec<&PagedFile> {
         let mut files: Vec<&PagedFile> = self.payloads.files().collect();
-        if let Some(Indexes { tables, sketches }) = &self.indexes {
+        if let Some(Indexes { tables, sketches, links }) = &self.indexes {
             files.push(tables.postings.file());
             files.extend(sketches.as_deref().map(RowSketches::file));
+            files.extend(links.as_deref().map(|links| links.file.file()));
         }
         files.extend(self.updates.stored.iter().flat_map(|stored| stored.payloads.files()));
         files
@@ -88,7 +91,16 @@ impl SegmentReader {
     pub fn entry(&self) -> SegmentEntry {
         let files = self.files().into_iter().map(PagedFile::entry).chain(self.stored_dead.map(|(file, _)| file));
         let calibration = self.indexes.as_ref().map_or(Vec::new(), |indexes| indexes.tables.stored_calibration.clone());
-        SegmentEntry { files: files.collect(), calibration, extensions: Vec::new() }
+        let of_links = |links: &Links| Extension {
+            tag: LINK_CALIBRATION.into(),
+            is_required: false,
+            value: links.stored_calibration.clone(),
+        };
+        SegmentEntry {
+            files: files.collect(),
+            calibration,
+            extensions: self.links().map(of_links).into_iter().collect(),
+        }
     }
 
     pub fn tables(&self) -> Result<&HashTables> {
@@ -97,6 +109,10 @@ impl SegmentReader {
 
     pub fn sketches(&self) -> Option<&RowSketches> {
         self.indexes.as_ref()?.sketches.as_deref()
+    }
+
+    pub fn links(&self) -> Option<&Links> {
+        self.indexes.as_ref()?.links.as_deref()
     }
 
     pub fn live(&self) -> usize {
@@ -111,14 +127,12 @@ impl SegmentReader {
 impl Indexes {
     fn open(folder: &Folder, entry: &SegmentEntry, family: Family, mapped: &[SegmentReader]) -> Result<Self> {
         let mapped = || mapped.iter().filter_map(|segment| segment.indexes.as_ref());
+        let miscalibrated = || Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed");
         let postings = entry.file(FileKind::POSTINGS, folder)?;
         let tables = share_or(
             mapped().map(|indexes| &indexes.tables),
             |tables| tables.postings.file().entry() == postings,
-            || {
-                HashTables::new(Postings::open(folder, postings)?, family, &entry.calibration)
-                    .ok_or_else(|| Error::damaged(&folder.manifest_path(), 0, "a calibration in it is malformed"))
-            },
+            || HashTables::new(Postings::open(folder, postings)?, family, &entry.calibration).ok_or_else(miscalibrated),
         )?;
         let open_sketches = |file| {
             let is_same = |sketches: &RowSketches| sketches.file().entry() == file;
@@ -126,7 +140,19 @@ impl Indexes {
                 RowSketches::open(folder, file)
             })
         };
-        Ok(Self { tables, sketches: entry.files.get(FileKind::SKETCHES).map(open_sketches).transpose()? })
+        let open_links = |file| {
+            let calibration = entry.extensions.iter().find(|field| field.tag == LINK_CALIBRATION);
+            let is_same = |links: &Links| links.file.file().entry() == file;
+            share_or(mapped().filter_map(|indexes| indexes.links.as_ref()), is_same, || {
+                Links::new(LinksFile::open(folder, file)?, calibration.map_or(&[], |field| &field.value))
+                    .ok_or_else(miscalibrated)
+            })
+        };
+        Ok(Self {
+            tables,
+            sketches: entry.files.get(FileKind::SKETCHES).map(open_sketches).transpose()?,
+            links: entry.files.get(FileKind::LINKS).map(open_links).transpose()?,
+        })
     }
 }
 

@@ -8,6 +8,9 @@ use crate::error::Result;
 /// In a manifest: the payload fields of records that are gone, as JSON.
 pub(crate) const FORMER_FIELDS: &str = "former-fields";
 
+/// In a segment of a manifest: the calibration of its links.
+pub(crate) const LINK_CALIBRATION: &str = "link-calibration";
+
 /// In a postings file, with an empty section: each line of codes is arranged by byte.
 pub(super) const BY_BYTE: &str = "by-byte";
 
@@ -15,7 +18,7 @@ pub(super) const BY_BYTE: &str = "by-byte";
 pub(super) const BLOOMS: &str = "blooms";
 
 /// The tags that this release understands. A tag means the same wherever it stands, and for good.
-const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS, BY_BYTE, BLOOMS];
+const KNOWN_TAGS: &[&str] = &[FORMER_FIELDS, LINK_CALIBRATION, BY_BYTE, BLOOMS];
 
 /// A field of a manifest, whose value is bytes; or an extra section of a paged file.
 #[derive(Clone, Debug, PartialEq)]

@@ -39,6 +39,7 @@ impl FileKind {
     /// The fields of a segment's payloads, as dictionaries.
     pub const COLUMNS: Self = Self::new("columns");
     pub const SKETCHES: Self = Self::new("sketches");
+    pub const LINKS: Self = Self::new("links");
     /// Payloads that take the place of a segment's own, laid out as a segment whose ids are their rows.
     pub const UPDATES: Self = Self::new("updates");
     /// The columns of those.
@@ -49,7 +50,7 @@ impl FileKind {
         &[Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES, Self::UPDATES];
 
     /// The kinds that a release may pass over, and drop when it writes, if it does not know them.
-    const OPTIONAL: &[Self] = &[Self::QUERIES, Self::COLUMNS, Self::SKETCHES, Self::UPDATE_COLUMNS];
+    const OPTIONAL: &[Self] = &[Self::QUERIES, Self::COLUMNS, Self::SKETCHES, Self::LINKS, Self::UPDATE_COLUMNS];
 
     /// The kinds whose file names have no [`EXTRA_SUFFIX`]. This list never grows.
     const OF_FORMAT_1: [Self; 5] = [Self::LOG, Self::SEGMENT, Self::POSTINGS, Self::DELETIONS, Self::FREQUENCIES];

@@ -17,6 +17,7 @@ mod folder;
 mod footer;
 mod frequencies;
 mod fs;
+mod links;
 mod log;
 mod manifest;
 mod nameless;
@@ -48,13 +49,14 @@ pub(crate) use blooms::{Bloom, BloomBlock};
 pub(crate) use changes::{Change, Changes};
 pub(crate) use dictionaries::{Block, Dictionaries, Dictionary};
 pub(crate) use dictionaries_writer::{DictionariesWriter, Sorted, Unsorted};
-pub(crate) use extension::{Extension, FORMER_FIELDS};
+pub(crate) use extension::{Extension, FORMER_FIELDS, LINK_CALIBRATION};
 pub(crate) use file_kind::FileKind;
 pub(crate) use folder::{Contents, Folder, LOCK_IS_LOST};
 pub(crate) use frequencies::Frequencies;
 pub(crate) use fs::Lock;
 #[cfg(any(test, fuzzing))]
 pub(crate) use fs::{File, FileSystem};
+pub(crate) use links::{LinkTables, LinksFile, LinksWriter};
 pub(crate) use manifest::{FileEntry, FileList, LogEntry, Manifest, SegmentEntry};
 pub(crate) use paged::{PageCache, PagedFile, Requested};
 #[cfg(test)]

@@ -14,6 +14,18 @@ use super::os_lock::FileLock;
 
 pub(crate) struct Os;
 
+/// A system that has none, or cannot spare one, goes on with small pages.
+#[allow(unsafe_code)]
+pub(super) fn ask_for_huge_page(_mapped: &[u8]) {
+    #[cfg(target_os = "linux")]
+    {
+        // From Linux 6.1. `libc` has the name only for glibc.
+        const MADV_COLLAPSE: libc::c_int = 25;
+        // SAFETY: the range is mapped while it is borrowed, and this advice leaves its contents as they are.
+        unsafe { libc::madvise(_mapped.as_ptr().cast_mut().cast(), _mapped.len(), MADV_COLLAPSE) };
+    }
+}
+
 impl FileSystem for Os {
     fn create_folder(&self, path: &Path) -> io::Result<()> {
         fs::create_dir(path)

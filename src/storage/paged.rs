@@ -10,7 +10,7 @@
 use std::io;
 use std::ops::Range;
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 
 use byteorder::{ByteOrder, LittleEndian};
 use memmap2::{Advice, Mmap, MmapMut};
@@ -21,7 +21,7 @@ use super::page::{CHECKSUM, PAGE, bad_page, page_checksum};
 use super::page_copies::PageCopies;
 use super::{FileEntry, Folder, FormatVersion};
 use crate::error::{Error, Result};
-use crate::kernel::touch_ends;
+use crate::kernel::{prefetch_values, touch_ends};
 
 /// Aligned writes of this size let Linux cache the file in huge pages, which a map then uses as they are.
 pub(super) const WRITE_SIZE: usize = 2 << 20;
@@ -179,6 +179,44 @@ impl PagedFile {
         Ok(())
     }
 
+    /// Starts to bring the values at `places` from memory into the cache.
+    #[inline]
+    pub(super) fn prefetch(&self, table: &Table, places: &[u32]) {
+        let map = self.random_map.as_ref().unwrap_or(&self.map);
+        prefetch_values(map.get(table.section.offset as usize..).unwrap_or_default(), table.size, places);
+    }
+
+    /// All the values of a table, of which only those at `places` have been checked, and may be read.
+    #[inline]
+    pub(super) fn fetch(&self, table: &Table, places: &[u32], cache: PageCache) -> Result<&[u8]> {
+        let Table { section, size, .. } = *table;
+        if self.copies.is_some() {
+            return self.section(section);
+        }
+        let whole = self.locate(section, 0..section.len as usize)?;
+        let values = &self.random_map.as_ref().unwrap_or(&self.map)[whole.clone()];
+        let is_checked = |&place: &u32| {
+            let start = whole.start + place as usize * size;
+            start < whole.end && pages(&(start..start + size)).all(|page| self.is_checked(page))
+        };
+        if cache == PageCache::Doubtful || !(table.is_all_checked.load(Relaxed) || places.iter().all(is_checked)) {
+            self.wait_for(table, places, cache)?;
+            table.is_all_checked.store(pages(&whole).all(|page| self.is_checked(page)), Relaxed);
+        }
+        Ok(values)
+    }
+
+    /// All are requested before any is waited for, so that their reads from the disk overlap.
+    #[cold]
+    fn wait_for(&self, &Table { section, size, .. }: &Table, places: &[u32], cache: PageCache) -> Result<()> {
+        let request = |run: &[u32]| {
+            let start = run[0] as usize * size;
+            self.request(section, start..start + run.len() * size, cache)
+        };
+        let requests = places.chunk_by(|&a, &b| a + 1 == b).map(request).collect::<Result<Vec<_>>>()?;
+        requests.iter().try_for_each(|requested| requested.take().map(drop))
+    }
+
     #[cold]
     fn start_reading(&self, map: &Mmap, range: Range<usize>) -> Result<()> {
         for start in range.clone().step_by(LONGEST_REQUEST) {
@@ -249,7 +287,22 @@ impl PagedFile {
 
         // The bit guards no other memory: a thread that misses it only checks the page again.
         self.checked[page / 64].fetch_or(1 << (page % 64), Relaxed);
+        if self.random_map.as_ref().is_none_or(|random| random.as_ptr() == map.as_ptr()) {
+            self.join_if_busy(map, page * PAGE / WRITE_SIZE);
+        }
         Ok(())
+    }
+
+    /// Pages that queries have read back from the disk are small, and a query waits longer to find one than to read
+    /// it. So once half of a run of [`WRITE_SIZE`] has been read, it is made one huge page, as when it was written.
+    fn join_if_busy(&self, map: &[u8], run: usize) {
+        const PAGES: usize = WRITE_SIZE / PAGE;
+        let bits = self.checked.iter().skip(run * PAGES / 64).take(PAGES / 64);
+        if bits.map(|bits| bits.load(Relaxed).count_ones() as usize).sum::<usize>() == PAGES / 2
+            && let Some(bytes) = map.get(run * WRITE_SIZE..(run + 1) * WRITE_SIZE)
+        {
+            super::os::ask_for_huge_page(bytes);
+        }
     }
 
     #[cold]
@@ -288,6 +341,22 @@ pub(crate) enum PageCache {
     Warm,
     /// Reads have been slow, so the index may be larger than memory.
     Doubtful,
+}
+
+/// A section that is an array of values of `size` bytes, which queries read from anywhere.
+pub(super) struct Table {
+    section: Section,
+    size: usize,
+    /// It spares them a look at each page's own bit.
+    is_all_checked: AtomicBool,
+}
+
+impl Table {
+    /// `None` unless the section holds `count` values, from the start of a cache line.
+    pub fn new(section: Section, size: usize, count: u64) -> Option<Self> {
+        let is_right = section.offset.is_multiple_of(64) && section.len == count * size as u64;
+        is_right.then(|| Self { section, size, is_all_checked: AtomicBool::new(false) })
+    }
 }
 
 /// Bytes that are in memory, or on their way.

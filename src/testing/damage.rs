@@ -80,6 +80,33 @@ fn verify_finds_columns_that_are_whole_but_wrong() {
 }
 
 #[test]
+fn links_that_are_whole_but_wrong_give_hits_or_an_error() {
+    let (disk, mut random) = (Disk::default(), Rng::with_seed(2));
+    let rows = Vec::from_iter((0..30_000).map(|_| [(); 8].map(|()| random.f32())));
+    crate::WriteOptions::new()
+        .build_in(&disk.folder(), crate::Metric::Euclidean.into())
+        .unwrap()
+        .add(rows.clone())
+        .unwrap();
+    let (path, bytes) = disk.files().into_iter().find(|(path, _)| path.to_string_lossy().contains("links")).unwrap();
+
+    // The checksums and the footer are at the end, and are left alone.
+    let part = bytes.len() / 9;
+    for (at, filling) in (0..8).flat_map(|at| [0, 0x7F, 0xFF].map(|filling| (at, filling))) {
+        let (copy, mut forged) = (disk.copy(), bytes.clone());
+        forged[64 + at * part..][..part].fill(filling);
+        store_sealed(&copy, &path, forged);
+        let index = Index::open_in(&copy.folder()).unwrap();
+        for row in &rows[..40] {
+            match index.search(*row, &crate::Search::top(10)) {
+                Ok(hits) => assert_eq!(hits.len(), 10),
+                Err(error) => assert!(matches!(error, Error::Damaged { .. }), "{error}"),
+            }
+        }
+    }
+}
+
+#[test]
 fn salvage_loses_only_the_rows_on_a_bad_page() {
     let disk = Disk::default();
     let mut writer = super::model::options().build_in(&disk.folder(), crate::Metric::Euclidean.into()).unwrap();

@@ -17,6 +17,7 @@ mod flawed_queries;
 mod golden;
 mod groups;
 mod halves;
+mod links;
 mod merging;
 mod numbers;
 mod processes;

@@ -14,17 +14,17 @@ fn gaussian(random: &mut Rng) -> f32 {
     (-2.0 * (1.0 - random.f32()).ln()).sqrt() * (std::f32::consts::TAU * random.f32()).cos()
 }
 
-fn gaussians(count: usize, dimension: usize, random: &mut Rng) -> Vec<Vec<f32>> {
+pub fn gaussians(count: usize, dimension: usize, random: &mut Rng) -> Vec<Vec<f32>> {
     (0..count).map(|_| (0..dimension).map(|_| gaussian(random)).collect()).collect()
 }
 
 /// `count` points around the middles in turn.
-fn around(middles: &[Vec<f32>], count: usize, spread: f32, random: &mut Rng) -> Vec<Vec<f32>> {
+pub fn around(middles: &[Vec<f32>], count: usize, spread: f32, random: &mut Rng) -> Vec<Vec<f32>> {
     let near = |middle: &Vec<f32>| middle.iter().map(|value| value + spread * gaussian(random)).collect();
     middles.iter().cycle().take(count).map(near).collect()
 }
 
-fn check(index: &Index, truth: &Truth, search: &Search) {
+pub fn check(index: &Index, truth: &Truth, search: &Search) {
     for k in [1, 10, 100] {
         for asked in [0.9, 0.95, 0.99] {
             let (recall, _) = truth.recall(index, k, search.clone().recall(asked));

@@ -122,6 +122,12 @@ impl Reduction {
         }
     }
 
+    /// Under `dot`, every query lies off the rows, where their links cannot tell what has been missed. Buckets hold bits
+    /// whole, and scan them faster than links could lead to them.
+    pub fn suits_links(self) -> bool {
+        matches!(self, Self::Euclidean | Self::Cosine)
+    }
+
     /// The coordinates that a point of this many has once it is reduced.
     pub fn dimension(self, dimension: usize) -> usize {
         match self {

@@ -96,6 +96,10 @@ impl Transform {
         self.reduction.is_exact()
     }
 
+    pub fn suits_links(&self) -> bool {
+        self.reduction.suits_links()
+    }
+
     pub fn apply_to_row(&self, row: &Point) -> Buffer<f32> {
         self.apply(row, Role::Row).0
     }

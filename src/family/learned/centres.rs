@@ -42,6 +42,11 @@ impl Centres {
         self.lines.len() / self.block_lines()
     }
 
+    /// With the spare lanes.
+    pub fn len(&self) -> usize {
+        self.blocks() * LANES
+    }
+
     pub fn fits(&self, width: usize) -> bool {
         self.width as usize == width && self.blocks() > 0 && self.lines.len().is_multiple_of(self.block_lines())
     }
@@ -119,6 +124,11 @@ pub(super) struct Distances {
 }
 
 impl Distances {
+    /// By number, if all the centres were measured at once.
+    pub fn into_lines(self) -> Buffer<Line> {
+        self.lines
+    }
+
     /// The centres measured, whether taken or not.
     pub fn len(&self) -> usize {
         self.blocks.len() * LANES

@@ -6,6 +6,7 @@
 mod centres;
 mod groups;
 mod kmeans;
+pub(crate) mod links;
 mod probe;
 
 use std::sync::OnceLock;
@@ -13,6 +14,7 @@ use std::sync::OnceLock;
 use fastrand::Rng;
 
 use self::groups::Groups;
+use self::links::Linker;
 use self::probe::NearestCentres;
 use super::definition::Definition;
 use super::geometry::{Stretch, Transform};
@@ -278,6 +280,10 @@ impl Hashing for Learned {
 }
 
 impl Centred for Learned {
+    fn linker(&self) -> Option<Linker<'_>> {
+        self.transform.suits_links().then_some(Linker(self))
+    }
+
     fn residuals(&self) -> Residuals {
         self.residuals
     }

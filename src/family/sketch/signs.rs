@@ -13,7 +13,9 @@ use std::f32::consts::FRAC_PI_2;
 
 use super::Scanner;
 use crate::family::geometry::{DistanceMap, Transform};
-use crate::kernel::{self, Buffer, Candidate, Estimator, Line, List, Precision, Quantised, Tables, floats};
+use crate::kernel::{
+    self, Buffer, Candidate, Estimator, Gather, Line, List, Precision, Quad, Quantised, Tables, floats,
+};
 use crate::metric::Point;
 
 /// The estimate's standard error is this × weight × the length of `q - c` across `r`. It is √(1 - 2/π): a sign has
@@ -41,15 +43,21 @@ pub fn write(residual: &[f32], centre: Option<&[f32]>, out: &mut Vec<u32>) {
     out.clear();
     floats::pack_signs(residual, out);
 
+    let (squared_norm, weight, along_centre) = moments(residual, centre);
+    // The weight is rounded up and the offset down, since each of those lowers the bound of an exact copy.
+    let weight = Estimator::round_up(weight);
+    let offset = -Estimator::round_up(-squared_norm - 2.0 * weight * along_centre);
+    out.push(Estimator::factors(offset, weight));
+}
+
+/// `|r|²`, the weight, and `s·c`.
+pub fn moments(residual: &[f32], centre: Option<&[f32]>) -> (f32, f32, f32) {
     let squared_norm = floats::dot(residual, residual);
     let l1_norm = floats::total(residual, residual, |value, _| value.abs());
     let signed = |value: f32, centre: f32| 1f32.copysign(value) * centre;
     let along_centre = centre.map_or(0.0, |centre| floats::total(residual, centre, signed));
 
-    // The weight is rounded up and the offset down, since each of those lowers the bound of an exact copy.
-    let weight = Estimator::round_up(if l1_norm > 0.0 { squared_norm / l1_norm } else { 0.0 });
-    let offset = -Estimator::round_up(-squared_norm - 2.0 * weight * along_centre);
-    out.push(Estimator::factors(offset, weight));
+    (squared_norm, if l1_norm > 0.0 { squared_norm / l1_norm } else { 0.0 }, along_centre)
 }
 
 /// Estimates squared distances from the quantised query, and widens the bound by what quantising changed.
@@ -121,6 +129,39 @@ impl SignScanner {
         ERROR * (FRAC_PI_2 * self.squared_norm / self.width()).sqrt()
     }
 
+    /// The greatest lower bound that a row within this squared distance can have.
+    pub fn cutoff_of_squared(&self, squared: f32) -> f32 {
+        // Quantising moves the query by e, and |q + e - row|² = |q - row|² + |e|² + 2 e·(q - row). The direction of e
+        // is as good as random, so its part along q - row has the standard error |e| / √d.
+        let cross_term = 2.0 * self.errors.max(1.0) * self.error_along_axis * squared.sqrt();
+        let slack = FLOAT_SLACK * (squared + self.squared_norm);
+        squared + self.squared_error + cross_term + slack
+    }
+
+    /// What is added to `s·q`, if what lies `across` the residual has this squared length.
+    fn margin(&self, across: f32) -> f32 {
+        self.margin_of(self.errors, ERROR.powi(2) * across, 1.0)
+    }
+
+    /// So many standard `errors` of an estimate that has this `variance` of its own, and takes `s·q` so many `times`.
+    pub fn margin_of(&self, errors: f32, variance: f32, times: f32) -> f32 {
+        let rounding = times.powi(2) * self.rounding_variance;
+        // An exact copy has no error but that of rounding.
+        (errors.powi(2) * (variance + rounding)).max(ROUNDING_ERRORS.powi(2) * rounding).sqrt()
+    }
+
+    /// For entries that lie anywhere. The query's nearest centre is at the squared distance `nearest`.
+    pub fn gather<'a>(
+        &'a self,
+        entries: &'a [Quad],
+        quads: usize,
+        from_centres: &'a [f32],
+        nearest: f32,
+    ) -> Gather<'a> {
+        let (unit, bias, margin) = (self.unit, self.table_bias(), self.margin(nearest));
+        Gather { entries, quads, tables: self.tables(), from_centres, unit, bias, margin }
+    }
+
     fn tables(&self) -> Tables<'_> {
         Tables { lines: &self.tables, precision: self.precision }
     }
@@ -141,12 +182,7 @@ impl SignScanner {
 
 impl Scanner for SignScanner {
     fn cutoff(&self, bound: f64) -> f32 {
-        // Quantising moves the query by e, and |q + e - row|² = |q - row|² + |e|² + 2 e·(q - row). The direction of e
-        // is as good as random, so its part along q - row has the standard error |e| / √d.
-        let squared = self.distance_map.squared(bound) as f32;
-        let cross_term = 2.0 * self.errors.max(1.0) * self.error_along_axis * squared.sqrt();
-        let slack = FLOAT_SLACK * (squared + self.squared_norm);
-        squared + self.squared_error + cross_term + slack
+        self.cutoff_of_squared(self.distance_map.squared(bound) as f32)
     }
 
     fn scan(&mut self, list: List, from_centre: Option<f32>, bound: f64, out: &mut Vec<Candidate>) {
@@ -154,10 +190,7 @@ impl Scanner for SignScanner {
         let cutoff = self.cutoff(bound);
 
         // What lies across `r` is no longer than `q - c`, nor than the way from `q` to a row that is wanted.
-        let variance = ERROR.powi(2) * base.min(cutoff) + self.rounding_variance;
-        // An exact copy has no error but that of rounding.
-        let margin = (self.errors.powi(2) * variance).max(ROUNDING_ERRORS.powi(2) * self.rounding_variance).sqrt();
-
+        let margin = self.margin(base.min(cutoff));
         // The kernel works out base + offset - 2 weight (s·q + margin).
         let estimator = Estimator { base, slope: 2.0 * self.unit, intercept: 2.0 * (margin - self.table_bias()) };
         kernel::active().scan_tables(list, self.tables(), estimator, cutoff, out);

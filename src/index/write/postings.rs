@@ -11,9 +11,12 @@ use crate::error::Result;
 use crate::family::{Training, Tuning, has_table_codes};
 use crate::job::Job;
 use crate::metric::Space;
-use crate::search;
-use crate::snapshot::{HashTables, Shape};
+use crate::search::{self, Calibrator};
+use crate::snapshot::{HashTables, Indexes, Links, Shape};
 use crate::storage::{Bloom, Entries, Folder, Frequencies, PostingsWriter, RowSketches, Rows, Segment, Sorter};
+
+/// A smaller segment is searched about as fast through its buckets.
+const LEAST_ROWS_FOR_LINKS: usize = 30_000;
 
 /// A filter leaves so few rows of a smaller segment that they are measured at once.
 const LEAST_ROWS_FOR_SKETCHES: u32 = 1024;
@@ -38,8 +41,8 @@ pub(super) struct PostingsBuilder<'a> {
 }
 
 impl PostingsBuilder<'_> {
-    /// Writes the postings of the rows that are not dead to file `number`.
-    pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, number: u64) -> Result<Arc<HashTables>> {
+    /// Writes the postings of the rows that are not dead, and their links if those will pay.
+    pub fn build(&self, segment: &Arc<Segment>, dead: &RoaringBitmap, numbers: &FileNumbers) -> Result<Indexes> {
         let Self { folder, shape: Shape { space, family, .. }, tuning, queries, job, records } = *self;
         let start = Instant::now();
 
@@ -65,7 +68,7 @@ impl PostingsBuilder<'_> {
 
         // An entry is a sketch and a row.
         let words = hashing.sketch_words() + 1;
-        let mut postings = PostingsWriter::create(folder, number, &hashing.encode()?, copies, words, job)?;
+        let mut postings = PostingsWriter::create(folder, numbers.take(), &hashing.encode()?, copies, words, job)?;
         if has_table_codes(space) {
             postings.arrange_by_byte();
         }
@@ -97,7 +100,25 @@ impl PostingsBuilder<'_> {
         // Calibration reads the functions back from the file, so this copy need not take memory meanwhile.
         let tables = HashTables::uncalibrated(postings, *family);
         drop(hashing);
-        search::calibrate(segment, tables, &held, queries, space, job)
+        let mut calibrator = Calibrator::new(segment, &held, queries, space, job);
+        let tables = calibrator.tables(tables)?;
+        let links =
+            self.link(&training, &tables, numbers)?.map(|links| calibrator.links(&tables, links)).transpose()?;
+        Ok(Indexes { tables, sketches: None, links })
+    }
+
+    fn link(&self, training: &Training, tables: &HashTables, numbers: &FileNumbers) -> Result<Option<Links>> {
+        let linker = tables.hashing(training.space)?.centred().and_then(|centred| centred.linker());
+        // A scratch index serves only a join, and a user who limits the space has chosen the tables.
+        let is_wanted = !self.folder.is_scratch() && self.tuning.space.is_none() && self.tuning.tables.is_none();
+        // Among near-copies, a row's links all lead to its own.
+        let will_pay = training.count >= LEAST_ROWS_FOR_LINKS && !tables.calibration.on_rows.shows_copies();
+        let Some(linker) = linker.filter(|_| is_wanted && will_pay) else { return Ok(None) };
+        let start = Instant::now();
+        let file = linker.link(training, &tables.postings, self.folder, numbers.take())?;
+        let (path, bytes) = (self.folder.path().display(), file.file().entry().length);
+        log::info!("{path}: linked {} rows in {:.1?}: {bytes} bytes", training.count, start.elapsed());
+        Ok(Some(Links::uncalibrated(file)))
     }
 
     /// Writes a sketch of every row, if a filtered search would gain by them.

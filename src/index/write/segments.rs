@@ -11,7 +11,7 @@ use super::postings::PostingsBuilder;
 use crate::error::Result;
 use crate::job::Job;
 use crate::record::Payload;
-use crate::snapshot::{Indexes, Payloads, SegmentReader};
+use crate::snapshot::{Payloads, SegmentReader};
 use crate::storage::{FileKind, Folder, Row, Rows, SegmentEntry, SegmentWriter, Tail, deletions};
 
 /// Where new files go, and what may be used to make them.
@@ -100,9 +100,9 @@ impl Workspace<'_> {
         let mut indexes = match segment.indexes.take() {
             Some(indexes) => indexes,
             None => {
-                let tables = builder.build(&segment.rows, &segment.dead, self.numbers.take())?;
+                let indexes = builder.build(&segment.rows, &segment.dead, self.numbers)?;
                 self.add_columns(&mut segment)?;
-                Indexes { tables, sketches: None }
+                indexes
             }
         };
         if !segment.updates.are_all_stored() || (is_compaction && !segment.updates.is_empty()) {

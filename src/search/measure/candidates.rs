@@ -114,23 +114,33 @@ impl<'a, 's> Measurer<'a, 's> {
     /// Drops the candidates from `first_new` on that are dead or out of scope, and have no copy that is wanted.
     #[inline]
     pub fn drop_unwanted(&mut self, first_new: usize) -> Result<()> {
-        if !self.collector.scope.is_narrowed() && self.search.segment.dead.is_empty() {
+        if self.is_every_row_wanted() {
             return Ok(());
         }
-        let is_filtered = self.collector.scope.passing.is_some();
-        let dead = &self.search.segment.dead;
         let mut kept = first_new;
         for at in first_new..self.candidates.len() {
             let candidate = self.candidates.waiting[at];
-            // Without a filter nearly any live copy will do, and there may be very many to look through.
-            let will_do = |copy| if is_filtered { self.is_wanted(copy) } else { !dead.contains(copy) };
-            if self.is_wanted(candidate.row()) || self.copies_of(candidate.row())?.any(will_do) {
+            if self.stands_for_wanted(candidate.row())? {
                 self.candidates.waiting[kept] = candidate;
                 kept += 1;
             }
         }
         self.candidates.waiting.truncate(kept);
         Ok(())
+    }
+
+    #[inline]
+    pub fn is_every_row_wanted(&self) -> bool {
+        !self.collector.scope.is_narrowed() && self.search.segment.dead.is_empty()
+    }
+
+    /// Whether a row is wanted, or one of its copies.
+    #[inline]
+    pub fn stands_for_wanted(&self, row: u32) -> Result<bool> {
+        // Without a filter nearly any live copy will do, and there may be very many to look through.
+        let is_filtered = self.collector.scope.passing.is_some();
+        let will_do = |copy| if is_filtered { self.is_wanted(copy) } else { !self.search.segment.dead.contains(copy) };
+        Ok(self.is_wanted(row) || self.copies_of(row)?.any(will_do))
     }
 
     pub fn is_wanted(&self, row: u32) -> bool {

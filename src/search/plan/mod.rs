@@ -13,6 +13,7 @@ pub(super) use self::many::{BatchPlan, JoinCosts};
 use super::hits::Work;
 use super::query::{Accuracy, Neighbours};
 use super::scope::SegmentSearch;
+use super::segment::follow::Following;
 use crate::error::{Result, ensure_option};
 use crate::family::{Centred, Effort, Residuals, SearchParams};
 use crate::limits;
@@ -23,6 +24,12 @@ use crate::snapshot::{Calibration, Curves};
 /// A filter that leaves less than this share of the rows makes a walk go ten times as far or more. Its rows are then
 /// measured instead, unless even a sweep would be cheaper than that.
 const LEAST_SHARE_FOR_PROBING: f64 = 0.1;
+
+/// Links lead through rows that are dead or filtered out too, so with less than this share left, buckets are quicker.
+const LEAST_SHARE_FOR_LINKS: f64 = 0.5;
+
+/// More hits fill whole buckets, which are quicker to scan than to gather.
+const MOST_HITS_BY_LINKS: usize = 2 * Effort::MOST_HITS;
 
 /// Passing rows that cost less than this to measure, some hundreds of microseconds, are measured whatever their share.
 const CHEAP_SCAN: f64 = 4e6;
@@ -64,6 +71,8 @@ pub(super) enum SegmentPlan {
     MeasureAroundCentres,
     /// Measure the rows whose Bloom filters allow that they hold enough of the query.
     ScanBlooms,
+    /// Probe a bucket, and follow links from there.
+    Follow(Following),
     /// Probe buckets and scan their sketches.
     Probe(Probing),
 }
@@ -104,6 +113,8 @@ pub(super) struct Planner<'a> {
     costs: Costs,
     tables: usize,
     calibration: &'a Calibration,
+    /// `None` if the segment has no links.
+    link_calibration: Option<&'a Calibration>,
     live_rows: f64,
     /// The rows that pass the filter, if there is one.
     passing_rows: Option<f64>,
@@ -142,6 +153,7 @@ impl<'a> Planner<'a> {
             costs: Costs::of(search.segment, search.space)?,
             tables: tables.postings.tables(),
             calibration: &tables.calibration,
+            link_calibration: search.segment.links().map(|links| &links.calibration),
             live_rows,
             passing_rows: passing_rows.map(|rows| rows as f64),
             share: live_rows / records as f64,
@@ -149,6 +161,32 @@ impl<'a> Planner<'a> {
     }
 
     pub fn plan(&self) -> Result<SegmentPlan> {
+        self.following().map_or_else(|| self.without_links(), |following| Ok(SegmentPlan::Follow(following)))
+    }
+
+    /// `None` unless this is a search for a few nearest among most of the rows, at a recall that the links have reached.
+    fn following(&self) -> Option<Following> {
+        let Self { wanted: Neighbours { k, radius: None, approx: None }, accuracy: Accuracy::Recall { miss }, .. } =
+            *self
+        else {
+            return None;
+        };
+        let calibration =
+            self.link_calibration.filter(|_| self.can_be_hashed && (1..=MOST_HITS_BY_LINKS).contains(&k))?;
+        if self.passing_rows.unwrap_or(self.live_rows) < LEAST_SHARE_FOR_LINKS * self.costs.rows {
+            return None;
+        }
+        let is_user = self.origin == QueryOrigin::User;
+        // A row that asks leaves a hole among the links, which no real query meets, so this backstop is looser.
+        let slack = if is_user { BACKSTOP_SLACK.min(miss) + miss } else { 0.0 };
+        let mut effort = calibration.on_rows.measured_effort(k as f32, (miss + slack) as f32)?;
+        if let Some(curves) = calibration.on_queries.as_ref().filter(|_| is_user) {
+            effort = effort.max(curves.measured_effort(k as f32, miss as f32)?);
+        }
+        Some(Following { effort, miss_by_evidence: is_user.then_some(miss), shunned: None })
+    }
+
+    pub fn without_links(&self) -> Result<SegmentPlan> {
         if self.accuracy == Accuracy::Exact {
             return Ok(SegmentPlan::MeasureRows);
         }
@@ -389,6 +427,7 @@ mod tests {
             can_be_hashed: true,
             seeks_containers: false,
             has_centres: true,
+            link_calibration: None,
             has_row_sketches: false,
             residuals: Residuals { squared_length: 1.0, dimension: 50.0 },
             costs: COSTS,

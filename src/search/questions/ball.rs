@@ -106,7 +106,7 @@ impl<'a> Ball<'a> {
         let mut collector = stricter.collector(wanted);
         let mut pool = Vec::new();
         for search in stricter.segments(self.centre, wanted) {
-            match stricter.planner(search)?.plan()? {
+            match stricter.planner(search)?.without_links()? {
                 SegmentPlan::Probe(mut probing) => {
                     // Evidence comes from measured rows, and none is measured here. A sweep needs none.
                     if probing.miss_by_evidence.is_some() {
@@ -116,6 +116,7 @@ impl<'a> Ball<'a> {
                     Walk::new(search, probing, &mut collector)?.list_survivors(&mut pool)?;
                 }
                 SegmentPlan::MeasureRows
+                | SegmentPlan::Follow(_)
                 | SegmentPlan::SiftRows { .. }
                 | SegmentPlan::MeasureAroundCentres
                 | SegmentPlan::ScanBlooms => {

@@ -2,5 +2,6 @@
 
 pub(super) mod by_centres;
 pub(super) mod containment;
+pub(super) mod follow;
 pub(super) mod sift;
 pub(super) mod walk;

@@ -30,8 +30,11 @@ use crate::search::plan::Costs;
 use crate::search::plan::Probing;
 use crate::search::query::{Accuracy, Neighbours};
 use crate::search::scope::{Scope, SegmentSearch};
+use crate::search::segment::follow::{self, Following};
 use crate::search::segment::walk::{Step, Walk};
-use crate::snapshot::{Calibration, CalibrationPoint, Curves, HashTables, Indexes, Level, RowAddress, SegmentReader};
+use crate::snapshot::{
+    Calibration, CalibrationPoint, Curves, HashTables, Indexes, Level, Links, RowAddress, SegmentReader,
+};
 use crate::storage::{Rows, Segment};
 
 /// Each k that is measured, with the share of the held-out rows that it uses: a larger k averages more in each query.
@@ -48,6 +51,9 @@ const LEAST_HELD_OUT: usize = 256;
 const FIRST_EFFORT: Effort = Effort { reach: 0.1, errors: 0.3 };
 /// A backstop. Long before it, either dial has reached the point where nothing is missed.
 const MOST_STEPS: usize = 64;
+
+/// Some rows have no short path to them. Beyond this reach, buckets are the quicker way to those.
+const MOST_REACH_BY_LINKS: f32 = 3.0;
 
 /// Sweeps go side by side, this many at a time, so that each list comes from memory once and from the cache after
 /// that. With many more, their own tables would crowd the lists out of the cache.
@@ -72,43 +78,92 @@ pub(crate) fn hold_out(rows: &RoaringBitmap, share: f64, space: &Space, seed: u6
     held_out
 }
 
-/// Gives new tables their calibration, if their family needs one. The sample `queries` are in random order.
-pub(crate) fn calibrate(
-    rows: &Arc<Segment>,
-    tables: HashTables,
-    held_out: &[u32],
-    queries: Option<&dyn Rows>,
-    space: &Space,
-    job: &Job,
-) -> Result<Arc<HashTables>> {
-    // Rows that were dead from the start are in no bucket, so none need be named.
-    let mut tables = Arc::new(tables);
-    let indexes = Some(Indexes { tables: tables.clone(), sketches: None });
-    let segment = SegmentReader { indexes, ..SegmentReader::of_rows(rows.clone()) };
-    if segment.tables()?.hashing(space)?.needs_calibration() && !held_out.is_empty() {
-        let start = Instant::now();
-        let calibrator = Calibrator { segment: &segment, queries: None, space, job };
-        let mut calibration = Calibration { on_rows: calibrator.measure(held_out)?, on_queries: None };
-        log::info!("calibrated on {} held-out rows in {:.1?}", held_out.len(), start.elapsed());
+/// Calibrates the indexes of a new segment.
+pub(crate) struct Calibrator<'a> {
+    rows: &'a Arc<Segment>,
+    space: &'a Space,
+    job: &'a Job,
+    on_rows: Sample<'a>,
+    on_queries: Option<Sample<'a>>,
+}
 
-        if let Some(sample) = queries.filter(|sample| sample.len() as usize >= LEAST_SAMPLE_QUERIES) {
-            let start = Instant::now();
-            let first: Vec<u32> = (0..sample.len()).take(held_out.len()).collect();
-            calibration.on_queries = Some(Calibrator { queries, ..calibrator }.measure(&first)?);
-            log::info!("calibrated on {} sample queries in {:.1?}", first.len(), start.elapsed());
-        }
-        // Nothing else has seen these tables, so they are not shared.
-        drop(segment);
-        if let Some(tables) = Arc::get_mut(&mut tables) {
-            tables.stored_calibration = calibration.encode()?;
-            tables.calibration = calibration;
+/// Rows that ask, with their true neighbours once those have been found.
+struct Sample<'a> {
+    /// Where they are, if they are not the segment's own.
+    queries: Option<&'a dyn Rows>,
+    rows: Vec<u32>,
+    truth: Vec<Answer>,
+}
+
+impl<'a> Calibrator<'a> {
+    /// The sample `queries` are in random order.
+    pub fn new(
+        rows: &'a Arc<Segment>,
+        held_out: &[u32],
+        queries: Option<&'a dyn Rows>,
+        space: &'a Space,
+        job: &'a Job,
+    ) -> Self {
+        let on_queries = queries.filter(|sample| sample.len() as usize >= LEAST_SAMPLE_QUERIES).map(|sample| Sample {
+            queries,
+            rows: (0..sample.len()).take(held_out.len()).collect(),
+            truth: Vec::new(),
+        });
+        Self {
+            rows,
+            space,
+            job,
+            on_rows: Sample { queries: None, rows: held_out.to_vec(), truth: Vec::new() },
+            on_queries,
         }
     }
-    Ok(tables)
+
+    /// Gives new tables their calibration, if their family needs one.
+    pub fn tables(&mut self, tables: HashTables) -> Result<Arc<HashTables>> {
+        let mut tables = Arc::new(tables);
+        if tables.hashing(self.space)?.needs_calibration() && !self.on_rows.rows.is_empty() {
+            let calibration = self.measure(Indexes { tables: tables.clone(), sketches: None, links: None })?;
+            // Nothing else has seen these tables, so they are not shared.
+            if let Some(tables) = Arc::get_mut(&mut tables) {
+                (tables.stored_calibration, tables.calibration) = (calibration.encode()?, calibration);
+            }
+        }
+        Ok(tables)
+    }
+
+    /// The same for the links that were made from those.
+    pub fn links(&mut self, tables: &Arc<HashTables>, links: Links) -> Result<Arc<Links>> {
+        let mut links = Arc::new(links);
+        let calibration =
+            self.measure(Indexes { tables: tables.clone(), sketches: None, links: Some(links.clone()) })?;
+        if let Some(links) = Arc::get_mut(&mut links) {
+            (links.stored_calibration, links.calibration) = (calibration.encode()?, calibration);
+        }
+        Ok(links)
+    }
+
+    /// It measures the links if there are any, and otherwise the buckets.
+    fn measure(&mut self, indexes: Indexes) -> Result<Calibration> {
+        // Rows that were dead from the start are in no bucket, so none need be named.
+        let segment = SegmentReader { indexes: Some(indexes), ..SegmentReader::of_rows(self.rows.clone()) };
+        let curves = |sample: &mut Sample, name| {
+            let start = Instant::now();
+            let trials = Trials { segment: &segment, queries: sample.queries, space: self.space, job: self.job };
+            if sample.truth.is_empty() {
+                sample.truth = trials.truth(&sample.rows)?;
+            }
+            let curves = trials.curves(&sample.rows, &sample.truth);
+            log::info!("calibrated on {} {name} in {:.1?}", sample.rows.len(), start.elapsed());
+            curves
+        };
+        let on_rows = curves(&mut self.on_rows, "held-out rows")?;
+        let on_queries = self.on_queries.as_mut().map(|sample| curves(sample, "sample queries")).transpose()?;
+        Ok(Calibration { on_rows, on_queries })
+    }
 }
 
 #[derive(Clone, Copy)]
-struct Calibrator<'a> {
+struct Trials<'a> {
     segment: &'a SegmentReader,
     /// The rows that ask, if they are not the segment's own.
     queries: Option<&'a dyn Rows>,
@@ -148,26 +203,32 @@ impl Dial {
     const ERRORS: Self = Self { turn: |effort| Effort { errors: effort.errors + 0.3, ..effort }, worth: None };
 }
 
-impl Calibrator<'_> {
-    fn measure(&self, held_out: &[u32]) -> Result<Curves> {
-        let rows_for = |share: f64| (held_out.len() as f64 * share).ceil() as usize;
+/// How many of some rows a level uses.
+fn rows_for(share: f64, rows: &[u32]) -> usize {
+    (rows.len() as f64 * share).ceil() as usize
+}
+
+impl Trials<'_> {
+    fn truth(&self, held_out: &[u32]) -> Result<Vec<Answer>> {
         // Each row's truth is needed up to the largest k that uses it.
         let largest_k = |position: usize| {
-            let levels = LEVELS.iter().filter(|&&(_, share)| position < rows_for(share));
+            let levels = LEVELS.iter().filter(|&&(_, share)| position < rows_for(share, held_out));
             levels.map(|&(k, _)| k).max().unwrap_or(1)
         };
         let side_by_side = if self.space.text.is_some() { 1 } else { SWEEPS_SIDE_BY_SIDE };
         let groups: Vec<(usize, &[u32])> = held_out.chunks(side_by_side).enumerate().collect();
         let sweep = |&(number, rows): &(usize, &[u32])| self.search(rows, largest_k(number * side_by_side), None);
-        let truth: Vec<Answer> = self.job.map_in_waves("calibrating", &groups, sweep)?.into_iter().flatten().collect();
+        Ok(self.job.map_in_waves("calibrating", &groups, sweep)?.into_iter().flatten().collect())
+    }
 
+    fn curves(&self, held_out: &[u32], truth: &[Answer]) -> Result<Curves> {
         let mut levels = Vec::new();
         for (k, share) in LEVELS {
             let untried = |(&row, truth): (&u32, &Answer)| {
                 let radius = truth.distances.get(k - 1).copied().unwrap_or(f64::INFINITY);
                 Trial { row, radius, miss: 1.0, cost: 0.0 }
             };
-            let trials: Vec<Trial> = held_out.iter().zip(&truth).take(rows_for(share)).map(untried).collect();
+            let trials: Vec<Trial> = held_out.iter().zip(truth).take(rows_for(share, held_out)).map(untried).collect();
             levels.push(self.raise_effort(k, &trials)?);
         }
         Ok(Curves { levels })
@@ -185,7 +246,9 @@ impl Calibrator<'_> {
             unfinished.retain(|trial| trial.miss > 0.0);
             points.push(CalibrationPoint { miss: miss_with_margin(&unfinished, trials.len(), k) as f32, effort });
             // The last few neighbours cost the most to find, and the margin would hide the gain.
-            if unfinished.iter().map(|trial| trial.miss).sum::<f64>() <= 0.5 {
+            if unfinished.iter().map(|trial| trial.miss).sum::<f64>() <= 0.5
+                || (self.segment.links().is_some() && effort.reach > MOST_REACH_BY_LINKS)
+            {
                 break;
             }
 
@@ -234,9 +297,15 @@ impl Calibrator<'_> {
 
         // The walks take turns, a round at a time.
         let mut walks = VecDeque::with_capacity(rows.len());
-        for (point, collector) in points.iter().zip(&mut collectors) {
+        for ((point, collector), &row) in points.iter().zip(&mut collectors).zip(rows) {
             let search = SegmentSearch { segment, number: 0, space, point, wanted, accuracy };
-            walks.push_back(Walk::new(search, Probing { params, miss_by_evidence: None }, collector)?);
+            match effort.filter(|_| segment.links().is_some()) {
+                Some(effort) => {
+                    let shunned = queries.is_none().then_some(row);
+                    follow::search(search, Following { effort, miss_by_evidence: None, shunned }, collector)?;
+                }
+                None => walks.push_back(Walk::new(search, Probing { params, miss_by_evidence: None }, collector)?),
+            }
         }
         while let Some(mut walk) = walks.pop_front() {
             if walk.step()? == Step::Again {

@@ -3,8 +3,9 @@
 
 mod calibrate;
 mod evidence;
+pub(super) mod links;
 mod rule;
 
-pub(crate) use self::calibrate::{calibrate, hold_out};
+pub(crate) use self::calibrate::{Calibrator, hold_out};
 pub(super) use self::evidence::{Evidence, LEAST_WITNESSES, Recaptures};
 pub(super) use self::rule::{Findings, Patience, StoppingRule, Verdict, estimated_miss, tolerance};
