@@ -104,7 +104,8 @@ def blocks(data: Any, ids: Any, payloads: Any, only: str | None) -> Iterator[Blo
         raise InputError("ids and payloads must each be a sequence, with one value for each item")
     id_column = SideColumn("ids", None if ids is None else values(ids))
     payload_column = SideColumn("payloads", None if payloads is None else map(Cell, values(payloads)))
-    for rows in frames(data, with_index=ids is None) if is_table(data) else item_blocks(data, only):
+    parts: Iterator[Any] = frames(data, with_index=ids is None) if is_table(data) else item_blocks(data, only)
+    for rows in parts:
         count = rows.shape[0] if is_sparse(rows) else len(rows)
         yield Block(rows, id_column.take(count), payload_column.take(count))
     id_column.finish()
