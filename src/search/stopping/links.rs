@@ -95,7 +95,7 @@ impl Witnesses {
         let slack = ratio(ranks.max(k), k.max(LEAST_WITNESSES));
         // The promise is a mean, and the hardest queries gain the least from more work.
         let depth = (followed as f32 / (k + USUAL_WITNESSES) as f32).max(1.0);
-        0.015 * rarely_met * self.strangeness.clamp(1.0, 2.0).powi(3) / (contrast * slack.powi(4) * depth.sqrt())
+        0.02 * rarely_met * self.strangeness.clamp(1.0, 2.0).powi(3) / (contrast * slack.powi(4) * depth.sqrt())
     }
 }
 
