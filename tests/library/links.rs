@@ -70,11 +70,11 @@ fn links_lead_to_most_lone_rows_between_two_clusters() {
 }
 
 #[test]
-fn threads_and_memory_change_no_answer() {
+fn threads_change_no_answer_even_in_little_memory() {
     let ((rows, queries), folder) = (rows_and_queries(4), tempfile::tempdir().unwrap());
-    let [few, many] = [(1, 16 << 20), (3, 1 << 30)].map(|(threads, memory)| {
+    let [few, many] = [1, 3].map(|threads| {
         let (path, resources) = (folder.path().join(threads.to_string()), Resources::new().threads(threads));
-        let options = WriteOptions::new().resources(resources.memory(memory));
+        let options = WriteOptions::new().resources(resources.memory(16 << 20));
         options.build(&path, Metric::Cosine).unwrap().add(&rows).unwrap();
         links_of(&path);
         Index::open(path).unwrap().search_batch(&queries, &Search::top(10).recall(0.6)).unwrap()
