@@ -122,6 +122,8 @@ impl Trail {
         self.refined = 0;
         self.best.clear();
         self.unfollowed.clear();
+        // An error can end a round before these are ranked.
+        self.newcomers.clear();
     }
 
     /// Merges the newcomers into the best, from the back and without a branch to mispredict.
@@ -371,5 +373,22 @@ impl<'a> Follower<'a, '_> {
         let witness =
             |best: &Candidate| (sightings.of(best.row()), best.lower_bound(), Coder::spacing(self.head(best.row())));
         Witnesses::of(best.iter().take(count).map(witness))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_search_that_failed_leaves_no_row_to_the_next() {
+        let mut trail = Trail::default();
+        trail.sightings.prepare(100);
+        trail.newcomers.push(Candidate::new(1.0, 99));
+        trail.clear();
+
+        trail.newcomers.push(Candidate::new(2.0, 5));
+        trail.rank_newcomers();
+        assert_eq!(trail.best, [Candidate::new(2.0, 5)]);
     }
 }
