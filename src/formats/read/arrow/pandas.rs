@@ -60,8 +60,13 @@ impl LabelRange {
         let mut description = description(&schema);
         description["index_columns"] = json!([self.column()]);
         if let Some(columns) = description["columns"].as_array_mut() {
-            let types = json!({"name": self.name, "field_name": self.column(), "pandas_type": "int64", "numpy_type": "int64", "metadata": null});
-            columns.push(types);
+            columns.push(json!({
+                "name": self.name,
+                "field_name": self.column(),
+                "pandas_type": "int64",
+                "numpy_type": "int64",
+                "metadata": null,
+            }));
         }
         let mut metadata = schema.metadata().clone();
         metadata.insert("pandas".to_owned(), description.to_string());
